@@ -1,0 +1,1 @@
+"""The searches and baselines that produce fronts."""

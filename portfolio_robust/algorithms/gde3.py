@@ -1,0 +1,49 @@
+"""GDE3 (Kukkonen and Lampinen, 2005)."""
+
+import numpy as np
+
+from portfolio_robust.algorithms.base import ArrayAlgorithm
+from portfolio_robust.algorithms.kernels.crowding import survive_by_crowding
+from portfolio_robust.algorithms.kernels.ranking import dominance
+from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.parameters import GDE3Parameters
+from portfolio_robust.model.compiled import Floats, Indices, kernel
+
+
+class GDE3(ArrayAlgorithm):
+    """Each member breeds one trial and duels with it. The last front is pruned one at a time."""
+
+    def __init__(
+        self,
+        pop_size: int = 200,
+        parameters: GDE3Parameters | None = None,
+        operators: type[PaperOperators] = PaperOperators,
+    ) -> None:
+        super().__init__(pop_size, None, operators)
+        self.parameters = parameters or GDE3Parameters()
+
+    def _breed(self, children: Floats) -> None:
+        self.operators.differ(self.parameters, self.pool.weights, self.pool.objectives, children)
+
+    def _select(self, objectives: Floats) -> None:
+        if self.is_initialized:
+            self.pool.keep(survive_duels(objectives))
+
+
+@kernel
+def survive_duels(objectives: Floats) -> Indices:
+    """Parents are the first half and their trials the second. Of each pair, one that is dominated goes."""
+    size = objectives.shape[1] // 2
+    contenders, count = np.empty(2 * size + 1, np.uint32), 0
+    for own, rivals in ((0, size), (size, 0)):
+        for pair in range(size):
+            contenders[np.uint32(count)] = own + pair
+            count += dominance(objectives, own + pair, rivals + pair) >= 0
+    contending = np.empty((len(objectives), count))
+    for objective in range(len(objectives)):
+        for place in range(count):
+            contending[objective, place] = objectives[objective, contenders[place]]
+    survivors = survive_by_crowding(contending, size, np.bool_(True))[0]
+    for place in range(len(survivors)):
+        survivors[place] = contenders[survivors[place]]
+    return survivors

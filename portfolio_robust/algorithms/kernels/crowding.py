@@ -1,0 +1,155 @@
+"""Crowding distance, and the survivals built on it.
+
+Within each front, members are chained in the order of each objective. A member's crowding is the sum, over
+the objectives that vary in its front, of the gap between its two neighbours as a share of the front's range.
+The ends of a chain have infinite crowding. Among equally crowded members, the one with the highest index goes.
+"""
+
+import numpy as np
+
+from portfolio_robust.algorithms.kernels.min_tree import least_key, least_member, new_tree, set_key
+from portfolio_robust.algorithms.kernels.ordering import sorted_orders
+from portfolio_robust.algorithms.kernels.ranking import is_same_point, last_front, pareto_ranks
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+
+ENDLESS = 1e300  # infinite crowding; the tree keeps true infinity for members that are out
+_BEFORE, _AFTER = 0, 1
+
+
+@leaf
+def _chain(
+    objectives: Floats, orders: Indices, ranks: Indices, links: Indices, spans: Floats, latest: Indices
+) -> None:
+    """Fill `links[objective, side, member]` and `spans[objective, front]`. The index n stands for no one."""
+    nobody, n_fronts = len(ranks), spans.shape[1]
+    for objective in range(len(objectives)):
+        values, before, after = objectives[objective], links[objective, _BEFORE], links[objective, _AFTER]
+        for front in range(n_fronts + 1):
+            latest[front] = nobody
+        for place in range(nobody):
+            member = orders[objective, place]
+            front = np.uint32(min(ranks[member], n_fronts))  # one chain, never read, takes all later fronts
+            before[member], after[member] = latest[front], nobody
+            after[latest[front]] = member
+            latest[front] = member
+        for front in range(n_fronts):
+            spans[objective, front] = values[latest[front]]
+        for member in range(nobody):
+            if before[member] == nobody and ranks[member] < n_fronts:
+                spans[objective, ranks[member]] -= values[member]
+
+
+@leaf
+def _crowding_of(objectives: Floats, links: Indices, spans: Floats, front: int, member: int) -> float:
+    nobody = objectives.shape[1]
+    crowding = 0.0
+    for objective in range(len(objectives)):
+        if spans[objective, front] > 0.0:
+            before, after = links[objective, _BEFORE, member], links[objective, _AFTER, member]
+            if before == nobody or after == nobody:
+                return ENDLESS
+            gap = objectives[objective, after] - objectives[objective, before]
+            crowding += gap / spans[objective, front]
+    is_alone = links[0, _BEFORE, member] == nobody and links[0, _AFTER, member] == nobody
+    return ENDLESS if is_alone else crowding
+
+
+@leaf
+def _fill_crowding(objectives: Floats, ranks: Indices, links: Indices, spans: Floats, crowding: Floats) -> None:
+    for member in range(len(ranks)):
+        if ranks[member] < spans.shape[1]:
+            crowding[member] = _crowding_of(objectives, links, spans, ranks[member], member)
+
+
+@leaf
+def _unlink(links: Indices, member: int) -> None:
+    for objective in range(len(links)):
+        before, after = links[objective, _BEFORE, member], links[objective, _AFTER, member]
+        links[objective, _AFTER, before], links[objective, _BEFORE, after] = after, before
+
+
+@leaf
+def _prune(objectives: Floats, ranks: Indices, links: Indices, spans: Floats, tree: Floats, excess: int) -> int:
+    """Remove the last front's most crowded members one by one. Returns how many are still to go.
+
+    Removal only ever raises a neighbour's crowding, so a key is refreshed when it comes up as the least.
+    It stops early after removing the end of a chain, which changes the front's range.
+    """
+    front = spans.shape[1] - 1
+    while excess > 0:
+        member = np.uint32(least_member(tree))
+        crowding = _crowding_of(objectives, links, spans, front, member)
+        if crowding > least_key(tree):
+            set_key(tree, member, crowding)
+            continue
+        set_key(tree, member, np.inf)
+        _unlink(links, member)
+        ranks[member] = front + 1
+        excess -= 1
+        if crowding == ENDLESS:
+            break
+    return excess
+
+
+@leaf
+def _cut(ranks: Indices, front: int, tree: Floats, excess: int) -> None:
+    for _ in range(excess):
+        member = least_member(tree)
+        set_key(tree, member, np.inf)
+        ranks[member] = front + 1
+
+
+@kernel
+def _select(
+    objectives: Floats, orders: Indices, ranks: Indices, front: int, excess: int, one_by_one: bool
+) -> tuple[Indices, Floats]:
+    """The members up to `front`, less its `excess` most crowded, in index order and with their crowding."""
+    n_objectives, size = objectives.shape
+    links = np.empty((n_objectives, 2, size + 1), np.uint32)
+    spans, latest = np.empty((n_objectives, front + 1)), np.empty(front + 2, np.uint32)
+    crowding, keys = np.zeros(size), np.empty(size)
+    while True:
+        _chain(objectives, orders, ranks, links, spans, latest)
+        _fill_crowding(objectives, ranks, links, spans, crowding)
+        if excess == 0:
+            break
+        for member in range(size):
+            keys[member] = crowding[member] if ranks[member] == front else np.inf
+        if not one_by_one:
+            _cut(ranks, front, new_tree(keys), excess)
+            break
+        excess = _prune(objectives, ranks, links, spans, new_tree(keys), excess)
+
+    survivors, count = np.empty(size, np.uint32), 0
+    for member in range(size):
+        survivors[np.uint32(count)], crowding[np.uint32(count)] = member, crowding[member]
+        count += ranks[member] <= front
+    return survivors[:count], crowding[:count]
+
+
+@kernel
+def survive_by_crowding(objectives: Floats, wanted: int, one_by_one: bool) -> tuple[Indices, Floats]:
+    """Whole fronts while they fit; the last is cut once (NSGA-II) or pruned one by one (GDE3)."""
+    orders = sorted_orders(objectives)
+    ranks = pareto_ranks(objectives, orders)
+    front, excess = last_front(ranks, wanted)
+    return _select(objectives, orders, ranks, front, excess, one_by_one)
+
+
+@kernel
+def crowding_archive(objectives: Floats, capacity: int) -> tuple[Indices, Floats]:
+    """The non-dominated members, the first alone of equal ones, pruned one by one to the capacity."""
+    orders = sorted_orders(objectives)
+    ranks = pareto_ranks(objectives, orders)
+    by_first = orders[0]
+    for place in range(1, len(ranks)):
+        member, earlier = by_first[place], place - 1
+        while earlier >= 0 and ranks[member] == 0 and objectives[0, by_first[earlier]] == objectives[0, member]:
+            if is_same_point(objectives, member, by_first[earlier]):
+                ranks[member] = 1
+            earlier -= 1
+    non_dominated = 0
+    for member in range(len(ranks)):
+        non_dominated += ranks[member] == 0
+    excess = max(non_dominated - capacity, 0)
+    return _select(objectives, orders, ranks, np.int64(0), excess, np.bool_(True))

@@ -1,0 +1,104 @@
+"""Pareto dominance and non-dominated sorting."""
+
+import numpy as np
+
+from portfolio_robust.algorithms.kernels.ordering import age_levels
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+
+
+@leaf
+def dominance(objectives: Floats, first: int, second: int) -> int:
+    """1 if the first member dominates the second, -1 if the second dominates the first, else 0."""
+    better, worse = False, False
+    for objective in range(len(objectives)):
+        ours, theirs = objectives[objective, np.uint32(first)], objectives[objective, np.uint32(second)]
+        better |= ours < theirs
+        worse |= ours > theirs
+    return int(better) - int(worse)
+
+
+@leaf
+def lexicographic_order(objectives: Floats, levels: Indices, by_first: Indices, order: Indices) -> None:
+    """The order by the first objective, with its ties put in the order of the others.
+
+    In it, every member comes after all that dominate it, and equal members are neighbours.
+    """
+    first, second = objectives[0], objectives[1]
+    for place in range(len(order)):
+        member, hole = by_first[place], place
+        while hole > 0 and first[order[hole - 1]] == first[member]:
+            before = order[hole - 1]
+            if (second[before], levels[before]) <= (second[member], levels[member]):
+                break
+            order[hole] = before
+            hole -= 1
+        order[hole] = member
+
+
+@leaf
+def is_same_point(objectives: Floats, first: int, second: int) -> bool:
+    same = True
+    for objective in range(len(objectives)):
+        same &= objectives[objective, first] == objectives[objective, second]
+    return same
+
+
+@leaf
+def _sweep(objectives: Floats, levels: Indices, order: Indices, best: Floats, ranks: Indices) -> bool:
+    """Rank the members in lexicographic order. False if `best` has too few rows for the fronts.
+
+    `best[front, level]` is the least second objective so far among the front's members of that level of the
+    third objective or a better one. So one look-up tells whether a front dominates the next member.
+    """
+    n_levels = best.shape[1]
+    n_fronts = 0
+    for place in range(len(order)):
+        member = order[place]
+        if place > 0 and is_same_point(objectives, member, order[place - 1]):
+            ranks[member] = ranks[order[place - 1]]
+            continue
+        value, level = objectives[1, member], levels[member]
+        front, candidates = 0, n_fronts + 1
+        while candidates > 1:  # bisect for the first front that does not dominate it
+            half = candidates >> 1
+            front += half * (best[np.uint32(front + half - 1), level] <= value)
+            candidates -= half
+        if front == n_fronts:
+            if n_fronts == len(best):
+                return False
+            for other_level in range(n_levels):
+                best[front, other_level] = np.inf
+            n_fronts += 1
+        ranks[member] = front
+        from_level = best[np.uint32(front), level:]
+        for worse_level in range(len(from_level)):
+            if from_level[worse_level] <= value:
+                break
+            from_level[worse_level] = value
+    return True
+
+
+@kernel
+def pareto_ranks(objectives: Floats, orders: Indices) -> Indices:
+    """Each member's front, counted from 0. O(n (log F + A)) for F fronts and A distinct ages."""
+    size = objectives.shape[1]
+    levels, n_levels = age_levels(objectives, orders)
+    order, ranks = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    lexicographic_order(objectives, levels, orders[0], order)
+    most_fronts = 64
+    while not _sweep(objectives, levels, order, np.empty((most_fronts, n_levels)), ranks):
+        most_fronts *= 4
+    return ranks
+
+
+@kernel
+def last_front(ranks: Indices, wanted: int) -> tuple[int, int]:
+    """The front that completes `wanted` members, and by how many it overshoots."""
+    sizes = np.zeros(len(ranks), np.uint32)
+    for member in range(len(ranks)):
+        sizes[ranks[member]] += 1
+    front, total = 0, int(sizes[0])
+    while total < min(wanted, len(ranks)):
+        front += 1
+        total += sizes[front]
+    return front, max(total - wanted, 0)

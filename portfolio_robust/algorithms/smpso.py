@@ -1,0 +1,129 @@
+"""SMPSO (Nebro, Durillo, García-Nieto, Coello Coello, Luna and Alba, 2009)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from portfolio_robust.algorithms.base import ArrayAlgorithm
+from portfolio_robust.algorithms.kernels.crowding import crowding_archive
+from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
+from portfolio_robust.algorithms.kernels.variation import clamp, copy_row
+from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.parameters import SMPSOParameters
+from portfolio_robust.model.compiled import Floats, Indices, Integers, kernel, leaf
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.stream import Stream, between
+
+_C1, _C2, _R1, _R2 = range(4)
+
+
+class SMPSO(ArrayAlgorithm):
+    """The pool is the archive of leaders. The whole swarm is added to it, then it is pruned one at a time."""
+
+    def __init__(
+        self,
+        pop_size: int = 200,
+        parameters: SMPSOParameters | None = None,
+        operators: type[PaperOperators] = PaperOperators,
+    ) -> None:
+        self.parameters = parameters or SMPSOParameters()
+        super().__init__(pop_size, self.parameters.archive, operators)
+
+    def _setup(self, problem: PortfolioProblem, **options: Any) -> None:
+        super()._setup(problem, **options)
+        self.positions, self.speeds, self.bests = np.zeros((3, self.pop_size, problem.n_var))
+        self.best_ages = np.zeros(self.pop_size, np.int64)
+        settings = self.parameters
+        self._ranges = np.array([settings.c1, settings.c2, settings.r1, settings.r2])
+
+    def _breed(self, children: Floats) -> None:
+        settings = self.parameters
+        leaders = tournaments(NO_DOMINANCE, self.crowding, len(children), 2, self.stream)
+        steer(
+            self.speeds,
+            self.positions,
+            self.bests,
+            self.pool.weights,
+            leaders,
+            self._ranges,
+            settings.inertia,
+            settings.speed_limit,
+            self.stream,
+        )
+        move(self.positions, self.speeds, children)
+        self.operators.mutate(settings, settings.mutation_every, children)
+
+    def _select(self, objectives: Floats) -> None:
+        self.positions[:] = self.pool.weights[-self.pop_size :]
+        if self.is_initialized:
+            self.best_ages += 1
+            best_objectives = self.problem.objectives(self.bests, self.best_ages)
+            update_bests(self.bests, self.best_ages, best_objectives, self.positions, objectives)
+        else:
+            self.bests[:] = self.positions
+        survivors, self.crowding = crowding_archive(objectives, self.n_survivors)
+        self.pool.keep(survivors)
+
+
+@leaf
+def constriction(phi: float) -> float:
+    """Negative above 4, as in jMetal."""
+    root = math.sqrt(max(phi * phi - 4.0 * phi, 0.0))
+    return 2.0 / (2.0 - phi - root) if phi > 4.0 else 1.0
+
+
+@kernel
+def steer(
+    speeds: Floats,
+    positions: Floats,
+    bests: Floats,
+    archive: Floats,
+    leaders: Indices,
+    ranges: Floats,
+    inertia: float,
+    speed_limit: float,
+    stream: Stream,
+) -> None:
+    """v ← χ (inertia v + c1 r1 (best − x) + c2 r2 (leader − x)), within the speed limit."""
+    for particle in range(len(speeds)):
+        c1 = between(stream, ranges[_C1, 0], ranges[_C1, 1])
+        c2 = between(stream, ranges[_C2, 0], ranges[_C2, 1])
+        toward_best = c1 * between(stream, ranges[_R1, 0], ranges[_R1, 1])
+        toward_leader = c2 * between(stream, ranges[_R2, 0], ranges[_R2, 1])
+        chi, leader = constriction(c1 + c2), leaders[particle]
+        for gene in range(speeds.shape[1]):
+            position = positions[particle, gene]
+            speed = inertia * speeds[particle, gene]
+            speed += toward_best * (bests[particle, gene] - position)
+            speed += toward_leader * (archive[leader, gene] - position)
+            speeds[particle, gene] = min(max(chi * speed, -speed_limit), speed_limit)
+
+
+@kernel
+def move(positions: Floats, speeds: Floats, moved: Floats) -> None:
+    """x + v, stopping at a bound, where the speed reverses."""
+    flat_positions, flat_speeds = positions.reshape(moved.size), speeds.reshape(moved.size)
+    flat_moved = moved.reshape(moved.size)
+    for gene in range(moved.size):
+        speed = flat_speeds[gene]
+        reached = flat_positions[gene] + speed
+        flat_moved[gene] = clamp(reached)
+        flat_speeds[gene] = speed if clamp(reached) == reached else -speed
+
+
+@kernel
+def update_bests(
+    bests: Floats, best_ages: Integers, best_objectives: Floats, positions: Floats, objectives: Floats
+) -> None:
+    """Replace each personal best unless it dominates the new position. The swarm is last in `objectives`."""
+    swarm_start = objectives.shape[1] - len(bests)
+    for particle in range(len(bests)):
+        better, worse = False, False
+        for objective in range(len(objectives)):
+            old, new = best_objectives[objective, particle], objectives[objective, swarm_start + particle]
+            better |= old < new
+            worse |= old > new
+        if worse or not better:
+            copy_row(positions[particle], bests[particle])
+            best_ages[particle] = 0

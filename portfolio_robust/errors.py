@@ -1,0 +1,44 @@
+"""The errors that the package raises on purpose. Each message gives the cause, the place and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """The user's input is wrong (exit code 2)."""
+
+
+class ConfigError(InputError):
+    """A setting is unknown, malformed or out of range."""
+
+
+class DataError(InputError):
+    """A data file cannot be read without guessing, or does not hold enough."""
+
+
+class InfeasibleError(InputError):
+    """No portfolio meets the constraints."""
+
+
+class FolderError(InputError):
+    """The results folder is foreign, in use, or was computed with other settings."""
+
+
+class RunError(Exception):
+    """Work failed for a reason other than the input, such as a full disk (exit code 1)."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a mistyped word, or else lists the choices."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"Choose from: {listing(by_folded.values(), most=25)}."
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,1 @@
+"""Config to jobs to workers to the results folder."""

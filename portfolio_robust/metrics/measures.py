@@ -1,0 +1,53 @@
+"""The measures of a front, as plain functions of arrays. Each but hypervolume gives a term per portfolio."""
+
+import moocore
+import numpy as np
+
+from portfolio_robust.model.compiled import Floats
+from portfolio_robust.model.envelope import Envelope
+
+PERCENT = 100
+_CORNER = np.array([1.1, 1.1])
+_REFERENCE_POINTS = 20_000
+_NO_RANGE = 1e-7
+
+
+def stability(distances: Floats) -> Floats:
+    """Equation 9: the mean over scenarios of `distances[portfolio, scenario]`."""
+    return distances.mean(axis=1)
+
+
+def extreme_risk(distances: Floats, worst: int) -> Floats:
+    """Equation 9 over the scenarios in which the front as a whole strays furthest."""
+    furthest = np.sort(np.argpartition(distances.sum(axis=0), -worst)[-worst:])
+    return distances[:, furthest].mean(axis=1)
+
+
+def return_shortfall(realized_risk: Floats, realized_return: Floats, ex_post: Envelope) -> Floats:
+    """Percentage points below the best return at no more risk. Its square is equation 10."""
+    # A heuristic frontier can be beaten; the portfolio itself is then the best one known.
+    return PERCENT * np.maximum(ex_post.best_return(realized_risk) - realized_return, 0)
+
+
+class Hypervolume:
+    """Hypervolume in (risk, return) as a share of a reference's, scaled by its range, with the corner at 1.1."""
+
+    def __init__(self, risk: Floats, expected: Floats) -> None:
+        reference = np.column_stack([risk, -expected])
+        self._ideal = reference.min(axis=0)
+        # A reference that is a single point has no range, so its own size stands in.
+        size = np.abs(reference).max() or 1.0
+        extent = np.ptp(reference, axis=0)
+        self._scale = np.where(extent > _NO_RANGE * size, extent, size)
+        self._whole = self._volume(risk, expected)
+
+    @classmethod
+    def against(cls, frontier: Envelope) -> "Hypervolume":
+        risks = frontier.risk_levels(_REFERENCE_POINTS)
+        return cls(risks, frontier.best_return(risks))
+
+    def _volume(self, risk: Floats, expected: Floats) -> float:
+        return moocore.hypervolume((np.column_stack([risk, -expected]) - self._ideal) / self._scale, ref=_CORNER)
+
+    def share(self, risk: Floats, expected: Floats) -> float:
+        return self._volume(risk, expected) / self._whole

@@ -1,0 +1,79 @@
+"""One window's scenarios and Mahalanobis matrix, by which all its fronts are measured.
+
+A portfolio is the point (return, variance). The matrix is the covariance, over the scenarios, of the
+equal-weight portfolio's point. Where that is singular its pseudo-inverse is taken: a direction in which the
+equal-weight portfolio never moves counts for nothing.
+"""
+
+import numpy as np
+
+from portfolio_robust.model.compiled import Floats
+from portfolio_robust.model.scenarios import Estimator
+from portfolio_robust.model.stream import new_stream
+
+_NEGLIGIBLE = 1e-10
+
+
+def _whitening(points: Floats, typical_return: float) -> Floats:
+    """The 2×2 matrix W for which |gap W|² is the squared Mahalanobis distance."""
+    spread = points.std(axis=0, ddof=1)
+    varies = spread > _NEGLIGIBLE * np.array([typical_return, typical_return**2])
+    scale = np.divide(1, spread, out=np.zeros(2), where=varies)
+    values, vectors = np.linalg.eigh(np.cov(points * scale, rowvar=False))
+    kept = values > _NEGLIGIBLE
+    return scale[:, None] * vectors * np.divide(1, np.sqrt(np.abs(values)), out=np.zeros(2), where=kept)
+
+
+def draw_scenarios(history: Floats, count: int, seed: int) -> Floats:
+    """`counts[scenario, period]` of i.i.d. bootstrap samples."""
+    estimator, stream = Estimator(history), new_stream(seed)
+    return np.array([estimator.draw_counts(stream) for _ in range(count)])
+
+
+class Yardstick:
+    def __init__(self, history: Floats, counts: Floats) -> None:
+        """`history[period, asset]` is the window, and `counts` says how often each scenario draws each period."""
+        n_periods, n_assets = history.shape
+        self._deviations = history - history.mean(axis=0)
+        self._extra_shares = np.ascontiguousarray((counts - 1).T / n_periods)  # [period, scenario]
+        self._correction = n_periods / (n_periods - 1)
+
+        equal_weights = np.full((1, n_assets), 1 / n_assets)
+        points = np.vstack(self._gaps(equal_weights)).T
+        self._whitening = _whitening(points, float(np.abs(history).max()))
+        self.is_singular = not np.abs(self._whitening).sum(axis=0).all()
+
+        # With few assets, both gaps are linear in fewer products of weights than the window has periods.
+        self._pairs = np.triu_indices(n_assets)
+        self._basis = self._product_basis() if n_assets + len(self._pairs[0]) <= n_periods else None
+
+    def _gaps(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return and variance in each scenario, less those on the window itself: [portfolio, scenario]."""
+        held = weights.any(axis=0)
+        paths = weights[:, held] @ self._deviations[:, held].T
+        return_gaps = paths @ self._extra_shares
+        return return_gaps, self._correction * (np.square(paths) @ self._extra_shares - np.square(return_gaps))
+
+    def _product_basis(self) -> Floats:
+        """The matrix that takes (weights, products of pairs of weights) to both whitened gaps."""
+        first, second = self._pairs
+        mean_gaps = self._deviations.T @ self._extra_shares
+        products = (self._deviations[:, first] * self._deviations[:, second]).T @ self._extra_shares
+        covariance_gaps = self._correction * (products - mean_gaps[first] * mean_gaps[second])
+        covariance_gaps[first != second] *= 2
+        on_return, on_variance = self._whitening
+        return np.stack([np.vstack([on_return[k] * mean_gaps, on_variance[k] * covariance_gaps]) for k in (0, 1)])
+
+    def distance(self, return_gaps: Floats, variance_gaps: Floats) -> Floats:
+        """The squared Mahalanobis distance."""
+        first, second = (a * return_gaps + b * variance_gaps for a, b in self._whitening.T)
+        return first * first + second * second
+
+    def scenario_distances(self, weights: Floats) -> Floats:
+        """Squared distance from the window's own point to that in each scenario: [portfolio, scenario]."""
+        if self._basis is None:
+            return self.distance(*self._gaps(weights))
+        first, second = self._pairs
+        whitened = np.hstack([weights, weights[:, first] * weights[:, second]]) @ self._basis
+        np.square(whitened, out=whitened)
+        return np.add(whitened[0], whitened[1], out=whitened[0])

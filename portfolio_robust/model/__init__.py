@@ -1,0 +1,1 @@
+"""Constraints and repair, scenarios, the problem, reference frontiers."""

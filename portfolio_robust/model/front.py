@@ -1,0 +1,35 @@
+"""A front: what remains of a population once it is judged on the window's own estimates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.model.compiled import Floats, Integers
+from portfolio_robust.model.risk import Scenario, risk_and_return
+
+_DISTINCT_DECIMALS = 10  # weights that agree this far differ by rounding alone
+
+
+class Front(NamedTuple):
+    """Portfolios by rising risk, with their forecasts per period."""
+
+    weights: Floats
+    risk: Floats
+    expected_return: Floats
+    age: Integers
+
+
+def final_front(forecast: Scenario, portfolios: Floats, ages: Integers | None = None) -> Front:
+    """Keep the oldest copy of each portfolio, then those that no other dominates."""
+    ages = np.zeros(len(portfolios), np.int64) if ages is None else np.asarray(ages, np.int64)
+    rounded = portfolios.round(_DISTINCT_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+    oldest = {rounded[row].tobytes(): row for row in np.argsort(ages, kind="stable").tolist()}
+    rows = np.array(sorted(oldest.values()))
+
+    risk, expected = risk_and_return(forecast, portfolios[rows])
+    order = np.lexsort((-expected, risk))
+    rows, risk, expected = rows[order], risk[order], expected[order]
+    improves = np.r_[True, expected[1:] > np.maximum.accumulate(expected)[:-1]]
+    leader = np.maximum.accumulate(np.where(improves, np.arange(len(rows)), 0))
+    kept = (risk == risk[leader]) & (expected == expected[leader])
+    return Front(portfolios[rows[kept]], risk[kept], expected[kept], ages[rows[kept]])

@@ -1,0 +1,54 @@
+"""Sliding windows over a table of returns."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field
+
+from portfolio_robust.errors import DataError
+from portfolio_robust.settings import Count, Section, Whole
+
+
+class WindowSettings(Section):
+    size: Annotated[Whole, Field(ge=2, le=1_000_000)] = 120
+    step: Count = 1
+    count: Count | None = None  # only the first so many
+
+
+@dataclass(frozen=True)
+class Window:
+    """The assets with a return in every period of the window; what comes later has no say in that."""
+
+    day: str  # ISO date of the period that the portfolios are for
+    assets: NDArray[np.intp]  # their columns in the table
+    history: NDArray[np.float64]  # [period, asset]
+    outcome: NDArray[np.float64]  # returns of the period `day`; 0 for an asset that has none, as if in cash
+    unpriced: NDArray[np.bool_]
+
+
+def window_ends(returns: pd.DataFrame, settings: WindowSettings) -> range:
+    """The row of each window's `day`, the first after the window."""
+    if len(returns) <= settings.size:
+        raise DataError(
+            f"window.size: a window of {settings.size} and one period to test on need {settings.size + 1} "
+            f"periods, and the data have {len(returns)}. Lower window.size, or widen data.start and data.end."
+        )
+    return range(settings.size, len(returns), settings.step)[: settings.count]
+
+
+def complete_assets(history: NDArray[np.float64]) -> NDArray[np.intp]:
+    return np.flatnonzero(~np.isnan(history).any(axis=0))
+
+
+def window_at(returns: pd.DataFrame, end: int, size: int) -> Window:
+    rows = returns.iloc[end - size : end + 1].to_numpy()
+    assets = complete_assets(rows[:-1])
+    history, outcome = np.ascontiguousarray(rows[:-1, assets]), rows[-1, assets]
+    return Window(iso(returns.index[end]), assets, history, np.nan_to_num(outcome), np.isnan(outcome))
+
+
+def iso(date: pd.Timestamp) -> str:
+    return date.date().isoformat()

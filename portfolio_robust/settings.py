@@ -1,0 +1,141 @@
+"""Building blocks for validated settings: strict keys, and values as people write them."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal, DecimalException
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from portfolio_robust.errors import ConfigError, suggestion
+
+KeyPath = tuple[str | int, ...]
+
+
+class KeyFault(ValueError):
+    """A fault that belongs to one key below the section being validated."""
+
+    def __init__(self, message: str, *key: str | int) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Section(BaseModel):
+    """A group of settings that refuses unknown keys and offers the nearest known one."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        given = cls._expand(given)
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise KeyFault(f"unknown key. {suggestion(str(key), cls.model_fields)}", key)
+        return given
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        """Turn a short form of the section into its mapping."""
+        return given
+
+    @classmethod
+    def parse(cls, given: Any, places: dict[KeyPath, str] | None = None) -> Self:
+        """Validate, or raise a ConfigError that names the key and, from `places`, where it was set."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise ConfigError(_explain(error.errors()[0], places or {})) from None
+
+
+def _explain(fault: Any, places: dict[KeyPath, str]) -> str:
+    cause = fault.get("ctx", {}).get("error")
+    path = (*fault["loc"], *getattr(cause, "key", ()))
+    if isinstance(cause, ValueError):
+        message = str(cause)
+    elif fault["type"] == "missing":
+        message = "this key is required. Add it."
+    elif fault["type"] in ("model_type", "dict_type"):
+        message = f"expected 'key: value' pairs here, not {_brief(fault['input'])}."
+    elif fault["type"] == "too_short":
+        message = "the list is too short. Add an item."
+    else:
+        message = f"{fault['msg'].replace('Input should', 'must')}, not {_brief(fault['input'])}."
+    known = (places[path[:length]] for length in range(len(path), -1, -1) if path[:length] in places)
+    return ": ".join(part for part in (next(known, ""), dotted(path), message) if part)
+
+
+def _brief(value: Any) -> str:
+    text = "an empty value" if value is None else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def dotted(path: KeyPath) -> str:
+    """('algorithms', 0, 'cr') as 'algorithms.0.cr', the form that --set takes."""
+    return ".".join(map(str, path))
+
+
+def parse_number(value: Any) -> Any:
+    """Read `1e-3`, `10%` and `1/3` as well as plain numbers."""
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {value}.")
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    numerator, _, denominator = (text[:-1] + "/100" if text.endswith("%") else text).partition("/")
+    try:
+        return float(Decimal(numerator) / Decimal(denominator or 1))
+    except DecimalException:
+        raise ValueError(f"{_brief(value)} is not a number. Write it like 0.1, 1e-3, 10% or 1/3.") from None
+
+
+def parse_whole(value: Any) -> Any:
+    """Read `1e3` and `1_000` as well as plain integers."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,30}\s*", value):
+        return int(value)
+    number = parse_number(value)
+    if isinstance(number, float):
+        if not number.is_integer():
+            raise ValueError(f"must be a whole number, not {value}.")
+        return int(number)
+    return number
+
+
+def fold(word: str) -> str:
+    """A name without its case and punctuation, so that `Ledoit-Wolf` finds `ledoit_wolf`."""
+    return re.sub(r"[\s_.-]", "", word).casefold()
+
+
+def one_of(choices: Iterable[str], aliases: dict[str, str] | None = None) -> BeforeValidator:
+    """A validator that accepts any spelling of a choice or alias, and gives the choice itself."""
+    names = list(choices)
+    spellings = {fold(name): name for name in names} | {fold(k): v for k, v in (aliases or {}).items()}
+
+    def choose(value: Any) -> str:
+        if not isinstance(value, str) or fold(value) not in spellings:
+            raise ValueError(f"{_brief(value)} is not known. {suggestion(str(value), names)}")
+        return spellings[fold(value)]
+
+    return BeforeValidator(choose)
+
+
+def _as_list(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple | range) else [value]
+
+
+def distinct(items: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Refuse a list that repeats an item."""
+    seen = set()
+    for item in items:
+        if item in seen:
+            raise ValueError(f"{item!r} is listed twice. Remove one.")
+        seen.add(item)
+    return items
+
+
+ONE_OR_MORE = BeforeValidator(_as_list)
+Number = Annotated[float, BeforeValidator(parse_number)]
+Whole = Annotated[int, BeforeValidator(parse_whole)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[Whole, Field(ge=1, le=1_000_000)]
