@@ -1,0 +1,24 @@
+"""The account of how one file was read: what was decided and why, and what deserves a second look."""
+
+from dataclasses import dataclass, field
+
+from portfolio_robust.errors import DataError
+
+
+@dataclass
+class Account:
+    source: str
+    facts: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    summary: str = ""
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.source}: {message}")
+
+    def error(self, message: str, place: str = "") -> DataError:
+        return DataError(f"{self.source}{', ' if place else ''}{place}: {message}")
+
+
+def setting(key: str, values: str = "") -> str:
+    """An option as it is named in a config and on the command line."""
+    return f"`{key}`{' to ' if values else ''}{values} (data.{key}, or --{key.replace('_', '-')})"

@@ -1,0 +1,151 @@
+"""Frequencies: finding a file's own, and turning its values into returns by day, week or month."""
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.holiday import GoodFriday, USMemorialDay
+
+from portfolio_robust.errors import listing
+from portfolio_robust.returns.account import Account, setting
+from portfolio_robust.returns.options import DAILY, MONTHLY, WEEKLY
+
+PERIOD_CODES = {DAILY: "D", WEEKLY: "W-SUN", MONTHLY: "M"}
+PERIOD_WORDS = {DAILY: "day", WEEKLY: "week", MONTHLY: "month"}
+LONGEST_CLOSURE = 14  # days; a longer gap in daily data is no holiday
+_LEAST_COVERAGE = 0.75  # of a period's rows, for an asset's returns to be compounded over it
+
+
+def native_frequency(dates: pd.DatetimeIndex, declared: str | None, account: Account) -> str:
+    """The finest spacing that a good part of the dates have: many series are monthly at first, then daily."""
+    gaps = np.diff(dates).astype("timedelta64[D]").astype(int)
+    if not len(gaps):
+        if declared is None:
+            raise account.error("it has values for one date only. Export a longer history.")
+        return declared
+    shares = {DAILY: gaps <= 3, WEEKLY: (gaps >= 4) & (gaps <= 10), MONTHLY: (gaps >= 25) & (gaps <= 35)}
+    for frequency, fits in shares.items():
+        if fits.mean() >= 0.5 or (fits.mean() >= 0.25 and fits.sum() > 10):
+            account.facts["frequency"] = f"{frequency} ({fits.mean():.0%} of the gaps between dates fit)"
+            return frequency
+    raise account.error(
+        f"its dates are typically {np.median(gaps):.0f} days apart, which is not daily, weekly or monthly. "
+        f"Use data of one of those, or if the dates were misread, set {setting('date_format')}."
+    )
+
+
+def default_frequency(dates: pd.DatetimeIndex, native: str, account: Account) -> str:
+    """The file's own, unless a year or more of it is monthly: then only months cover its whole history."""
+    gaps = np.diff(dates).astype("timedelta64[D]").astype(int)
+    monthly = np.flatnonzero((gaps >= 25) & (gaps <= 35))
+    if native == MONTHLY or len(monthly) < 12:
+        return native
+    account.warn(
+        f"it has only monthly values from {dates[monthly[0]].date()} to {dates[monthly[-1] + 1].date()}, so all of "
+        f"it is read by month. For the {native} part alone, set {setting('frequency', native)}."
+    )
+    return MONTHLY
+
+
+def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeIndex) -> int:
+    """How many days from first to last the market behind `dates` would have been open."""
+    if first > last:
+        return 0
+    if (dates.dayofweek >= 5).mean() > 0.2:
+        return (last - first).days + 1
+    days = pd.bdate_range(first, last)
+    closed = GoodFriday.dates(first, last).union(USMemorialDay.dates(first, last))
+    return int((~days.isin(closed) & (days.dayofyear != 1)).sum())
+
+
+def _is_unfinished(dates: pd.DatetimeIndex, native: str, target: str) -> bool:
+    """Whether the last period would have had further values."""
+    periods = dates.to_period(PERIOD_CODES[target])
+    last, end = dates[-1], periods[-1].end_time.normalize()
+    if target == DAILY or len(dates) < 2:
+        return False
+    if native == DAILY:
+        return _trading_days(last + pd.Timedelta(days=1), end, dates) > 0
+    if native != target:
+        return last + pd.Timedelta(days=7) <= end
+    days_left = (periods.end_time.normalize() - dates).days
+    if periods[-1] == periods[-2]:  # a live quote after the period's own row
+        return True
+    return target == MONTHLY and days_left[:-1].max() <= 4 < days_left[-1]
+
+
+def _whole_periods(values: pd.DataFrame, native: str, target: str, account: Account) -> pd.DataFrame:
+    periods = values.index.to_period(PERIOD_CODES[target])
+    word = PERIOD_WORDS[target]
+    if _is_unfinished(values.index, native, target):
+        account.warn(f"dropped the unfinished last {word}, whose data end on {values.index[-1].date()}.")
+        values, periods = values[periods != periods[-1]], periods[periods != periods[-1]]
+    if native == target and periods.has_duplicates:
+        grouped = values.groupby(periods)
+        if (clashes := grouped.max() > grouped.min()).any(axis=None):
+            period, asset = clashes.stack().idxmax()
+            days = listing(day.date() for day in values.index[periods == period])
+            raise account.error(
+                f"it is {target}, but '{asset}' differs within one {word}: {days}. Remove a row."
+            )
+    if (native, target) == (WEEKLY, MONTHLY):
+        account.warn("weeks straddle months, so each counts toward the month of its date.")
+    return values
+
+
+def _from_prices(
+    prices: pd.DataFrame, periods: pd.PeriodIndex, target: str, fill: int, account: Account
+) -> pd.DataFrame:
+    last = prices.groupby(periods).last()
+    last = last.ffill(limit=fill) if fill else last
+    # A change over a hole in the calendar is not one period's return.
+    follows = np.diff(last.index.asi8) <= (LONGEST_CLOSURE if target == DAILY else 1)
+    if not follows.all():
+        ends = listing(last.index[1:][~follows], most=3)
+        account.warn(f"no {target} return for {ends}: the {PERIOD_WORDS[target]} before has no price.")
+    return (last / last.shift() - 1).iloc[1:][follows]
+
+
+def _compounded(
+    returns: pd.DataFrame, periods: pd.PeriodIndex, native: str, account: Account
+) -> pd.DataFrame:
+    """A period that an asset enters late, or has too little of, gives it no return. One that it leaves does."""
+    present = returns.notna()
+    compounded = (1 + returns).groupby(periods).prod(min_count=1) - 1
+    listed = present.cummax()
+    due = present[::-1].cummax()[::-1].groupby(periods).sum()
+    have = present.groupby(periods).sum()
+    is_whole = listed.groupby(periods).all() & (have >= _LEAST_COVERAGE * due)
+    if (patched := (is_whole & (have < due)).any()).any():
+        account.warn(f"a few missing returns count as 0 in compounding: {listing(returns.columns[patched])}.")
+
+    first, start = returns.index[0], periods[0].start_time
+    missed = _trading_days(start, first - pd.Timedelta(days=1), returns.index)
+    if missed if native == DAILY else (first - start).days >= 7:
+        account.warn(f"dropped the first period, whose data only start on {first.date()}.")
+        is_whole.iloc[0] = False
+    return compounded.where(is_whole)
+
+
+def period_returns(
+    values: pd.DataFrame, are_prices: bool, native: str, target: str, fill: int, account: Account
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Decimal returns by calendar period, and the last date that the file has in each period."""
+    values = _whole_periods(values.dropna(how="all"), native, target, account)
+    if values.empty:
+        raise account.error(f"it does not cover one whole {PERIOD_WORDS[target]}. Export a longer history.")
+    periods = values.index.to_period(PERIOD_CODES[target])
+    if native != target:
+        account.facts["conversion"] = f"to {target}, by {'the last price' if are_prices else 'compounding'}"
+    if are_prices:
+        returns = _from_prices(values, periods, target, fill, account)
+    elif native == target:
+        returns = values.groupby(periods).last()
+    else:
+        returns = _compounded(values, periods, native, account)
+    return returns if are_prices else fill_gaps(returns, fill), values.index.to_series().groupby(
+        periods
+    ).last()
+
+
+def fill_gaps(returns: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Zero returns for up to `most` periods after a known one. It does not look at whether trading resumes."""
+    return returns.mask(returns.isna() & returns.ffill(limit=most).notna(), 0.0) if most else returns

@@ -1,0 +1,103 @@
+"""The `data` section of a config."""
+
+import re
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from portfolio_robust.settings import ONE_OR_MORE, Count, Section, Whole, distinct, one_of
+
+FREQUENCIES = DAILY, WEEKLY, MONTHLY = "daily", "weekly", "monthly"  # finest first
+KINDS = RETURNS, PRICES = "returns", "prices"
+UNITS = DECIMAL, PERCENT = "decimal", "percent"
+PERIODS_PER_YEAR = {DAILY: 252, WEEKLY: 52, MONTHLY: 12}
+
+
+def period_of(text: str) -> pd.Period:
+    """The year, month or day that `1990`, `1990-01` or `1990-01-31` names."""
+    if match := re.fullmatch(r"([12]\d{3})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T]00:00:00)?)?)?", text.strip()):
+        parts = [int(part) for part in match.groups() if part]
+        try:
+            return pd.Timestamp(*[*parts, 1, 1][:3]).to_period("YMD"[len(parts) - 1])
+        except ValueError:
+            pass
+    raise ValueError(f"'{text}' is not a date. Write it like 1990, 1990-01 or 1990-01-31.")
+
+
+def _period_text(value: Any) -> str:
+    return str(period_of(str(value)))
+
+
+def _mark(value: Any) -> Any:
+    marks = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+    if not isinstance(value, str) or value not in marks:
+        raise ValueError(f"must be point or comma, not {value!r}.")
+    return marks[value]
+
+
+def _separator(value: str) -> str:
+    value = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}.get(value, value)
+    if len(value) != 1 or value in '"\r\n':
+        raise ValueError("must be one character, or one of tab, space, comma and semicolon.")
+    return value
+
+
+def _codec(name: str) -> str:
+    try:
+        b"text".decode(name, errors="ignore")
+    except LookupError:
+        raise ValueError(f"'{name}' is not an encoding. Try utf-8, cp1252 or gb18030.") from None
+    return name
+
+
+PeriodText = Annotated[str, BeforeValidator(_period_text)]
+Text = Annotated[str, Field(min_length=1)]
+Names = Annotated[tuple[Text, ...], ONE_OR_MORE, Field(min_length=1), AfterValidator(distinct)]
+
+
+class ReadingOptions(Section):
+    """How to read a file. Whatever is left out is inferred, or asked for."""
+
+    kind: Annotated[str, one_of(KINDS, {"return": RETURNS, "price": PRICES})] | None = None
+    unit: Annotated[str, one_of(UNITS, {"%": PERCENT})] | None = None
+    frequency: Annotated[str, one_of(FREQUENCIES)] | None = None
+    date_format: Text | None = None
+    decimal: Annotated[str, BeforeValidator(_mark)] | None = None
+    separator: Annotated[str, AfterValidator(_separator)] | None = None
+    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    member: Text | None = None
+    sheet: Text | None = None
+    table: Count | None = None
+    date_column: Text | None = None
+    id_column: Text | None = None
+    column: Text | None = None
+    missing: Names | None = None
+    fill_gaps: Annotated[Whole, Field(ge=0, le=1000)] | None = None
+    assets: Names | None = None
+
+
+class FileOptions(ReadingOptions):
+    path: Text
+    name: Text | None = None  # of the file's one asset
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str) else given
+
+
+class DataSettings(ReadingOptions):
+    """Options given here hold for every file that does not set its own; `assets` picks from the joined table."""
+
+    path: Annotated[tuple[FileOptions, ...], ONE_OR_MORE, Field(min_length=1)]
+    start: PeriodText | None = None
+    end: PeriodText | None = None
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str | list) else given
+
+    @property
+    def files(self) -> list[FileOptions]:
+        shared = {key: getattr(self, key) for key in ReadingOptions.model_fields if key != "assets"}
+        return [file.model_copy(update=shared | file.model_dump(exclude_none=True)) for file in self.path]

@@ -1,0 +1,85 @@
+"""The words of headers, months and missing values, in the languages that downloads come in."""
+
+import re
+import unicodedata
+
+ADJUSTED, RETURN, CLOSE, VALUE = "adjusted close", "return", "close", "value"
+VOLUME, OTHER = "volume", "other"
+BY_PREFERENCE = (ADJUSTED, RETURN, CLOSE, VALUE)  # the fields that can be an asset's series
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents, punctuation or a unit in brackets: 'Clôture (EUR)' is 'cloture'."""
+    text = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", text)
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("ı", "i"))
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
+def _words(listed: str) -> list[str]:
+    return [plain(word) for word in listed.split(",")]
+
+
+_FIELD_WORDS = {
+    ADJUSTED: """adj close, adjusted close, adjusted, close adj, adj price, adjusted price, total return index,
+        tot_return_index_gross_dvds, tot_return_index_net_dvds, bereinigter schluss, bereinigter schlusskurs,
+        adj schluss, schluss bereinigt, clôture ajustée, cours de clôture ajusté, cierre ajustado,
+        chiusura aggiustata, chiusura rettificata, fechamento ajustado, 調整後終値, 复权收盘价, 수정종가""",
+    RETURN: "ret, return, returns, total return, mthret, dlyret, trt1m, rendite, rendement, retorno, 收益率",
+    CLOSE: """close, closing price, close price, close/last, last, last price, price, prices, px_last, prc, prccd,
+        prccm, nav, settle, level, index level, schluss, schlusskurs, zuletzt, letzter, kurs, clôture, dernier,
+        cours, fermeture, cierre, último, precio, chiusura, prezzo, fechamento, preço, slot, slotkoers, laatste,
+        koers, zamknięcie, ostatnio, stängning, stängningskurs, senaste, kapanış, şimdi, закрытие, цена, 收盘,
+        收盘价, 收盤價, 終値, 종가""",
+    VALUE: "value, obs_value, wert, valeur, valor, valore",
+    VOLUME: """volume, vol, px_volume, adj volume, volumen, umsatz, stück, stücke, volumi, wolumen, volym, hacim,
+        объём, 成交量, 出来高, 거래량""",
+    OTHER: """open, high, low, open price, high price, low price, adj open, adj high, adj low, px_open, px_high,
+        px_low, px_bid, px_ask, bid, ask, change, chg, pct change, turnover, dividends, stock splits, vwap,
+        capital gains, open interest, openint, eröffnung, eröffnungskurs, erster, hoch, tief, tageshoch,
+        tagestief, ouverture, ouv, haut, bas, plus haut, plus bas, variation, apertura, máximo, mínimo, var,
+        massimo, abertura, máxima, mínima, opening, hoog, laag, otwarcie, najwyższy, najniższy, max, min,
+        öppning, högsta, lägsta, açılış, yüksek, düşük, открытие, откр, макс, мин, максимум, минимум, 开盘,
+        开盘价, 最高, 最高价, 最低, 最低价, 涨跌幅, 成交额, 始値, 高値, 安値, 시가, 고가, 저가""",
+}
+FIELDS = {word: field for field, listed in _FIELD_WORDS.items() for word in _words(listed)}
+
+DATE_HEADERS = set(
+    _words(
+        """date, dates, datetime, time, timestamp, day, month, period, observation_date, caldt, mthcaldt,
+        dlycaldt, datadate, trade date, yyyymm, time_period, datum, fecha, data, tarih, дата, 日期, 日付, 날짜"""
+    )
+)
+# Permanent identifiers first: tickers change, and are used again.
+IDENTIFIERS = _words(
+    """permno, gvkey, isin, cusip, sedol, figi, id, identifier, ric, ticker, tickers, symbol, symbols, tic,
+    security, code, asset, instrument, stock, fund, series, variable, name"""
+)
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+MONTHS = {
+    plain(name)[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if plain(name)[:length] != "jui"  # juin or juillet
+}
+
+MISSING_PATTERN = (
+    r"(?i:|\.+|[-–—]+|\?|n[./]?a\.?|nan|nat|<na>|null|none|nil|n\.?d\.?|missing|#n/a.*|#na|#nv|\$\$er.*"
+    r"|#(value|div/0|ref|num|null)!)|\.?[A-Z]"
+)
+MISSING_NUMBERS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+CRSP_MISSING_RETURNS = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
