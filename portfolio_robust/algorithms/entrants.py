@@ -14,6 +14,7 @@ _ALIASES = {
     for prefix in ("", "pymoo:")
     if prefix + name in PARAMETERS
 }
+_NOT_FOR_SPARSE = ("crossover_gene_probability", "crossover_index", "mutation_index")
 
 
 def _printable(label: str) -> str:
@@ -41,6 +42,13 @@ class Entrant(_Named):
     block_length: Count | None = None
     covariance: Covariance = "sample"
     mean: Mean = "sample"
+
+    @property
+    def unused_settings(self) -> list[str]:
+        """Those that were changed, but have no effect on this entrant."""
+        unused = _NOT_FOR_SPARSE if self.operators == "sparse" and not self.name.startswith("pymoo:") else ()
+        fields = type(self).model_fields
+        return [key for key in unused if key in fields and getattr(self, key) != fields[key].default]
 
     @property
     def estimation(self) -> Estimation:

@@ -10,6 +10,7 @@ from portfolio_robust.algorithms.gde3 import GDE3
 from portfolio_robust.algorithms.nsga2 import NSGA2
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.smpso import SMPSO
+from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.algorithms.spea2 import SPEA2
 from portfolio_robust.algorithms.stock import StockAdapter
 from portfolio_robust.model.front import Front
@@ -17,7 +18,7 @@ from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.stream import new_stream
 
 _COMPILED: dict[str, Any] = {"nsga2": NSGA2, "spea2": SPEA2, "smpso": SMPSO, "gde3": GDE3}
-OPERATORS = {"paper": PaperOperators}
+OPERATORS = {"paper": PaperOperators, "sparse": SparseOperators}
 
 
 def make_algorithm(entrant: Any, problem: PortfolioProblem) -> Algorithm:

@@ -8,7 +8,7 @@ import numpy as np
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
 from pymoo.core.algorithm import Algorithm, LoopwiseAlgorithm
 from pymoo.core.population import Population
-from pymoo.core.termination import NoTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 
 from portfolio_robust.algorithms.operators import PaperOperators
@@ -37,8 +37,9 @@ class StockAdapter(Algorithm):
     def _setup(self, problem: PortfolioProblem, **_: Any) -> None:
         self.stream = new_stream(self.random_state)
         self.operators = self._operator_set(problem, self.stream)
-        self.inner.setup(problem, termination=self.termination, seed=int(self.random_state.integers(2**63)))
-        self.inner.termination = NoTermination()  # ours ends the run; some set-ups only read the limit from it
+        # Our termination ends the run, but some algorithms pace themselves by the number of generations.
+        pace = MaximumGenerationTermination(getattr(self.termination, "n_max_gen", None))
+        self.inner.setup(problem, termination=pace, seed=int(self.random_state.integers(2**63)))
         self._fresh_norm = copy.deepcopy(getattr(self.inner.survival, "norm", None))
 
     def next(self) -> None:
@@ -77,7 +78,9 @@ class StockAdapter(Algorithm):
 
     def _evaluate(self, individuals: Population, weights: Floats, ages: Integers) -> None:
         """Past pymoo's evaluator, which skips an individual that it has seen before."""
-        for individual, objectives in zip(individuals, self.problem.objectives(weights, ages).T.copy(), strict=True):
+        for individual, objectives in zip(
+            individuals, self.problem.objectives(weights, ages).T.copy(), strict=True
+        ):
             individual.F = objectives
 
     def _set_optimum(self) -> None:

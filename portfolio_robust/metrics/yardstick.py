@@ -52,7 +52,9 @@ class Yardstick:
         held = weights.any(axis=0)
         paths = weights[:, held] @ self._deviations[:, held].T
         return_gaps = paths @ self._extra_shares
-        return return_gaps, self._correction * (np.square(paths) @ self._extra_shares - np.square(return_gaps))
+        return return_gaps, self._correction * (
+            np.square(paths) @ self._extra_shares - np.square(return_gaps)
+        )
 
     def _product_basis(self) -> Floats:
         """The matrix that takes (weights, products of pairs of weights) to both whitened gaps."""
@@ -62,7 +64,9 @@ class Yardstick:
         covariance_gaps = self._correction * (products - mean_gaps[first] * mean_gaps[second])
         covariance_gaps[first != second] *= 2
         on_return, on_variance = self._whitening
-        return np.stack([np.vstack([on_return[k] * mean_gaps, on_variance[k] * covariance_gaps]) for k in (0, 1)])
+        return np.stack(
+            [np.vstack([on_return[k] * mean_gaps, on_variance[k] * covariance_gaps]) for k in (0, 1)]
+        )
 
     def distance(self, return_gaps: Floats, variance_gaps: Floats) -> Floats:
         """The squared Mahalanobis distance."""

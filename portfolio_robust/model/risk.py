@@ -15,35 +15,29 @@ from portfolio_robust.model.holdings import list_holdings
 RISK, NEGATED_RETURN, NEGATED_AGE = range(3)  # the objectives, all minimised
 
 
-class MatrixScenario(NamedTuple):
+class Scenario(NamedTuple):
+    """Covariance = Σ_t period_weights[t] d_t d_tᵀ + ridge × I, with d_t the series' deviations from their mean."""
+
     mean: Floats
-    covariance: Floats
+    matrix: Floats | None  # the covariance, where assets are few
+    series: Floats = np.empty((0, 0))  # [asset, period]
+    period_weights: Floats = np.empty(0)
+    ridge: float = 0.0
 
     def score(self, portfolios: Floats, objectives: Floats) -> None:
         """Write each row's risk and negated return into `objectives[objective, row]`."""
-        _score_by_matrix(portfolios, self.mean, self.covariance, objectives)
-
-
-class SeriesScenario(NamedTuple):
-    """Covariance = Σ_t period_weights[t] d_t d_tᵀ + ridge × I, with d_t the deviations from their mean."""
-
-    mean: Floats
-    series: Floats  # [asset, period]
-    period_weights: Floats
-    ridge: float
-
-    def score(self, portfolios: Floats, objectives: Floats) -> None:
-        """Write each row's risk and negated return into `objectives[objective, row]`."""
-        _score_by_series(portfolios, self.mean, self.series, self.period_weights, self.ridge, objectives)
+        if self.matrix is None:
+            _score_by_series(portfolios, self.mean, self.series, self.period_weights, self.ridge, objectives)
+        else:
+            _score_by_matrix(portfolios, self.mean, self.matrix, objectives)
 
     @property
     def covariance(self) -> Floats:
+        if self.matrix is not None:
+            return self.matrix
         centre = self.series @ self.period_weights / (self.period_weights.sum() or 1.0)
         scaled = (self.series - centre[:, None]) * np.sqrt(self.period_weights)
         return scaled @ scaled.T + self.ridge * np.eye(len(scaled))
-
-
-Scenario = MatrixScenario | SeriesScenario
 
 
 def risk_and_return(scenario: Scenario, portfolios: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +61,9 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 @summing
-def _score_columns(columns: Floats, mean: Floats, covariance: Floats, work: Floats, objectives: Floats) -> None:
+def _score_columns(
+    columns: Floats, mean: Floats, covariance: Floats, work: Floats, objectives: Floats
+) -> None:
     """With a row per asset, every inner loop runs along the portfolios, in vector instructions."""
     risk, negated_return = objectives[RISK], objectives[NEGATED_RETURN]
     for member in range(len(work)):
@@ -98,17 +94,24 @@ def _score_by_matrix(portfolios: Floats, mean: Floats, covariance: Floats, objec
 
 
 @summing
-def _series_variance(
-    portfolio: Floats, held: Indices, series: Floats, period_weights: Floats, total: float, path: Floats
+def series_variance(
+    weights: Floats, held: Indices, series: Floats, period_weights: Floats, ridge: float, path: Floats
 ) -> float:
+    """The variance of `weights[held]`. Leaves in `path` each period's deviation times its weight."""
+    total, variance = 0.0, 0.0
     for period in range(len(path)):
         path[period] = 0.0
-    for asset in held:
-        add_scaled(path, portfolio[asset], series[asset])
+        total += period_weights[period]
+    for place in range(len(held)):
+        weight, own_series = weights[held[place]], series[held[place]]
+        variance += ridge * weight * weight
+        for period in range(len(path)):
+            path[period] += weight * own_series[period]
     centre = dot(path, period_weights) / total if total > 0.0 else 0.0
-    variance = 0.0
     for period in range(len(path)):
-        variance += period_weights[period] * (path[period] - centre) ** 2
+        deviation = path[period] - centre
+        path[period] = period_weights[period] * deviation
+        variance += path[period] * deviation
     return variance
 
 
@@ -118,15 +121,12 @@ def _score_by_series(
 ) -> None:
     held = np.empty(len(mean), np.uint32)
     path = np.empty(len(period_weights))
-    total = period_weights.sum()
     for member in range(len(portfolios)):
         portfolio = portfolios[member]
         count = list_holdings(portfolio, held)
-        variance = _series_variance(portfolio, held[:count], series, period_weights, total, path)
+        variance = series_variance(portfolio, held[:count], series, period_weights, ridge, path)
         expected = 0.0
         for place in range(count):
-            weight = portfolio[held[place]]
-            expected += weight * mean[held[place]]
-            variance += ridge * weight * weight
+            expected += portfolio[held[place]] * mean[held[place]]
         objectives[RISK, member] = math.sqrt(variance)
         objectives[NEGATED_RETURN, member] = -expected

@@ -5,7 +5,7 @@ import numpy as np
 from portfolio_robust.model.bootstrap import SCHEMES, draw_counts
 from portfolio_robust.model.choices import Estimation
 from portfolio_robust.model.compiled import Floats, kernel
-from portfolio_robust.model.risk import MatrixScenario, Scenario, SeriesScenario, dot
+from portfolio_robust.model.risk import Scenario, dot
 from portfolio_robust.model.shrinkage import james_stein, ledoit_wolf
 from portfolio_robust.model.stream import Stream
 
@@ -22,7 +22,9 @@ class Estimator:
         self._centre = np.median(returns, axis=0)
         self._series = np.ascontiguousarray((returns - self._centre).T)
         self._scheme = SCHEMES[self.estimation.bootstrap]
-        self._block_length = min(self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods)
+        self._block_length = min(
+            self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods
+        )
         self._shrinks = (self.estimation.covariance, self.estimation.mean) != ("sample", "sample")
         self.forecast = self.scenario(np.ones(self.n_periods))
 
@@ -45,9 +47,9 @@ class Estimator:
                 scale, ridge = (1 - shrinkage) / self.n_periods, shrinkage * mean_variance
             if self.estimation.mean == "james_stein":
                 mean = james_stein(mean, deviations)
-        if self.n_assets > MOST_ASSETS_FOR_MATRIX:
-            return SeriesScenario(mean, self._series, counts * scale, ridge)
-        return MatrixScenario(mean, _sample_covariance(self._series, counts, scale, ridge))
+        has_few_assets = self.n_assets <= MOST_ASSETS_FOR_MATRIX
+        matrix = _sample_covariance(self._series, counts, scale, ridge) if has_few_assets else None
+        return Scenario(mean, matrix, self._series, counts * scale, ridge)
 
 
 @kernel

@@ -3,32 +3,32 @@
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.ranking import dominance
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel
 from portfolio_robust.model.stream import Stream, below
-
-
-@leaf
-def other_than(stream: Stream, size: int, member: int) -> int:
-    """A random member other than this one, unless it is the only one."""
-    other = below(stream, size - 1)
-    return min(other + (other >= member), size - 1)
 
 
 @kernel
 def tournaments(objectives: Floats, merit: Floats, count: int, entrants: int, stream: Stream) -> Indices:
     """The winners of `count` tournaments: by dominance, then by higher merit, then by the luck of the draw.
 
+    Entrants are dealt from a shuffled deck, as in jMetal and pymoo, so all members compete equally often.
     With no rows in `objectives`, merit alone decides.
     """
-    winners = np.empty(count, np.uint32)
+    size = len(merit)
+    winners, deck = np.empty(count, np.uint32), np.empty(size, np.uint32)
+    for member in range(size):
+        deck[member] = member
+    left = 0
     for tournament in range(count):
-        winner = below(stream, len(merit))
-        for _ in range(entrants - 1):
-            rival = other_than(stream, len(merit), winner)
-            relation = dominance(objectives, rival, winner)
-            has_more_merit = merit[np.uint32(rival)] > merit[np.uint32(winner)]
-            winner = rival if 2 * relation + has_more_merit > 0 else winner
-        winners[tournament] = winner
+        left = left if left >= entrants else size
+        for entrant in range(min(entrants, size)):
+            place = np.uint32(below(stream, left))
+            left -= 1
+            rival = deck[place]
+            deck[place], deck[np.uint32(left)] = deck[np.uint32(left)], rival
+            winner = winners[tournament] if entrant else rival
+            advantage = 2 * dominance(objectives, rival, winner) + (merit[rival] > merit[winner])
+            winners[tournament] = rival if advantage > 0 else winner
     return winners
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.powers import raise_all
-from portfolio_robust.algorithms.kernels.selection import other_than
 from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
 from portfolio_robust.model.stream import Stream, below, uniform
 
@@ -44,7 +43,13 @@ def _pick_crossing_genes(
 
 @kernel
 def simulated_binary_crossover(
-    members: Floats, parents: Indices, per_pair: float, per_gene: float, index: float, children: Floats, stream: Stream
+    members: Floats,
+    parents: Indices,
+    per_pair: float,
+    per_gene: float,
+    index: float,
+    children: Floats,
+    stream: Stream,
 ) -> None:
     """Deb and Agrawal's bounded SBX. Rows 2i and 2i + 1 of `children` come from those entries of `parents`.
 
@@ -127,7 +132,8 @@ def polynomial_mutation(children: Floats, every: int, per_gene: float, index: fl
 @leaf
 def distinct_donors(stream: Stream, size: int, target: int) -> tuple[int, int, int]:
     """Three different members other than the target, each drawn from those that are left."""
-    base = other_than(stream, size, target)
+    base = below(stream, size - 1)
+    base += base >= target
     low, high = min(target, base), max(target, base)
     plus = below(stream, size - 2)
     plus += plus >= low
@@ -141,7 +147,14 @@ def distinct_donors(stream: Stream, size: int, target: int) -> tuple[int, int, i
 
 @leaf
 def binomial_trial(
-    target: Floats, base: Floats, plus: Floats, minus: Floats, cr: float, f: float, trial: Floats, stream: Stream
+    target: Floats,
+    base: Floats,
+    plus: Floats,
+    minus: Floats,
+    cr: float,
+    f: float,
+    trial: Floats,
+    stream: Stream,
 ) -> None:
     forced = below(stream, len(trial))
     for gene in range(len(trial)):
@@ -154,4 +167,6 @@ def differential_trials(members: Floats, cr: float, f: float, trials: Floats, st
     """DE/rand/1/bin: one trial for each member."""
     for target in range(len(members)):
         base, plus, minus = distinct_donors(stream, len(members), target)
-        binomial_trial(members[target], members[base], members[plus], members[minus], cr, f, trials[target], stream)
+        binomial_trial(
+            members[target], members[base], members[plus], members[minus], cr, f, trials[target], stream
+        )

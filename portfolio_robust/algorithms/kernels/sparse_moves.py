@@ -1,0 +1,131 @@
+"""Variation and repair for portfolios that hold few of many assets.
+
+Neighbours on a front hold much the same assets, and a point on the line through two efficient neighbours is
+nearly efficient itself. So mates are neighbours in risk, and children lie on their line. Mutation works on
+holdings rather than genes, of which nearly all are zero.
+"""
+
+import math
+
+import numpy as np
+
+from portfolio_robust.algorithms.kernels.variation import clamp, copy_row
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.constraints import Limits
+from portfolio_robust.model.holdings import add_random, drop, keep_largest, list_holdings, smallest_place
+from portfolio_robust.model.projection import shift_to_budget
+from portfolio_robust.model.stream import Stream, below, between, uniform
+
+_REACH = 0.1  # of the population: how far along the front a mate can be
+_BLEND_FROM, _BLEND_TO = -0.5, 1.0  # where a child lies, with its parent at 0 and the mate at 1
+_TRANSFER, _SWAP, _ADD = 0.5, 0.75, 0.9  # cumulative chances of the moves; the rest drop a holding
+_SMALLEST_SHARE = 1e-3  # of a holding, that a transfer moves
+
+
+@leaf
+def _log_uniform(stream: Stream, low: float, high: float) -> float:
+    return low * math.exp(uniform(stream) * math.log(high / low))
+
+
+@leaf
+def _neighbour(by_risk: Indices, place: int, stream: Stream) -> int:
+    """A member near that place on the front, more often very near."""
+    distance = int(_log_uniform(stream, 1.0, 2.0 + _REACH * len(by_risk)))
+    other = place + distance * (2 * below(stream, 2) - 1)
+    if not 0 <= other < len(by_risk):
+        other = min(max(2 * place - other, 0), len(by_risk) - 1)
+    return by_risk[other]
+
+
+@leaf
+def _along(origin: Floats, scale: float, plus: Floats, minus: Floats, child: Floats) -> None:
+    for gene in range(len(child)):
+        child[gene] = clamp(origin[gene] + scale * (plus[gene] - minus[gene]))
+
+
+@kernel
+def _places(by_risk: Indices) -> Indices:
+    places = np.empty(len(by_risk), np.uint32)
+    for place in range(len(by_risk)):
+        places[by_risk[place]] = place
+    return places
+
+
+@kernel
+def blend_neighbours(
+    members: Floats, by_risk: Indices, parents: Indices, chance: float, children: Floats, stream: Stream
+) -> None:
+    """Each child is its parent, moved with that chance along the line to a neighbour."""
+    places = _places(by_risk)
+    for child in range(len(children)):
+        parent = members[parents[child]]
+        if uniform(stream) < chance:
+            mate = members[_neighbour(by_risk, places[parents[child]], stream)]
+            _along(parent, between(stream, _BLEND_FROM, _BLEND_TO), mate, parent, children[child])
+        else:
+            copy_row(parent, children[child])
+
+
+@kernel
+def neighbour_trials(
+    members: Floats, by_risk: Indices, cr: float, f: float, trials: Floats, stream: Stream
+) -> None:
+    """With chance `cr`, a trial is its target plus f times the difference of two of the target's neighbours."""
+    places = _places(by_risk)
+    for target in range(len(members)):
+        plus, minus = _neighbour(by_risk, places[target], stream), _neighbour(by_risk, places[target], stream)
+        scale = f if uniform(stream) < cr else 0.0
+        _along(members[target], scale, members[plus], members[minus], trials[target])
+
+
+@leaf
+def _move(portfolio: Floats, held: Indices, count: int, limits: Limits, stream: Stream) -> None:
+    """Transfer weight between two holdings, or swap, add or drop one."""
+    move, has_outsiders = uniform(stream), count < len(portfolio)
+    # Small holdings are the likelier to be wrong: of two at random, take the smaller.
+    place, other = below(stream, count), below(stream, count)
+    weaker = place if portfolio[held[place]] <= portfolio[held[other]] else other
+    if move < _TRANSFER or not has_outsiders:
+        taker = held[(place + 1 + below(stream, count - 1)) % count]
+        amount = portfolio[held[place]] * _log_uniform(stream, _SMALLEST_SHARE, 1.0)
+        portfolio[held[place]] -= amount
+        portfolio[taker] += amount
+    elif move < _SWAP or (move < _ADD and count >= limits.most):
+        count = add_random(portfolio, held, count, portfolio[held[weaker]], stream)
+        drop(portfolio, held, count, weaker)
+    elif move < _ADD:
+        add_random(portfolio, held, count, _log_uniform(stream, limits.floor, max(limits.floor, 0.5)), stream)
+    else:
+        drop(portfolio, held, count, smallest_place(portfolio, held, count))
+
+
+@leaf
+def _repair(portfolio: Floats, held: Indices, limits: Limits, stream: Stream) -> int:
+    count = keep_largest(portfolio, held, list_holdings(portfolio, held), limits.most, stream)
+    while count > limits.fewest:  # a weight is rounded to the floor or to zero, whichever is nearer
+        smallest = smallest_place(portfolio, held, count)
+        if portfolio[held[smallest]] >= 0.5 * limits.floor:
+            break
+        count = drop(portfolio, held, count, smallest)
+    while count < limits.fewest:
+        count = add_random(portfolio, held, count, limits.floor, stream)
+    shift_to_budget(portfolio, held, count, limits)
+    return count
+
+
+@kernel
+def repair_sparsely(portfolios: Floats, limits: Limits, stream: Stream) -> None:
+    """Keep the largest holdings, and spread what the budget lacks or exceeds evenly over them."""
+    held = np.empty(portfolios.shape[1], np.uint32)
+    for row in range(len(portfolios)):
+        _repair(portfolios[row], held, limits, stream)
+
+
+@kernel
+def move_holdings(portfolios: Floats, every: int, chance: float, limits: Limits, stream: Stream) -> None:
+    """Make one move, with that chance, in rows 0, `every`, 2 × `every` and so on."""
+    held = np.empty(portfolios.shape[1], np.uint32)
+    for row in range(0, len(portfolios), every):
+        if uniform(stream) < chance:
+            portfolio = portfolios[row]
+            _move(portfolio, held, _repair(portfolio, held, limits, stream), limits, stream)

@@ -1,0 +1,66 @@
+"""`operators: sparse`, for few holdings among many assets."""
+
+from portfolio_robust.algorithms.kernels.descent import descend
+from portfolio_robust.algorithms.kernels.ordering import sorted_orders
+from portfolio_robust.algorithms.kernels.sparse_moves import (
+    blend_neighbours,
+    move_holdings,
+    neighbour_trials,
+    repair_sparsely,
+)
+from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.parameters import CrossoverParameters, GDE3Parameters, MutationParameters
+from portfolio_robust.model.compiled import Floats, Indices
+from portfolio_robust.model.holdings_search import search_holdings
+from portfolio_robust.model.projection import project
+from portfolio_robust.model.reference import relaxed_frontier
+
+_MOVE_CHANCE = 0.5  # per child, unless mutation_probability is set
+_TRIAL_MOVE_CHANCE = 0.25  # differences alone never bring in an asset that nobody holds
+
+
+def _by_risk(objectives: Floats) -> Indices:
+    return sorted_orders(objectives[:1])[0]
+
+
+class SparseOperators(PaperOperators):
+    def start(self, portfolios: Floats) -> None:
+        """Half at random, and half along the heuristic frontier of one scenario.
+
+        Where the mode resamples, that is a bootstrap sample, so the search is not handed the Markowitz answer.
+        """
+        super().start(portfolios)
+        self.problem.redraw(self.stream)
+        mean, covariance, limits = (
+            self.problem.scenario.mean,
+            self.problem.scenario.covariance,
+            self.problem.limits,
+        )
+        frontier = search_holdings(covariance, mean, limits, relaxed_frontier(covariance, mean, limits.cap))
+        informed = portfolios[::2]
+        informed[:] = project(frontier.portfolios(frontier.risk_levels(len(informed))), limits)
+
+    def repair(self, portfolios: Floats) -> None:
+        repair_sparsely(portfolios, self.problem.limits, self.stream)
+        mean, _, series, period_weights, ridge = self.problem.scenario
+        descend(portfolios, mean, series, period_weights, ridge, self.problem.limits)
+
+    def mutate(self, settings: MutationParameters, every: int, portfolios: Floats) -> None:
+        chance = _MOVE_CHANCE if settings.mutation_probability is None else settings.mutation_probability
+        move_holdings(portfolios, every, chance, self.problem.limits, self.stream)
+
+    def cross(
+        self,
+        settings: CrossoverParameters,
+        members: Floats,
+        objectives: Floats,
+        parents: Indices,
+        children: Floats,
+    ) -> None:
+        blend_neighbours(
+            members, _by_risk(objectives), parents, settings.crossover_probability, children, self.stream
+        )
+
+    def differ(self, settings: GDE3Parameters, members: Floats, objectives: Floats, trials: Floats) -> None:
+        neighbour_trials(members, _by_risk(objectives), settings.cr, settings.f, trials, self.stream)
+        move_holdings(trials, 1, _TRIAL_MOVE_CHANCE, self.problem.limits, self.stream)

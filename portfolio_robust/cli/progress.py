@@ -1,0 +1,58 @@
+"""A run's progress: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from portfolio_robust.cli.console import counted, duration, say
+from portfolio_robust.experiment.runner import Tally
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+class _Clock:
+    """Time left, at the pace since the first batch came in: before that, time goes to starting up."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, int] | None = None
+
+    def time_left(self, tally: Tally) -> str:
+        now = time.monotonic()
+        if tally.settled == tally.stored:
+            return "starting (the first run compiles, for up to a minute)"
+        self._first = started, settled = self._first or (now, tally.settled)
+        if tally.settled == tally.total:
+            return "done"
+        if now - started < 2 or tally.settled == settled:
+            return "measuring the time left"
+        return f"about {duration((tally.total - tally.settled) * (now - started) / (tally.settled - settled))} left"
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[Tally], None]]:
+    clock, last_line = _Clock(), -float("inf")
+    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("jobs, {task.description}"))
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("starting", total=None)
+
+    def show(tally: Tally) -> None:
+        nonlocal last_line
+        if tally.stored and tally.settled == tally.stored:
+            say(
+                f"Resuming: {counted(tally.stored, 'job')} already stored, {tally.total - tally.stored:,} to do."
+            )
+        if tally.stored == tally.total:
+            return
+        time_left = clock.time_left(tally)
+        bar.update(task, total=tally.total, completed=tally.settled, description=time_left)
+        is_due = time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES or tally.settled == tally.total
+        if is_due and not sys.stderr.isatty():
+            say(f"{tally.settled:,}/{tally.total:,} jobs, {time_left}")
+            last_line = time.monotonic()
+
+    with bar if sys.stderr.isatty() else nullcontext():
+        yield show

@@ -1,0 +1,100 @@
+"""`portfolio-robust run`."""
+
+import shlex
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from portfolio_robust.cli.console import counted, duration, say
+from portfolio_robust.errors import RunError
+
+if TYPE_CHECKING:
+    from portfolio_robust.experiment.plan import Plan
+
+_MOST_FAILURES_SHOWN = 50
+_RESUME = "Finished batches are kept in {}; run the same command again to resume."
+
+
+@click.command()
+@click.argument("config")
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: results/<config name>]"
+)
+@click.option(
+    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Worker processes. [default: all cores]"
+)
+@click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key: --set window.count=12."
+)
+@click.option("--dry-run", is_flag=True, help="Count the jobs and estimate time and disk; write nothing.")
+@click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
+def run(
+    config: str,
+    out: Path | None,
+    jobs: int | None,
+    overrides: tuple[str, ...],
+    dry_run: bool,
+    scheduler: str | None,
+) -> None:
+    """Run or resume an experiment.
+
+    CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation or horse-race.
+    """
+    from portfolio_robust.experiment.config_file import find_config, load_config
+    from portfolio_robust.experiment.plan import Plan
+    from portfolio_robust.returns.load import load_returns
+
+    path = find_config(config)
+    settings = load_config(path, overrides)
+    dataset = load_returns(settings.data, path.parent)
+    dataset.announce()
+    plan = Plan(settings, dataset)
+    plan.check()
+    (_estimate if dry_run else _execute)(plan, out or Path("results", path.stem), jobs, scheduler)
+
+
+def _estimate(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:
+    from contextlib import closing
+
+    from portfolio_robust.experiment.estimate import estimate
+    from portfolio_robust.experiment.runner import start_workers
+
+    with closing(start_workers(plan, jobs, scheduler)) as workers:
+        click.echo(
+            f"{counted(plan.n_jobs, 'job')}: {len(plan.jobs):,} in each of {counted(len(plan.ends), 'window')}, "
+            f"{plan.day(plan.ends[0])} to {plan.day(plan.ends[-1])}."
+        )
+        cost = estimate(plan, out)
+    if cost.n_remaining < plan.n_jobs:
+        click.echo(f"{plan.n_jobs - cost.n_remaining:,} are already in {out}; {cost.n_remaining:,} remain.")
+    if cost.n_remaining:
+        click.echo(
+            f"From a short trial on this machine: about {duration(cost.cpu_seconds / workers.count)} on "
+            f"{counted(workers.count, 'worker')}, and {max(cost.disk_bytes / 1e6, 0.1):,.1f} MB on disk."
+        )
+
+
+def _execute(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:
+    from portfolio_robust.cli.progress import progress_display
+    from portfolio_robust.experiment.runner import run_plan
+
+    started = time.monotonic()
+    try:
+        with progress_display() as show:
+            tally = run_plan(plan, out, jobs, scheduler, show)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(_RESUME.format(out)) from None
+    except (RunError, OSError) as error:
+        raise RunError(f"{error} {_RESUME.format(out)}") from None
+    for failure in tally.failures[:_MOST_FAILURES_SHOWN]:
+        say(f"Failed: {failure}")
+    if tally.failures:
+        raise RunError(
+            f"{counted(len(tally.failures), 'job')} of {tally.total:,} failed. {_RESUME.format(out)}"
+        )
+    click.echo(
+        f"{counted(tally.total, 'job')} in {out} ({tally.computed:,} computed in "
+        f"{duration(time.monotonic() - started)}). Next: portfolio-robust stats {shlex.quote(str(out))}"
+    )

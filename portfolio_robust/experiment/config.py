@@ -1,0 +1,150 @@
+"""The settings of an experiment."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from portfolio_robust.algorithms.entrants import AnyEntrant, Entrant, Modes
+from portfolio_robust.algorithms.parameters import BASELINES, Population
+from portfolio_robust.model.choices import STANDARD, TIMESTAMPED, Estimation, OperatorSet
+from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.returns.options import DataSettings
+from portfolio_robust.returns.windows import WindowSettings
+from portfolio_robust.settings import (
+    ONE_OR_MORE,
+    Count,
+    KeyFault,
+    Number,
+    Section,
+    Share,
+    Whole,
+    distinct,
+    one_of,
+    parse_whole,
+)
+
+MOST_SEEDS = 10_000
+
+
+def _seed_list(given: Any) -> Any:
+    if isinstance(given, list | tuple | range):
+        return given
+    count = parse_whole(given)
+    if not isinstance(count, int) or not 1 <= count <= MOST_SEEDS:
+        raise ValueError(f"must be a count from 1 to {MOST_SEEDS:,}, or a list of seeds, not {given}.")
+    return tuple(range(count))
+
+
+Seeds = Annotated[
+    tuple[Annotated[Whole, Field(ge=0, lt=2**63)], ...],
+    BeforeValidator(_seed_list),
+    Field(min_length=1),
+    AfterValidator(distinct),
+]
+
+
+class MetricSettings(Section):
+    scenarios: Annotated[Whole, Field(ge=3, le=100_000)] = 500
+    worst: Count = 5
+
+    @model_validator(mode="after")
+    def _worst_are_among_scenarios(self) -> Self:
+        if self.worst > self.scenarios:
+            raise KeyFault(f"{self.worst} is more than the {self.scenarios} scenarios. Lower it.", "worst")
+        return self
+
+
+RULES = MIN_RISK, MAX_SHARPE, TARGET_VOLATILITY, POSITION = (
+    "min_risk",
+    "max_sharpe",
+    "target_volatility",
+    "position",
+)
+
+
+class BacktestSettings(Section):
+    """Defaults for `backtest` and `report`. They have no effect on what `run` computes."""
+
+    rule: Annotated[str, one_of(RULES, {"lowest_risk": MIN_RISK, "sharpe": MAX_SHARPE})] = MAX_SHARPE
+    target_volatility: Annotated[Number, Field(gt=0, le=2)] | None = None  # a year
+    position: Share | None = None  # from 0 at the front's least risk to 1 at its most
+    cost_bps: Annotated[Number, Field(ge=0, le=1000)] = 0.0  # on each unit bought or sold
+    risk_free: Annotated[Number, Field(ge=-0.1, le=0.5)] = 0.0  # a year
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "rule" not in given:  # a rule's own setting implies the rule
+            return {
+                "rule": rule for rule in (TARGET_VOLATILITY, POSITION) if given.get(rule) is not None
+            } | given
+        return given
+
+    @model_validator(mode="after")
+    def _rule_has_its_setting(self) -> Self:
+        for rule in (TARGET_VOLATILITY, POSITION):
+            if self.rule == rule and getattr(self, rule) is None:
+                raise KeyFault("the rule needs this setting. Give it, as in 10%.", rule)
+            if self.rule != rule and getattr(self, rule) is not None:
+                raise KeyFault(f"the rule is {self.rule}, which does not use it. Remove one of them.", rule)
+        return self
+
+    def overridden(self, **options: Any) -> "BacktestSettings":
+        """With the options that are not None. Any option of the rule replaces the whole rule."""
+        given = {key: value for key, value in options.items() if value is not None}
+        of_rule = {"rule", TARGET_VOLATILITY, POSITION}
+        kept = self.model_dump(exclude=of_rule if of_rule & set(given) else None)
+        return BacktestSettings.parse(
+            kept | given, {(key,): "--" + key.replace("_", "-") for key in [*kept, *of_rule, *given]}
+        )
+
+
+class Config(Section):
+    data: DataSettings
+    window: WindowSettings = WindowSettings()
+    algorithms: Annotated[tuple[AnyEntrant, ...], ONE_OR_MORE, Field(min_length=1)] = Field(
+        default=("nsga2", "spea2", "smpso", "gde3"), validate_default=True
+    )
+    modes: Modes = (STANDARD, TIMESTAMPED)
+    population: Population = 200
+    generations: Count = 300
+    operators: OperatorSet = "paper"
+    estimation: Estimation = Estimation()
+    constraints: Constraints = Constraints()
+    seeds: Seeds = tuple(range(20))
+    metrics: MetricSettings = MetricSettings()
+    backtest: BacktestSettings = BacktestSettings()
+
+    @model_validator(mode="after")
+    def _check_entrants(self) -> Self:
+        labels = [entrant.label for entrant in self.algorithms]
+        for number, entrant in enumerate(self.entrants):
+            if entrant.label in labels[:number]:
+                message = f"'{entrant.label}' is there twice. Give each a label of its own."
+                raise KeyFault(message, "algorithms", number)
+            for key in entrant.unused_settings:
+                raise KeyFault("the sparse operators do not use it. Remove it.", "algorithms", number, key)
+            if (entrant.block_length or 1) > self.window.size:
+                own = "block_length" in self.algorithms[number].model_fields_set
+                message = f"{entrant.block_length} is longer than the window of {self.window.size}. Lower it."
+                raise KeyFault(message, *(("algorithms", number) if own else ("estimation",)), "block_length")
+        return self
+
+    @property
+    def entrants(self) -> list[Entrant]:
+        """The entries of `algorithms`, with what they leave out filled in from the top level."""
+        shared = {key: getattr(self, key) for key in ("modes", "population", "generations", "operators")}
+        shared |= self.estimation.model_dump()
+        filled = []
+        for entry in self.algorithms:
+            update = {key: value for key, value in shared.items() if key not in entry.model_fields_set}
+            filled.append(
+                entry.model_copy(update=update | ({"modes": (STANDARD,)} if entry.name in BASELINES else {}))
+            )
+        return filled
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain data with every default spelled out, from which `parse` gives the same experiment."""
+        return self.model_dump(mode="json") | {
+            "data": self.data.model_dump(mode="json", exclude_none=True),
+            "algorithms": [entrant.model_dump(mode="json") for entrant in self.entrants],
+        }

@@ -1,0 +1,109 @@
+"""`manifest.json`: what a results folder holds, and whether another run may add to it."""
+
+import json
+import platform
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from portfolio_robust import __version__
+from portfolio_robust.errors import ConfigError, FolderError
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.plan import Plan
+
+MANIFEST = "manifest.json"
+FORMAT_VERSION = 1
+_TOOL = "portfolio-robust"
+_PACKAGES = ("pymoo", "numba", "numpy", "scipy", "pandas", "pyarrow", "moocore")
+
+
+def package_versions() -> dict[str, str]:
+    ours = {_TOOL: __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _PACKAGES}
+
+
+def _differences(
+    stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = ""
+) -> Iterator[str]:
+    for key in stored:
+        if stored[key] != given.get(key):
+            yield f"{prefix}{key}{suffix} was {stored[key]}, and is now {given.get(key)}"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    config: Config
+    data_hash: str
+    frequency: str
+    versions: dict[str, str]
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Manifest":
+        return cls(plan.config, plan.dataset.digest, plan.dataset.frequency, package_versions())
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        path = folder / MANIFEST
+        if not path.is_file():
+            cause = f"it has no {MANIFEST}" if folder.exists() else "it does not exist"
+            raise FolderError(
+                f"{folder} is not a results folder: {cause}. Name the folder that `run` wrote to."
+            )
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored["tool"] != _TOOL:
+                raise ValueError("another tool wrote it")
+            if stored["format_version"] > FORMAT_VERSION:
+                raise FolderError(
+                    f"{folder} has format {stored['format_version']}, from a later release. Upgrade."
+                )
+            return cls(
+                Config.parse(stored["config"]), stored["data_hash"], stored["frequency"], stored["versions"]
+            )
+        except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
+            raise FolderError(
+                f"{path} is damaged or is not ours ({type(error).__name__}: {error}). Restore it, or use another folder."
+            ) from None
+
+    def encode(self) -> bytes:
+        content = {
+            "tool": _TOOL,
+            "format_version": FORMAT_VERSION,
+            "config": self.config.resolved(),
+            "data_hash": self.data_hash,
+            "frequency": self.frequency,
+            "versions": self.versions,
+        }
+        return json.dumps(content, indent=2).encode() + b"\n"
+
+    def conflicts(self, config: Config) -> list[str]:
+        """The settings of `config` under which the stored jobs would have come out differently."""
+        old, new = self.config.resolved(), config.resolved()
+        del old["window"]["count"]
+        found = [
+            d
+            for key in ("window", "constraints", "metrics")
+            for d in _differences(old[key], new[key], f"{key}.")
+        ]
+        given = {entry["label"]: entry for entry in new["algorithms"]}
+        for entry in old["algorithms"]:
+            del entry["modes"]
+            if other := given.get(entry["label"]):
+                compared = entry if entry["name"] == other["name"] else {"name": entry["name"]}
+                found += _differences(compared, other, suffix=f" of {entry['label']}")
+        return found
+
+    def extended(self, config: Config) -> "Manifest":
+        """Covering the stored jobs and those of `config`, which does not conflict with them."""
+        old, new = self.config.resolved(), config.resolved()
+        entries = {entry["label"]: entry for entry in old["algorithms"]}
+        for entry in new["algorithms"]:
+            modes = entries.get(entry["label"], entry)["modes"] + entry["modes"]
+            entries[entry["label"]] = entry | {"modes": list(dict.fromkeys(modes))}
+        counts = (old["window"]["count"], new["window"]["count"])
+        new["window"]["count"] = None if None in counts else max(counts)
+        new |= {key: list(dict.fromkeys(old[key] + new[key])) for key in ("seeds", "modes")}
+        merged = Config.parse(new | {"algorithms": list(entries.values())})
+        return Manifest(merged, self.data_hash, self.frequency, self.versions)

@@ -1,0 +1,156 @@
+"""A config and its data, checked against each other and expanded into batches of jobs."""
+
+import logging
+import math
+from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.algorithms.entrants import Entrant
+from portfolio_robust.algorithms.parameters import BASELINES, DETERMINISTIC
+from portfolio_robust.errors import ConfigError, InfeasibleError, listing
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.returns.load import Dataset
+from portfolio_robust.returns.windows import Window, iso, window_at, window_ends
+
+MOST_JOBS = 10_000_000
+MOST_ARRAY_CELLS = 50_000_000
+LARGE_UNIVERSE = 30  # assets, from which the sparse operators do clearly better
+_BATCH_SECONDS = 6.0  # roughly what an interruption may cost each worker
+_BATCH_WEIGHTS = 4_000_000  # bounds a batch's memory
+
+log = logging.getLogger(__name__)
+
+
+class Job(NamedTuple):
+    """With a window, the four keys of a result."""
+
+    algorithm: str  # the label
+    mode: str
+    seed: int
+
+
+class Batch(NamedTuple):
+    end: int  # the window's row in the table
+    jobs: tuple[Job, ...]
+
+
+class Plan:
+    def __init__(self, config: Config, dataset: Dataset) -> None:
+        self.config, self.dataset = config, dataset
+        self.entrants = {entrant.label: entrant for entrant in config.entrants}
+        self.ends = window_ends(dataset.returns, config.window)
+        self.n_jobs = len(self.ends) * sum(len(e.modes) * len(self._seeds(e)) for e in self.entrants.values())
+
+    def _seeds(self, entrant: Entrant) -> tuple[int, ...]:
+        return (0,) if entrant.name in DETERMINISTIC else self.config.seeds
+
+    @cached_property
+    def jobs(self) -> list[Job]:
+        """Those of each window."""
+        entrants = self.entrants.values()
+        return [Job(e.label, mode, seed) for e in entrants for mode in e.modes for seed in self._seeds(e)]
+
+    def day(self, end: int) -> str:
+        return iso(self.dataset.returns.index[end])
+
+    def window(self, end: int) -> Window:
+        return window_at(self.dataset.returns, end, self.config.window.size)
+
+    def check(self) -> None:
+        """Refuse what cannot run, and log what the user should know before it does."""
+        self._check_sizes()
+        returns, size = self.dataset.returns, self.config.window.size
+        self.config.constraints.limits(returns.shape[1])
+        missing = returns.isna().to_numpy()
+        missing_so_far = np.vstack(
+            [np.zeros(returns.shape[1], np.int32), missing.cumsum(axis=0, dtype=np.int32)]
+        )
+        ends = np.array(self.ends)
+        takes_part = missing_so_far[ends] == missing_so_far[ends - size]
+        counts = takes_part.sum(axis=1)
+        self._check_windows_feasible(counts)
+        if counts.min() < returns.shape[1]:
+            log.info(
+                "A window takes the assets that have the whole of it: %d to %d.", counts.min(), counts.max()
+            )
+        windows, assets = np.nonzero(takes_part & missing[ends])
+        if len(assets):
+            cases = (
+                f"{returns.columns[a]} on {self.day(ends[w])}" for w, a in zip(windows, assets, strict=True)
+            )
+            log.warning(
+                "no return in the period after a window, so it counts as 0, like cash: %s. The column "
+                "`unpriced_weight` shows how much was held.",
+                listing(cases),
+            )
+        searches = [entrant for entrant in self.entrants.values() if entrant.name not in BASELINES]
+        if counts.max() >= LARGE_UNIVERSE and any(entrant.operators == "paper" for entrant in searches):
+            log.info(
+                "With %d assets, `operators: sparse` finds better fronts than the paper's.", counts.max()
+            )
+
+    def _check_sizes(self) -> None:
+        if self.n_jobs > MOST_JOBS:
+            raise ConfigError(
+                f"this is {self.n_jobs:,} jobs, over the limit of {MOST_JOBS:,}. Use fewer seeds, or a larger "
+                "window.step."
+            )
+        members = max(max(e.population, getattr(e, "archive", 0) or 0) for e in self.entrants.values())
+        scenarios, size = self.config.metrics.scenarios, self.config.window.size
+        products = {
+            "population × assets": (members, self.dataset.returns.shape[1]),
+            "population × metrics.scenarios": (members, scenarios),
+            "population × window.size": (members, size),
+            "metrics.scenarios × window.size": (scenarios, size),
+        }
+        for name, (first, second) in products.items():
+            if first * second > MOST_ARRAY_CELLS:
+                raise ConfigError(
+                    f"{name} is {first:,} × {second:,}, over the limit of {MOST_ARRAY_CELLS:,}. Lower one."
+                )
+
+    def _check_windows_feasible(self, counts: np.ndarray) -> None:
+        for count in np.unique(counts)[::-1].tolist():
+            try:
+                self.config.constraints.limits(count)
+            except InfeasibleError as error:
+                days = [self.day(end) for end, own in zip(self.ends, counts, strict=True) if own <= count]
+                raise InfeasibleError(
+                    f"too few assets have the whole window for {listing(days)}. Move data.start or data.end, "
+                    f"shorten window.size, or change the {error}"
+                ) from None
+
+    def _rough_seconds(self, entrant: Entrant) -> float:
+        """Only used to size batches, so a factor of a few does not matter."""
+        breadth = max(1.0, self.dataset.returns.shape[1] / 8) ** 0.5
+        if entrant.name in BASELINES:
+            return 1e-3 * getattr(entrant, "samples", 20) * breadth**2
+        slowdown = {"pymoo:spea2": 2000}.get(
+            entrant.name, 100 if entrant.name.startswith("pymoo:") else breadth
+        )
+        return 2e-3 + 5e-7 * entrant.population * entrant.generations * slowdown
+
+    def remaining(self, end: int, done: Mapping[str, Collection[Job]]) -> list[Job]:
+        finished = done.get(self.day(end), ())
+        return [job for job in self.jobs if job not in finished]
+
+    def batches(self, done: Mapping[str, Collection[Job]], n_remaining: int, workers: int) -> Iterator[Batch]:
+        """The jobs still to do. A batch stays within one window, whose scenarios and frontiers it shares."""
+        seconds = {label: self._rough_seconds(entrant) for label, entrant in self.entrants.items()}
+        widest = max(entrant.population for entrant in self.entrants.values()) * self.dataset.returns.shape[1]
+        # A small run is cut finer, so that every worker gets some of it and progress is saved as it goes.
+        most_jobs = max(1, min(_BATCH_WEIGHTS // widest, math.ceil(n_remaining / (4 * workers))))
+        for end in self.ends:
+            jobs: list[Job] = []
+            load = 0.0
+            for job in self.remaining(end, done):
+                if jobs and (len(jobs) == most_jobs or load + seconds[job.algorithm] > _BATCH_SECONDS):
+                    yield Batch(end, tuple(jobs))
+                    jobs, load = [], 0.0
+                jobs.append(job)
+                load += seconds[job.algorithm]
+            if jobs:
+                yield Batch(end, tuple(jobs))

@@ -1,0 +1,38 @@
+"""Beasley's OR-Library portfolio instances (Chang, Meade, Beasley and Sharaiha, 2000)."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def read_moments(folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and covariance from portN.txt."""
+    values = np.array((folder / f"port{number}.txt").read_text().split(), float)
+    size = int(values[0])
+    mean, deviation = values[1 : 1 + 2 * size].reshape(size, 2).T
+    first, second, correlations = values[1 + 2 * size :].reshape(-1, 3).T
+    correlation = np.eye(size)
+    rows, columns = first.astype(int) - 1, second.astype(int) - 1
+    correlation[rows, columns] = correlation[columns, rows] = correlations
+    return mean.copy(), correlation * np.outer(deviation, deviation)
+
+
+def read_frontier(folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Standard deviation and mean along the long-only frontier in portefN.txt."""
+    mean, variance = np.loadtxt(folder / f"portef{number}.txt").T
+    return np.sqrt(variance), mean
+
+
+def table_with_moments(mean: np.ndarray, covariance: np.ndarray) -> pd.DataFrame:
+    """Weekly returns whose sample moments, leaving out the last row, are exactly these.
+
+    The last row is the period that `run` tests on; it repeats the mean.
+    """
+    n_periods = len(mean) + 1
+    noise = np.random.default_rng(0).normal(size=(n_periods, len(mean)))
+    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(n_periods - 1)
+    values, vectors = np.linalg.eigh(covariance)
+    rows = np.vstack([mean + white @ (vectors * np.sqrt(values.clip(0))).T, mean])
+    dates = pd.date_range("1992-03-06", periods=len(rows), freq="W-FRI", name="date")
+    return pd.DataFrame(rows, dates, [f"asset{number + 1}" for number in range(len(mean))])

@@ -1,0 +1,89 @@
+"""Made-up data, checks that many tests share, and ways to call the command line."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import yaml
+from click.testing import CliRunner
+from hypothesis import assume
+from hypothesis import strategies as st
+
+from portfolio_robust.cli import commands
+from portfolio_robust.errors import InfeasibleError
+from portfolio_robust.model.constraints import Constraints
+
+KEYS = ["date", "algorithm", "mode", "seed"]
+COMMAND = [sys.executable, "-m", "portfolio_robust"]
+SMALL = {"window": {"size": 24}, "algorithms": ["nsga2"], "population": 12, "generations": 6, "seeds": 2,
+         "metrics": {"scenarios": 30, "worst": 3}}  # fmt: skip
+
+
+def made_up_returns(n_periods=30, n_assets=5, seed=0):
+    """Monthly returns with a common factor, in which later columns have more risk and more return."""
+    rng = np.random.default_rng(seed)
+    scale = np.linspace(0.4, 1.6, n_assets)
+    values = scale * (
+        0.008 + 0.025 * rng.normal(size=(n_periods, 1)) + 0.03 * rng.normal(size=(n_periods, n_assets))
+    )
+    dates = pd.date_range("2000-01-31", periods=n_periods, freq="ME", name="date", unit="us")
+    return pd.DataFrame(values.round(6), dates, [f"a{number}" for number in range(n_assets)])
+
+
+def assert_feasible(weights, constraints):
+    held = weights > 0
+    assert (weights >= 0).all()
+    np.testing.assert_allclose(weights.sum(axis=1), 1, atol=2e-9)
+    assert constraints.min_assets <= held.sum(axis=1).min()
+    assert held.sum(axis=1).max() <= constraints.max_assets
+    assert weights[held].min() >= constraints.min_weight - 1e-12
+    assert weights.max() <= constraints.max_weight + 1e-12
+
+
+@st.composite
+def feasible_settings(draw, most_assets=40):
+    n_assets = draw(st.integers(1, most_assets))
+    count = draw(st.integers(1, n_assets))
+    constraints = Constraints(
+        min_assets=draw(st.integers(1, count)),
+        max_assets=draw(st.integers(count, n_assets + 2)),
+        min_weight=draw(st.sampled_from([0, 0.1, 0.5, 0.9, 1])) / count,
+        max_weight=min(draw(st.sampled_from([1, 1.1, 2, 50])) / count, 1),
+    )
+    try:
+        constraints.limits(n_assets)
+    except InfeasibleError:
+        assume(False)
+    return n_assets, constraints
+
+
+def invoke(*arguments, code=0):
+    """Run a command in this process and check its exit code."""
+    result = CliRunner().invoke(commands, [str(argument) for argument in arguments], catch_exceptions=False)
+    assert result.exit_code == code, result.stderr
+    return result
+
+
+def write_experiment(folder, returns=None, **settings):
+    """A small config with its data; returns the config's path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (made_up_returns() if returns is None else returns).to_csv(folder / "returns.csv")
+    config = folder / "config.yaml"
+    config.write_text(yaml.safe_dump({"data": {"path": "returns.csv"}} | SMALL | settings))
+    return config
+
+
+def run_experiment(folder, returns=None, **settings):
+    """Run a small experiment in this process; returns the results folder."""
+    invoke("run", write_experiment(folder, returns, **settings), "--out", folder / "out", "--jobs", 1)
+    return folder / "out"
+
+
+def stored(folder, part):
+    table = pd.read_parquet(folder / part).drop(columns="seconds", errors="ignore")
+    return table.sort_values(KEYS, kind="stable").reset_index(drop=True)
+
+
+def assert_same_results(first, second):
+    for part in ("metrics", "fronts"):
+        pd.testing.assert_frame_equal(stored(first, part), stored(second, part), check_exact=True)
