@@ -84,9 +84,7 @@ def main() -> None:
     save(classes, "asset-classes")
     save(portfolios[INDUSTRIES], "industries")
     paper_years = classes.loc[:"2009-12"]
-    print(
-        pd.DataFrame({"mean": 1200 * paper_years.mean(), "vol": 100 * 12**0.5 * paper_years.std()}).round(1)
-    )
+    print(pd.DataFrame({"mean": 1200 * paper_years.mean(), "vol": 100 * 12**0.5 * paper_years.std()}).round(1))
 
 
 if __name__ == "__main__":

@@ -23,9 +23,7 @@ def made_up_returns(n_periods=30, n_assets=5, seed=0):
     """Monthly returns with a common factor, in which later columns have more risk and more return."""
     rng = np.random.default_rng(seed)
     scale = np.linspace(0.4, 1.6, n_assets)
-    values = scale * (
-        0.008 + 0.025 * rng.normal(size=(n_periods, 1)) + 0.03 * rng.normal(size=(n_periods, n_assets))
-    )
+    values = scale * (0.008 + 0.025 * rng.normal(size=(n_periods, 1)) + 0.03 * rng.normal(size=(n_periods, n_assets)))
     dates = pd.date_range("2000-01-31", periods=n_periods, freq="ME", name="date", unit="us")
     return pd.DataFrame(values.round(6), dates, [f"a{number}" for number in range(n_assets)])
 

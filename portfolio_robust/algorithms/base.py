@@ -97,9 +97,7 @@ class ArrayAlgorithm(Algorithm):
         return result
 
     def infill(self) -> NoReturn:
-        raise NotImplementedError(
-            "This algorithm evaluates its own offspring: call next(), not ask() and tell()."
-        )
+        raise NotImplementedError("This algorithm evaluates its own offspring: call next(), not ask() and tell().")
 
     def _set_optimum(self) -> None:
         """`opt` is worked out when it is read."""

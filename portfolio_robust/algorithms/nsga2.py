@@ -22,9 +22,7 @@ class NSGA2(ArrayAlgorithm):
 
     def _breed(self, children: Floats) -> None:
         pool, settings = self.pool, self.parameters
-        parents = tournaments(
-            pool.objectives, self.crowding, len(children), settings.tournament_size, self.stream
-        )
+        parents = tournaments(pool.objectives, self.crowding, len(children), settings.tournament_size, self.stream)
         self.operators.cross(settings, pool.weights, pool.objectives, parents, children)
         self.operators.mutate(settings, 1, children)
 

@@ -32,12 +32,7 @@ class PaperOperators:
         polynomial_mutation(portfolios, every, per_gene, settings.mutation_index, self.stream)
 
     def cross(
-        self,
-        settings: CrossoverParameters,
-        members: Floats,
-        objectives: Floats,
-        parents: Indices,
-        children: Floats,
+        self, settings: CrossoverParameters, members: Floats, objectives: Floats, parents: Indices, children: Floats
     ) -> None:
         simulated_binary_crossover(
             members,

@@ -31,11 +31,7 @@ class SparseOperators(PaperOperators):
         """
         super().start(portfolios)
         self.problem.redraw(self.stream)
-        mean, covariance, limits = (
-            self.problem.scenario.mean,
-            self.problem.scenario.covariance,
-            self.problem.limits,
-        )
+        mean, covariance, limits = (self.problem.scenario.mean, self.problem.scenario.covariance, self.problem.limits)
         frontier = search_holdings(covariance, mean, limits, relaxed_frontier(covariance, mean, limits.cap))
         informed = portfolios[::2]
         informed[:] = project(frontier.portfolios(frontier.risk_levels(len(informed))), limits)
@@ -50,16 +46,9 @@ class SparseOperators(PaperOperators):
         move_holdings(portfolios, every, chance, self.problem.limits, self.stream)
 
     def cross(
-        self,
-        settings: CrossoverParameters,
-        members: Floats,
-        objectives: Floats,
-        parents: Indices,
-        children: Floats,
+        self, settings: CrossoverParameters, members: Floats, objectives: Floats, parents: Indices, children: Floats
     ) -> None:
-        blend_neighbours(
-            members, _by_risk(objectives), parents, settings.crossover_probability, children, self.stream
-        )
+        blend_neighbours(members, _by_risk(objectives), parents, settings.crossover_probability, children, self.stream)
 
     def differ(self, settings: GDE3Parameters, members: Floats, objectives: Floats, trials: Floats) -> None:
         neighbour_trials(members, _by_risk(objectives), settings.cr, settings.f, trials, self.stream)

@@ -78,9 +78,7 @@ class StockAdapter(Algorithm):
 
     def _evaluate(self, individuals: Population, weights: Floats, ages: Integers) -> None:
         """Past pymoo's evaluator, which skips an individual that it has seen before."""
-        for individual, objectives in zip(
-            individuals, self.problem.objectives(weights, ages).T.copy(), strict=True
-        ):
+        for individual, objectives in zip(individuals, self.problem.objectives(weights, ages).T.copy(), strict=True):
             individual.F = objectives
 
     def _set_optimum(self) -> None:

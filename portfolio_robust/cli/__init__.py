@@ -8,7 +8,7 @@ from types import FrameType
 import click
 
 from portfolio_robust import __version__
-from portfolio_robust.cli import run
+from portfolio_robust.cli import backtest, data, frontier, init, report, run, stats
 from portfolio_robust.cli.console import say, show_log
 from portfolio_robust.errors import InputError, RunError
 
@@ -34,9 +34,7 @@ class _Commands(click.Group):
             ctx.exit(EXIT_INTERRUPTED)
 
 
-@click.group(
-    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
-)
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="portfolio-robust")
 def commands() -> None:
     """Time-stamped resampling for robust portfolio optimization.
@@ -45,7 +43,7 @@ def commands() -> None:
     """
 
 
-for _command in (run.run,):
+for _command in (run.run, stats.stats, report.report, backtest.backtest, frontier.frontier, data.data, init.init):
     commands.add_command(_command)
 
 

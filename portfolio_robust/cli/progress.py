@@ -42,9 +42,7 @@ def progress_display() -> Iterator[Callable[[Tally], None]]:
     def show(tally: Tally) -> None:
         nonlocal last_line
         if tally.stored and tally.settled == tally.stored:
-            say(
-                f"Resuming: {counted(tally.stored, 'job')} already stored, {tally.total - tally.stored:,} to do."
-            )
+            say(f"Resuming: {counted(tally.stored, 'job')} already stored, {tally.total - tally.stored:,} to do.")
         if tally.stored == tally.total:
             return
         time_left = clock.time_left(tally)

@@ -19,28 +19,17 @@ _RESUME = "Finished batches are kept in {}; run the same command again to resume
 
 @click.command()
 @click.argument("config")
-@click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: results/<config name>]"
-)
-@click.option(
-    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Worker processes. [default: all cores]"
-)
-@click.option(
-    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key: --set window.count=12."
-)
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: results/<config name>]")
+@click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Worker processes. [default: all cores]")
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key: --set window.count=12.")
 @click.option("--dry-run", is_flag=True, help="Count the jobs and estimate time and disk; write nothing.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
 def run(
-    config: str,
-    out: Path | None,
-    jobs: int | None,
-    overrides: tuple[str, ...],
-    dry_run: bool,
-    scheduler: str | None,
+    config: str, out: Path | None, jobs: int | None, overrides: tuple[str, ...], dry_run: bool, scheduler: str | None
 ) -> None:
     """Run or resume an experiment.
 
-    CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation or horse-race.
+    CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, horse-race or scale.
     """
     from portfolio_robust.experiment.config_file import find_config, load_config
     from portfolio_robust.experiment.plan import Plan
@@ -66,7 +55,7 @@ def _estimate(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) 
             f"{counted(plan.n_jobs, 'job')}: {len(plan.jobs):,} in each of {counted(len(plan.ends), 'window')}, "
             f"{plan.day(plan.ends[0])} to {plan.day(plan.ends[-1])}."
         )
-        cost = estimate(plan, out)
+        cost = estimate(plan, out, workers.count)
     if cost.n_remaining < plan.n_jobs:
         click.echo(f"{plan.n_jobs - cost.n_remaining:,} are already in {out}; {cost.n_remaining:,} remain.")
     if cost.n_remaining:
@@ -91,9 +80,7 @@ def _execute(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -
     for failure in tally.failures[:_MOST_FAILURES_SHOWN]:
         say(f"Failed: {failure}")
     if tally.failures:
-        raise RunError(
-            f"{counted(len(tally.failures), 'job')} of {tally.total:,} failed. {_RESUME.format(out)}"
-        )
+        raise RunError(f"{counted(len(tally.failures), 'job')} of {tally.total:,} failed. {_RESUME.format(out)}")
     click.echo(
         f"{counted(tally.total, 'job')} in {out} ({tally.computed:,} computed in "
         f"{duration(time.monotonic() - started)}). Next: portfolio-robust stats {shlex.quote(str(out))}"

@@ -54,13 +54,7 @@ class _Backend(DaskDistributedBackend):
             error = future.exception()
             if isinstance(error, KilledWorker):
                 batch = func.items[0][1][1]
-                callback(
-                    [
-                        Outcome.lost(
-                            self._plan, batch, "every worker that took it died; are they out of memory?"
-                        )
-                    ]
-                )
+                callback([Outcome.lost(self._plan, batch, "every worker that took it died; are they out of memory?")])
             elif error is not None:
                 callback(error)
 
@@ -95,21 +89,15 @@ class ClusterWorkers:
         try:
             self._client.wait_for_workers(1, timeout=2 * CONNECT_SECONDS)
         except TimeoutError:
-            raise InputError(
-                f"--scheduler: {self._address} has no workers. Start some with `dask worker`."
-            ) from None
+            raise InputError(f"--scheduler: {self._address} has no workers. Start some with `dask worker`.") from None
         try:
             versions = self._client.run(fingerprint, on_error="return")
         except Exception as error:
-            raise InputError(
-                f"--scheduler: the cluster cannot run this package ({error}). {_REMEDY}"
-            ) from None
+            raise InputError(f"--scheduler: the cluster cannot run this package ({error}). {_REMEDY}") from None
         for worker, version in versions.items():
             if version != fingerprint():
                 has = f"version {version}" if isinstance(version, str) else f"no usable version ({version!r})"
-                raise InputError(
-                    f"--scheduler: worker {worker} has {has}, and this is {fingerprint()}. {_REMEDY}"
-                )
+                raise InputError(f"--scheduler: worker {worker} has {has}, and this is {fingerprint()}. {_REMEDY}")
         return self._threads()
 
     def _threads(self) -> int:
@@ -128,9 +116,7 @@ class ClusterWorkers:
             try:
                 backend = _Backend(self._client, self._plan)
                 parallel = Parallel(-1, backend=backend, return_as="generator_unordered", batch_size=1)
-                for outcome in parallel(
-                    delayed(_run_on_worker)(plan, batch, fingerprint()) for batch in batches
-                ):
+                for outcome in parallel(delayed(_run_on_worker)(plan, batch, fingerprint()) for batch in batches):
                     arrivals.put(outcome)
                 arrivals.put(None)
             except BaseException as error:

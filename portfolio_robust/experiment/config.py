@@ -54,12 +54,7 @@ class MetricSettings(Section):
         return self
 
 
-RULES = MIN_RISK, MAX_SHARPE, TARGET_VOLATILITY, POSITION = (
-    "min_risk",
-    "max_sharpe",
-    "target_volatility",
-    "position",
-)
+RULES = MIN_RISK, MAX_SHARPE, TARGET_VOLATILITY, POSITION = ("min_risk", "max_sharpe", "target_volatility", "position")
 
 
 class BacktestSettings(Section):
@@ -74,9 +69,9 @@ class BacktestSettings(Section):
     @classmethod
     def _expand(cls, given: Any) -> Any:
         if isinstance(given, dict) and "rule" not in given:  # a rule's own setting implies the rule
-            return {
-                "rule": rule for rule in (TARGET_VOLATILITY, POSITION) if given.get(rule) is not None
-            } | given
+            for rule in (TARGET_VOLATILITY, POSITION):
+                if given.get(rule) is not None:
+                    return given | {"rule": rule}
         return given
 
     @model_validator(mode="after")
@@ -137,9 +132,7 @@ class Config(Section):
         filled = []
         for entry in self.algorithms:
             update = {key: value for key, value in shared.items() if key not in entry.model_fields_set}
-            filled.append(
-                entry.model_copy(update=update | ({"modes": (STANDARD,)} if entry.name in BASELINES else {}))
-            )
+            filled.append(entry.model_copy(update=update | ({"modes": (STANDARD,)} if entry.name in BASELINES else {})))
         return filled
 
     def resolved(self) -> dict[str, Any]:

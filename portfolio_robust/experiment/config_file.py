@@ -33,9 +33,7 @@ class _Reader:
         try:
             node = yaml.compose(text, Loader=yaml.BaseLoader)
         except RecursionError:
-            raise ConfigError(
-                f"{source}: it nests deeper than the limit of {MOST_DEPTH}. Flatten it."
-            ) from None
+            raise ConfigError(f"{source}: it nests deeper than the limit of {MOST_DEPTH}. Flatten it.") from None
         except yaml.YAMLError as error:
             mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
             raise ConfigError(
@@ -87,9 +85,7 @@ class _Reader:
         path: KeyPath = ()
         for name in [*parents, last]:
             if isinstance(section, list) and not (name.isdecimal() and int(name) < len(section)):
-                raise ConfigError(
-                    f"{source}: {dotted(path)} is a list. Pick an item from 0 to {len(section) - 1}."
-                )
+                raise ConfigError(f"{source}: {dotted(path)} is a list. Pick an item from 0 to {len(section) - 1}.")
             step = int(name) if isinstance(section, list) else name
             path = (*path, step)
             if len(path) > len(parents):
@@ -112,9 +108,7 @@ def find_config(name: str | Path) -> Path:
     except OSError as error:
         raise ConfigError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
     if str(name) not in shipped:
-        raise ConfigError(
-            f"{name}: no such config file, nor a shipped config. {suggestion(str(name), shipped)}"
-        )
+        raise ConfigError(f"{name}: no such config file, nor a shipped config. {suggestion(str(name), shipped)}")
     return shipped[str(name)]
 
 
@@ -136,9 +130,7 @@ def load_config(path: Path, overrides: Iterable[str] = ()) -> Config:
     settings = reader.read(_text_of(path), str(path)) or {}
     reader.places[()] = str(path)
     if not isinstance(settings, dict):
-        raise ConfigError(
-            f"{path}: a config is a set of 'key: value' lines. Start one with `portfolio-robust init`."
-        )
+        raise ConfigError(f"{path}: a config is a set of 'key: value' lines. Start one with `portfolio-robust init`.")
     for assignment in overrides:
         reader.override(settings, assignment)
     return Config.parse(settings, reader.places)

@@ -29,7 +29,7 @@ def _timed(plan: Plan, jobs: list[Job]) -> tuple[float, int]:
 
 
 def _trial(plan: Plan, label: str, mode: str) -> tuple[float, float, float, float]:
-    """Seconds and bytes for each job, then for each window on top of its jobs."""
+    """Seconds and bytes for each job, then seconds for each window and bytes for each batch on top of that."""
     first, second = Job(label, mode, 0), Job(label, mode, 1)
     full, generations = plan.entrants[label].generations, _FIRST_GENERATIONS
     trial = miniature(plan, generations)
@@ -48,7 +48,7 @@ def _trial(plan: Plan, label: str, mode: str) -> tuple[float, float, float, floa
     return seconds, two_size - one_size, window_seconds, max(2 * one_size - two_size, 0)
 
 
-def estimate(plan: Plan, folder: Path) -> Estimate:
+def estimate(plan: Plan, folder: Path, workers: int) -> Estimate:
     """Writes nothing, but refuses what the run would refuse."""
     store = Store(folder, plan)
     store.check()
@@ -61,9 +61,10 @@ def estimate(plan: Plan, folder: Path) -> Estimate:
         n_windows += bool(jobs)
     if kinds:
         compile_kernels(plan)
+    n_batches = sum(1 for _ in plan.batches(done, kinds.total(), workers))
     seconds = size = 0.0
     for (label, mode), count in kinds.items():
-        job_seconds, job_bytes, window_seconds, window_bytes = _trial(plan, label, mode)
+        job_seconds, job_bytes, window_seconds, batch_bytes = _trial(plan, label, mode)
         seconds += count * job_seconds + n_windows * window_seconds / len(kinds)
-        size += count * job_bytes + n_windows * window_bytes / len(kinds)
+        size += count * job_bytes + n_batches * batch_bytes / len(kinds)
     return Estimate(kinds.total(), seconds, size)

@@ -19,9 +19,7 @@ def write_atomically(path: Path, content: bytes) -> None:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise RunError(
-            f"could not write {path}: {error.strerror}. Free some space, or check the folder."
-        ) from None
+        raise RunError(f"could not write {path}: {error.strerror}. Free some space, or check the folder.") from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink(missing_ok=True)

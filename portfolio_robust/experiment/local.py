@@ -64,9 +64,7 @@ class LocalWorkers:
         if not self._idle.empty():
             return self._idle.get()
         self._all.append(
-            ProcessPoolExecutor(
-                1, initializer=_start_worker, initargs=(self._plan, os.getpid()), env=_ONE_THREAD
-            )
+            ProcessPoolExecutor(1, initializer=_start_worker, initargs=(self._plan, os.getpid()), env=_ONE_THREAD)
         )
         return self._all[-1]
 
@@ -77,9 +75,7 @@ class LocalWorkers:
                     if self._is_closed:
                         break
                     if attempt:
-                        log.warning(
-                            "a worker died; its batch for %s is tried again.", self._plan.day(batch.end)
-                        )
+                        log.warning("a worker died; its batch for %s is tried again.", self._plan.day(batch.end))
                     worker = self._take()
                     future = worker.submit(_run_in_worker, batch)
                 outcome = future.result()
@@ -87,9 +83,7 @@ class LocalWorkers:
                 continue
             self._idle.put(worker)
             return outcome
-        return Outcome.lost(
-            self._plan, batch, f"its worker died {ATTEMPTS} times; is the machine out of memory?"
-        )
+        return Outcome.lost(self._plan, batch, f"its worker died {ATTEMPTS} times; is the machine out of memory?")
 
     def close(self) -> None:
         with self._changing:

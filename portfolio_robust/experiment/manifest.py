@@ -24,9 +24,7 @@ def package_versions() -> dict[str, str]:
     return ours | {name: metadata.version(name) for name in _PACKAGES}
 
 
-def _differences(
-    stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = ""
-) -> Iterator[str]:
+def _differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = "") -> Iterator[str]:
     for key in stored:
         if stored[key] != given.get(key):
             yield f"{prefix}{key}{suffix} was {stored[key]}, and is now {given.get(key)}"
@@ -48,23 +46,17 @@ class Manifest:
         path = folder / MANIFEST
         if not path.is_file():
             cause = f"it has no {MANIFEST}" if folder.exists() else "it does not exist"
-            raise FolderError(
-                f"{folder} is not a results folder: {cause}. Name the folder that `run` wrote to."
-            )
+            raise FolderError(f"{folder} is not a results folder: {cause}. Name the folder that `run` wrote to.")
         try:
             stored = json.loads(path.read_bytes())
             if stored["tool"] != _TOOL:
                 raise ValueError("another tool wrote it")
             if stored["format_version"] > FORMAT_VERSION:
-                raise FolderError(
-                    f"{folder} has format {stored['format_version']}, from a later release. Upgrade."
-                )
-            return cls(
-                Config.parse(stored["config"]), stored["data_hash"], stored["frequency"], stored["versions"]
-            )
+                raise FolderError(f"{folder} has format {stored['format_version']}, from a later release. Upgrade.")
+            return cls(Config.parse(stored["config"]), stored["data_hash"], stored["frequency"], stored["versions"])
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
-                f"{path} is damaged or is not ours ({type(error).__name__}: {error}). Restore it, or use another folder."
+                f"{path} is damaged or is not ours ({type(error).__name__}: {error}). Restore it, or use a new folder."
             ) from None
 
     def encode(self) -> bytes:
@@ -82,11 +74,7 @@ class Manifest:
         """The settings of `config` under which the stored jobs would have come out differently."""
         old, new = self.config.resolved(), config.resolved()
         del old["window"]["count"]
-        found = [
-            d
-            for key in ("window", "constraints", "metrics")
-            for d in _differences(old[key], new[key], f"{key}.")
-        ]
+        found = [d for key in ("window", "constraints", "metrics") for d in _differences(old[key], new[key], f"{key}.")]
         given = {entry["label"]: entry for entry in new["algorithms"]}
         for entry in old["algorithms"]:
             del entry["modes"]

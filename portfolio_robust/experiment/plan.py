@@ -13,7 +13,7 @@ from portfolio_robust.algorithms.parameters import BASELINES, DETERMINISTIC
 from portfolio_robust.errors import ConfigError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.returns.load import Dataset
-from portfolio_robust.returns.windows import Window, iso, window_at, window_ends
+from portfolio_robust.returns.windows import Window, iso, takes_part, window_at, window_ends
 
 MOST_JOBS = 10_000_000
 MOST_ARRAY_CELLS = 50_000_000
@@ -64,23 +64,15 @@ class Plan:
         self._check_sizes()
         returns, size = self.dataset.returns, self.config.window.size
         self.config.constraints.limits(returns.shape[1])
-        missing = returns.isna().to_numpy()
-        missing_so_far = np.vstack(
-            [np.zeros(returns.shape[1], np.int32), missing.cumsum(axis=0, dtype=np.int32)]
-        )
         ends = np.array(self.ends)
-        takes_part = missing_so_far[ends] == missing_so_far[ends - size]
-        counts = takes_part.sum(axis=1)
+        present = takes_part(returns, ends, size)
+        counts = present.sum(axis=1)
         self._check_windows_feasible(counts)
         if counts.min() < returns.shape[1]:
-            log.info(
-                "A window takes the assets that have the whole of it: %d to %d.", counts.min(), counts.max()
-            )
-        windows, assets = np.nonzero(takes_part & missing[ends])
+            log.info("A window takes the assets that have the whole of it: %d to %d.", counts.min(), counts.max())
+        windows, assets = np.nonzero(present & returns.isna().to_numpy()[ends])
         if len(assets):
-            cases = (
-                f"{returns.columns[a]} on {self.day(ends[w])}" for w, a in zip(windows, assets, strict=True)
-            )
+            cases = (f"{returns.columns[a]} on {self.day(ends[w])}" for w, a in zip(windows, assets, strict=True))
             log.warning(
                 "no return in the period after a window, so it counts as 0, like cash: %s. The column "
                 "`unpriced_weight` shows how much was held.",
@@ -88,9 +80,7 @@ class Plan:
             )
         searches = [entrant for entrant in self.entrants.values() if entrant.name not in BASELINES]
         if counts.max() >= LARGE_UNIVERSE and any(entrant.operators == "paper" for entrant in searches):
-            log.info(
-                "With %d assets, `operators: sparse` finds better fronts than the paper's.", counts.max()
-            )
+            log.info("With %d assets, `operators: sparse` finds better fronts than the paper's.", counts.max())
 
     def _check_sizes(self) -> None:
         if self.n_jobs > MOST_JOBS:
@@ -128,9 +118,7 @@ class Plan:
         breadth = max(1.0, self.dataset.returns.shape[1] / 8) ** 0.5
         if entrant.name in BASELINES:
             return 1e-3 * getattr(entrant, "samples", 20) * breadth**2
-        slowdown = {"pymoo:spea2": 2000}.get(
-            entrant.name, 100 if entrant.name.startswith("pymoo:") else breadth
-        )
+        slowdown = {"pymoo:spea2": 2000}.get(entrant.name, 100 if entrant.name.startswith("pymoo:") else breadth)
         return 2e-3 + 5e-7 * entrant.population * entrant.generations * slowdown
 
     def remaining(self, end: int, done: Mapping[str, Collection[Job]]) -> list[Job]:

@@ -59,18 +59,12 @@ def run_plan(
     """Compute the jobs that `folder` does not hold yet. Those that fail are listed in the result."""
     store = Store(folder, plan)
     store.check()
-    with (
-        closing(start_workers(plan, jobs, scheduler)) as workers,
-        store.opened() as done,
-        warnings.catch_warnings(),
-    ):
+    with closing(start_workers(plan, jobs, scheduler)) as workers, store.opened() as done, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # joblib, when we stop early
         n_remaining = sum(len(plan.remaining(end, done)) for end in plan.ends)
         tally = Tally(plan.n_jobs, stored=plan.n_jobs - n_remaining)
         on_progress(tally)
-        for outcome in (
-            workers.outcomes(plan.batches(done, n_remaining, workers.count)) if n_remaining else ()
-        ):
+        for outcome in workers.outcomes(plan.batches(done, n_remaining, workers.count)) if n_remaining else ():
             if outcome.finished:
                 store.add(outcome.day, outcome.finished[0], outcome.metrics_file, outcome.fronts_file)
             tally.computed += len(outcome.finished)

@@ -37,30 +37,21 @@ def weight_columns(assets: Iterable[str]) -> list[str]:
 
 def fronts_schema(assets: Iterable[str]) -> pa.Schema:
     points = _floats(["risk", "expected_return", "realized_risk", "realized_return"])
-    return pa.schema(
-        [*_KEY_FIELDS, *points, ("age", pa.int64()), *_floats([*PAPER_METRICS, *weight_columns(assets)])]
-    )
+    return pa.schema([*_KEY_FIELDS, *points, ("age", pa.int64()), *_floats([*PAPER_METRICS, *weight_columns(assets)])])
 
 
 def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     # Weights are mostly zeros and limits, which a dictionary packs well; other numbers hardly repeat.
-    repetitive = [
-        name for name in table.column_names if name in [*KEYS, "age"] or name.startswith(WEIGHT_PREFIX)
-    ]
+    repetitive = [name for name in table.column_names if name in [*KEYS, "age"] or name.startswith(WEIGHT_PREFIX)]
     pq.write_table(
-        table,
-        sink,
-        compression="zstd",
-        use_dictionary=repetitive,
-        write_statistics=KEYS,
-        write_page_checksum=True,
+        table, sink, compression="zstd", use_dictionary=repetitive, write_statistics=KEYS, write_page_checksum=True
     )
     return sink.getvalue().to_pybytes()
 
 
-def checksum(data: bytes) -> bytes:
-    return str(zlib.crc32(data)).encode()
+def checksum(data: bytes) -> str:
+    return f"{zlib.crc32(data):08x}"
 
 
 def encode(metrics: pa.Table, fronts: pa.Table) -> tuple[bytes, bytes]:

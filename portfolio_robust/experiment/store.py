@@ -4,7 +4,6 @@ A batch is two files of the same name. The one in `fronts/` is written first, an
 batch as done. Whatever is not such a pair, whole, is removed by the next run and computed again.
 """
 
-import hashlib
 import logging
 import re
 from collections import defaultdict
@@ -21,14 +20,7 @@ from portfolio_robust.errors import FolderError, RunError, listing
 from portfolio_robust.experiment.files import PARTIAL_SUFFIX, write_atomically
 from portfolio_robust.experiment.manifest import MANIFEST, Manifest, package_versions
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.schema import (
-    FRONTS_CHECKSUM,
-    KEYS,
-    METRICS_SCHEMA,
-    checksum,
-    encode,
-    fronts_schema,
-)
+from portfolio_robust.experiment.schema import FRONTS_CHECKSUM, KEYS, METRICS_SCHEMA, checksum, encode, fronts_schema
 
 RETURNS_FILE, METRICS, FRONTS = "returns.parquet", "metrics", "fronts"
 NO_ROWS = "0-columns.parquet"  # lets pandas read the folders before the first batch is done
@@ -60,9 +52,7 @@ def _data_difference(stored: pd.DataFrame | None, given: pd.DataFrame) -> str:
     if stored is None:
         return "the data differ"
     if list(stored.columns) != list(given.columns):
-        return (
-            f"the data's assets were {listing(stored.columns, 12)}, and are now {listing(given.columns, 12)}"
-        )
+        return f"the data's assets were {listing(stored.columns, 12)}, and are now {listing(given.columns, 12)}"
     if not stored.index.equals(given.index):
         spans = (f"{len(t)} from {t.index[0].date()} to {t.index[-1].date()}" for t in (stored, given))
         return "the data's periods were {}, and are now {}".format(*spans)
@@ -81,9 +71,7 @@ class Store:
         try:
             others = {path.name for path in folder.iterdir()} - _HARMLESS if folder.exists() else set()
         except OSError as error:
-            raise FolderError(
-                f"{folder} cannot hold results: {error.strerror}. Choose another --out."
-            ) from None
+            raise FolderError(f"{folder} cannot hold results: {error.strerror}. Choose another --out.") from None
         if not others:
             return manifest
         if MANIFEST not in others:
@@ -114,9 +102,7 @@ class Store:
                 f"{self.folder} is in use by another run. Wait for it, or choose another --out."
             ) from None
         except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
-            raise FolderError(
-                f"{self.folder} cannot be written: {error.strerror}. Choose another --out."
-            ) from None
+            raise FolderError(f"{self.folder} cannot be written: {error.strerror}. Choose another --out.") from None
         except OSError as error:
             raise RunError(f"could not create {self.folder}: {error.strerror}. Check the disk.") from None
         try:
@@ -131,9 +117,7 @@ class Store:
         """Everything but the batches."""
         changed = [f"{k} {v}" for k, v in manifest.versions.items() if package_versions().get(k, v) != v]
         if changed:
-            log.warning(
-                "the stored results came from %s; new ones may differ in their digits.", listing(changed)
-            )
+            log.warning("the stored results came from %s; new ones may differ in their digits.", listing(changed))
         returns = self._plan.dataset.returns
         write_atomically(self.folder / MANIFEST, manifest.encode())
         empty_files = encode(METRICS_SCHEMA.empty_table(), fronts_schema(returns.columns).empty_table())
@@ -148,26 +132,28 @@ class Store:
         shared = {job: job for job in self._positions}  # one object per job, however many windows there are
         broken = dict.fromkeys(batch_names(self.folder / FRONTS), f"has no file in {METRICS}/")
         for name in batch_names(self.folder / METRICS):
-            has_fronts = broken.pop(name, None)
-            try:
-                table = read_file(self.folder / METRICS / name)
-                if not has_fronts:
-                    broken[name] = f"has no file in {FRONTS}/"
-                elif (
-                    checksum((self.folder / FRONTS / name).read_bytes())
-                    != table.schema.metadata[FRONTS_CHECKSUM]
-                ):
-                    broken[name] = f"is truncated or damaged in {FRONTS}/"
-                else:
-                    for date, *keys in zip(*(table[key].to_pylist() for key in KEYS), strict=True):
-                        done[date.date().isoformat()].add(shared.get(Job(*keys), Job(*keys)))
-            except PermissionError as error:
-                raise FolderError(
-                    f"{error.filename or name} cannot be read. Check its permissions."
-                ) from None
-            except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
-                broken[name] = f"is truncated or damaged in {METRICS}/"
+            broken.pop(name, None)
+            if fault := self._fault(name):
+                broken[name] = fault
+                continue
+            table = read_file(self.folder / METRICS / name, KEYS)
+            for date, *keys in zip(*(table[key].to_pylist() for key in KEYS), strict=True):
+                done[date.date().isoformat()].add(shared.get(Job(*keys), Job(*keys)))
         return done, broken
+
+    def _fault(self, name: str) -> str | None:
+        """A batch's name ends in the checksum of its metrics file, which holds that of its fronts file."""
+        metrics, fronts = self.folder / METRICS / name, self.folder / FRONTS / name
+        try:
+            if not metrics.stem.endswith(checksum(metrics.read_bytes())):
+                return f"is truncated or damaged in {METRICS}/"
+            if not fronts.exists():
+                return f"has no file in {FRONTS}/"
+            if checksum(fronts.read_bytes()) != pq.read_schema(metrics).metadata[FRONTS_CHECKSUM].decode():
+                return f"is truncated or damaged in {FRONTS}/"
+        except OSError as error:
+            raise FolderError(f"the batch {name} cannot be read ({error}). Check its permissions.") from None
+        return None
 
     def _remove(self, broken: dict[str, str]) -> None:
         for name, fault in broken.items():
@@ -179,8 +165,7 @@ class Store:
 
     def add(self, day: str, first: Job, metrics_file: bytes, fronts_file: bytes) -> None:
         # Named so that reading the folder gives the jobs in the config's order. Labels stay out of file names.
-        digest = hashlib.sha256(repr(tuple(first)).encode()).hexdigest()[:8]
-        name = f"{day}-{self._positions[first]:07}-{digest}.parquet"
+        name = f"{day}-{self._positions[first]:07}-{checksum(metrics_file)}.parquet"
         try:
             write_atomically(self.folder / FRONTS / name, fronts_file)
             write_atomically(self.folder / METRICS / name, metrics_file)

@@ -117,10 +117,7 @@ def miniature(plan: Plan, generations: int, population: int | None = None) -> Pl
     """The same experiment with one seed and shorter searches."""
     entrants = []
     for entrant in plan.entrants.values():
-        smaller = {
-            "generations": min(generations, entrant.generations),
-            "population": population or entrant.population,
-        }
+        smaller = {"generations": min(generations, entrant.generations), "population": population or entrant.population}
         if population and hasattr(entrant, "samples"):
             smaller["samples"] = 1
         entrants.append(entrant.model_copy(update=smaller))

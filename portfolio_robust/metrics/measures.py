@@ -47,9 +47,7 @@ class Hypervolume:
         return cls(risks, frontier.best_return(risks))
 
     def _volume(self, risk: Floats, expected: Floats) -> float:
-        return moocore.hypervolume(
-            (np.column_stack([risk, -expected]) - self._ideal) / self._scale, ref=_CORNER
-        )
+        return moocore.hypervolume((np.column_stack([risk, -expected]) - self._ideal) / self._scale, ref=_CORNER)
 
     def share(self, risk: Floats, expected: Floats) -> float:
         return self._volume(risk, expected) / self._whole

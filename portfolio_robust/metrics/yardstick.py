@@ -52,9 +52,7 @@ class Yardstick:
         held = weights.any(axis=0)
         paths = weights[:, held] @ self._deviations[:, held].T
         return_gaps = paths @ self._extra_shares
-        return return_gaps, self._correction * (
-            np.square(paths) @ self._extra_shares - np.square(return_gaps)
-        )
+        return return_gaps, self._correction * (np.square(paths) @ self._extra_shares - np.square(return_gaps))
 
     def _product_basis(self) -> Floats:
         """The matrix that takes (weights, products of pairs of weights) to both whitened gaps."""
@@ -64,9 +62,7 @@ class Yardstick:
         covariance_gaps = self._correction * (products - mean_gaps[first] * mean_gaps[second])
         covariance_gaps[first != second] *= 2
         on_return, on_variance = self._whitening
-        return np.stack(
-            [np.vstack([on_return[k] * mean_gaps, on_variance[k] * covariance_gaps]) for k in (0, 1)]
-        )
+        return np.stack([np.vstack([on_return[k] * mean_gaps, on_variance[k] * covariance_gaps]) for k in (0, 1)])
 
     def distance(self, return_gaps: Floats, variance_gaps: Floats) -> Floats:
         """The squared Mahalanobis distance."""
@@ -77,7 +73,17 @@ class Yardstick:
         """Squared distance from the window's own point to that in each scenario: [portfolio, scenario]."""
         if self._basis is None:
             return self.distance(*self._gaps(weights))
-        first, second = self._pairs
-        whitened = np.hstack([weights, weights[:, first] * weights[:, second]]) @ self._basis
+        whitened = self._products(weights) @ self._basis
         np.square(whitened, out=whitened)
         return np.add(whitened[0], whitened[1], out=whitened[0])
+
+    def mean_distances(self, weights: Floats, shares: Floats) -> Floats:
+        """`shares @ scenario_distances(weights)`, without a row per portfolio where that can be avoided."""
+        if self._basis is None:
+            return shares[shares > 0] @ self.scenario_distances(weights[shares > 0])
+        products = self._products(weights)
+        return np.einsum("kps,kps->s", (products.T * shares) @ products @ self._basis, self._basis)
+
+    def _products(self, weights: Floats) -> Floats:
+        first, second = self._pairs
+        return np.hstack([weights, weights[:, first] * weights[:, second]])

@@ -31,9 +31,7 @@ def _multiply(covariance: Floats, vector: Floats, product: Floats) -> None:
 
 
 @leaf
-def _start_at_highest_return(
-    mean: Floats, floor: float, cap: float, weights: Floats, status: Integers
-) -> None:
+def _start_at_highest_return(mean: Floats, floor: float, cap: float, weights: Floats, status: Integers) -> None:
     """Fill the best assets up to the cap. The one that exhausts the budget is free."""
     left = 1.0 - floor * len(mean)
     for asset in range(len(mean)):
@@ -147,9 +145,7 @@ def _corners(covariance: Floats, true_mean: Floats, floor: float, cap: float, co
 
 
 @leaf
-def _describe(
-    covariance: Floats, mean: Floats, low: Floats, step: Floats, work: Floats, curve: Floats
-) -> None:
+def _describe(covariance: Floats, mean: Floats, low: Floats, step: Floats, work: Floats, curve: Floats) -> None:
     curve[RETURN], curve[GAIN] = dot(mean, low), dot(mean, step)
     _multiply(covariance, low, work)
     curve[VARIANCE], curve[SLOPE] = max(dot(work, low), 0.0), 2.0 * dot(work, step)

@@ -35,11 +35,7 @@ class PortfolioProblem(Problem):
         if returns.ndim != 2 or len(returns) < 2 or not np.isfinite(returns).all():
             raise DataError("returns: give a table of at least two periods, with a number in every cell.")
         super().__init__(
-            n_var=returns.shape[1],
-            n_obj=3 if mode == TIMESTAMPED else 2,
-            xl=0.0,
-            xu=1.0,
-            requires_kwargs=True,
+            n_var=returns.shape[1], n_obj=3 if mode == TIMESTAMPED else 2, xl=0.0, xu=1.0, requires_kwargs=True
         )
         self.mode = mode
         self.constraints = constraints or Constraints()

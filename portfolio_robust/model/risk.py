@@ -61,9 +61,7 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 @summing
-def _score_columns(
-    columns: Floats, mean: Floats, covariance: Floats, work: Floats, objectives: Floats
-) -> None:
+def _score_columns(columns: Floats, mean: Floats, covariance: Floats, work: Floats, objectives: Floats) -> None:
     """With a row per asset, every inner loop runs along the portfolios, in vector instructions."""
     risk, negated_return = objectives[RISK], objectives[NEGATED_RETURN]
     for member in range(len(work)):

@@ -22,9 +22,7 @@ class Estimator:
         self._centre = np.median(returns, axis=0)
         self._series = np.ascontiguousarray((returns - self._centre).T)
         self._scheme = SCHEMES[self.estimation.bootstrap]
-        self._block_length = min(
-            self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods
-        )
+        self._block_length = min(self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods)
         self._shrinks = (self.estimation.covariance, self.estimation.mean) != ("sample", "sample")
         self.forecast = self.scenario(np.ones(self.n_periods))
 

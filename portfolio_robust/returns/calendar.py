@@ -49,11 +49,11 @@ def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeInd
     """How many days from first to last the market behind `dates` would have been open."""
     if first > last:
         return 0
-    if (dates.dayofweek >= 5).mean() > 0.2:
+    if (dates.day_of_week >= 5).mean() > 0.2:
         return (last - first).days + 1
     days = pd.bdate_range(first, last)
     closed = GoodFriday.dates(first, last).union(USMemorialDay.dates(first, last))
-    return int((~days.isin(closed) & (days.dayofyear != 1)).sum())
+    return int((~days.isin(closed) & (days.day_of_year != 1)).sum())
 
 
 def _is_unfinished(dates: pd.DatetimeIndex, native: str, target: str) -> bool:
@@ -83,9 +83,7 @@ def _whole_periods(values: pd.DataFrame, native: str, target: str, account: Acco
         if (clashes := grouped.max() > grouped.min()).any(axis=None):
             period, asset = clashes.stack().idxmax()
             days = listing(day.date() for day in values.index[periods == period])
-            raise account.error(
-                f"it is {target}, but '{asset}' differs within one {word}: {days}. Remove a row."
-            )
+            raise account.error(f"it is {target}, but '{asset}' differs within one {word}: {days}. Remove a row.")
     if (native, target) == (WEEKLY, MONTHLY):
         account.warn("weeks straddle months, so each counts toward the month of its date.")
     return values
@@ -104,9 +102,7 @@ def _from_prices(
     return (last / last.shift() - 1).iloc[1:][follows]
 
 
-def _compounded(
-    returns: pd.DataFrame, periods: pd.PeriodIndex, native: str, account: Account
-) -> pd.DataFrame:
+def _compounded(returns: pd.DataFrame, periods: pd.PeriodIndex, native: str, account: Account) -> pd.DataFrame:
     """A period that an asset enters late, or has too little of, gives it no return. One that it leaves does."""
     present = returns.notna()
     compounded = (1 + returns).groupby(periods).prod(min_count=1) - 1
@@ -141,9 +137,7 @@ def period_returns(
         returns = values.groupby(periods).last()
     else:
         returns = _compounded(values, periods, native, account)
-    return returns if are_prices else fill_gaps(returns, fill), values.index.to_series().groupby(
-        periods
-    ).last()
+    return returns if are_prices else fill_gaps(returns, fill), values.index.to_series().groupby(periods).last()
 
 
 def fill_gaps(returns: pd.DataFrame, most: int) -> pd.DataFrame:

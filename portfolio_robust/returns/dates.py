@@ -25,12 +25,7 @@ _FILLER = re.compile(r"(?i)(?<=\d)(?:st|nd|rd|th)\b|(?<=\d{4})M(?=\d)|[年月日
 _NUMERIC = re.compile(r"\d{1,4}\s*([-/. ])\s*\d\d?\s*\1\s*\d{1,4}\.?|\d{4}\s*[-/ ]\s*\d\d?|\d\d?[-/]\d{4}")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_DECLARED_ORDERS = {
-    "dayfirst": "dmy",
-    "monthfirst": "mdy",
-    "yearfirst": "ymd",
-    **{o: o for o in _ORDER_NAMES},
-}
+_DECLARED_ORDERS = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd", **{o: o for o in _ORDER_NAMES}}
 _USUAL_GAPS = ((1, 7), (3, 11), (25, 35))  # days between daily, weekly and monthly dates
 
 
@@ -62,9 +57,7 @@ def date_shape(text: str) -> Shape | None:
         return None
     if len(words) == 1 and plain(words[0]) in MONTHS and len(digits) <= 2 and max(lengths) > 1:
         year, day = (numbers[0], numbers[-1]) if lengths[0] == 4 else (numbers[-1], numbers[0])
-        return Shape(
-            WRITTEN, "months by name", (year, MONTHS[plain(words[0])], day if len(digits) == 2 else 1)
-        )
+        return Shape(WRITTEN, "months by name", (year, MONTHS[plain(words[0])], day if len(digits) == 2 else 1))
     if not _NUMERIC.fullmatch(text):
         return None
     if len(digits) == 2:
@@ -130,9 +123,7 @@ def parse_dates(
     orders = max((shape.orders for shape in shapes), key=len)
     if date_format:
         if plain(date_format) not in _DECLARED_ORDERS:
-            raise account.error(
-                f"set {setting('date_format', 'day-first, month-first or one like %d/%m/%Y')}."
-            )
+            raise account.error(f"set {setting('date_format', 'day-first, month-first or one like %d/%m/%Y')}.")
         orders = (_DECLARED_ORDERS[plain(date_format)],)
     readings = {order: _in_order(shapes, order) for order in orders}
     valid = {order: list(filter(None, dates)) for order, dates in readings.items() if None not in dates}
@@ -146,9 +137,7 @@ def parse_dates(
         odd = {order: _odd_gaps(dates) for order, dates in valid.items()}
         order, runner_up = sorted(odd, key=odd.__getitem__)[:2]
         if odd[runner_up] <= 3 * odd[order]:
-            index = next(
-                i for i, (a, b) in enumerate(zip(valid[order], valid[runner_up], strict=True)) if a != b
-            )
+            index = next(i for i, (a, b) in enumerate(zip(valid[order], valid[runner_up], strict=True)) if a != b)
             raise account.error(
                 f"'{texts[index]}' can be {valid[order][index]} or {valid[runner_up][index]}, and the spacing "
                 f"does not settle it. Set {setting('date_format', 'day-first or month-first')}.",

@@ -45,9 +45,7 @@ def _code_page(data: bytes, account: Account) -> str:
     head = data[: data.rfind(b"\n", 0, 20_000) + 1]
     for page in _CODE_PAGES:
         with suppress(UnicodeError):
-            words = (
-                plain(word) for word in re.split(r'[,;|\t\r\n"]', head.decode(page)) if not word.isascii()
-            )
+            words = (plain(word) for word in re.split(r'[,;|\t\r\n"]', head.decode(page)) if not word.isascii())
             if any(len(word) > 1 and (word in FIELDS or word in DATE_HEADERS) for word in words):
                 return page
     account.warn(f"not UTF-8, so read as Western European. If names look wrong, set {setting('encoding')}.")

@@ -28,20 +28,14 @@ def read_bytes(path: Path, account: Account) -> bytes:
     try:
         if not path.is_file():
             cause = "it is not a regular file" if path.exists() else "no such file"
-            raise account.error(
-                f"{cause} ({path.absolute()}). Correct the path; a config's is relative to it."
-            )
+            raise account.error(f"{cause} ({path.absolute()}). Correct the path; a config's is relative to it.")
         check_bytes(path.stat().st_size, account)
         return path.read_bytes()
     except OSError as error:
-        raise account.error(
-            f"cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from None
+        raise account.error(f"cannot be read ({error.strerror}). Check the path and its permissions.") from None
 
 
-def read_grids(
-    data: bytes, options: FileOptions, account: Account, *, packed: bool = False
-) -> Iterator[Grid]:
+def read_grids(data: bytes, options: FileOptions, account: Account, *, packed: bool = False) -> Iterator[Grid]:
     """The file's grids: one, or for a workbook its sheets in order. `account` describes the latest."""
     try:
         if data.startswith(_ZIP):
@@ -61,15 +55,7 @@ def read_grids(
             yield _parquet_grid(data, account)
         else:
             yield read_delimited(data, options, account)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-        OSError,
-        CalamineError,
-        pa.ArrowException,
-    ) as e:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, CalamineError, pa.ArrowException) as e:
         raise account.error(f"it is damaged or protected ({e}). Download or save it again.") from None
 
 
@@ -79,9 +65,7 @@ def _member(archive: zipfile.ZipFile, options: FileOptions, account: Account) ->
     if options.member is not None and options.member not in names:
         raise account.error(f"it holds no '{options.member}'. {suggestion(options.member, names)}")
     if options.member is None and len(tables) != 1:
-        raise account.error(
-            f"it holds {len(tables)} files ({listing(tables)}). Set {setting('member', 'one')}."
-        )
+        raise account.error(f"it holds {len(tables)} files ({listing(tables)}). Set {setting('member', 'one')}.")
     account.facts["member"] = name = options.member or tables[0]
     with archive.open(name) as member:
         return member.read(archive.getinfo(name).file_size)
@@ -96,9 +80,7 @@ def _check_sheet_sizes(archive: zipfile.ZipFile, account: Account) -> None:
             filled = rb"(?=[^>]*[^/]>)"  # a cell or row that has only a style closes at once
             rows = re.findall(rb"<row" + filled + rb'[^>]*? r="(\d+)"', xml)
             letters = set(re.findall(rb"<c" + filled + rb'[^>]*? r="([A-Z]+)', xml))
-            columns = [
-                sum((code - 64) * 26**power for power, code in enumerate(name[::-1])) for name in letters
-            ]
+            columns = [sum((code - 64) * 26**power for power, code in enumerate(name[::-1])) for name in letters]
             check_shape(max(map(int, rows), default=0), max(columns, default=0), account)
 
 
@@ -131,6 +113,8 @@ def _parquet_grid(data: bytes, account: Account) -> Grid:
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
     """A DataFrame's header rows and cells, with its index as the first columns."""
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp(how="end")
     if not isinstance(frame.index, pd.RangeIndex):
         names = [name or "date" for name in frame.index.names]
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)

@@ -32,12 +32,7 @@ def _header_rows(layout: Layout, account: Account) -> list[list[str]]:
     for row in layout.headings:
         texts = grid.texts(row)
         lacks_corner = grid.widths[row] == data_width - 1 and plain(texts[0]) not in DATE_HEADERS
-        if (
-            lacks_corner
-            and row == layout.headings[-1]
-            and layout.date_column == 0
-            and _last_is_filled(layout)
-        ):
+        if lacks_corner and row == layout.headings[-1] and layout.date_column == 0 and _last_is_filled(layout):
             texts = ["", *texts[:-1]]  # R writes no cell above its row names
         if any(text for place, text in enumerate(texts) if place != layout.date_column):
             rows.append(texts)
@@ -73,9 +68,7 @@ def _split_name(column: Column) -> Column:
     text = column.name.strip("()'\" ")
     gaps = re.finditer(r"[\s._:|,'\"-]+", text)
     sides = [(text[: gap.start()], text[gap.end() :]) for gap in gaps] if column.field is None else []
-    splits = [
-        pair for left, right in sides for pair in ((right, left), (left, right)) if plain(pair[0]) in FIELDS
-    ]
+    splits = [pair for left, right in sides for pair in ((right, left), (left, right)) if plain(pair[0]) in FIELDS]
     return Column(column.place, *max(splits, key=lambda pair: len(pair[0]))) if splits else column
 
 

@@ -10,7 +10,7 @@ from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.dates import SERIAL, WRITTEN, by_pattern, date_shape
 from portfolio_robust.returns.grid import Grid, cell_text, distinct_texts
-from portfolio_robust.returns.numbers import looks_numeric
+from portfolio_robust.returns.numbers import is_value, looks_numeric
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.vocabulary import DATE_HEADERS, plain
 
@@ -46,9 +46,7 @@ def _find_date_column(grid: Grid, options: FileOptions, account: Account) -> int
         columns = np.nonzero(np.vectorize(cell_text, otypes=[object])(sample) == options.date_column)[1]
         if not len(columns):
             names = [text for row in range(min(len(sample), 3)) for text in grid.texts(row) if text]
-            raise account.error(
-                f"no column is '{options.date_column}'. {suggestion(options.date_column, names)}"
-            )
+            raise account.error(f"no column is '{options.date_column}'. {suggestion(options.date_column, names)}")
         return int(columns[0])
 
     candidates, first_filled = [], None
@@ -61,9 +59,7 @@ def _find_date_column(grid: Grid, options: FileOptions, account: Account) -> int
             continue
         strength, count = common[0]
         is_headed = any(plain(text) in DATE_HEADERS for text in texts[: strengths.index(strength)])
-        is_mostly_dates = count >= sum(map(looks_numeric, texts)) / 2 and (
-            count > 2 or len(texts) < 2 * count + 2
-        )
+        is_mostly_dates = count >= sum(map(looks_numeric, texts)) / 2 and (count > 2 or len(texts) < 2 * count + 2)
         if is_headed or (is_mostly_dates and (strength > SERIAL or column == first_filled)):
             candidates.append((is_headed, strength * (count > 2), count, -column))
     return -max(candidates)[-1] if candidates else None
@@ -80,6 +76,20 @@ def has_numbers(texts: list[str]) -> bool:
     )
 
 
+def _is_header(grid: Grid, row: int, date_column: int, n_values: int, above: _Block | None) -> bool:
+    """Whether a row under one table can head another. A note, or values with a bad date, must not split a table."""
+    cells = _others(grid, row, date_column)
+    if above is None or not cells or has_numbers(cells):
+        return False
+    if plain(grid.texts(row)[date_column]) in DATE_HEADERS or _repeats_heading(grid, row, above):
+        return True
+    return 2 * len(cells) > n_values and not all(map(is_value, cells))
+
+
+def _repeats_heading(grid: Grid, row: int, block: _Block) -> bool:
+    return any(grid.texts(row) == grid.texts(other) for other in block.headings)
+
+
 def _blocks(grid: Grid, date_column: int, options: FileOptions) -> list[_Block]:
     """Runs of dated rows, joined across empty rows, notes and a repeat of the same header."""
     codes, texts = distinct_texts(grid.cells[:, date_column])
@@ -90,14 +100,13 @@ def _blocks(grid: Grid, date_column: int, options: FileOptions) -> list[_Block]:
         if not any(_others(grid, row, date_column) for row in run[:: max(len(run) // 50, 1)]) and not blocks:
             continue  # a date on its own, as in a title
         between = [row for row in range(end, run[0]) if any(grid.texts(row))]
-        headers = [
-            row for row in between if (cells := _others(grid, row, date_column)) and not has_numbers(cells)
-        ]
         last = blocks[-1] if blocks else None
+        n_values = len(_others(grid, run[0], date_column))
+        headers = [row for row in between if _is_header(grid, row, date_column, n_values, last)]
         is_repeat = (
             last is not None
             and headers == between
-            and all(any(grid.texts(row) == grid.texts(other) for other in last.headings) for row in between)
+            and all(_repeats_heading(grid, row, last) for row in between)
             and not np.isin(codes[run[0]], codes[np.concatenate(last.runs)] if between else [])
         )
         if last is not None and not is_repeat:
@@ -117,11 +126,12 @@ def _blocks(grid: Grid, date_column: int, options: FileOptions) -> list[_Block]:
 def _note_strays(block: _Block, grid: Grid, rows: list[int], date_column: int, *, is_inside: bool) -> None:
     for row in rows:
         label, cells = cell_text(grid.cells[row, date_column]), _others(grid, row, date_column)
-        if cells and not has_numbers(cells):
+        is_numeric = has_numbers(cells) or (bool(cells) and all(map(looks_numeric, cells)))
+        if cells and not is_numeric and not is_inside:
             return  # the header of something else
         # Under the data, a row of numbers labelled 'Mean' is a footer; one labelled '2009-1x' is a slip.
         is_slip = sum(letter.isdigit() for letter in label) >= 4 and len(label) < 25
-        if block.fault is None and cells and (is_inside or is_slip):
+        if block.fault is None and is_numeric and (is_inside or is_slip):
             block.fault = row
         elif cells or is_inside:
             block.skipped.append(row)
@@ -130,18 +140,17 @@ def _note_strays(block: _Block, grid: Grid, rows: list[int], date_column: int, *
 def _holds_values(grid: Grid, block: _Block, date_column: int) -> bool:
     rows = np.concatenate(block.runs)
     sample = rows[:: max(len(rows) // 200, 1)]
-    return any(looks_numeric(text) for row in [*sample, rows[-1]] for text in _others(grid, row, date_column))
+    return len(rows) > 1 and any(
+        looks_numeric(text) for row in [*sample, rows[-1]] for text in _others(grid, row, date_column)
+    )
 
 
 def find_table(grid: Grid, options: FileOptions, account: Account) -> Layout | None:
     """The chosen table, by default the first with data. None if the grid has no dated rows."""
-    date_column = _find_date_column(grid, options, account)
+    date_column = _find_date_column(grid, options, account) if grid.cells.size else None
     if date_column is None:
         return None
-    blocks = [
-        block for block in _blocks(grid, date_column, options) if _holds_values(grid, block, date_column)
-    ]
-    blocks = [block for block in blocks if sum(map(len, block.runs)) > 1] or blocks
+    blocks = [block for block in _blocks(grid, date_column, options) if _holds_values(grid, block, date_column)]
     if not blocks:
         return None
     if (options.table or 1) > len(blocks):
@@ -157,9 +166,7 @@ def find_table(grid: Grid, options: FileOptions, account: Account) -> Layout | N
     rows = np.concatenate(block.runs)
     account.facts["table"] = f"{len(rows):,} rows, from {grid.place(rows[0])} to {grid.place(rows[-1])}"
     if len(blocks) > 1:
-        titles = [
-            cells[0] for row in block.headings[-3:] if len(cells := list(filter(None, grid.texts(row)))) == 1
-        ]
+        titles = [cells[0] for row in block.headings[-3:] if len(cells := list(filter(None, grid.texts(row)))) == 1]
         title = f" ('{titles[-1]}')" if titles else ""
         account.facts["tables"] = (
             f"took table {options.table or 1}{title} of {len(blocks)}. For another, set {setting('table')}."

@@ -14,11 +14,7 @@ def check_bytes(size: int, account: Account, verb: str = "has") -> None:
 
 
 def check_shape(rows: int, columns: int, account: Account) -> None:
-    sizes = {
-        "rows": (rows, MOST_ROWS),
-        "columns": (columns, MOST_COLUMNS),
-        "cells": (rows * columns, MOST_CELLS),
-    }
+    sizes = {"rows": (rows, MOST_ROWS), "columns": (columns, MOST_COLUMNS), "cells": (rows * columns, MOST_CELLS)}
     for what, (count, most) in sizes.items():
         if count > most:
             raise account.error(f"it has {count:,} {what}, over the limit of {most:,}. Export less data.")

@@ -18,18 +18,10 @@ from portfolio_robust.returns.formats import frame_grid, read_bytes, read_grids
 from portfolio_robust.returns.grid import Grid
 from portfolio_robust.returns.layout import Layout, find_table
 from portfolio_robust.returns.meaning import checked_prices, decide_kind, decide_unit, decimal_returns
-from portfolio_robust.returns.options import (
-    FREQUENCIES,
-    MONTHLY,
-    PRICES,
-    DataSettings,
-    FileOptions,
-    period_of,
-)
+from portfolio_robust.returns.options import BUILTIN, FREQUENCIES, MONTHLY, PRICES, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.shapes import read_panel
 from portfolio_robust.shipped import shipped_files
 
-BUILTIN = "builtin:"
 log = logging.getLogger(__name__)
 
 
@@ -68,9 +60,9 @@ class _Source:
     target: str  # the finest frequency that it can be used at
 
 
-def _locate(path: str, folder: Path, account: Account) -> Path:
+def _locate(path: str, account: Account) -> Path:
     if not path.startswith(BUILTIN):
-        return folder / Path(path).expanduser() if path.startswith("~/") else folder / path
+        return Path(path).expanduser() if path.startswith("~/") else Path(path)
     builtin = {BUILTIN + name: file for name, file in shipped_files("data", ".csv").items()}
     if path not in builtin:
         raise account.error(f"no such built-in data. {suggestion(path, builtin)}")
@@ -85,7 +77,7 @@ def _first_table(grids: Iterable[Grid], options: FileOptions, account: Account) 
             account.facts["orientation"] = "dates run along a row"
             return layout
     raise account.error(
-        "found no column of dates with numbers beside it. Add one; or if it is there, set "
+        "found no column of dates (at least two) with numbers beside it. Add one; or if it is there, set "
         f"{setting('date_format')}, `date_column` or `separator`."
     )
 
@@ -100,9 +92,7 @@ def _read_source(
         return None, assets
     dates = panel.values.dropna(how="all").index
     if dates.empty:
-        raise account.error(
-            f"{listing(panel.values.columns)} has no values. Pick other assets or another file."
-        )
+        raise account.error(f"{listing(panel.values.columns)} has no values. Pick other assets or another file.")
     frequency = native_frequency(dates, options.frequency, account)
     if options.frequency and FREQUENCIES.index(options.frequency) < FREQUENCIES.index(frequency):
         raise account.error(
@@ -147,18 +137,14 @@ def _join(sources: list[_Source]) -> tuple[pd.DataFrame, str]:
         tables[number] = fill_gaps(table.reindex(periods), source.options.fill_gaps or 0)
         tables[number].loc[table.index] = table
     labels = pd.concat(last_dates).groupby(level=0).max()[periods]
-    index = pd.DatetimeIndex(
-        periods.end_time.normalize() if frequency == MONTHLY else labels.to_numpy(), name="date"
-    )
+    index = pd.DatetimeIndex(periods.end_time.normalize() if frequency == MONTHLY else labels.to_numpy(), name="date")
     return pd.concat(tables, axis=1).set_axis(index.as_unit("us")), frequency
 
 
 def _cut(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
     returns = returns.dropna(how="all")
     if returns.empty:
-        raise DataError(
-            "data: the files give no returns; prices need two periods in a row. Export a longer history."
-        )
+        raise DataError("data: the files give no returns; prices need two periods in a row. Export a longer history.")
     start = period_of(settings.start).start_time if settings.start else None
     end = period_of(settings.end).end_time if settings.end else None
     if (kept := returns.loc[start:end]).empty:
@@ -172,11 +158,11 @@ def _cut(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
 def load_returns(settings: DataSettings, folder: Path = Path(), frame: pd.DataFrame | None = None) -> Dataset:
     """Read the files, relative to `folder`, or else `frame` with the options of the one file."""
     sources, available = [], []
-    for options in settings.files:
+    for options in settings.located(folder).files:
         account = Account(options.path)
         grids: Iterable[Grid]
         if frame is None:
-            grids = read_grids(read_bytes(_locate(options.path, folder, account), account), options, account)
+            grids = read_grids(read_bytes(_locate(options.path, account), account), options, account)
         else:
             grids = [frame_grid(frame)]
         source, assets = _read_source(options, grids, settings.assets, account)
@@ -186,21 +172,15 @@ def load_returns(settings: DataSettings, folder: Path = Path(), frame: pd.DataFr
         if name not in available:
             raise DataError(f"data.assets: there is no asset '{name}'. {suggestion(name, available)}")
     if not sources:
-        raise DataError(
-            "data: the files hold no asset, only dates, text or volume. Check them with `data show`."
-        )
+        raise DataError("data: the files hold no asset, only dates, text or volume. Check them with `data show`.")
 
     returns, frequency = _join(sources)
     returns = _cut(returns[list(settings.assets or returns.columns)], settings)
     if np.isinf(returns.to_numpy()).any():
-        raise DataError(
-            f"data: a return of {np.isinf(returns).any().idxmax()} is infinite. Correct its prices."
-        )
+        raise DataError(f"data: a return of {np.isinf(returns).any().idxmax()} is infinite. Correct its prices.")
     warnings = [warning for source in sources for warning in source.account.warnings]
     if (absent := returns.isna().all()).any():
         warnings.append(f"left out, having no returns in this span: {listing(returns.columns[absent])}.")
     # One block in memory, so that cutting a window from it is cheap.
     returns = pd.DataFrame(returns.to_numpy()[:, ~absent], returns.index, returns.columns[~absent])
-    return Dataset(
-        returns, frequency, [s.account for s in sources], warnings + table_warnings(returns, frequency)
-    )
+    return Dataset(returns, frequency, [s.account for s in sources], warnings + table_warnings(returns, frequency))

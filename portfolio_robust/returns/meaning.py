@@ -14,7 +14,9 @@ from portfolio_robust.returns.shapes import Panel
 _MAYBE_PRICES, _UNCLEAR, _CONSTANT = "maybe prices", "unclear", "constant"
 _UPPER_QUARTILE_OF_SIZE = 1.15  # of |x|, for a standard normal x
 # Typical annual volatility of the values as written: 0.2 is decimal, and 20 is percent.
-_SURELY_DECIMAL_BELOW, _SURELY_PERCENT_ABOVE = 1.0, 2.5
+_SURELY_DECIMAL_BELOW, _SURELY_PERCENT_ABOVE = 0.85, 2.5
+_TOO_CALM_FOR_PERCENT = 0.6  # of an asset that has losses
+_TOO_CALM_FOR_CASH = 0.25  # without losses, a small value can be an interest rate in percent
 
 
 def _evidence(column: pd.Series) -> str:
@@ -44,11 +46,7 @@ def _refuse_unnamed_quotes(values: pd.DataFrame, account: Account) -> None:
         within = ((quotes <= quotes[:, [high]]) & (quotes >= quotes[:, [low]])).mean(axis=0) > 0.98
         inner = quotes[:, [place for place in np.flatnonzero(within) if place not in (high, low)]]
         is_narrow = np.median(quotes[:, high] / quotes[:, low].clip(1e-300)) < 1.3
-        if (
-            inner.shape[1] >= 2
-            and is_narrow
-            and (np.diff(np.sign(inner[:, 0] - inner[:, 1])) != 0).mean() > 0.2
-        ):
+        if inner.shape[1] >= 2 and is_narrow and (np.diff(np.sign(inner[:, 0] - inner[:, 1])) != 0).mean() > 0.2:
             raise account.error(
                 f"{listing(values.columns)} look like the open, high, low and close of one asset. Set "
                 f"{setting('column', 'the name of the close')}; if they are assets, list them in `assets`."
@@ -82,9 +80,7 @@ def decide_kind(panel: Panel, options: FileOptions, are_named: bool, account: Ac
         claim = f"`kind` is {options.kind}" if options.kind else f"the header says {panel.kind_by_header}"
         raise account.error(f"{claim}, but the values look like {kind}: {why}. Set {setting('kind', kind)}.")
     if kind == PRICES and options.unit == PERCENT:
-        raise account.error(
-            f"`unit` is percent, but the values are prices. Remove {setting('unit')} for this file."
-        )
+        raise account.error(f"`unit` is percent, but the values are prices. Remove {setting('unit')} for this file.")
     if kind == PRICES and not are_named:
         _refuse_unnamed_quotes(panel.values, account)
     account.facts["kind"] = f"{kind} ({'as declared' if options.kind else why})"
@@ -99,6 +95,11 @@ def decide_unit(panel: Panel, options: FileOptions, frequency: str, account: Acc
     has_losses = (values < 0).sum(axis=None) > 0.1 * values.count().sum()
     as_decimals = f"as decimals, a typical asset moves {typical:.0%} a year"
 
+    if options.unit is None:
+        decimal_below = _SURELY_DECIMAL_BELOW if has_losses else _TOO_CALM_FOR_CASH
+    else:  # it takes more to overrule the user
+        decimal_below = _TOO_CALM_FOR_PERCENT if has_losses else 0.0
+
     unit, why = options.unit, "as declared"
     if panel.has_percent_signs:
         unit, why = PERCENT, "they have percent signs"
@@ -106,9 +107,8 @@ def decide_unit(panel: Panel, options: FileOptions, frequency: str, account: Acc
         unit, why = PERCENT, f"{as_decimals}, and some losses exceed everything"
     elif unit is None and typical > _SURELY_PERCENT_ABOVE:
         unit, why = PERCENT, as_decimals
-    elif typical < _SURELY_DECIMAL_BELOW and (has_losses or unit is None and typical < 0.25):
-        if unit is None or typical < 0.6:
-            unit, why = DECIMAL, as_decimals
+    elif typical < decimal_below:
+        unit, why = DECIMAL, as_decimals
     if unit is None:
         raise account.error(f"the returns can be percent or decimal ({as_decimals}). Set {setting('unit')}.")
     if options.unit not in (None, unit):
@@ -118,7 +118,7 @@ def decide_unit(panel: Panel, options: FileOptions, frequency: str, account: Acc
         )
     if unit == PERCENT and not panel.has_percent_signs:
         swings = (values < 0).mean()[sizes.index] > 0.25
-        if len(suspects := volatilities.index[swings & (volatilities < min(0.6, typical / 20))]):
+        if len(suspects := volatilities.index[swings & (volatilities < min(_TOO_CALM_FOR_PERCENT, typical / 20))]):
             account.warn(f"as percent, {listing(suspects)} move under 0.6% a year. Are they in decimals?")
     account.facts["unit"] = f"{unit} ({'as declared' if options.unit else why})"
     return unit

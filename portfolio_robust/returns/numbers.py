@@ -56,6 +56,11 @@ def looks_numeric(text: str) -> bool:
     return re.fullmatch(r"[-+−($€£ ]*[.,]?\d[\d.,' \xa0]*([eE][+-]?\d+)?[%)$€ \xa0-]*", text) is not None
 
 
+def is_value(text: str) -> bool:
+    """A number or the code for a missing one. A lone letter is a code, but also a ticker, so it is not counted."""
+    return looks_numeric(text) or (len(text) > 1 and re.fullmatch(MISSING_PATTERN, text) is not None) or text == "."
+
+
 def _convert(texts: pd.Series, mark: str) -> Floats:
     digits = texts.str.replace(_OTHER_MARK[mark], "", regex=False).str.replace(mark, ".", regex=False)
     return np.asarray(pa.array(digits).cast(pa.float64()))
@@ -90,12 +95,8 @@ def _decimal_mark(
         return ".", "all are whole"
     # Every mark has three digits after it, so 141.264 may be 141264. Where only some cells have a mark, one
     # reading leaps a thousandfold. Where all do, prices give the same returns either way.
-    smooth = [
-        mark
-        for mark in used + [_OTHER_MARK[used[0]]]
-        if _largest_jump(texts, mark, cells.shape) < _IMPOSSIBLE_JUMP
-    ]
-    if len(set(smooth)) == 1:
+    smooth = [mark for mark in ".," if _largest_jump(texts, mark, cells.shape) < _IMPOSSIBLE_JUMP]
+    if len(smooth) == 1:
         return smooth[0], "the other reading leaps a thousandfold"
     if len(used) == 1 and texts.str.contains(used[0], regex=False).all():
         return used[0], "read as thousands, every value would only be 1,000 times as large"
@@ -106,9 +107,7 @@ def _decimal_mark(
     raise account.error(message, place(index))
 
 
-def _has_percent_signs(
-    signed: pd.Index, values: Floats, cells: Cells, place: Place, account: Account
-) -> bool:
+def _has_percent_signs(signed: pd.Index, values: Floats, cells: Cells, place: Place, account: Account) -> bool:
     unsigned = np.nan_to_num(values) != 0
     unsigned[signed] = False
     if len(signed) and unsigned.any():
@@ -156,7 +155,5 @@ def parse_numbers(
     codes_seen |= {f"{code:g}" for code in np.unique(values[is_code])}
     values[is_code] = np.nan
     if codes_seen:
-        account.facts["missing"] = (
-            ", ".join(f"'{code}'" for code in sorted(codes_seen)[:8]) + " taken as no value"
-        )
+        account.facts["missing"] = ", ".join(f"'{code}'" for code in sorted(codes_seen)[:8]) + " taken as no value"
     return Numbers(values.reshape(cells.shape), _has_percent_signs(signed, values, cells, place, account))

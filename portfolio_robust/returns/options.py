@@ -1,6 +1,8 @@
 """The `data` section of a config."""
 
 import re
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
@@ -11,6 +13,7 @@ from portfolio_robust.settings import ONE_OR_MORE, Count, Section, Whole, distin
 FREQUENCIES = DAILY, WEEKLY, MONTHLY = "daily", "weekly", "monthly"  # finest first
 KINDS = RETURNS, PRICES = "returns", "prices"
 UNITS = DECIMAL, PERCENT = "decimal", "percent"
+BUILTIN = "builtin:"
 PERIODS_PER_YEAR = {DAILY: 252, WEEKLY: 52, MONTHLY: 12}
 
 
@@ -83,7 +86,9 @@ class FileOptions(ReadingOptions):
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str) else given
+        given = {"path": given} if isinstance(given, str | PathLike) else given
+        has_path = isinstance(given, dict) and isinstance(given.get("path"), PathLike)
+        return given | {"path": fspath(given["path"])} if has_path else given
 
 
 class DataSettings(ReadingOptions):
@@ -95,7 +100,15 @@ class DataSettings(ReadingOptions):
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str | list) else given
+        return {"path": given} if isinstance(given, str | list | PathLike) else given
+
+    def located(self, folder: Path) -> "DataSettings":
+        """With its paths, which are relative to `folder`, as seen from the working directory."""
+        moved = (
+            f if f.path.startswith((BUILTIN, "~/")) else f.model_copy(update={"path": str(folder / f.path)})
+            for f in self.path
+        )
+        return self.model_copy(update={"path": tuple(moved)})
 
     @property
     def files(self) -> list[FileOptions]:

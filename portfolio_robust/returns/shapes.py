@@ -1,6 +1,5 @@
 """From a table of any shape (wide, long, or open/high/low/close) to one column of values per asset."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from portfolio_robust.returns.grid import Cells, cell_text, distinct_texts
 from portfolio_robust.returns.headers import Column, read_header
 from portfolio_robust.returns.layout import Layout
 from portfolio_robust.returns.limits import check_shape
-from portfolio_robust.returns.numbers import looks_numeric, parse_numbers
+from portfolio_robust.returns.numbers import is_value, looks_numeric, parse_numbers
 from portfolio_robust.returns.options import PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.vocabulary import (
     ADJUSTED,
@@ -23,7 +22,6 @@ from portfolio_robust.returns.vocabulary import (
     CLOSE,
     CRSP_MISSING_RETURNS,
     IDENTIFIERS,
-    MISSING_PATTERN,
     OTHER,
     RETURN,
     VALUE,
@@ -49,9 +47,7 @@ class _Shaper:
         self.file_asset = preamble_name or stem
         codes, texts = distinct_texts(layout.grid.cells[layout.rows, layout.date_column])
         first_rows = layout.rows[np.unique(codes, return_index=True)[1]]
-        dates = parse_dates(
-            texts, options.date_format, lambda index: layout.grid.place(first_rows[index]), account
-        )
+        dates = parse_dates(texts, options.date_format, lambda index: layout.grid.place(first_rows[index]), account)
         self.dates = dates[codes]
         self.all_assets: list[str] = []
 
@@ -66,21 +62,15 @@ class _Shaper:
         for column in columns:
             if column.name.casefold() == name.casefold():
                 return column
-        raise self.account.error(
-            f"no column is '{name}'. {suggestion(name, (column.name for column in columns))}"
-        )
+        raise self.account.error(f"no column is '{name}'. {suggestion(name, (column.name for column in columns))}")
 
     def check_widths(self) -> None:
         """A row with more cells than the header has shifted values, as from unquoted decimal commas."""
         grid, rows = self.layout.grid, self.layout.rows
-        unnamed = [
-            column for column in self.columns if not column.name and column.place > self.layout.date_column
-        ]
+        unnamed = [column for column in self.columns if not column.name and column.place > self.layout.date_column]
         if unnamed and len(unnamed) < len(self.columns):
             row = next(row for row in rows if cell_text(grid.cells[row, unnamed[0].place]))
-            message = (
-                f"cell {unnamed[0].place + 1} has no name above it. Name the column, or quote numbers that "
-            )
+            message = f"cell {unnamed[0].place + 1} has no name above it. Name the column, or quote numbers that "
             raise self.account.error(message + "contain the separator.", grid.place(row))
         needed = max(column.place for column in self.columns) + 1
         if len(short := rows[grid.widths[rows] < needed]):
@@ -96,7 +86,7 @@ class _Shaper:
         repeats = self.dates.duplicated().mean() > 0.2
         by_word = {plain(column.name): column for column in reversed(self.columns)}
         known = [by_word[word] for word in IDENTIFIERS if word in by_word]
-        wordy = [c for c in self.columns if (texts := self.sample(c)) and not any(map(_is_value, texts))]
+        wordy = [c for c in self.columns if (texts := self.sample(c)) and not any(map(is_value, texts))]
         for column in known + (wordy if repeats else []):
             texts = distinct_texts(self.cells(column))[1]
             is_whole_or_text = not any(looks_numeric(text) and not text.isdigit() for text in texts)
@@ -115,9 +105,7 @@ class _Shaper:
         numeric = [column for column in columns if any(map(looks_numeric, self.sample(column)))]
         if len(numeric) != 1:
             names = listing(column.name for column in columns)
-            raise self.account.error(
-                f"it is unclear which of {names} holds the values. Set {setting('column')}."
-            )
+            raise self.account.error(f"it is unclear which of {names} holds the values. Set {setting('column')}.")
         return numeric[0]
 
     def wide_assets(self) -> tuple[list[tuple[str, Column]], bool]:
@@ -133,11 +121,7 @@ class _Shaper:
         is_quote = (fields[ADJUSTED] or fields[CLOSE]) and (
             fields[None] * 2 <= len(columns) or fields[OTHER] >= 2 or plain(columns[0].name) == "pxlast"
         )
-        if (
-            self.options.column is not None
-            or is_quote
-            or (len(columns) == 1 and (fields[RETURN] or fields[VALUE]))
-        ):
+        if self.options.column is not None or is_quote or (len(columns) == 1 and (fields[RETURN] or fields[VALUE])):
             chosen = self.series_of(columns)
             if not is_quote and chosen.field is None:
                 return [(chosen.name, chosen)], False
@@ -149,9 +133,7 @@ class _Shaper:
             if len(kept) > 1:
                 self.account.warn(f"it has no header, so its assets are {self.file_asset}_1 and so on.")
             suffixes = [f"_{number}" if len(kept) > 1 else "" for number in range(1, len(kept) + 1)]
-            return [
-                (self.file_asset + suffix, column) for suffix, column in zip(suffixes, kept, strict=True)
-            ], False
+            return [(self.file_asset + suffix, column) for suffix, column in zip(suffixes, kept, strict=True)], False
         return [(column.name or f"column {column.place + 1}", column) for column in kept], False
 
     def is_no_asset(self, column: Column) -> bool:
@@ -160,8 +142,8 @@ class _Shaper:
             reason = "trading volume"
         elif column.place < self.layout.date_column and all(text.isdigit() for text in start):
             reason = "a row number or a code"
-        elif not any(map(_is_value, self.sample(column))) and not any(
-            _is_value(text) for text in distinct_texts(self.cells(column))[1] if text
+        elif not any(map(is_value, self.sample(column))) and not any(
+            is_value(text) for text in distinct_texts(self.cells(column))[1] if text
         ):
             reason = "text"
         else:
@@ -178,13 +160,8 @@ class _Shaper:
         self.all_assets = [asset for asset in assets if own is None or asset in own]
         if self.options.name is not None:
             if len(self.all_assets) != 1:
-                raise self.account.error(
-                    f"`name` is for a file of one asset, not {listing(assets)}. Set `assets` too."
-                )
-            flags = [
-                asset in self.all_assets and (wanted is None or self.options.name in wanted)
-                for asset in assets
-            ]
+                raise self.account.error(f"`name` is for a file of one asset, not {listing(assets)}. Set `assets` too.")
+            flags = [asset in self.all_assets and (wanted is None or self.options.name in wanted) for asset in assets]
             self.all_assets = [self.options.name]
             return flags
         return [(own is None or asset in own) and (wanted is None or asset in wanted) for asset in assets]
@@ -236,9 +213,7 @@ class _Shaper:
         cells = grid.cells[np.ix_(rows, [column.place for column in columns])]
         codes = CRSP_MISSING_RETURNS if word == "ret" else ()
         values, has_signs = parse_numbers(cells, self.options, codes, cell_place, self.account)
-        values = (
-            np.abs(values) if word == "prc" else values
-        )  # CRSP negates a price that is a bid-ask midpoint
+        values = np.abs(values) if word == "prc" else values  # CRSP negates a price that is a bid-ask midpoint
 
         periods, index = pd.factorize(dates, sort=True)
         check_shape(len(index), len(names), self.account)
@@ -261,18 +236,7 @@ class _Shaper:
             return cell_place(sources[index.get_loc(date) * len(names) + names.index(asset)])
 
         frame = pd.DataFrame(table.reshape(len(index), len(names)), index, names)
-        return Panel(
-            frame, has_signs, _KIND_OF_FIELD.get(columns[0].field or "") if are_fields else None, value_place
-        )
-
-
-def _is_value(text: str) -> bool:
-    """A number or the code for a missing one. A lone letter is a code, but also a ticker, so it is not counted."""
-    return (
-        looks_numeric(text)
-        or (len(text) > 1 and re.fullmatch(MISSING_PATTERN, text) is not None)
-        or text == "."
-    )
+        return Panel(frame, has_signs, _KIND_OF_FIELD.get(columns[0].field or "") if are_fields else None, value_place)
 
 
 def read_panel(

@@ -43,6 +43,12 @@ def complete_assets(history: NDArray[np.float64]) -> NDArray[np.intp]:
     return np.flatnonzero(~np.isnan(history).any(axis=0))
 
 
+def takes_part(returns: pd.DataFrame, ends: NDArray[np.int64], size: int) -> NDArray[np.bool_]:
+    """`complete_assets` of many windows at once: [window, asset]."""
+    missing_so_far = np.pad(returns.isna().to_numpy().cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
+    return missing_so_far[ends] == missing_so_far[ends - size]
+
+
 def window_at(returns: pd.DataFrame, end: int, size: int) -> Window:
     rows = returns.iloc[end - size : end + 1].to_numpy()
     assets = complete_assets(rows[:-1])

@@ -46,9 +46,7 @@ def tally(weights, ages):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize(
-    ("name", "operators"), [(n, "paper") for n in SEARCHES] + [(n, "sparse") for n in OURS]
-)
+@pytest.mark.parametrize(("name", "operators"), [(n, "paper") for n in SEARCHES] + [(n, "sparse") for n in OURS])
 def test_every_generation_is_feasible_rightly_aged_and_on_one_scenario(first_window, name, operators, mode):
     problem = WatchedProblem(first_window.history, mode=mode)
     previous, means, oldest = Counter(), set(), []
@@ -77,9 +75,7 @@ def test_every_generation_is_feasible_rightly_aged_and_on_one_scenario(first_win
         assert len(weights) == 15 or name == "smpso"
         oldest.append(ages.max())
 
-    algorithm = make_algorithm(
-        make_entrant({"name": name, "population": 15, "operators": operators}), problem
-    )
+    algorithm = make_algorithm(make_entrant({"name": name, "population": 15, "operators": operators}), problem)
     minimize(problem, algorithm, ("n_gen", 12), seed=1, callback=check)
     assert len(means) == (1 if mode == "standard" else 12)
     assert oldest[0] == 0 < max(oldest)
@@ -99,25 +95,18 @@ def test_personal_bests_age_and_are_judged_on_the_current_scenario(first_window)
             np.testing.assert_array_equal(swarm.bests, np.where(stays[:, None], bests, swarm.positions))
         before.append((swarm.bests.copy(), swarm.best_ages.copy()))
 
-    result = minimize(
-        problem, make_algorithm(make_entrant("smpso"), problem), ("n_gen", 8), seed=0, callback=check
-    )
+    result = minimize(problem, make_algorithm(make_entrant("smpso"), problem), ("n_gen", 8), seed=0, callback=check)
     assert result.algorithm.best_ages.max() > 1
 
 
 @pytest.mark.parametrize("name", SEARCHES)
 def test_the_seed_alone_decides_the_front(first_window, name):
-    entrant, filters = (
-        make_entrant({"name": name, "population": 10, "generations": 5}),
-        list(warnings.filters),
-    )
+    entrant, filters = (make_entrant({"name": name, "population": 10, "generations": 5}), list(warnings.filters))
     problem = PortfolioProblem(first_window.history, mode="timestamped")
     first, other, again = (solve(entrant, problem, seed).weights for seed in (1, 2, 1))
     np.testing.assert_array_equal(first, again)
     assert not np.array_equal(first, other)
-    assert ("ignore", None, Warning, None, 0) not in [
-        entry for entry in warnings.filters if entry not in filters
-    ]
+    assert ("ignore", None, Warning, None, 0) not in [entry for entry in warnings.filters if entry not in filters]
 
 
 @pytest.mark.parametrize("name", OURS)
@@ -142,9 +131,7 @@ def test_every_parameter_has_an_effect(first_window, name):
         entrant = make_entrant({"name": name, "population": 30, "generations": 8, **changes})
         return solve(entrant, PortfolioProblem(first_window.history), 0).weights
 
-    assert [
-        key for key in PARAMETERS[name].model_fields if np.array_equal(front(**{key: CHANGES[key]}), front())
-    ] == []
+    assert [key for key in PARAMETERS[name].model_fields if np.array_equal(front(**{key: CHANGES[key]}), front())] == []
 
 
 def test_pymoos_history_result_display_and_terminations_work(first_window, capsys):

@@ -37,9 +37,7 @@ def columns(points):
 def assert_same(found, expected):
     survivors, values = found
     assert survivors.tolist() == list(expected)
-    np.testing.assert_allclose(
-        np.where(values == ENDLESS, np.inf, values), list(expected.values()), rtol=1e-12
-    )
+    np.testing.assert_allclose(np.where(values == ENDLESS, np.inf, values), list(expected.values()), rtol=1e-12)
 
 
 @settings(max_examples=200)
@@ -48,8 +46,7 @@ def test_crowding_survival(population, one_by_one):
     points, wanted = population
     objectives = columns(points)
     assert_same(
-        survive_by_crowding(objectives, wanted, one_by_one),
-        naive.survive_by_crowding(points, wanted, one_by_one),
+        survive_by_crowding(objectives, wanted, one_by_one), naive.survive_by_crowding(points, wanted, one_by_one)
     )
     np.testing.assert_array_equal(objectives, points.T)
 

@@ -38,22 +38,16 @@ def test_powers_match_numpy(exponent):
 @pytest.mark.parametrize("index", [2.0, 20.0])
 def test_sbx_children_are_distributed_as_pymoos(index):
     children = np.empty((2 * DRAWS, 4))
-    simulated_binary_crossover(
-        PARENTS, np.tile(np.uint32([0, 1]), DRAWS), 1.0, 0.5, index, children, new_stream(0)
-    )
+    simulated_binary_crossover(PARENTS, np.tile(np.uint32([0, 1]), DRAWS), 1.0, 0.5, index, children, new_stream(0))
     half, rng = np.full((DRAWS, 1), 0.5), np.random.default_rng(0)
-    theirs = cross_sbx(
-        PARENTS[:, None].repeat(DRAWS, 1), LOWER, UPPER, half * 2 * index, half, half, random_state=rng
-    )
+    theirs = cross_sbx(PARENTS[:, None].repeat(DRAWS, 1), LOWER, UPPER, half * 2 * index, half, half, random_state=rng)
     assert_same_distribution(children[::2], theirs[0])
     assert_same_distribution(children[1::2] - children[::2], theirs[1] - theirs[0])
 
 
 def test_sbx_crosses_the_stated_share_of_pairs():
     children = np.empty((2 * DRAWS, 4))
-    simulated_binary_crossover(
-        PARENTS, np.tile(np.uint32([0, 1]), DRAWS), 0.9, 1.0, 20.0, children, new_stream(0)
-    )
+    simulated_binary_crossover(PARENTS, np.tile(np.uint32([0, 1]), DRAWS), 0.9, 1.0, 20.0, children, new_stream(0))
     assert (children[::2] != PARENTS[0]).any(axis=1).mean() == pytest.approx(0.9, abs=0.01)
 
 

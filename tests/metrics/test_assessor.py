@@ -60,10 +60,10 @@ def test_distances_match_a_loop_over_scenarios_with_scipy(n_assets):
         np.cov([point(sample, np.full(n_assets, 1 / n_assets)) for sample in samples], rowvar=False)
     )
     portfolios = np.random.default_rng(0).dirichlet(np.ones(n_assets), 4) * (np.arange(n_assets) != 1)
-    expected = [
-        [mahalanobis(point(history, w), point(s, w), inverse) ** 2 for s in samples] for w in portfolios
-    ]
-    np.testing.assert_allclose(Yardstick(history, counts).scenario_distances(portfolios), expected, rtol=1e-8)
+    expected = [[mahalanobis(point(history, w), point(s, w), inverse) ** 2 for s in samples] for w in portfolios]
+    yardstick, shares = Yardstick(history, counts), np.array([0.5, 0, 0.2, 0.3])
+    np.testing.assert_allclose(yardstick.scenario_distances(portfolios), expected, rtol=1e-8)
+    np.testing.assert_allclose(yardstick.mean_distances(portfolios, shares), shares @ expected, rtol=1e-8)
 
 
 def test_the_worst_scenarios_are_those_of_the_front_as_a_whole():
@@ -81,9 +81,7 @@ def test_a_singular_matrix_is_flagged_and_gives_finite_distances(history):
 
 def test_scenarios_belong_to_the_date():
     returns, weights = made_up_returns(40), np.full((1, 5), 0.2)
-    whole, cut = (
-        window_yardstick(w, 20) for w in (window_at(returns, 35, 24), window_at(returns[5:], 30, 24))
-    )
+    whole, cut = (window_yardstick(w, 20) for w in (window_at(returns, 35, 24), window_at(returns[5:], 30, 24)))
     np.testing.assert_array_equal(whole.scenario_distances(weights), cut.scenario_distances(weights))
     # The equal-weight portfolio's own distance from the scenarios' centre averages 2, less the bias of the mean.
     assert whole.scenario_distances(weights).mean() == pytest.approx(2, abs=0.5)

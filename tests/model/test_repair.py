@@ -59,9 +59,7 @@ def test_equal_holdings_are_dropped_without_favouring_a_column():
 def test_initial_portfolios_have_every_allowed_number_of_holdings_equally_often():
     rows = np.empty((5000, 8))
     initial_portfolios(rows, Constraints().limits(8), new_stream(0))
-    np.testing.assert_allclose(
-        np.bincount((rows > 0).sum(axis=1)) / 5000, [0, 0, 0.2, 0.2, 0.2, 0.2, 0.2], atol=0.02
-    )
+    np.testing.assert_allclose(np.bincount((rows > 0).sum(axis=1)) / 5000, [0, 0, 0.2, 0.2, 0.2, 0.2, 0.2], atol=0.02)
     np.testing.assert_allclose((rows > 0).mean(axis=0), 0.5, atol=0.03)
 
 
@@ -95,9 +93,7 @@ def test_projection_is_as_near_as_the_best_of_all_sets(setting, seed):
         fixed = min((-1, 1), key=lambda shift: abs(weights(shift).sum() - 1))
         is_fixed = abs(weights(fixed).sum() - 1) < 1e-9
         candidate = np.zeros(n_assets)
-        candidate[held] = weights(
-            fixed if is_fixed else brentq(lambda shift: weights(shift).sum() - 1, -1, 1)
-        )
+        candidate[held] = weights(fixed if is_fixed else brentq(lambda shift: weights(shift).sum() - 1, -1, 1))
         return np.linalg.norm(candidate - target)
 
     sizes = range(limits.fewest, limits.most + 1)

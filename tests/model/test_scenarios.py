@@ -34,9 +34,7 @@ def test_a_scenario_has_the_moments_of_its_sample(n_assets, covariance):
     estimator = Estimator(returns, Estimation(covariance=covariance))
     counts = estimator.draw_counts(new_stream(3))
     sample = np.repeat(returns, counts.astype(int), axis=0)
-    expected = (
-        np.atleast_2d(np.cov(sample.T)) if covariance == "sample" else LedoitWolf().fit(sample).covariance_
-    )
+    expected = np.atleast_2d(np.cov(sample.T)) if covariance == "sample" else LedoitWolf().fit(sample).covariance_
 
     scenario = estimator.scenario(counts)
     np.testing.assert_allclose(scenario.covariance, expected, atol=1e-14)
@@ -50,9 +48,7 @@ def test_a_scenario_has_the_moments_of_its_sample(n_assets, covariance):
 def test_james_stein_means_match_skfolio(n_assets):
     returns = made_up_returns(80, n_assets).to_numpy()
     expected = ShrunkMu(method=ShrunkMuMethods.BAYES_STEIN, vol_weighted_target=True).fit(returns).mu_
-    np.testing.assert_allclose(
-        Estimator(returns, Estimation(mean="james_stein")).forecast.mean, expected, rtol=1e-8
-    )
+    np.testing.assert_allclose(Estimator(returns, Estimation(mean="james_stein")).forecast.mean, expected, rtol=1e-8)
 
 
 def test_james_stein_takes_the_pseudo_inverse_with_more_assets_than_periods():
@@ -80,9 +76,7 @@ def test_bootstraps_draw_periods_as_arch_does(scheme):
         return (np.diff(samples) % 23 == 1).mean(axis=0)
 
     np.testing.assert_allclose(continues(drawn), continues(expected), atol=0.035)
-    np.testing.assert_allclose(
-        np.bincount(drawn.ravel()) / draws, np.bincount(expected.ravel()) / draws, atol=0.08
-    )
+    np.testing.assert_allclose(np.bincount(drawn.ravel()) / draws, np.bincount(expected.ravel()) / draws, atol=0.08)
 
 
 @pytest.mark.parametrize("covariance", ["sample", "ledoit_wolf"])

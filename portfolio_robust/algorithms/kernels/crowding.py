@@ -17,9 +17,7 @@ _BEFORE, _AFTER = 0, 1
 
 
 @leaf
-def _chain(
-    objectives: Floats, orders: Indices, ranks: Indices, links: Indices, spans: Floats, latest: Indices
-) -> None:
+def _chain(objectives: Floats, orders: Indices, ranks: Indices, links: Indices, spans: Floats, latest: Indices) -> None:
     """Fill `links[objective, side, member]` and `spans[objective, front]`. The index n stands for no one."""
     nobody, n_fronts = len(ranks), spans.shape[1]
     for objective in range(len(objectives)):
@@ -55,9 +53,7 @@ def _crowding_of(objectives: Floats, links: Indices, spans: Floats, front: int, 
 
 
 @leaf
-def _fill_crowding(
-    objectives: Floats, ranks: Indices, links: Indices, spans: Floats, crowding: Floats
-) -> None:
+def _fill_crowding(objectives: Floats, ranks: Indices, links: Indices, spans: Floats, crowding: Floats) -> None:
     for member in range(len(ranks)):
         if ranks[member] < spans.shape[1]:
             crowding[member] = _crowding_of(objectives, links, spans, ranks[member], member)
@@ -71,9 +67,7 @@ def _unlink(links: Indices, member: int) -> None:
 
 
 @leaf
-def _prune(
-    objectives: Floats, ranks: Indices, links: Indices, spans: Floats, tree: Floats, excess: int
-) -> int:
+def _prune(objectives: Floats, ranks: Indices, links: Indices, spans: Floats, tree: Floats, excess: int) -> int:
     """Remove the last front's most crowded members one by one. Returns how many are still to go.
 
     Removal only ever raises a neighbour's crowding, so a key is refreshed when it comes up as the least.
@@ -148,9 +142,7 @@ def crowding_archive(objectives: Floats, capacity: int) -> tuple[Indices, Floats
     by_first = orders[0]
     for place in range(1, len(ranks)):
         member, earlier = by_first[place], place - 1
-        while (
-            earlier >= 0 and ranks[member] == 0 and objectives[0, by_first[earlier]] == objectives[0, member]
-        ):
+        while earlier >= 0 and ranks[member] == 0 and objectives[0, by_first[earlier]] == objectives[0, member]:
             if is_same_point(objectives, member, by_first[earlier]):
                 ranks[member] = 1
             earlier -= 1

@@ -67,9 +67,7 @@ def blend_neighbours(
 
 
 @kernel
-def neighbour_trials(
-    members: Floats, by_risk: Indices, cr: float, f: float, trials: Floats, stream: Stream
-) -> None:
+def neighbour_trials(members: Floats, by_risk: Indices, cr: float, f: float, trials: Floats, stream: Stream) -> None:
     """With chance `cr`, a trial is its target plus f times the difference of two of the target's neighbours."""
     places = _places(by_risk)
     for target in range(len(members)):

@@ -66,9 +66,7 @@ def _is_more_crowded(objectives: Floats, layout: Layout, member: int, rival: int
 
 
 @leaf
-def _truncate(
-    objectives: Floats, layout: Layout, tree: Floats, excess: int, tied: Indices, nearest: Floats
-) -> None:
+def _truncate(objectives: Floats, layout: Layout, tree: Floats, excess: int, tied: Indices, nearest: Floats) -> None:
     """Remove, one by one, the member with the closest neighbour, ties going to the next neighbours.
 
     Removal only ever raises a key, so a key is refreshed when it comes up as the least.

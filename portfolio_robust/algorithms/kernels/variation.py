@@ -43,13 +43,7 @@ def _pick_crossing_genes(
 
 @kernel
 def simulated_binary_crossover(
-    members: Floats,
-    parents: Indices,
-    per_pair: float,
-    per_gene: float,
-    index: float,
-    children: Floats,
-    stream: Stream,
+    members: Floats, parents: Indices, per_pair: float, per_gene: float, index: float, children: Floats, stream: Stream
 ) -> None:
     """Deb and Agrawal's bounded SBX. Rows 2i and 2i + 1 of `children` come from those entries of `parents`.
 
@@ -147,14 +141,7 @@ def distinct_donors(stream: Stream, size: int, target: int) -> tuple[int, int, i
 
 @leaf
 def binomial_trial(
-    target: Floats,
-    base: Floats,
-    plus: Floats,
-    minus: Floats,
-    cr: float,
-    f: float,
-    trial: Floats,
-    stream: Stream,
+    target: Floats, base: Floats, plus: Floats, minus: Floats, cr: float, f: float, trial: Floats, stream: Stream
 ) -> None:
     forced = below(stream, len(trial))
     for gene in range(len(trial)):
@@ -167,6 +154,4 @@ def differential_trials(members: Floats, cr: float, f: float, trials: Floats, st
     """DE/rand/1/bin: one trial for each member."""
     for target in range(len(members)):
         base, plus, minus = distinct_donors(stream, len(members), target)
-        binomial_trial(
-            members[target], members[base], members[plus], members[minus], cr, f, trials[target], stream
-        )
+        binomial_trial(members[target], members[base], members[plus], members[minus], cr, f, trials[target], stream)

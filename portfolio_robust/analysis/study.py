@@ -1,0 +1,133 @@
+"""A study: stored results, cut to a period, with each series paired to its baseline."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import pandas as pd
+
+from portfolio_robust.algorithms.parameters import DETERMINISTIC
+from portfolio_robust.errors import InputError, suggestion
+from portfolio_robust.experiment.results import Results
+from portfolio_robust.model.choices import MODES, STANDARD
+from portfolio_robust.returns.options import period_of
+
+
+class Series(NamedTuple):
+    """All jobs of one algorithm in one mode."""
+
+    algorithm: str
+    mode: str
+
+    def __str__(self) -> str:
+        return f"{self.algorithm}/{self.mode}" if self.mode else self.algorithm
+
+
+class Pair(NamedTuple):
+    series: Series
+    baseline: Series
+
+    def keys(self) -> dict[str, str]:
+        return {**self.series._asdict(), "baseline": str(self.baseline)}
+
+
+class Matched(NamedTuple):
+    """Rows of two series for the same windows and seeds, in the same order."""
+
+    own: pd.DataFrame
+    baseline: pd.DataFrame
+
+
+def choose_baselines(everyone: list[Series], name: str | None) -> tuple[list[Pair], str]:
+    """The pairs that `--baseline` asks for, and the baseline in words.
+
+    A mode compares each algorithm with itself in that mode. ALGORITHM compares the others with it, in their
+    own mode where it has that. ALGORITHM/MODE compares everything with that one series.
+    """
+    modes = [mode for mode in MODES if any(series.mode == mode for series in everyone)]
+    name = name or (STANDARD if STANDARD in modes else modes[0])
+    of_algorithm = [series for series in everyone if series.algorithm == name]
+    exact = [series for series in everyone if str(series) == name]
+    if name in modes:
+        pairs, words = ([Pair(s, Series(s.algorithm, name)) for s in everyone], f"the same algorithm in {name} mode")
+    elif exact or len(of_algorithm) == 1:
+        pairs, words = [Pair(series, (exact or of_algorithm)[0]) for series in everyone], name
+    elif of_algorithm:
+        by_mode = {series.mode: series for series in of_algorithm}
+        pairs, words = ([Pair(s, by_mode.get(s.mode, of_algorithm[0])) for s in everyone], f"{name} in the same mode")
+    else:
+        choices = [*modes, *(series.algorithm for series in everyone), *map(str, everyone)]
+        raise InputError(f"--baseline: the results hold no '{name}'. {suggestion(name, choices)}")
+    return [pair for pair in pairs if pair.series != pair.baseline and pair.baseline in everyone], words
+
+
+def _bound(text: str | None, option: str) -> pd.Period | None:
+    try:
+        return None if text is None else period_of(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+class Study:
+    def __init__(self, results: Results, start: str | None = None, end: str | None = None) -> None:
+        self.results, plan = results, results.plan
+        first, last = _bound(start, "--from"), _bound(end, "--to")
+        planned = results.returns.index[list(plan.ends)].to_series()
+        self.planned_dates = list(planned.loc[first and first.start_time : last and last.end_time])
+        self.metrics = results.metrics[results.metrics["date"].isin(self.planned_dates)]
+        if self.metrics.empty:
+            raise InputError(
+                f"--from and --to leave no window: the results run from {results.dates[0].date()} to "
+                f"{results.dates[-1].date()}. Widen them."
+            )
+        self.dates: list[pd.Timestamp] = sorted(self.metrics["date"].unique())
+        groups = self.metrics.groupby(["algorithm", "mode"])
+        present = {Series(*keys): jobs.sort_values(["date", "seed"]) for keys, jobs in groups}
+        planned_series = (Series(e.label, mode) for e in plan.entrants.values() for mode in e.modes)
+        self.jobs = {series: present[series] for series in planned_series if series in present}
+        self.n_planned = len(self.planned_dates) * len(plan.jobs)
+
+    @property
+    def series(self) -> list[Series]:
+        return list(self.jobs)
+
+    def name_of(self, series: Series) -> str:
+        """The algorithm behind a label."""
+        return self.results.plan.entrants[series.algorithm].name
+
+    def is_deterministic(self, series: Series) -> bool:
+        return self.name_of(series) in DETERMINISTIC
+
+    def paired_seeds(self, pair: Pair, own: Iterable[int], baseline: Iterable[int]) -> list[tuple[int, int]]:
+        """As `matched`, within one window."""
+        if any(map(self.is_deterministic, pair)):
+            return list(product(sorted(own), sorted(baseline)))
+        return [(seed, seed) for seed in sorted(set(own) & set(baseline))]
+
+    def matched(self, pair: Pair) -> Matched:
+        """The jobs that both sides have. One without randomness stands beside every seed of the other."""
+        on = ["date"] if any(map(self.is_deterministic, pair)) else ["date", "seed"]
+        own, baseline = (self.jobs[series] for series in pair)
+        rows = own[on].assign(own=own.index).merge(baseline[on].assign(baseline=baseline.index), on=on)
+        return Matched(own.loc[rows["own"]], baseline.loc[rows["baseline"]])
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What the results cover, and what to keep in mind about them."""
+        metrics, windows = self.metrics, self.metrics.groupby("date")
+        notes = [
+            f"{len(metrics):,} jobs in {len(self.dates):,} window{'s' * (len(self.dates) > 1)}, "
+            f"{self.dates[0].date()} to {self.dates[-1].date()}."
+        ]
+        if len(metrics) < self.n_planned:
+            notes.append(
+                f"The run is unfinished: {len(metrics):,} of {self.n_planned:,} jobs. Each comparison uses only "
+                "the jobs that both sides have."
+            )
+        caveats = {
+            "the reference frontiers come from a heuristic, and are not exact": ~windows["exact_reference"].all(),
+            "the Mahalanobis matrix is singular, and its pseudo-inverse is used": windows["singular_yardstick"].any(),
+            "a held asset has no return in the next period, and counts as 0": windows["unpriced_weight"].max() > 0,
+        }
+        return notes + [f"In {found.sum():,} of the windows {text}." for text, found in caveats.items() if found.any()]

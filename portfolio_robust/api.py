@@ -1,0 +1,125 @@
+"""The commands as functions, with DataFrames in and out. Notices go to the logger `portfolio_robust`."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from portfolio_robust.analysis import backtest_tables, summary
+from portfolio_robust.analysis.holding import run_backtest
+from portfolio_robust.analysis.next_front import next_front
+from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.table import Document
+from portfolio_robust.errors import ConfigError, RunError, listing
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.config_file import find_config, load_config
+from portfolio_robust.experiment.plan import Plan
+from portfolio_robust.experiment.results import Results
+from portfolio_robust.experiment.runner import run_plan
+from portfolio_robust.experiment.starter import frontier_config
+from portfolio_robust.returns.load import Dataset, load_returns
+from portfolio_robust.returns.options import DataSettings
+
+Location = str | PathLike[str]
+Source = Location | Sequence[Location | Mapping[str, Any]] | pd.DataFrame
+_FRAME = "DataFrame"  # stands for the path of data that came as one
+
+
+class BacktestResult(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    returns: pd.DataFrame
+    weights: pd.DataFrame
+
+
+def _dataset(settings: DataSettings, source: Any, folder: Path = Path()) -> Dataset:
+    dataset = load_returns(settings, folder, source if isinstance(source, pd.DataFrame) else None)
+    dataset.announce()
+    return dataset
+
+
+def _read(source: Source, options: Mapping[str, Any]) -> Dataset:
+    return _dataset(
+        DataSettings.parse({"path": _FRAME if isinstance(source, pd.DataFrame) else source, **options}), source
+    )
+
+
+def _frames(document: Document) -> dict[str, pd.DataFrame]:
+    frames = {table.key: table.frame() for table in document.tables}
+    for table in document.tables:
+        frames[table.key].attrs["notes"] = document.notes + table.notes
+    return frames
+
+
+def read_returns(source: Source, **options: Any) -> pd.DataFrame:
+    """Decimal returns by date, from a file, a list of files or a DataFrame. Options are a config's `data` keys."""
+    return _read(source, options).returns
+
+
+def run(
+    config: Location | Mapping[str, Any],
+    out: Location,
+    *,
+    returns: pd.DataFrame | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Run or resume an experiment in the folder `out`, and return its metrics, a row per job.
+
+    `config` is a mapping, a YAML file or a shipped name. `returns` takes the place of `data.path`.
+    """
+    if jobs is not None and jobs < 1:
+        raise ConfigError(f"jobs: must be at least 1, not {jobs}. Leave it out to use all cores.")
+    if isinstance(config, Mapping):
+        data = {} if returns is None else {"data": {**config.get("data", {}), "path": _FRAME}}
+        settings, folder = Config.parse({**config, **data}), Path()
+    else:
+        path = find_config(Path(config))
+        settings, folder = load_config(path, [] if returns is None else [f"data.path={_FRAME}"]), path.parent
+    plan = Plan(settings, _dataset(settings.data, returns, folder))
+    plan.check()
+    if failures := run_plan(plan, Path(out), jobs, scheduler).failures:
+        raise RunError(f"{len(failures)} job(s) failed, and the rest are in {out}: {listing(failures, most=3)}")
+    return Results(Path(out)).metrics
+
+
+def stats(
+    folder: Location,
+    *,
+    baseline: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    level: float = summary.DEFAULT_LEVEL,
+    compare_paper: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """The tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
+    return _frames(summary.summarise(Study(Results(Path(folder)), start, end), baseline, level, compare_paper))
+
+
+def backtest(
+    folder: Location,
+    *,
+    baseline: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    level: float = backtest_tables.DEFAULT_LEVEL,
+    **rule: Any,
+) -> BacktestResult:
+    """The tables, returns and weights of the `backtest` command. `rule` takes the keys of a config's `backtest`."""
+    study = Study(Results(Path(folder)), start, end)
+    held = run_backtest(study, study.results.manifest.config.backtest.overridden(**rule))
+    tables = _frames(backtest_tables.backtest_tables(study, held, baseline, level))
+    return BacktestResult(tables, held.returns_frame(), held.weights_frame())
+
+
+def frontier(returns: Source, **options: Any) -> pd.DataFrame:
+    """The front for the coming period, a row per portfolio, with `picked` true for one.
+
+    Options are those of the `frontier` command, such as `max_weight=0.5` or `target_volatility=0.1`.
+    """
+    reading = {key: options.pop(key) for key in DataSettings.model_fields if key in options}
+    dataset = _read(returns, reading)
+    found = next_front(frontier_config(dataset, options), dataset)
+    found.portfolios.attrs["notes"] = found.notes
+    return found.portfolios

@@ -1,0 +1,49 @@
+"""`portfolio-robust backtest`."""
+
+from pathlib import Path
+
+import click
+
+from portfolio_robust.cli import options
+from portfolio_robust.cli.output import TABLE_FILES, check_target, print_document, save_frame
+
+
+@click.command()
+@options.study_options
+@options.rule_options
+@options.cost_option
+@options.level_option(0.05)
+@options.format_option
+@options.table_option
+@options.file_option("--returns", "Save each strategy's returns per period, as .csv or .parquet.")
+@options.file_option("--weights", "Save each strategy's weights per period, as .csv or .parquet.")
+def backtest(
+    folder: Path,
+    baseline: str | None,
+    start: str | None,
+    end: str | None,
+    level: float,
+    output_format: str,
+    tables: tuple[str, ...],
+    returns: Path | None,
+    weights: Path | None,
+    **rule: str | None,
+) -> None:
+    """What holding the portfolios would have earned.
+
+    One portfolio is picked from each front, by its forecasts, and held until the next window. The config's
+    `backtest` section sets the defaults. The baseline is markowitz if the run has it, else standard mode.
+    """
+    from portfolio_robust.analysis.backtest_tables import backtest_tables
+    from portfolio_robust.analysis.holding import run_backtest
+    from portfolio_robust.analysis.study import Study
+    from portfolio_robust.experiment.results import Results
+
+    study = Study(Results(folder), start, end)
+    check_target(returns, "--returns", TABLE_FILES, study.results.own_paths)
+    check_target(weights, "--weights", TABLE_FILES, [*study.results.own_paths, *filter(None, [returns])])
+    held = run_backtest(study, study.results.manifest.config.backtest.overridden(**rule))
+    print_document(backtest_tables(study, held, baseline, level).only(tables), output_format)
+    save_frame(returns, held.returns_frame())
+    if weights:
+        save_frame(weights, held.weights_frame())

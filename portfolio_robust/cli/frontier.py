@@ -1,0 +1,67 @@
+"""`portfolio-robust frontier`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from portfolio_robust.cli import options
+from portfolio_robust.cli.console import say
+from portfolio_robust.cli.output import TABLE_FILES, check_target, print_document, save, save_frame
+
+_SEARCH = {
+    "window": ("N", "Periods to estimate from. [default: up to 120 months, 260 weeks or 504 days]"),
+    "min_assets": ("N", "The fewest holdings. [default: 2]"),
+    "max_assets": ("N", "The most holdings. [default: 6, or 10 from 30 assets on]"),
+    "min_weight": ("SHARE", "The least weight of a holding. [default: 10%, or 2% from 30 assets on]"),
+    "max_weight": ("SHARE", "The most weight of a holding. [default: 80%]"),
+    "algorithm": ("NAME", "nsga2, spea2, smpso, gde3, markowitz or michaud. [default: gde3]"),
+    "mode": ("MODE", "standard, resampled or timestamped. [default: timestamped]"),
+    "operators": ("SET", "paper or sparse. [default: sparse from 30 assets on]"),
+    "seeds": ("N", "How many runs to pool. [default: 10]"),
+    "population": ("N", "[default: 200]"),
+    "generations": ("N", "[default: 300]"),
+    "bootstrap": ("NAME", "iid, stationary or moving-block. [default: iid]"),
+    "block_length": ("N", "[default: the cube root of the window]"),
+    "covariance": ("NAME", "sample or ledoit-wolf. [default: sample]"),
+    "mean": ("NAME", "sample or james-stein. [default: sample]"),
+}
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@options.text_options(_SEARCH)
+@options.rule_options
+@options.format_option
+@options.file_option("--weights", "Save the picked portfolio, as .csv or .parquet.")
+@options.file_option("--front", "Save every portfolio of the front, as .csv or .parquet.")
+@options.file_option("--plot", "Save a figure, as .pdf, .svg or .png.")
+@options.reading_options
+def frontier(
+    files: tuple[str, ...],
+    output_format: str,
+    weights: Path | None,
+    front: Path | None,
+    plot: Path | None,
+    **given: Any,
+) -> None:
+    """The front for the coming period, and a portfolio from it."""
+    from portfolio_robust.analysis.next_front import front_tables, next_front
+    from portfolio_robust.experiment.starter import frontier_config
+
+    data, dataset = options.read_files(files, given)
+    inputs = [file.path for file in data.path]
+    check_target(weights, "--weights", TABLE_FILES, inputs)
+    check_target(front, "--front", TABLE_FILES, [*inputs, *filter(None, [weights])])
+    check_target(plot, "--plot", ("pdf", "svg", "png"), inputs)
+    dataset.announce()
+    found = next_front(frontier_config(dataset, given), dataset)
+    print_document(front_tables(found), output_format)
+    save_frame(weights, found.picked.to_frame())
+    save_frame(front, found.portfolios.rename_axis("portfolio"))
+    if plot:
+        from portfolio_robust.report import figures, style
+
+        with style.house_style():
+            save(plot, style.encoded(figures.coming_front(found), plot.suffix[1:].lower()))
+        say(f"Wrote {plot}")

@@ -1,0 +1,110 @@
+"""Options that several commands share. Their values are validated where the config's are."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from portfolio_robust.errors import InputError
+
+if TYPE_CHECKING:
+    from portfolio_robust.returns.load import Dataset
+    from portfolio_robust.returns.options import DataSettings
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+_READING = {
+    "kind": ("K", "returns or prices. [default: inferred]"),
+    "unit": ("U", "decimal or percent. [default: inferred]"),
+    "frequency": ("F", "daily, weekly or monthly: convert to it. [default: the coarsest of the files]"),
+    "start": ("DATE", "The first period to keep, such as 1990-01."),
+    "end": ("DATE", "The last period to keep."),
+    "assets": ("A,B", "Keep only these assets."),
+    "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%Y."),
+    "decimal": ("MARK", "point or comma."),
+    "separator": ("CHAR", "The character between cells."),
+    "encoding": ("NAME", "Such as cp1252 or gb18030."),
+    "member": ("NAME", "The file to read inside a zip."),
+    "sheet": ("NAME", "A workbook's sheet, by name or number."),
+    "table": ("N", "Which of several stacked tables."),
+    "date_column": ("NAME", "The column of dates."),
+    "id_column": ("NAME", "In long form, the column that names the asset."),
+    "column": ("NAME", "The column of values, such as Close."),
+    "missing": ("A,B", "Further codes for a missing value."),
+    "fill_gaps": ("N", "Count up to N missing periods after a known one as no change."),
+}
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def text_options(described: dict[str, tuple[str, str]]) -> Decorator:
+    """From each key's metavar and help."""
+    return together(*(click.option(flag(key), metavar=name, help=text) for key, (name, text) in described.items()))
+
+
+def file_option(name: str, description: str) -> Decorator:
+    return click.option(name, type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help=description)
+
+
+def level_option(default: float) -> Decorator:
+    between = click.FloatRange(0.001, 0.5)  # Lilliefors' tables go no lower
+    return click.option("--level", "--alpha", type=between, default=default, show_default=True, help="Of the tests.")
+
+
+reading_options = text_options(_READING)
+format_option = click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "csv", "json", "markdown", "latex"], case_sensitive=False),
+    default="table",
+    show_default=True,
+)
+table_option = click.option("--table", "tables", multiple=True, metavar="KEY", help="Print only this table.")
+compare_paper_option = click.option("--compare-paper", is_flag=True, help="Add the published changes beside ours.")
+study_options = together(
+    click.argument("folder", metavar="DIR", type=click.Path(path_type=Path)),
+    click.option("--baseline", metavar="NAME", help="What to compare with: a mode, an algorithm, or ALGORITHM/MODE."),
+    click.option("--from", "start", metavar="DATE", help="The first window to use, such as 2005 or 2005-07."),
+    click.option("--to", "end", metavar="DATE", help="The last window to use."),
+)
+rule_options = text_options(
+    {
+        "rule": ("RULE", "min-risk, max-sharpe, target-volatility or position. [default: max-sharpe]"),
+        "target_volatility": ("RATE", "Take the most return within this volatility a year, such as 10%."),
+        "position": ("SHARE", "Take the portfolio this far along the front's risk, from 0 to 1."),
+        "risk_free": ("RATE", "The risk-free rate a year, such as 2%. [default: 0]"),
+    }
+)
+cost_option = click.option("--cost-bps", metavar="N", help="Basis points on what is bought or sold. [default: 0]")
+
+
+def read_files(files: tuple[str, ...], options: dict[str, Any]) -> tuple["DataSettings", "Dataset"]:
+    """Read data files, or the data of one config. The reading options are taken out of `options`."""
+    from portfolio_robust.returns.load import load_returns
+    from portfolio_robust.returns.options import DataSettings
+
+    given = {key: value for key in _READING if (value := options.pop(key)) is not None}
+    given |= {key: [item.strip() for item in given[key].split(",")] for key in ("assets", "missing") if key in given}
+    settings: dict[str, Any] = {"path": list(files)}
+    if any(file.lower().endswith((".yaml", ".yml")) for file in files):
+        from portfolio_robust.experiment.config_file import find_config, load_config
+
+        if len(files) > 1:
+            raise InputError("give either one config or data files, not both.")
+        settings = (
+            load_config(config := find_config(files[0])).data.located(config.parent).model_dump(exclude_none=True)
+        )
+    data = DataSettings.parse(settings | given, {(key,): flag(key) for key in given})
+    return data, load_returns(data)

@@ -1,0 +1,120 @@
+"""Settings that suit a data set, for `init` and `frontier`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from portfolio_robust.errors import DataError
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.plan import LARGE_UNIVERSE
+from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.returns.load import Dataset
+from portfolio_robust.returns.options import BUILTIN, DAILY, MONTHLY, WEEKLY, DataSettings
+from portfolio_robust.returns.windows import complete_assets, iso, takes_part
+from portfolio_robust.settings import KeyPath
+
+_USUAL_SIZE = {MONTHLY: 120, WEEKLY: 260, DAILY: 504}
+_USUAL_STEP = {MONTHLY: 1, WEEKLY: 4, DAILY: 21}
+
+
+def _for_universe(fewest: int, most: int) -> dict[str, Any]:
+    """Constraints and operators for windows of `fewest` to `most` assets."""
+    is_large = most >= LARGE_UNIVERSE
+    constraints = Constraints(max_assets=10, min_weight=0.02) if is_large else Constraints(max_assets=min(6, most))
+    alone = {"min_assets": 1, "max_weight": 1.0} if fewest < 2 else {}
+    return {"constraints": constraints.model_dump() | alone, "operators": "sparse" if is_large else "paper"}
+
+
+def frontier_config(dataset: Dataset, options: dict[str, Any]) -> Config:
+    """From the options of `frontier`; those that are None get a value that suits the data."""
+    given = {key: value for key, value in options.items() if value is not None}
+    sections = dict.fromkeys(Constraints.model_fields, "constraints")
+    sections |= dict.fromkeys(("rule", "target_volatility", "position", "risk_free"), "backtest")
+    sections |= dict.fromkeys(("bootstrap", "block_length", "covariance", "mean"), "estimation")
+    paths: dict[str, KeyPath] = {key: (section, key) for key, section in sections.items()}
+    paths |= {"window": ("window", "size"), "algorithm": ("algorithms",), "mode": ("modes",)}
+    places = {paths.get(key, (key,)): "--" + key.replace("_", "-") for key in [*options, *sections]}
+
+    def parse(defaults: dict[str, Any]) -> Config:
+        # Of the four searches, GDE3 covers the range of risk best in timestamped mode.
+        settings = {"data": "given", "algorithms": "gde3", "modes": "timestamped", "seeds": 10} | defaults
+        settings["window"] = {"size": max(min(_USUAL_SIZE[dataset.frequency], len(dataset.returns)), 2)}
+        for key, value in given.items():
+            *section, last = paths.get(key, (key,))
+            (settings.setdefault(str(section[0]), {}) if section else settings)[last] = value
+        return Config.parse(settings, places)
+
+    n_assets = max(len(complete_assets(dataset.returns.iloc[-parse({}).window.size :].to_numpy())), 1)
+    return parse(_for_universe(n_assets, n_assets))
+
+
+def _usable_span(returns: pd.DataFrame, usual_size: int) -> tuple[int, int, int, np.ndarray]:
+    """A window size, the first and last row of the longest span of usable windows, and their numbers of assets."""
+    for needed in range(min(2, returns.shape[1]), 0, -1):
+        size = min(usual_size, int((returns.count(axis=1) >= needed).sum()) * 2 // 3)
+        while size >= 2:
+            counts = takes_part(returns, np.arange(size, len(returns)), size).sum(axis=1)
+            edges = np.flatnonzero(np.diff(np.r_[False, counts >= needed, False]))
+            if len(edges):
+                first, stop = edges.reshape(-1, 2)[np.diff(edges)[::2].argmax()]
+                return size, int(first), int(stop) + size - 1, counts[first:stop]
+            size //= 2
+    raise DataError(
+        f"the data have {len(returns)} period(s), too few for a window and a test. Export a longer history."
+    )
+
+
+def _flow(value: Any) -> str:
+    text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, sort_keys=False, width=10**9)
+    return text.strip()[1:-1]
+
+
+def _relative(path: str, folder: Path) -> str:
+    if path.startswith(BUILTIN) or Path(path).is_absolute():
+        return path
+    return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+
+
+def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> str:
+    """The text of a config for these data, to be saved in `folder`."""
+    returns = dataset.returns
+    size, first, last, counts = _usable_span(returns, _USUAL_SIZE[dataset.frequency])
+    suited = _for_universe(int(counts.min()), int(counts.max()))
+    data = settings.model_dump(mode="json", exclude_none=True, exclude={"path"}) | {"frequency": dataset.frequency}
+    data |= {"start": iso(returns.index[first])} if first else {}
+    data |= {"end": iso(returns.index[last])} if last < len(returns) - 1 else {}
+    summaries = {str(Path(account.source)): f"  # {account.summary}" for account in dataset.accounts}
+    files = []
+    for file in settings.path:
+        path, own = _relative(file.path, folder), file.model_dump(mode="json", exclude_none=True, exclude={"path"})
+        files.append(f"    - {_flow({'path': path} | own if own else path)}{summaries.get(str(Path(file.path)), '')}")
+    lines = [
+        "# Run this with `portfolio-robust run`; add --dry-run to see the cost first.",
+        "data:",
+        "  path:  # relative to this file; an item may have options of its own: {path: a.csv, name: gold}",
+        *files,
+        *(f"  {key}: {_flow(value)}" for key, value in data.items()),
+        "  # Other keys: start, end, assets, kind (returns or prices), unit (decimal or percent), date_format.",
+        "",
+        "# Periods to estimate from, and periods from one window to the next. Add count: 12 for a quick try.",
+        f"window: {_flow({'size': size, 'step': _USUAL_STEP[dataset.frequency]})}",
+        "",
+        "# How many assets a portfolio holds, and the limits on the weight of each.",
+        f"constraints: {_flow(suited['constraints'])}",
+        "",
+        "algorithms: [nsga2, markowitz]  # also spea2, smpso, gde3, michaud, or {name: gde3, label: slow, cr: 0.3}",
+        "modes: [standard, timestamped]  # also resampled",
+        f"operators: {suited['operators']}  # paper, or sparse for few holdings among many assets",
+        "population: 200",
+        "generations: 300",
+        "seeds: 3  # the paper has 20; raising it later computes only the new ones",
+        "metrics: {scenarios: 500, worst: 5}",
+        "",
+        "# Defaults for `backtest` and `report`.",
+        "backtest: {rule: max_sharpe, cost_bps: 10, risk_free: 0%}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,50 @@
+"""A table's values as the text that people read."""
+
+import math
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from portfolio_robust.analysis.paper_tables import METRIC_TITLES
+from portfolio_robust.analysis.table import CHANGE, COUNT, P_VALUE, PERCENT, RATIO, SIGNED, TEXT, Column, Row, Table
+
+_FORMATS = {COUNT: "{:,.0f}", RATIO: "{:z.3f}", SIGNED: "{:+z,.2f}", PERCENT: "{:z.1%}", CHANGE: "{:+z,.1f}%"}
+
+
+class Cell(NamedTuple):
+    text: str
+    is_number: bool
+    is_best: bool
+    is_significant: bool
+
+
+def _number(value: float) -> str:
+    if value and not 1e-3 <= abs(value) < 1e7:
+        return f"{value:.1e}"
+    decimals = 3 - int(math.log10(abs(value))) if abs(value) >= 10 else 3
+    return f"{value:,.{max(decimals, 0)}f}"
+
+
+def show(value: Any, style: str) -> str:
+    if pd.isna(value):
+        return ""
+    if style == TEXT:
+        return " ".join(str(value).splitlines())
+    if style == P_VALUE:
+        return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+    return _FORMATS[style].format(value) if style in _FORMATS else _number(value)
+
+
+def _cell(row: Row, column: Column) -> Cell:
+    value = row.values.get(column.key)
+    text = show(METRIC_TITLES.get(str(value), value) if column.key == "metric" else value, column.style)
+    if text and column.high_key:
+        text += " to " + show(row.values[column.high_key], column.style)
+    is_number = bool(text) and column.style != TEXT
+    return Cell(
+        text or row.excuses.get(column.key, ""), is_number, column.key in row.best, column.key in row.significant
+    )
+
+
+def cells(table: Table) -> list[list[Cell]]:
+    return [[_cell(row, column) for column in table.columns] for row in table.rows]

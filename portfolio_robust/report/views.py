@@ -1,0 +1,96 @@
+"""What the figures draw, gathered from the stored fronts. Risk and return are in percent per period."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.analysis.paper_tables import METRIC_TITLES
+from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.experiment.results import front_rows
+from portfolio_robust.experiment.schema import weight_columns
+from portfolio_robust.model.compiled import Floats
+from portfolio_robust.model.reference import reference_frontier
+from portfolio_robust.model.scenarios import Estimator
+
+POINTS_PER_FRONT = 40
+MOST_NAMED_ASSETS = 11
+_REFERENCE_POINTS = 120
+_RISK_BINS = 24
+
+
+def largest_holdings(weights: Floats, assets: pd.Index) -> tuple[list[str], Floats]:
+    """The assets that are held most, with the rest added up, along the last axis of `weights`."""
+    totals = weights.reshape(-1, len(assets)).sum(axis=0)
+    if len(assets) <= MOST_NAMED_ASSETS + 1:
+        return list(assets), weights
+    named = np.sort(np.argsort(-totals, kind="stable")[:MOST_NAMED_ASSETS])
+    rest = np.delete(weights, named, axis=-1).sum(axis=-1, keepdims=True)
+    return [*assets[named], "all others"], np.concatenate([weights[..., named], rest], axis=-1)
+
+
+def _percent(values: Any, decimals: int = 3) -> list:
+    return (100 * np.asarray(values)).round(decimals).tolist()
+
+
+def _whole_percents(weights: Floats) -> list:
+    """[asset][portfolio], rounded so that each portfolio still adds up to 100."""
+    return np.diff((100 * weights.T.cumsum(axis=0)).round().astype(int), axis=0, prepend=0).tolist()
+
+
+def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
+    """The first seed's front of each series, thinned, with the reference frontier. Plain data, fit for JSON."""
+    results = study.results
+    table, window = results.fronts(date), results.plan.window(results.row_of(date))
+    limits = results.plan.config.constraints.limits(len(window.assets))
+    frontier, is_exact = reference_frontier(Estimator(window.history).forecast, limits)
+    levels = frontier.risk_levels(_REFERENCE_POINTS)
+
+    spans = {Series(job.algorithm, job.mode): span for job, span in sorted(front_rows(table).items(), reverse=True)}
+    rows = {
+        series: np.unique(
+            np.linspace(spans[series].start, spans[series].stop - 1, POINTS_PER_FRONT).round().astype(int)
+        )
+        for series in study.series
+        if series in spans
+    }
+    shown = table.iloc[np.concatenate(list(rows.values()))]
+    names, weights = largest_holdings(
+        shown[weight_columns(results.returns.columns)].to_numpy(), results.returns.columns
+    )
+    bounds = np.cumsum([0, *map(len, rows.values())])
+    fronts = [
+        series._asdict()
+        | {
+            key: _percent(shown[key][first:last])
+            for key in ("risk", "expected_return", "realized_risk", "realized_return")
+        }
+        | {"weights": _whole_percents(weights[first:last])}
+        for series, first, last in zip(rows, bounds, bounds[1:], strict=False)
+    ]
+    return {
+        "date": window.day,
+        "reference_name": "exact frontier" if is_exact else "heuristic frontier",
+        "reference": [_percent(levels), _percent(frontier.best_return(levels))],
+        "assets": names,
+        "fronts": fronts,
+    }
+
+
+def error_by_risk(study: Study) -> pd.DataFrame:
+    """Each metric's mean by (mode, forecast risk in % a year), and the share of the mode's portfolios there.
+
+    A level of risk counts in a window only if every mode reaches it, so all modes are averaged over the same windows.
+    """
+    edges = np.linspace(study.metrics["min_risk"].min(), study.metrics["max_risk"].max(), _RISK_BINS + 1)
+    centres = 100 * study.results.periods_per_year**0.5 * (edges[1:] + edges[:-1]) / 2
+    means, counts = [], []
+    for date in study.dates:
+        table = study.results.fronts(date, ["mode", "risk", *METRIC_TITLES])
+        groups = table.assign(risk=centres[np.searchsorted(edges[1:-1], table["risk"])]).groupby(["mode", "risk"])
+        counts.append(groups.size())
+        modes_there = groups.size().groupby("risk").transform("size")
+        means.append(groups.mean()[modes_there == table["mode"].nunique()])
+    totals = pd.concat(counts).groupby(["mode", "risk"]).sum()
+    shares = 100 * totals / totals.groupby("mode").transform("sum")
+    return shares.to_frame("share").join(pd.concat(means).groupby(["mode", "risk"]).mean())
