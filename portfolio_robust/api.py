@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ from portfolio_robust.returns.load import Dataset, load_returns
 from portfolio_robust.returns.options import DataSettings
 
 Location = str | PathLike[str]
-Source = Location | Sequence[Location | Mapping[str, Any]] | pd.DataFrame
+Source: TypeAlias = Location | Sequence[Location | Mapping[str, Any]] | pd.DataFrame
 _FRAME = "DataFrame"  # stands for the path of data that came as one
 
 

@@ -5,6 +5,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.model.constraints import Constraints
+
+CONSTRAINTS = Constraints(min_assets=1, max_assets=10, min_weight=0.01, max_weight=1)
+
+
+def instances(folder: Path) -> list[int]:
+    """The N of each portN.txt that has its portefN.txt beside it."""
+    found = [int(path.stem[6:]) for path in folder.glob("portef[0-9]*.txt")]
+    if not found:
+        raise SystemExit(f"{folder} holds no portefN.txt. Name the folder with the OR-Library files.")
+    return sorted(number for number in found if (folder / f"port{number}.txt").exists())
+
 
 def read_moments(folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
     """Mean and covariance from portN.txt."""

@@ -52,6 +52,7 @@ class ArrayAlgorithm(Algorithm):
     """
 
     pool: Pool
+    is_initialized: bool
 
     def __init__(self, pop_size: int, archive_size: int | None, operators: type[PaperOperators]) -> None:
         self._individuals: Population | None = None

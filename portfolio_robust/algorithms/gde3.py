@@ -7,7 +7,7 @@ from portfolio_robust.algorithms.kernels.crowding import survive_by_crowding
 from portfolio_robust.algorithms.kernels.ranking import dominance
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.parameters import GDE3Parameters
-from portfolio_robust.model.compiled import Floats, Indices, kernel
+from portfolio_robust.model.compiled import Floats, Indices, kernel, unsigned
 
 
 class GDE3(ArrayAlgorithm):
@@ -37,13 +37,13 @@ def survive_duels(objectives: Floats) -> Indices:
     contenders, count = np.empty(2 * size + 1, np.uint32), 0
     for own, rivals in ((0, size), (size, 0)):
         for pair in range(size):
-            contenders[np.uint32(count)] = own + pair
+            contenders[unsigned(count)] = own + pair
             count += dominance(objectives, own + pair, rivals + pair) >= 0
     contending = np.empty((len(objectives), count))
     for objective in range(len(objectives)):
         for place in range(count):
             contending[objective, place] = objectives[objective, contenders[place]]
-    survivors = survive_by_crowding(contending, size, np.bool_(True))[0]
+    survivors = survive_by_crowding(contending, size, np.bool_(True))[0]  # type: ignore[arg-type]
     for place in range(len(survivors)):
         survivors[place] = contenders[survivors[place]]
     return survivors

@@ -24,6 +24,8 @@ class StockAdapter(Algorithm):
     Only `pop` is re-evaluated, so an algorithm that keeps a second population would compare stale objectives.
     """
 
+    is_initialized: bool
+
     def __init__(self, algorithm: GeneticAlgorithm, operators: type[PaperOperators] = PaperOperators) -> None:
         if not isinstance(algorithm, GeneticAlgorithm) or isinstance(algorithm, LoopwiseAlgorithm):
             raise ConfigError(

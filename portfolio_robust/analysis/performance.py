@@ -17,7 +17,7 @@ def _deviation(returns: Floats) -> Floats:
 
 
 def wealth(returns: Floats) -> Floats:
-    return np.cumprod(1 + returns, axis=0)
+    return np.cumprod(1 + returns, axis=0, dtype=np.float64)
 
 
 def drawdown(returns: Floats) -> Floats:

@@ -42,7 +42,7 @@ class Table:
         return pd.DataFrame(self.records())
 
     def mark_best(self, key: str, *, highest: bool = False) -> None:
-        values = [value for row in self.rows if not pd.isna(value := row.values.get(key))]
+        values: list[Any] = [value for row in self.rows if not pd.isna(value := row.values.get(key))]
         for row in self.rows:
             if len(values) > 1 and row.values.get(key) == (max if highest else min)(values):
                 row.best.add(key)

@@ -86,7 +86,7 @@ class _Reader:
         for name in [*parents, last]:
             if isinstance(section, list) and not (name.isdecimal() and int(name) < len(section)):
                 raise ConfigError(f"{source}: {dotted(path)} is a list. Pick an item from 0 to {len(section) - 1}.")
-            step = int(name) if isinstance(section, list) else name
+            step: Any = int(name) if isinstance(section, list) else name
             path = (*path, step)
             if len(path) > len(parents):
                 section[step] = self.read(text, source, path)

@@ -41,11 +41,16 @@ def frontier_config(dataset: Dataset, options: dict[str, Any]) -> Config:
 
     def parse(defaults: dict[str, Any]) -> Config:
         # Of the four searches, GDE3 covers the range of risk best in timestamped mode.
-        settings = {"data": "given", "algorithms": "gde3", "modes": "timestamped", "seeds": 10} | defaults
+        settings: dict[str, Any] = {
+            "data": "given",
+            "algorithms": "gde3",
+            "modes": "timestamped",
+            "seeds": 10,
+        } | defaults
         settings["window"] = {"size": max(min(_USUAL_SIZE[dataset.frequency], len(dataset.returns)), 2)}
         for key, value in given.items():
             *section, last = paths.get(key, (key,))
-            (settings.setdefault(str(section[0]), {}) if section else settings)[last] = value
+            (settings.setdefault(str(section[0]), {}) if section else settings)[str(last)] = value
         return Config.parse(settings, places)
 
     n_assets = max(len(complete_assets(dataset.returns.iloc[-parse({}).window.size :].to_numpy())), 1)

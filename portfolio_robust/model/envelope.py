@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -82,7 +82,7 @@ class Envelope:
         return cls(len(mean), *trace(covariance, mean, sets, floor, cap))._pruned()
 
     def joined(self, other: Self) -> Self:
-        parts = ((self.assets, other.assets), (self.lines, other.lines), (self.curves, other.curves))
+        parts: Any = ((self.assets, other.assets), (self.lines, other.lines), (self.curves, other.curves))
         assets, lines, curves = (np.concatenate(pair) for pair in parts)
         return type(self)(self.n_assets, assets, lines, curves)._pruned()
 

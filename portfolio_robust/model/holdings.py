@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from portfolio_robust.model.compiled import Floats, Indices, leaf
+from portfolio_robust.model.compiled import Floats, Indices, leaf, unsigned
 from portfolio_robust.model.stream import Stream, below
 
 _BLOCK = 16
@@ -17,14 +17,14 @@ def list_holdings(portfolio: Floats, held: Indices) -> int:
         # Among hundreds of assets most blocks are empty, which vector instructions see at once.
         found = 0
         for offset in range(_BLOCK):
-            found += portfolio[np.uint32(start + offset)] > 0.0
+            found += portfolio[unsigned(start + offset)] > 0.0
         if found:
             for asset in range(start, start + _BLOCK):
-                held[np.uint32(count)] = asset
-                count += portfolio[np.uint32(asset)] > 0.0
+                held[unsigned(count)] = asset
+                count += portfolio[unsigned(asset)] > 0.0
     for asset in range(in_blocks, len(portfolio)):
-        held[np.uint32(count)] = asset
-        count += portfolio[np.uint32(asset)] > 0.0
+        held[unsigned(count)] = asset
+        count += portfolio[unsigned(asset)] > 0.0
     return count
 
 

@@ -5,7 +5,7 @@ Every loop adds, drops or visits an asset once, so both end in bounded time. Gen
 
 import numpy as np
 
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 from portfolio_robust.model.constraints import Limits
 from portfolio_robust.model.holdings import add_random, drop, keep_largest, list_holdings
 from portfolio_robust.model.stream import Stream, below, between
@@ -34,7 +34,7 @@ def _meet_budget(portfolio: Floats, held: Indices, count: int, limits: Limits, s
         gap -= weight - portfolio[asset]
         portfolio[asset] = weight
         count -= 1
-        held[place] = held[np.uint32(count)]
+        held[place] = held[unsigned(count)]
 
 
 @kernel

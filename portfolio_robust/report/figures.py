@@ -86,7 +86,7 @@ def fronts(view: dict[str, Any], period: str) -> Figure:
     """The paper's Figure 2: the same portfolios as forecast and as realised."""
     labels = list(dict.fromkeys(front["algorithm"] for front in view["fronts"]))
     figure, grid = panels(len(labels), height=3.2, sharex=True, sharey=True)
-    entries = []
+    entries: list[tuple[str, Any]] = []
     for axes, label in zip(grid, labels, strict=True):
         entries.append((view["reference_name"], axes.plot(*view["reference"], color="black", linewidth=0.8)[0]))
         for front in (front for front in view["fronts"] if front["algorithm"] == label):

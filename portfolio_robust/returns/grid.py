@@ -30,7 +30,7 @@ class Grid:
         widths = np.fromiter(map(len, rows), np.int64, len(rows))
         width = int(widths.max(initial=1))
         check_shape(len(rows), width, account)
-        for row in np.flatnonzero(widths < width):
+        for row in np.flatnonzero(widths < width).tolist():
             rows[row].extend([""] * (width - widths[row]))
         cells = np.array(rows, dtype=object).reshape(len(rows), width)
         return cls(cells, np.asarray(lines or range(1, len(rows) + 1), np.int64), widths, row_word)

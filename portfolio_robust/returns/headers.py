@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.grid import cell_text
 from portfolio_robust.returns.layout import Layout, has_numbers
@@ -100,7 +101,7 @@ def read_header(layout: Layout, account: Account) -> tuple[list[Column], str]:
     is_complete = [row for row in preamble_names if all(row[place] for place in places)]
     header = dated[-1] if dated else is_complete[0] if is_complete else rows[-1]
     if empty := [name for place, name in enumerate(header) if name and place not in {date_column, *places}]:
-        account.facts["empty"] = f"no values under {', '.join(empty[:8])}"
+        account.warn(f"left out, having no values: {listing(empty)}.")
     columns = [Column(place, " ".join(header[place].split())) for place in places]
     names = [row[places[0]] for row in preamble_names if row is not header]
     return _fields_in_names(columns) or columns, names[0] if names else ""

@@ -43,7 +43,7 @@ class Dataset:
         """Log in brief how each file was read, and every warning."""
         for account in self.accounts:
             log.info("%s: %s", account.source, account.summary)
-            for choice in ("sheet", "tables"):
+            for choice in ("sheet", "tables", "missing"):
                 if choice in account.facts:
                     log.info("%s: %s", account.source, account.facts[choice])
         for warning in self.warnings:
@@ -115,7 +115,8 @@ def _read_source(
 def _join(sources: list[_Source]) -> tuple[pd.DataFrame, str]:
     """By calendar period, at the coarsest frequency. A month is dated by its last day, a week by its last quote."""
     frequency = max((source.target for source in sources), key=FREQUENCIES.index)
-    tables, last_dates, owners = [], [], {}
+    tables, last_dates = [], []
+    owners: dict[str, str] = {}
     for source in sources:
         for asset in source.values.columns:
             if asset in owners:

@@ -21,6 +21,7 @@ Place = Callable[[int], str]  # from a cell's flat index to words
 _SPACES = " \t\xa0\u202f\u2009"
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type them
 _IMPOSSIBLE_JUMP = np.log(100)
 
 
@@ -46,6 +47,7 @@ def _undress(texts: pd.Series) -> pd.Series:
         (r"^\(\s*([^()]*?)\s*\)$|^([^-]+)-$", r"-\1\2"),
         (r"^\+\s*|^(-)\s+", r"\1"),
     )
+    texts = texts.str.translate(_FULL_WIDTH)
     for pattern, replacement in steps:
         texts = texts.str.replace(pattern, replacement, regex=True)
     return texts
@@ -138,7 +140,7 @@ def parse_numbers(
     is_code = texts.str.fullmatch(MISSING_PATTERN) | texts.isin(declared_codes)
     codes_seen = set(texts[is_code].unique()) - {""}
     texts = texts[~is_code]
-    signed = texts.index[texts.str.contains("%", regex=False)]
+    signed = texts.index[texts.str.contains("[%％]")]
     is_dressed = texts.str.contains(r"[^0-9.,eE-]|-$")
     if is_dressed.any():
         texts = pd.concat([texts[~is_dressed], _undress(texts[is_dressed])]).sort_index()

@@ -21,8 +21,8 @@ from portfolio_robust.returns.vocabulary import (
     BY_PREFERENCE,
     CLOSE,
     CRSP_MISSING_RETURNS,
+    FIELDS,
     IDENTIFIERS,
-    OTHER,
     RETURN,
     VALUE,
     VOLUME,
@@ -101,7 +101,8 @@ class _Shaper:
         fields = [field for field in BY_PREFERENCE if any(column.field == field for column in columns)]
         declared = [field for field in fields if _KIND_OF_FIELD.get(field) == self.options.kind]
         if fields:
-            return next(column for column in columns if column.field == (declared or fields)[0])
+            candidates = [column for column in columns if column.field == (declared or fields)[0]]
+            return min(candidates, key=lambda column: list(FIELDS).index(plain(column.name)))  # Close before Last
         numeric = [column for column in columns if any(map(looks_numeric, self.sample(column)))]
         if len(numeric) != 1:
             names = listing(column.name for column in columns)
@@ -118,8 +119,10 @@ class _Shaper:
                     groups.setdefault(column.asset, []).append(column)
             return [(asset, self.series_of(group)) for asset, group in groups.items()], True
         fields = Counter(column.field for column in columns)
+        # NAV, LOW and OPEN are tickers too, so such words must make up a good part of the header.
+        n_known = len(columns) - fields[None]
         is_quote = (fields[ADJUSTED] or fields[CLOSE]) and (
-            fields[None] * 2 <= len(columns) or fields[OTHER] >= 2 or plain(columns[0].name) == "pxlast"
+            n_known == len(columns) or n_known >= max(fields[None], 2) or plain(columns[0].name) == "pxlast"
         )
         if self.options.column is not None or is_quote or (len(columns) == 1 and (fields[RETURN] or fields[VALUE])):
             chosen = self.series_of(columns)
@@ -210,7 +213,7 @@ class _Shaper:
             return grid.place(rows[index // len(columns)], columns[index % len(columns)].title)
 
         word = plain(columns[0].name) if are_fields else ""
-        cells = grid.cells[np.ix_(rows, [column.place for column in columns])]
+        cells = grid.cells[np.ix_(rows, np.array([column.place for column in columns]))]
         codes = CRSP_MISSING_RETURNS if word == "ret" else ()
         values, has_signs = parse_numbers(cells, self.options, codes, cell_place, self.account)
         values = np.abs(values) if word == "prc" else values  # CRSP negates a price that is a bid-ask midpoint

@@ -182,6 +182,13 @@ def test_quotes_of_many_assets_by_field_by_ticker_or_long(tmp_path):
     np.testing.assert_allclose(load(tmp_path / "merged.xlsx").returns, expected)
 
 
+def test_tickers_that_are_also_field_names_stay_assets(tmp_path):
+    names = ["NAV", "LOW", "OPEN", "AAPL", "MSFT", "XOM", "GE"]
+    assert list(load_text(tmp_path, made_up_returns(30, 7).set_axis(names, axis=1).to_csv()).returns) == names
+    prices = 100 * (1 + made_up_returns(30, 2).set_axis(["NAV", "Benchmark"], axis=1)).cumprod()
+    assert list(load_text(tmp_path, prices.to_csv()).returns) == ["NAV", "Benchmark"]
+
+
 def series_text(dates, values, separator=";"):
     return f"date{separator}x\n" + "".join(
         f"{date}{separator}{value}\n" for date, value in zip(dates, values, strict=False)
@@ -212,6 +219,7 @@ def test_two_digit_years_span_the_century(tmp_path):
 @pytest.mark.parametrize(
     ("cells", "values"),
     [
+        (["１００．５", "101", "102.25"], [100.5, 101, 102.25]),
         (["987", "1.012", "1.141", "998"], [987, 1012, 1141, 998]),
         (["100", "101.234", "99.875", "102"], [100, 101.234, 99.875, 102]),
         (["141.264", "1.141.264", "990.000"], [141_264, 1_141_264, 990_000]),

@@ -10,7 +10,7 @@ import numpy as np
 from portfolio_robust.algorithms.kernels.min_tree import least_key, least_member, new_tree, set_key
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import is_same_point, last_front, pareto_ranks
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
 ENDLESS = 1e300  # infinite crowding; the tree keeps true infinity for members that are out
 _BEFORE, _AFTER = 0, 1
@@ -26,7 +26,7 @@ def _chain(objectives: Floats, orders: Indices, ranks: Indices, links: Indices, 
             latest[front] = nobody
         for place in range(nobody):
             member = orders[objective, place]
-            front = np.uint32(min(ranks[member], n_fronts))  # one chain, never read, takes all later fronts
+            front = unsigned(min(ranks[member], n_fronts))  # one chain, never read, takes all later fronts
             before[member], after[member] = latest[front], nobody
             after[latest[front]] = member
             latest[front] = member
@@ -75,7 +75,7 @@ def _prune(objectives: Floats, ranks: Indices, links: Indices, spans: Floats, tr
     """
     front = spans.shape[1] - 1
     while excess > 0:
-        member = np.uint32(least_member(tree))
+        member = unsigned(least_member(tree))
         crowding = _crowding_of(objectives, links, spans, front, member)
         if crowding > least_key(tree):
             set_key(tree, member, crowding)
@@ -120,7 +120,7 @@ def _select(
 
     survivors, count = np.empty(size, np.uint32), 0
     for member in range(size):
-        survivors[np.uint32(count)], crowding[np.uint32(count)] = member, crowding[member]
+        survivors[unsigned(count)], crowding[unsigned(count)] = member, crowding[member]
         count += ranks[member] <= front
     return survivors[:count], crowding[:count]
 
@@ -150,4 +150,5 @@ def crowding_archive(objectives: Floats, capacity: int) -> tuple[Indices, Floats
     for member in range(len(ranks)):
         non_dominated += ranks[member] == 0
     excess = max(non_dominated - capacity, 0)
-    return _select(objectives, orders, ranks, np.int64(0), excess, np.bool_(True))
+    # Not literals, for which numba would compile a second copy.
+    return _select(objectives, orders, ranks, np.int64(0), excess, np.bool_(True))  # type: ignore[arg-type]

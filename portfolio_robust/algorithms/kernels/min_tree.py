@@ -5,7 +5,7 @@ Leaves are the second half of the array, and every other node holds the lesser o
 
 import numpy as np
 
-from portfolio_robust.model.compiled import Floats, kernel, leaf
+from portfolio_robust.model.compiled import Floats, kernel, leaf, unsigned
 
 
 @kernel
@@ -17,7 +17,7 @@ def new_tree(keys: Floats) -> Floats:
     for member in range(leaves):
         tree[leaves + member] = keys[member] if member < len(keys) else np.inf
     for node in range(leaves - 1, 0, -1):
-        tree[node] = min(tree[np.uint32(2 * node)], tree[np.uint32(2 * node + 1)])
+        tree[node] = min(tree[unsigned(2 * node)], tree[unsigned(2 * node + 1)])
     return tree
 
 
@@ -31,7 +31,7 @@ def least_member(tree: Floats) -> int:
     """The member with the least key; of equals, the one with the highest index."""
     node, leaves = 1, len(tree) // 2
     while node < leaves:
-        node = 2 * node + (tree[np.uint32(2 * node + 1)] <= tree[np.uint32(2 * node)])
+        node = 2 * node + (tree[unsigned(2 * node + 1)] <= tree[unsigned(2 * node)])
     return node - leaves
 
 
@@ -39,6 +39,6 @@ def least_member(tree: Floats) -> int:
 def set_key(tree: Floats, member: int, key: float) -> None:
     node = len(tree) // 2 + member
     while node >= 1:
-        tree[np.uint32(node)] = key
-        key = min(key, tree[np.uint32(node ^ 1)]) if node > 1 else key
+        tree[unsigned(node)] = key
+        key = min(key, tree[unsigned(node ^ 1)]) if node > 1 else key
         node >>= 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.model.compiled import Floats, Indices, Integers, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, Integers, kernel, leaf, unsigned
 
 _RISK, _RETURN, _AGE = range(3)
 
@@ -68,7 +68,7 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
     for walk in range(4):
         place, stop, step = starts[walk], stops[walk], 1 if walk % 2 else -1
         while place != stop:
-            here = np.uint32(place)
+            here = unsigned(place)
             risk_gap, age_gap = (points[here, _RISK] - risk) ** 2, (points[here, _AGE] - age) ** 2
             if (risk_gap if walk < 2 else age_gap) >= bound:
                 break

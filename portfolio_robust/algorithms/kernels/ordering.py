@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
 _MOST_SHIFTS_PER_MEMBER = 8  # beyond this the values are too clustered for insertion sort
 
@@ -10,17 +10,17 @@ _MOST_SHIFTS_PER_MEMBER = 8  # beyond this the values are too clustered for inse
 @leaf
 def _sort_by_digit(keys: Indices, source: Indices, target: Indices, counts: Indices, shift: int) -> None:
     """One stable pass of a radix sort."""
-    mask = np.uint32(len(counts) - 1)
+    mask = unsigned(len(counts) - 1)
     for digit in range(len(counts)):
         counts[digit] = 0
     for member in range(len(keys)):
-        counts[np.uint32((keys[member] >> shift) & mask)] += 1
+        counts[unsigned((keys[member] >> shift) & mask)] += 1
     start = 0
     for digit in range(len(counts)):
-        start, counts[digit] = start + counts[digit], start
+        start, counts[digit] = start + unsigned(counts[digit]), start
     for place in range(len(source)):
         member = source[place]
-        digit = np.uint32((keys[member] >> shift) & mask)
+        digit = unsigned((keys[member] >> shift) & mask)
         target[counts[digit]] = member
         counts[digit] += 1
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.ordering import age_levels
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
 
 @leaf
@@ -11,7 +11,7 @@ def dominance(objectives: Floats, first: int, second: int) -> int:
     """1 if the first member dominates the second, -1 if the second dominates the first, else 0."""
     better, worse = False, False
     for objective in range(len(objectives)):
-        ours, theirs = objectives[objective, np.uint32(first)], objectives[objective, np.uint32(second)]
+        ours, theirs = objectives[objective, unsigned(first)], objectives[objective, unsigned(second)]
         better |= ours < theirs
         worse |= ours > theirs
     return int(better) - int(worse)
@@ -61,7 +61,7 @@ def _sweep(objectives: Floats, levels: Indices, order: Indices, best: Floats, ra
         front, candidates = 0, n_fronts + 1
         while candidates > 1:  # bisect for the first front that does not dominate it
             half = candidates >> 1
-            front += half * (best[np.uint32(front + half - 1), level] <= value)
+            front += half * (best[unsigned(front + half - 1), level] <= value)
             candidates -= half
         if front == n_fronts:
             if n_fronts == len(best):
@@ -70,7 +70,7 @@ def _sweep(objectives: Floats, levels: Indices, order: Indices, best: Floats, ra
                 best[front, other_level] = np.inf
             n_fronts += 1
         ranks[member] = front
-        from_level = best[np.uint32(front), level:]
+        from_level = best[unsigned(front), level:]
         for worse_level in range(len(from_level)):
             if from_level[worse_level] <= value:
                 break

@@ -3,7 +3,7 @@
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.ranking import dominance
-from portfolio_robust.model.compiled import Floats, Indices, kernel
+from portfolio_robust.model.compiled import Floats, Indices, kernel, unsigned
 from portfolio_robust.model.stream import Stream, below
 
 
@@ -22,10 +22,10 @@ def tournaments(objectives: Floats, merit: Floats, count: int, entrants: int, st
     for tournament in range(count):
         left = left if left >= entrants else size
         for entrant in range(min(entrants, size)):
-            place = np.uint32(below(stream, left))
+            place = unsigned(below(stream, left))
             left -= 1
             rival = deck[place]
-            deck[place], deck[np.uint32(left)] = deck[np.uint32(left)], rival
+            deck[place], deck[unsigned(left)] = deck[unsigned(left)], rival
             winner = winners[tournament] if entrant else rival
             advantage = 2 * dominance(objectives, rival, winner) + (merit[rival] > merit[winner])
             winners[tournament] = rival if advantage > 0 else winner

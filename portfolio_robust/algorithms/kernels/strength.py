@@ -8,15 +8,15 @@ from portfolio_robust.algorithms.kernels.min_tree import least_key, least_member
 from portfolio_robust.algorithms.kernels.neighbours import Layout, find_nearest, is_present, lay_out, remove
 from portfolio_robust.algorithms.kernels.ordering import age_levels, dense_levels, sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import is_same_point, lexicographic_order, pareto_ranks
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
 
 @leaf
 def _spread_strength(second: Indices, third: Indices, own_second: int, own_third: int, raw: Indices) -> None:
     """Add a member's strength, the number that it dominates, to the raw fitness of each of those."""
-    strength = np.uint32(0)
+    strength = unsigned(0)
     for later in range(len(raw)):
-        strength = np.uint32(strength + ((second[later] >= own_second) & (third[later] >= own_third)))
+        strength = unsigned(strength + ((second[later] >= own_second) & (third[later] >= own_third)))
     for later in range(len(raw)):
         raw[later] += strength * ((second[later] >= own_second) & (third[later] >= own_third))
 
@@ -127,6 +127,6 @@ def survive_by_strength(objectives: Floats, capacity: int, neighbour: int) -> tu
 
     survivors, count = np.empty(size, np.uint32), 0
     for member in range(size):
-        survivors[np.uint32(count)], fitness[np.uint32(count)] = member, fitness[member]
+        survivors[unsigned(count)], fitness[unsigned(count)] = member, fitness[member]
         count += is_present(layout, member)
     return survivors[:count], fitness[:count]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.powers import raise_all
-from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 from portfolio_robust.model.stream import Stream, below, uniform
 
 _SAME_GENE = 1e-14
@@ -33,10 +33,10 @@ def _pick_crossing_genes(
             continue
         n_differing = 0
         for gene in range(n_genes):
-            differing[np.uint32(n_differing)] = gene
+            differing[unsigned(n_differing)] = gene
             n_differing += abs(children[first, gene] - children[first + 1, gene]) > _SAME_GENE
         for place in range(n_differing):
-            picked[np.uint32(count)] = first * n_genes + differing[place]
+            picked[unsigned(count)] = first * n_genes + differing[place]
             count += uniform(stream) < per_gene
     return count
 
@@ -58,7 +58,7 @@ def simulated_binary_crossover(
 
     low, high, luck = np.empty(count), np.empty(count), np.empty(count)
     for place in range(count):
-        first, second = genes[picked[place]], genes[picked[place] + np.uint32(n_genes)]
+        first, second = genes[picked[place]], genes[picked[place] + unsigned(n_genes)]
         low[place], high[place], luck[place] = min(first, second), max(first, second), uniform(stream)
 
     spreads = np.empty(2 * count)
@@ -77,8 +77,8 @@ def simulated_binary_crossover(
     for place in range(count):
         middle, half_gap = 0.5 * (low[place] + high[place]), 0.5 * (high[place] - low[place])
         swap = n_genes * below(stream, 2)
-        genes[np.uint32(picked[place] + swap)] = clamp(middle - down[place] * half_gap)
-        genes[np.uint32(picked[place] + n_genes - swap)] = clamp(middle + up[place] * half_gap)
+        genes[unsigned(picked[place] + swap)] = clamp(middle - down[place] * half_gap)
+        genes[unsigned(picked[place] + n_genes - swap)] = clamp(middle + up[place] * half_gap)
 
 
 @kernel
@@ -88,7 +88,7 @@ def _pick_mutating_genes(n_rows: int, n_genes: int, every: int, per_gene: float,
     picked, count = np.empty(n_eligible + 1, np.uint32), 0
     if per_gene > 0.05:
         for eligible in range(n_eligible):
-            picked[np.uint32(count)] = eligible
+            picked[unsigned(count)] = eligible
             count += uniform(stream) < per_gene
     elif per_gene > 0.0:  # rare hits: draw the geometric gaps between them
         position, log_miss = -1.0, math.log1p(-per_gene)
