@@ -28,6 +28,13 @@ class RunError(Exception):
     """Work failed for a reason other than the input, such as a full disk (exit code 1)."""
 
 
+def is_interruption(error: BaseException | None) -> bool:
+    """Also when wrapped: a Ctrl-C that lands while a kernel returns comes out of numba as a SystemError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped word, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -36,6 +36,10 @@ def measures(name: str, mode: str, seed: int) -> dict[str, float]:
     return assessor.assess(problem.front(*algorithm.members())).summary
 
 
+def compared(ours: pd.Series, stock: pd.Series) -> str:
+    return f"{ours.mean():.4g} / {stock.mean():.4g} ({stats.mannwhitneyu(ours, stock).pvalue:.2f})"
+
+
 def main() -> None:
     print_header("Means, ours / stock (p of a rank-sum test)", "Ours", "Stock", "Mode", *MEASURES)
     for pair in PAIRS:
@@ -43,11 +47,7 @@ def main() -> None:
             ours, stock = (
                 pd.DataFrame(Parallel(-1)(delayed(measures)(name, mode, seed) for seed in SEEDS)) for name in pair
             )
-            cells = (
-                f"{ours[key].mean():.4g} / {stock[key].mean():.4g} ({stats.mannwhitneyu(ours[key], stock[key]).pvalue:.2f})"
-                for key in MEASURES
-            )
-            print_row(*pair, mode, *cells)
+            print_row(*pair, mode, *(compared(ours[key], stock[key]) for key in MEASURES))
 
 
 if __name__ == "__main__":

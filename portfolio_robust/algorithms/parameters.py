@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from portfolio_robust.settings import Count, Number, Section, Share, Whole
 
-MOST_MEMBERS = 20_000  # keeps SPEA2's sums of strengths, at most (2n)² / 4, within 32 bits
+MOST_MEMBERS = 20_000  # keeps SPEA2's sums of strengths, at most (2n)² / 2, within 32 bits
 
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:

@@ -25,6 +25,7 @@ from portfolio_robust.analysis.window_tables import P_HOLM, adjust_by_holm
 from portfolio_robust.model.compiled import Floats
 
 DEFAULT_LEVEL = 0.05
+_SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
 _MEASURES = [
     Column("annual_return", "Return", PERCENT),
     Column("annual_volatility", "Volatility", PERCENT),
@@ -57,7 +58,7 @@ def _measures(backtest: Backtest, excess: Floats) -> pd.DataFrame:
 def _test(influence: Floats) -> MeanTest:
     if np.isnan(influence).any():
         return MeanTest(np.nan, excuse="no variance" if len(influence) > 1 else "too few periods")
-    return newey_west(influence, scale=1.0, noun="periods")
+    return newey_west(influence, scale=_SOLVER_SCALE, noun="periods")
 
 
 def _sharpe_table(key: str, pairs: list[Pair], words: str, influence: dict[Series, Floats], level: float) -> Table:

@@ -84,7 +84,7 @@ class Study:
         self.dates: list[pd.Timestamp] = sorted(self.metrics["date"].unique())
         groups = self.metrics.groupby(["algorithm", "mode"])
         present = {Series(*keys): jobs.sort_values(["date", "seed"]) for keys, jobs in groups}
-        planned_series = (Series(e.label, mode) for e in plan.entrants.values() for mode in e.modes)
+        planned_series = (Series(label, mode) for label in plan.entrants for mode in MODES)
         self.jobs = {series: present[series] for series in planned_series if series in present}
         self.n_planned = len(self.planned_dates) * len(plan.jobs)
 

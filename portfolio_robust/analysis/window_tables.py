@@ -77,7 +77,7 @@ def _change_table(key: str, title: str, matches: Matches, level: float, notes: l
     if doubtful := [row for row in rows if (row.values.get("autocorrelation") or 0) > inference.TRUSTED_PERSISTENCE]:
         metrics = dict.fromkeys(METRIC_TITLES[row.values["metric"]] for row in doubtful)
         notes.append(
-            f"In {len(doubtful)} rows ({', '.join(metrics)}) the differences have an autocorrelation above "
+            f"In {len(doubtful)} of the rows ({', '.join(metrics)}) the differences have an autocorrelation above "
             f"{inference.TRUSTED_PERSISTENCE}: there p is too small and the interval too narrow."
         )
     return Table(key, title, _CHANGE_COLUMNS, adjust_by_holm(rows, level, "change_percent"), notes)

@@ -3,21 +3,35 @@
 import os
 import signal
 import sys
+import threading
+import time
 from types import FrameType
+from typing import Any
 
 import click
 
 from portfolio_robust import __version__
 from portfolio_robust.cli import backtest, data, frontier, init, report, run, stats
 from portfolio_robust.cli.console import say, show_log
-from portfolio_robust.errors import InputError, RunError
+from portfolio_robust.errors import InputError, RunError, is_interruption
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SECONDS_TO_CLEAN_UP = 3
 
 
-def _interrupt(_signal: int, _frame: FrameType | None) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # a second one must not cut the clean-up short
-        signal.signal(number, signal.SIG_IGN)
+def _handle_stop_signals(handler: Any) -> None:
+    for number in _STOP_SIGNALS:
+        signal.signal(number, handler)
+
+
+def _interrupt(number: int, _frame: FrameType | None) -> None:
+    """Raise once, and let the clean-up run. Raise again if that got lost, as it does inside a compiler callback."""
+    patience_ends = time.monotonic() + _SECONDS_TO_CLEAN_UP
+    _handle_stop_signals(lambda *signalled: _interrupt(*signalled) if time.monotonic() > patience_ends else None)
+    reminder = threading.Timer(_SECONDS_TO_CLEAN_UP + 0.1, os.kill, (os.getpid(), number))
+    reminder.daemon = True
+    reminder.start()
     raise KeyboardInterrupt
 
 
@@ -29,8 +43,10 @@ class _Commands(click.Group):
         except (InputError, RunError) as error:
             say(f"Error: {error}")
             ctx.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
-        except KeyboardInterrupt as interrupt:
-            say(f"Interrupted. {interrupt}".strip())
+        except (KeyboardInterrupt, SystemError) as error:
+            if not is_interruption(error):
+                raise
+            say(f"Interrupted. {error if isinstance(error, KeyboardInterrupt) else ''}".strip())
             ctx.exit(EXIT_INTERRUPTED)
 
 
@@ -50,9 +66,11 @@ for _command in (run.run, stats.stats, report.report, backtest.backtest, frontie
 def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the matrices are small, and jobs run side by side
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
+    _handle_stop_signals(_interrupt)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a file gets UTF-8; a terminal what it can show
             stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
-    commands(prog_name="portfolio-robust")
+    try:
+        commands(prog_name="portfolio-robust")
+    finally:
+        _handle_stop_signals(signal.SIG_IGN)

@@ -31,7 +31,7 @@ def _seed_list(given: Any) -> Any:
         return given
     count = parse_whole(given)
     if not isinstance(count, int) or not 1 <= count <= MOST_SEEDS:
-        raise ValueError(f"must be a count from 1 to {MOST_SEEDS:,}, or a list of seeds, not {given}.")
+        raise ValueError(f"must be a count from 1 to {MOST_SEEDS:,}, or a list of seeds, not {given or 0}.")
     return tuple(range(count))
 
 

@@ -4,6 +4,7 @@ Scalars stay text until a setting says what they are. YAML's own typing would tu
 and 0700 into 448, and would leave 1e-3 a string.
 """
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -117,7 +118,9 @@ def _text_of(path: Path) -> str:
         if path.stat().st_size > MOST_CONFIG_BYTES:
             raise ConfigError(f"{path}: it is over the limit of {MOST_CONFIG_BYTES:,} bytes. Is it a config?")
         data = path.read_bytes()
-        return data.decode(marked_encoding(data) or "utf-8").rstrip("\x1a")
+        text = data.decode(marked_encoding(data) or "utf-8").rstrip("\x1a")
+        # Text pasted from a page has no-break spaces where YAML needs plain ones.
+        return re.sub(r"(?m)(^|(?<=[:,-]))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text)
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     except UnicodeDecodeError as error:

@@ -54,9 +54,9 @@ class LocalWorkers:
 
     def outcomes(self, batches: Iterable[Batch]) -> Iterator[Outcome]:
         """In the order in which they finish."""
+        compile_kernels(self._plan)
         if self.count == 1:
             return (run_batch(self._plan, batch) for batch in batches)
-        compile_kernels(self._plan)
         parallel = Parallel(self.count, backend="threading", return_as="generator_unordered", batch_size=1)
         return parallel(delayed(self._run)(batch) for batch in batches)
 

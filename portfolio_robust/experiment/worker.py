@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from portfolio_robust.algorithms.entrants import Entrant
 from portfolio_robust.algorithms.solve import solve
+from portfolio_robust.errors import is_interruption
 from portfolio_robust.experiment.plan import Batch, Job, Plan
 from portfolio_robust.experiment.schema import METRICS_SCHEMA, encode, fronts_schema, weight_columns
 from portfolio_robust.metrics.assessor import Assessment, Assessor, window_yardstick
@@ -75,6 +76,9 @@ def _run_job(plan: Plan, window: Window, assessor: Assessor, entrant: Entrant, j
 
 
 def _cause(error: Exception) -> str:
+    """Why a job failed. An interruption is no failure of the job's, and goes on up."""
+    if is_interruption(error):
+        raise KeyboardInterrupt from None
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} (in {frame.name}, line {frame.lineno})"
 

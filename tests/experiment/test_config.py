@@ -35,7 +35,7 @@ def test_configs_as_people_save_them(tmp_path, encoding):
     text = (
         "data:\r\n  path: é.csv\r\n  assets: [NO, ON, 0700, NULL, 1e3]\r\n  start: 1990-1\r\n  end:\r\n"
         "algorithms: [NSGA-II, &slow {name: GDE3, cr: 30%}, {<<: *slow, label: no, f: 1}, pymoo:SMS-EMOA]\r\n"
-        "modes: R+T\r\npopulation: 1e2\r\nseeds: [010, 3]\r\nconstraints: {min_weight: 1e-3, max_weight: 1/3}\r\n"
+        "modes:\xa0R+T\r\npopulation: 1e2\r\nseeds: [010, 3]\r\nconstraints: {min_weight: 1e-3, max_weight: 1/3}\r\n"
     )
     config = load(tmp_path, text, encoding=encoding)
     assert (config.data.path[0].path, config.data.start, config.data.end) == ("é.csv", "1990-01", None)

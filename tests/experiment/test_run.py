@@ -194,7 +194,7 @@ def test_scenarios_and_reference_frontiers_are_computed_once_per_window(tmp_path
     monkeypatch.setattr(worker, "Assessor", lambda window, *rest: days.append(window.day) or make(window, *rest))
     out = run_experiment(tmp_path, window={"size": 24, "count": 2}, seeds=6)
     assert len(list((out / "metrics").glob("2002-01-31*"))) > 1
-    assert days == ["2002-01-31", "2002-02-28"]
+    assert days[1:] == ["2002-01-31", "2002-02-28"]  # the first is the tiny run that compiles the kernels
 
 
 def test_a_job_that_raises_is_reported_and_the_rest_finish(tmp_path, monkeypatch):
@@ -214,6 +214,17 @@ def test_a_job_that_raises_is_reported_and_the_rest_finish(tmp_path, monkeypatch
     assert len(stored(tmp_path / "out", "metrics")) == 23
     monkeypatch.undo()
     assert "(1 computed" in invoke(*arguments).stdout
+
+
+def test_an_interruption_that_numba_wraps_is_no_failed_job(tmp_path, monkeypatch):
+    def interrupted(*_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(worker, "solve", interrupted)
+    assert (
+        "to resume"
+        in invoke("run", write_experiment(tmp_path), "--out", tmp_path / "out", "--jobs", 1, code=130).stderr
+    )
 
 
 def flip_a_byte(path):

@@ -24,7 +24,7 @@ def daily_returns(first="2020-12-31", last="2021-05-12"):
         (RETURNS * 100, {"unit": "decimal"}, "look percent.*Set `unit` to percent"),
         (PRICES, {"unit": "percent"}, "the values are prices"),
         (RETURNS, {"frequency": "daily"}, "its dates are monthly"),
-        (RETURNS * 11, {}, "percent or decimal.*Set `unit`"),
+        ((RETURNS * 11).clip(-0.99), {}, "percent or decimal.*Set `unit`"),
         (RETURNS + 1, {}, "prices or returns.*Set `kind`"),
         (RETURNS.assign(a1=PRICES["a1"]), {}, "a1 look like prices, but a0, a2 like returns"),
         (RETURNS.assign(a1=RETURNS["a1"] * 100), {}, "column 'a1'.*loss of more than everything"),
@@ -38,9 +38,11 @@ def test_unclear_or_contradicted_meaning_stops_and_names_the_key(tmp_path, table
 
 
 def test_what_is_asked_for_settles_it(tmp_path):
-    np.testing.assert_allclose(
-        load_text(tmp_path, (RETURNS * 11).to_csv(), unit="percent").returns, RETURNS * 0.11, atol=1e-14
-    )
+    unclear = (RETURNS * 11).clip(-0.99)
+    for unit, scale in (("percent", 0.01), ("decimal", 1)):
+        np.testing.assert_allclose(
+            load_text(tmp_path, unclear.to_csv(), unit=unit).returns, unclear * scale, atol=1e-14
+        )
 
 
 def test_cheap_prices_and_a_cash_column(tmp_path):
