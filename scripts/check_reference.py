@@ -48,7 +48,7 @@ def least_risk(mean: np.ndarray, covariance: np.ndarray, target: float, seconds:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seconds", type=float, default=120, help="SCIP's limit for each point")
+    parser.add_argument("--seconds", type=float, default=60, help="SCIP's limit for each point")
     options = parser.parse_args()
     print_header("Risk at the same return, in %", "Instance", "Return", "Heuristic", "SCIP", "SCIP's bound", "Status")
     for number in (1, 2):

@@ -20,6 +20,7 @@ _TIME = re.compile(
     r"(?:[T\s,]+\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AaPp][Mm])?\s*(?:[A-Z]{1,5})?\s*(?:[+-]\d\d:?(?:\d\d)?)?"
     r"(?:\s+[A-Za-z_]+/[A-Za-z_]+)?|(?<=\d)(?:Z|(?<=-\d\d-\d\d)[+-]\d\d:\d\d))$"
 )
+_LATE_IN_UTC = re.compile(r"[T ](1[3-8]|2[23]):[03]0(:00(\.0+)?)? ?(Z|UTC|\+00:?00)$")  # midnight somewhere
 _WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _FILLER = re.compile(r"(?i)(?<=\d)(?:st|nd|rd|th)\b|(?<=\d{4})M(?=\d)|[年月日년월일]|\b(?:de|of)\b")
 _NUMERIC = re.compile(r"\d{1,4}\s*([-/. ])\s*\d\d?\s*\1\s*\d{1,4}\.?|\d{4}\s*[-/ ]\s*\d\d?|\d\d?[-/]\d{4}")
@@ -50,6 +51,10 @@ def date_shape(text: str) -> Shape | None:
     if match := re.fullmatch(r"([1-7]\d{4}|[3-9]\d{3})(?:[.,]\d+)?", text):
         date = _EXCEL_EPOCH + datetime.timedelta(int(match[1]))
         return Shape(SERIAL, "Excel serial numbers", (date.year, date.month, date.day))
+
+    if match := re.fullmatch(r"([3-9]\d{8}|[12]\d{9})(?:\d{3})?", text):  # seconds or milliseconds, in UTC
+        date = datetime.datetime.fromtimestamp(int(match[1]), datetime.UTC).date()
+        return Shape(SERIAL, "Unix time", (date.year, date.month, date.day))
 
     digits, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d_]+", text)
     numbers, lengths = tuple(map(int, digits)), [len(number) for number in digits]
@@ -120,6 +125,11 @@ def parse_dates(
         return pd.DatetimeIndex(dates).as_unit("us")
 
     shapes = [shape for text in texts if (shape := date_shape(text))]
+    if all(shape.strength == YEAR for shape in shapes):
+        message = "the dates are years alone. Use daily, weekly or monthly data, with the whole date in one column."
+        raise account.error(message, place(0))
+    if late := [text for text in texts if _LATE_IN_UTC.search(text)]:
+        account.warn(f"'{late[0]}' is taken at its day in UTC. East of Greenwich that may be the day before.")
     orders = max((shape.orders for shape in shapes), key=len)
     if date_format:
         if plain(date_format) not in _DECLARED_ORDERS:

@@ -50,12 +50,23 @@ def _last_is_filled(layout: Layout) -> bool:
 
 def _two_levels(rows: list[list[str]], places: list[int], date_column: int) -> list[Column] | None:
     """A row of fields next to a row of tickers, in either order, as yfinance and Bloomberg write them."""
+
+    def is_all_fields(row: list[str]) -> bool:
+        return all(plain(row[place]) in FIELDS for place in places if row[place])
+
+    if len(rows) > 2 and all(map(is_all_fields, rows[-2:])):  # Bloomberg puts 'Last Price' over PX_LAST
+        rows = [*rows[:-2], rows[-1]]
     for fields, tickers in (rows[-2:], rows[-2:][::-1]) if len(rows) > 1 else ():
         known = [word for place in places if (word := plain(fields[place])) in FIELDS]
         has_price = any(FIELDS[word] in (ADJUSTED, CLOSE) for word in known)
         is_labelled = plain(tickers[date_column]) in IDENTIFIERS
         is_merged = "" in (fields[place] for place in places) and all(tickers[place] for place in places)
-        if has_price and tickers[places[0]] and (is_labelled or is_merged or len(set(known)) < len(known)):
+        if (
+            has_price
+            and tickers[places[0]]
+            and not is_all_fields(tickers)
+            and (is_labelled or is_merged or len(set(known)) < len(known))
+        ):
             columns, field, ticker = [], "", ""
             for place in places:  # merged cells hold their text in the first only
                 field, ticker = fields[place] or field, tickers[place] or ticker

@@ -81,6 +81,8 @@ def decide_kind(panel: Panel, options: FileOptions, are_named: bool, account: Ac
         raise account.error(f"{claim}, but the values look like {kind}: {why}. Set {setting('kind', kind)}.")
     if kind == PRICES and options.unit == PERCENT:
         raise account.error(f"`unit` is percent, but the values are prices. Remove {setting('unit')} for this file.")
+    if kind == PRICES and PRICES not in found and not (options.kind or panel.kind_by_header):
+        account.warn(f"these low values are read as prices, which a yield is not. To confirm, set {setting('kind')}.")
     if kind == PRICES and not are_named:
         _refuse_unnamed_quotes(panel.values, account)
     account.facts["kind"] = f"{kind} ({'as declared' if options.kind else why})"
@@ -119,7 +121,13 @@ def decide_unit(panel: Panel, options: FileOptions, frequency: str, account: Acc
     if unit == PERCENT and not panel.has_percent_signs:
         swings = (values < 0).mean()[sizes.index] > 0.25
         if len(suspects := volatilities.index[swings & (volatilities < min(_TOO_CALM_FOR_PERCENT, typical / 20))]):
-            account.warn(f"as percent, {listing(suspects)} move under 0.6% a year. Are they in decimals?")
+            doubt = f"the returns look percent, but {listing(suspects)} would then move under 0.6% a year."
+            if options.unit is None:
+                raise account.error(
+                    f"{doubt} Set {setting('unit', 'percent')} if that is right; if they are decimal, list the file "
+                    "twice, each time with its own `unit` and `assets`."
+                )
+            account.warn(f"{doubt} Are they decimal?")
     account.facts["unit"] = f"{unit} ({'as declared' if options.unit else why})"
     return unit
 

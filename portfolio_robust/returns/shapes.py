@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.dates import parse_dates
+from portfolio_robust.returns.dates import WRITTEN, date_shape, parse_dates
 from portfolio_robust.returns.grid import Cells, cell_text, distinct_texts
 from portfolio_robust.returns.headers import Column, read_header
 from portfolio_robust.returns.layout import Layout
@@ -117,7 +117,9 @@ class _Shaper:
             for column in columns:
                 if column.asset:
                     groups.setdefault(column.asset, []).append(column)
-            return [(asset, self.series_of(group)) for asset, group in groups.items()], True
+            chosen = {asset: self.series_of(group) for asset, group in groups.items()}
+            # A field that comes twice is listed twice, and so refused as a repeated name.
+            return [(c.asset, c) for c in columns if c.asset and c.name == chosen[c.asset].name], True
         fields = Counter(column.field for column in columns)
         # NAV, LOW and OPEN are tickers too, so such words must make up a good part of the header.
         n_known = len(columns) - fields[None]
@@ -125,11 +127,11 @@ class _Shaper:
             n_known == len(columns) or n_known >= max(fields[None], 2) or plain(columns[0].name) == "pxlast"
         )
         if self.options.column is not None or is_quote or (len(columns) == 1 and (fields[RETURN] or fields[VALUE])):
-            chosen = self.series_of(columns)
-            if not is_quote and chosen.field is None:
-                return [(chosen.name, chosen)], False
-            if sum(column.name == chosen.name for column in columns) == 1:
-                return [(self.file_asset, chosen)], True
+            only = self.series_of(columns)
+            if not is_quote and only.field is None:
+                return [(only.name, only)], False
+            if sum(column.name == only.name for column in columns) == 1:
+                return [(self.file_asset, only)], True
 
         kept = [column for column in columns if not self.is_no_asset(column)]
         if not any(column.name for column in kept):
@@ -141,7 +143,11 @@ class _Shaper:
 
     def is_no_asset(self, column: Column) -> bool:
         start = [cell_text(cell) for cell in self.cells(column)[:20]]
-        if column.field == VOLUME and len(column.name) > 3 and not any("-" in t for t in self.sample(column)):
+        shapes = [date_shape(text) for text in self.sample(column)]
+        if shapes and all(shape and shape.strength == WRITTEN for shape in shapes):
+            self.check_same_dates(column)
+            reason = "the dates again"
+        elif column.field == VOLUME and len(column.name) > 3 and not any("-" in t for t in self.sample(column)):
             reason = "trading volume"
         elif column.place < self.layout.date_column and all(text.isdigit() for text in start):
             reason = "a row number or a code"
@@ -153,6 +159,15 @@ class _Shaper:
             return False
         self.account.warn(f"column '{column.name}' is {reason}, not an asset, and is left out.")
         return True
+
+    def check_same_dates(self, column: Column) -> None:
+        """Some exports give each asset its own column of dates, and their rows do not line up."""
+        grid = self.layout.grid
+        for row in self.layout.rows:
+            own, main = (cell_text(grid.cells[row, place]) for place in (column.place, self.layout.date_column))
+            if own and own != main:
+                message = f"this second column of dates has {own} beside {main}. Save each asset as a file of its "
+                raise self.account.error(message + "own, or remove the column.", grid.place(row, column.name))
 
     def wanted(self, assets: list[str], wanted: Collection[str] | None) -> list[bool]:
         """Record the file's assets under their final names, and flag those to read."""

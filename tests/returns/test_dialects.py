@@ -189,6 +189,29 @@ def test_tickers_that_are_also_field_names_stay_assets(tmp_path):
     assert list(load_text(tmp_path, prices.to_csv()).returns) == ["NAV", "Benchmark"]
 
 
+def test_bloombergs_three_header_rows_name_every_asset(tmp_path):
+    body = "2024-01-02,100,50\n2024-01-03,101,51\n2024-01-04,103,49\n"
+    fields = ",Last Price,Last Price\nDates,PX_LAST,PX_LAST\n"
+    found = load_text(tmp_path, "Start Date,1/2/2024\n\n,SPX Index,NKY Index\n" + fields + body).returns
+    assert found.iloc[0].to_dict() == pytest.approx({"SPX Index": 0.01, "NKY Index": 0.02})
+    for header in (fields, "Ticker,SPX,SPX\nDates,PX_LAST,PX_LAST\n"):
+        with pytest.raises(DataError, match="two columns are named"):
+            load_text(tmp_path, header + body)
+
+
+def test_a_second_column_of_dates_must_agree(tmp_path):
+    text = "Date,A,Date,B\n2024-01-02,100,2024-01-02,50\n2024-01-03,101,2024-01-03,51\n2024-01-04,99,2024-01-04,52\n"
+    assert list(load_text(tmp_path, text).returns) == ["A", "B"]
+    with pytest.raises(DataError, match=r"line 4.*has 2024-01-05 beside 2024-01-04"):
+        load_text(tmp_path, text.replace("2024-01-04,52", "2024-01-05,52"))
+
+
+def test_unix_times_and_late_hours_in_utc(tmp_path):
+    assert days(load_text(tmp_path, "time,close\n1704205800,100\n1704292200,101\n1704378600,99\n"))[0] == "2024-01-03"
+    late = [f"2024-01-0{day}T23:00:00Z" for day in (2, 3, 4)]
+    assert "taken at its day in UTC" in warned(load_text(tmp_path, series_text(late, [100, 101, 99])))
+
+
 def series_text(dates, values, separator=";"):
     return f"date{separator}x\n" + "".join(
         f"{date}{separator}{value}\n" for date, value in zip(dates, values, strict=False)
@@ -248,6 +271,7 @@ CLEAN = made_up_returns(14, 2).to_csv()
         (CLEAN.replace("2000-04-30", ""), "line 5: '' is not a date"),
         (CLEAN + "2000-04-30,0.01,0.01\n", "line 5, column 'a0': 2000-04-30 comes again with another value at line 16"),
         (CLEAN + "2000-04-28,0.01,0.01\n", "differs within one month"),
+        ("year,month,x\n2020,1,0.1\n2020,2,-0.1\n2020,3,0.02\n", "years alone"),
         (CLEAN.replace("a1", "a0"), "two columns are named 'a0'"),
         (CLEAN.replace(".", ","), "line 2: cell 4 has no name"),
         (CLEAN.replace("2000-04-30,", '2000-04-30,"'), "line 5: a cell does not end"),

@@ -28,6 +28,7 @@ def daily_returns(first="2020-12-31", last="2021-05-12"):
         (RETURNS + 1, {}, "prices or returns.*Set `kind`"),
         (RETURNS.assign(a1=PRICES["a1"]), {}, "a1 look like prices, but a0, a2 like returns"),
         (RETURNS.assign(a1=RETURNS["a1"] * 100), {}, "column 'a1'.*loss of more than everything"),
+        ((RETURNS * 100).assign(a0=RETURNS["a0"]), {}, "look percent, but a0 would then move under"),
         (RETURNS, {"assets": ["a9"]}, "no asset 'a9'"),
         (RETURNS, {"start": "2030"}, "leave nothing"),
     ],
@@ -47,6 +48,7 @@ def test_what_is_asked_for_settles_it(tmp_path):
 
 def test_cheap_prices_and_a_cash_column(tmp_path):
     np.testing.assert_allclose(load_text(tmp_path, (PRICES / 90).to_csv()).returns, RETURNS[1:], atol=1e-14)
+    assert "which a yield is not" in warned(load(tmp_path / "data.csv"))
     with_cash = RETURNS.assign(cash=np.linspace(0.006, 0.007, 60))
     np.testing.assert_allclose(load_text(tmp_path, (100 * with_cash).to_csv()).returns, with_cash, atol=1e-14)
 
@@ -77,6 +79,12 @@ def test_a_listing_in_mid_month_gives_no_part_return(tmp_path):
     daily.loc[:"2021-02-10", "b"] = np.nan
     found = load_text(tmp_path, daily.to_csv(), frequency="monthly").returns
     assert found.notna().T.to_numpy().tolist() == [[True] * 4, [False, False, True, True]]
+
+
+def test_a_very_short_history_among_long_ones_is_kept(tmp_path):
+    daily = daily_returns(last="2024-12-31")
+    daily.loc[~daily.index.isin(daily.index[101:104]), "b"] = np.nan
+    assert load_text(tmp_path, daily.to_csv()).returns.count().tolist() == [len(daily), 3]
 
 
 def test_files_join_by_calendar_period_with_their_own_options(tmp_path):
