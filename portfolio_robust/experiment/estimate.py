@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+from portfolio_robust.algorithms.parameters import BASELINES
 from portfolio_robust.errors import RunError
 from portfolio_robust.experiment.plan import Batch, Job, Plan
 from portfolio_robust.experiment.store import Store
@@ -28,24 +29,31 @@ def _timed(plan: Plan, jobs: list[Job]) -> tuple[float, int]:
     return time.perf_counter() - started, len(outcome.metrics_file) + len(outcome.fronts_file)
 
 
-def _trial(plan: Plan, label: str, mode: str) -> tuple[float, float, float, float]:
-    """Seconds and bytes for each job, then seconds for each window and bytes for each batch on top of that."""
-    first, second = Job(label, mode, 0), Job(label, mode, 1)
-    full, generations = plan.entrants[label].generations, _FIRST_GENERATIONS
-    trial = miniature(plan, generations)
-    with_window = _timed(trial, [first])[0]
-    one, one_size = _timed(trial, [first])
-    window_seconds = max(with_window - one, 0)
-    two, two_size = _timed(trial, [first, second])
-    short, longer = max(two - one, one / 10), min(full, int(generations * _TRIAL_SECONDS / one))
-    if longer > 2 * generations:
-        trial = miniature(plan, longer)
-        one_size = _timed(trial, [first])[1]
-        two, two_size = _timed(trial, [first, second])
-        seconds = max(two - (one - short), two / 2) / 2 * full / longer
-    else:
-        seconds = short * full / min(generations, full)
-    return seconds, two_size - one_size, window_seconds, max(2 * one_size - two_size, 0)
+class _Cost(NamedTuple):
+    job_seconds: float
+    job_bytes: float
+    window_seconds: float  # for scenarios and reference frontiers
+    batch_bytes: float  # for the files' headers
+
+
+def _cost_at(plan: Plan, label: str, mode: str, generations: int) -> _Cost:
+    """From a batch of one job, the same again with its window prepared, and a batch of two."""
+    trial, jobs = miniature(plan, generations), [Job(label, mode, seed) for seed in range(2)]
+    (first, _), (one, one_size), (two, two_size) = (_timed(trial, jobs[:count]) for count in (1, 1, 2))
+    job_seconds = min(max(two - one, two / 4), two / 2)
+    return _Cost(job_seconds, two_size - one_size, max(first - one, 0), max(2 * one_size - two_size, 0))
+
+
+def _trial(plan: Plan, label: str, mode: str) -> _Cost:
+    """A job has a fixed cost and a cost per generation, which two short lengths tell apart."""
+    entrant, short = plan.entrants[label], _cost_at(plan, label, mode, _FIRST_GENERATIONS)
+    if entrant.name in BASELINES or entrant.generations <= _FIRST_GENERATIONS:
+        return short
+    affordable = int(_FIRST_GENERATIONS * _TRIAL_SECONDS / short.job_seconds)
+    generations = min(entrant.generations, max(affordable, 2 * _FIRST_GENERATIONS))
+    longer = _cost_at(plan, label, mode, generations)
+    per_generation = max(longer.job_seconds - short.job_seconds, 0) / (generations - _FIRST_GENERATIONS)
+    return longer._replace(job_seconds=longer.job_seconds + per_generation * (entrant.generations - generations))
 
 
 def estimate(plan: Plan, folder: Path, workers: int) -> Estimate:
