@@ -11,6 +11,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky import ProcessPoolExecutor
@@ -54,15 +55,19 @@ class LocalWorkers:
 
     def outcomes(self, batches: Iterable[Batch]) -> Iterator[Outcome]:
         """In the order in which they finish."""
+        batches = iter(batches)
+        first = list(islice(batches, self.count))
+        batches = chain(first, batches)
+        for _ in first if self.count > 1 else ():
+            self._idle.put(self._new_worker())
+            self._all[-1].submit(int)  # starts it, so that its imports overlap with the compiling
         compile_kernels(self._plan)
         if self.count == 1:
             return (run_batch(self._plan, batch) for batch in batches)
         parallel = Parallel(self.count, backend="threading", return_as="generator_unordered", batch_size=1)
         return parallel(delayed(self._run)(batch) for batch in batches)
 
-    def _take(self) -> ProcessPoolExecutor:
-        if not self._idle.empty():
-            return self._idle.get()
+    def _new_worker(self) -> ProcessPoolExecutor:
         self._all.append(
             ProcessPoolExecutor(1, initializer=_start_worker, initargs=(self._plan, os.getpid()), env=_ONE_THREAD)
         )
@@ -76,7 +81,7 @@ class LocalWorkers:
                         break
                     if attempt:
                         log.warning("a worker died; its batch for %s is tried again.", self._plan.day(batch.end))
-                    worker = self._take()
+                    worker = self._new_worker() if self._idle.empty() else self._idle.get()
                     future = worker.submit(_run_in_worker, batch)
                 outcome = future.result()
             except (BrokenProcessPool, ShutdownExecutorError, BrokenPipeError):

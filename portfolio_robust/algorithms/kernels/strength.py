@@ -10,6 +10,8 @@ from portfolio_robust.algorithms.kernels.ordering import age_levels, dense_level
 from portfolio_robust.algorithms.kernels.ranking import is_same_point, lexicographic_order, pareto_ranks
 from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
+_FAR = 1e300  # the tree keeps true infinity for members that are out
+
 
 @leaf
 def _spread_strength(second: Indices, third: Indices, own_second: int, own_third: int, raw: Indices) -> None:
@@ -46,7 +48,7 @@ def _raw_fitness(objectives: Floats, orders: Indices, age: Indices) -> Indices:
 def _isolation(layout: Layout, member: int, nearest: Floats) -> float:
     """A key that never contradicts the order of truncation: more twins first, then a closer neighbour."""
     twins = find_nearest(layout, member, nearest[:1], True)
-    return min(nearest[0], 0.5) - twins if twins else min(nearest[0], 1e300)
+    return min(nearest[0], 0.5) - twins if twins else min(nearest[0], _FAR)
 
 
 @leaf
@@ -109,13 +111,15 @@ def survive_by_strength(objectives: Floats, capacity: int, neighbour: int) -> tu
         if ranks[member] == 0 or not overflows:
             find_nearest(layout, member, nearest[0, :depth], False)
             fitness[member] = 1.0 / (math.sqrt(nearest[0, depth - 1]) + 2.0)
+            keys[member] = min(nearest[0, 0], _FAR)
 
     if overflows:
         for member in range(size):
             if ranks[member] > 0:
                 remove(layout, member)
-        for member in range(size):
-            keys[member] = _isolation(layout, member, nearest[0]) if ranks[member] == 0 else np.inf
+                keys[member] = np.inf
+            elif keys[member] == 0.0:  # for the others, the distance just found is a low enough first key
+                keys[member] = _isolation(layout, member, nearest[0])
         tied = np.empty(size, np.uint32)
         _truncate(objectives, layout, new_tree(keys), non_dominated - capacity, tied, nearest)
     else:
