@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.bench [SECTION...]`.
 
-Run it with nothing else running. It takes about a quarter of an hour, most of it in the other libraries.
+Run it with nothing else running. It takes about ten minutes.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -23,13 +23,15 @@ from portfolio_robust.experiment.worker import compile_kernels, run_batch
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.measuring import (
+    Search,
+    Timing,
     command_cost,
     first_window,
-    hypervolume_of,
     print_header,
     print_machine,
     print_row,
-    time_and_hypervolume,
+    race,
+    timed,
 )
 from scripts.rivals import installed_rivals
 
@@ -45,43 +47,50 @@ STEPS = {
 }
 
 
-@cache
-def measured(name: str, mode: str, population: int = 200) -> tuple[float, float]:
-    """CPU seconds and hypervolume of the search alone."""
+def searcher(name: str, mode: str = "standard", population: int = 200) -> Search:
+    """The search alone, with its kernels loaded."""
     problem = PortfolioProblem(first_window().history, mode=mode)
     solve(make_entrant({"name": name, "generations": 3, "population": 10}), problem, 0)
-    n_seeds = {"pymoo:spea2": 1}.get(name, 5 if ":" in name or population > 200 else 41)
-    search = partial(solve, make_entrant({"name": name, "population": population}), problem)
-    return time_and_hypervolume(search, range(n_seeds), hypervolume_of(problem))
+    return partial(solve, make_entrant({"name": name, "population": population}), problem)
+
+
+def figures(timing: Timing) -> tuple[str, str]:
+    return f"{1000 * timing.seconds:,.0f} ms", f"{timing.hypervolume:.4f}"
 
 
 def search() -> None:
     print_header("One search", "Ours", "Mode", "Time", "Hypervolume", "Stock", "Time", "Hypervolume", "Ratio", "Target")
     for name, stock in STOCK_RIVAL.items():
         for mode in MODES:
-            (ours, our_volume), (theirs, their_volume) = measured(name, mode), measured(stock, mode)
-            figures = (f"{1000 * ours:.1f} ms", f"{our_volume:.4f}", stock, f"{theirs:.2f} s", f"{their_volume:.4f}")
-            print_row(name, mode, *figures, f"{theirs / ours:,.0f}×", "500×" if name == "spea2" else "50×")
+            ours, theirs, ratio = race(searcher(name, mode), searcher(stock, mode), rounds=3)
+            print_row(
+                name,
+                mode,
+                *figures(ours),
+                stock,
+                *figures(theirs),
+                f"{ratio:,.0f}×",
+                "500×" if name == "spea2" else "50×",
+            )
 
 
 def rivals() -> None:
     print_header("Other libraries, standard mode", "Library", "Algorithm", "Time", "Hypervolume", "Ours", "Ratio")
     problem = PortfolioProblem(first_window().history)
     for library, own_name, name, run in installed_rivals():
-        ours, our_volume = measured(name, "standard")
-        seconds, volume = time_and_hypervolume(partial(run, own_name, problem), range(1), hypervolume_of(problem))
-        print_row(library, name, f"{seconds:.2f} s", f"{volume:.4f}", f"{our_volume:.4f}", f"{seconds / ours:,.0f}×")
+        ours, theirs, ratio = race(searcher(name), partial(run, own_name, problem), rounds=1)
+        print_row(library, name, *figures(theirs), figures(ours)[1], f"{ratio:,.0f}×")
 
 
 def population() -> None:
     print_header("Population 2,000 against 200", "Algorithm", *MODES, "At most")
     for name in STOCK_RIVAL:
-        ratios = (f"{measured(name, mode, 2000)[0] / measured(name, mode)[0]:.1f}×" for mode in MODES)
+        ratios = (f"{race(searcher(name, mode), searcher(name, mode, 2000), rounds=3)[2]:.1f}×" for mode in MODES)
         print_row(name, *ratios, "120×" if name == "spea2" else "25×")
 
 
 def whole_runs() -> None:
-    """Every fourth window of `paper`, as whole commands: start-up, metrics and storage included."""
+    """Every third window of `paper`, as whole commands: start-up, metrics and storage included."""
     with tempfile.TemporaryDirectory() as folder:
 
         def run(step: int, jobs: int):
@@ -90,18 +99,21 @@ def whole_runs() -> None:
             )
 
         run(120, 2)  # so that nothing is compiled later
-        small, one, two = run(20, 2), run(4, 1), run(4, 2)
-        stats = command_cost("stats", f"{folder}/4-2")
+        small, stock_runs = run(20, 2), timed(searcher("pymoo:nsga2"), range(3))
+        one = run(3, 1)
+        stock_runs += timed(searcher("pymoo:nsga2"), range(3))
+        two = run(3, 2)
+        stats = command_cost("stats", f"{folder}/3-2")
     help_imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "portfolio_robust", "--help"], capture_output=True, text=True
     ).stderr
     heavy = [name for name in ("numba", "pandas", "pymoo") if name in help_imports]
-    job, stock = one.cpu / 4800, measured("pymoo:nsga2", "standard")[0]
-    print_header("4,800 jobs of `paper`", "Measure", "Result", "Target")
-    print_row("CPU per job, against one stock NSGA-II run", f"{1000 * job:.1f} ms, {stock / job:.0f}×", "38×")
+    job, stock = one.cpu / 6400, min(run.seconds for run in stock_runs)
+    print_header("6,400 jobs of `paper`", "Measure", "Result", "Target")
+    print_row("CPU per job, against the fastest stock NSGA-II run", f"{1000 * job:.1f} ms, {stock / job:.0f}×", "38×")
     print_row("Two workers against one", f"{one.wall:.0f} s to {two.wall:.0f} s, {one.wall / two.wall:.2f}×", "1.8×")
     print_row(
-        "Peak memory of `run`: 960 jobs, 4,800 jobs", f"{small.megabytes:.0f} MB, {two.megabytes:.0f} MB", "1 GB, flat"
+        "Peak memory of `run`: 960 jobs, 6,400 jobs", f"{small.megabytes:.0f} MB, {two.megabytes:.0f} MB", "1 GB, flat"
     )
     print_row("Peak memory of `stats`", f"{stats.megabytes:.0f} MB", "1 GB")
     print_row("Of numba, pandas and pymoo, `--help` imports", ", ".join(heavy) or "none", "none")

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,14 @@ child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
 print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 """
+
+
+Search = Callable[[int], Front]  # from a seed
+
+
+class Timing(NamedTuple):
+    seconds: float  # of CPU
+    hypervolume: float
 
 
 class Cost(NamedTuple):
@@ -50,21 +59,39 @@ def first_window() -> Window:
     return window_at(load_returns(DataSettings.parse("builtin:asset-classes")).returns, 120, 120)
 
 
-def hypervolume_of(problem: PortfolioProblem) -> Hypervolume:
+@cache
+def _hypervolume() -> Hypervolume:
+    problem = PortfolioProblem(first_window().history)
     return Hypervolume.against(reference_frontier(problem.estimator.forecast, problem.limits).frontier)
 
 
-def time_and_hypervolume(
-    search: Callable[[int], Front], seeds: Iterable[int], volume: Hypervolume
-) -> tuple[float, float]:
-    """Median CPU seconds and hypervolume over the seeds."""
-    seconds, shares = [], []
+def timed(search: Search, seeds: Iterable[int]) -> list[Timing]:
+    """Of a search on the first window."""
+    timings = []
     for seed in seeds:
         started = time.process_time()
         front = search(seed)
-        seconds.append(time.process_time() - started)
-        shares.append(volume.share(front.risk, front.expected_return))
-    return statistics.median(seconds), statistics.median(shares)
+        timings.append(Timing(time.process_time() - started, _hypervolume().share(front.risk, front.expected_return)))
+    return timings
+
+
+def _median(timings: list[Timing]) -> Timing:
+    return Timing(*map(statistics.median, zip(*timings, strict=True)))
+
+
+def race(quick: Search, slow: Search, rounds: int) -> tuple[Timing, Timing, float]:
+    """The medians of each, and the median ratio of their times.
+
+    A shared machine's speed drifts, so each slow run is compared with quick ones just before and after it.
+    """
+    quick_runs, slow_runs, ratios = [], [], []
+    for seed in range(rounds):
+        around = timed(quick, range(20 * seed, 20 * seed + 10))
+        slow_runs += timed(slow, [seed])
+        around += timed(quick, range(20 * seed + 10, 20 * seed + 20))
+        quick_runs += around
+        ratios.append(slow_runs[-1].seconds / _median(around).seconds)
+    return _median(quick_runs), _median(slow_runs), statistics.median(ratios)
 
 
 def print_machine() -> None:

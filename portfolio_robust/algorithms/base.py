@@ -11,7 +11,7 @@ from pymoo.core.result import Result
 from pymoo.util.display.multi import MultiObjectiveOutput
 
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
-from portfolio_robust.algorithms.kernels.ranking import pareto_ranks
+from portfolio_robust.algorithms.kernels.ranking import dominated
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.pool import Pool
 from portfolio_robust.model.compiled import Flags, Floats, Integers
@@ -20,7 +20,7 @@ from portfolio_robust.model.stream import new_stream
 
 
 def _non_dominated(pool: Pool) -> Flags:
-    return pareto_ranks(pool.objectives, sorted_orders(pool.objectives)) == 0
+    return dominated(pool.objectives, sorted_orders(pool.objectives)) == 0
 
 
 class ArrayResult(Result):

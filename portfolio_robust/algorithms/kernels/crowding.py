@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_robust.algorithms.kernels.min_tree import least_key, least_member, new_tree, set_key
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
-from portfolio_robust.algorithms.kernels.ranking import is_same_point, last_front, pareto_ranks
+from portfolio_robust.algorithms.kernels.ranking import dominated, is_same_point, last_front, pareto_ranks
 from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
 ENDLESS = 1e300  # infinite crowding; the tree keeps true infinity for members that are out
@@ -138,7 +138,7 @@ def survive_by_crowding(objectives: Floats, wanted: int, one_by_one: bool) -> tu
 def crowding_archive(objectives: Floats, capacity: int) -> tuple[Indices, Floats]:
     """The non-dominated members, the first alone of equal ones, pruned one by one to the capacity."""
     orders = sorted_orders(objectives)
-    ranks = pareto_ranks(objectives, orders)
+    ranks = dominated(objectives, orders)
     by_first = orders[0]
     for place in range(1, len(ranks)):
         member, earlier = by_first[place], place - 1

@@ -75,6 +75,8 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
             distance = risk_gap + (points[here, _RETURN] - expected) ** 2 + age_gap
             if apart_only and distance == 0.0:
                 twins += 1
+            elif len(nearest) == 1:  # nearly always, and much quicker
+                nearest[0] = bound = min(bound, distance)
             else:
                 for slot in range(len(nearest)):
                     nearest[slot], distance = min(nearest[slot], distance), max(nearest[slot], distance)

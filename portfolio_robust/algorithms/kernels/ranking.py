@@ -45,13 +45,13 @@ def is_same_point(objectives: Floats, first: int, second: int) -> bool:
 
 @leaf
 def _sweep(objectives: Floats, levels: Indices, order: Indices, best: Floats, ranks: Indices) -> bool:
-    """Rank the members in lexicographic order. False if `best` has too few rows for the fronts.
+    """Rank the members in lexicographic order. Fronts beyond the rows of `best` count as one, giving False.
 
     `best[front, level]` is the least second objective so far among the front's members of that level of the
     third objective or a better one. So one look-up tells whether a front dominates the next member.
     """
     n_levels = best.shape[1]
-    n_fronts = 0
+    n_fronts, is_complete = 0, True
     for place in range(len(order)):
         member = order[place]
         if place > 0 and is_same_point(objectives, member, order[place - 1]):
@@ -65,7 +65,8 @@ def _sweep(objectives: Floats, levels: Indices, order: Indices, best: Floats, ra
             candidates -= half
         if front == n_fronts:
             if n_fronts == len(best):
-                return False
+                ranks[member], is_complete = front, False
+                continue
             for other_level in range(n_levels):
                 best[front, other_level] = np.inf
             n_fronts += 1
@@ -75,20 +76,34 @@ def _sweep(objectives: Floats, levels: Indices, order: Indices, best: Floats, ra
             if from_level[worse_level] <= value:
                 break
             from_level[worse_level] = value
-    return True
+    return is_complete
+
+
+@kernel
+def ranks_up_to(objectives: Floats, orders: Indices, most_fronts: int) -> tuple[Indices, bool]:
+    """Each member's front, counted from 0 and at most `most_fronts`, and whether all fronts were told apart."""
+    size = objectives.shape[1]
+    levels, n_levels = age_levels(objectives, orders)
+    order, ranks = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    lexicographic_order(objectives, levels, orders[0], order)
+    return ranks, _sweep(objectives, levels, order, np.empty((most_fronts, n_levels)), ranks)
 
 
 @kernel
 def pareto_ranks(objectives: Floats, orders: Indices) -> Indices:
     """Each member's front, counted from 0. O(n (log F + A)) for F fronts and A distinct ages."""
-    size = objectives.shape[1]
-    levels, n_levels = age_levels(objectives, orders)
-    order, ranks = np.empty(size, np.uint32), np.empty(size, np.uint32)
-    lexicographic_order(objectives, levels, orders[0], order)
-    most_fronts = 64
-    while not _sweep(objectives, levels, order, np.empty((most_fronts, n_levels)), ranks):
+    most_fronts = 16
+    while True:
         most_fronts *= 4
-    return ranks
+        ranks, is_complete = ranks_up_to(objectives, orders, most_fronts)
+        if is_complete:
+            return ranks
+
+
+@kernel
+def dominated(objectives: Floats, orders: Indices) -> Indices:
+    """1 for a member that another dominates, else 0."""
+    return ranks_up_to(objectives, orders, np.int64(1))[0]  # type: ignore[arg-type]
 
 
 @kernel

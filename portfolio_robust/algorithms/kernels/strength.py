@@ -3,45 +3,81 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from portfolio_robust.algorithms.kernels.min_tree import least_key, least_member, new_tree, set_key
 from portfolio_robust.algorithms.kernels.neighbours import Layout, find_nearest, is_present, lay_out, remove
 from portfolio_robust.algorithms.kernels.ordering import age_levels, dense_levels, sorted_orders
-from portfolio_robust.algorithms.kernels.ranking import is_same_point, lexicographic_order, pareto_ranks
+from portfolio_robust.algorithms.kernels.ranking import dominated, is_same_point, lexicographic_order
 from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
+Levels = NDArray[np.uint16]  # narrow, so that more fit in a vector
+
+_LANES = 64  # loops start and end at a multiple of this, which leaves no slow scalar remainder
 _FAR = 1e300  # the tree keeps true infinity for members that are out
 
 
 @leaf
-def _spread_strength(second: Indices, third: Indices, own_second: int, own_third: int, raw: Indices) -> None:
-    """Add a member's strength, the number that it dominates, to the raw fitness of each of those."""
-    strength = unsigned(0)
+def _spread_strength(second: Levels, third: Levels, own_second: int, own_third: int, copies: int, raw: Indices) -> None:
+    """Add the strength of a point's copies, the number that each dominates, to the raw fitness of each of those."""
+    strength = np.uint16(0)
     for later in range(len(raw)):
-        strength = unsigned(strength + ((second[later] >= own_second) & (third[later] >= own_third)))
-    for later in range(len(raw)):
-        raw[later] += strength * ((second[later] >= own_second) & (third[later] >= own_third))
+        strength = np.uint16(strength + ((second[later] >= own_second) & (third[later] >= own_third)))
+    if strength:
+        total = unsigned(strength * copies)
+        for later in range(len(raw)):
+            is_dominated = (second[later] >= own_second) & (third[later] >= own_third)
+            raw[later] += total if is_dominated else unsigned(0)
+
+
+@leaf
+def _spread_all(objectives: Floats, order: Indices, second: Levels, third: Levels, raw: Indices) -> None:
+    """Go through the members in lexicographic order, in which each can only dominate later ones."""
+    place = 0
+    while place < len(order):
+        own_second, own_third, first = second[place], third[place], place
+        while place < len(order) and is_same_point(objectives, order[place], order[first]):
+            second[place] = 0  # out of everyone's reach from here on, like the padding
+            place += 1
+        start = place // _LANES * _LANES
+        _spread_strength(second[start:], third[start:], own_second, own_third, place - first, raw[start:])
 
 
 @kernel
 def _raw_fitness(objectives: Floats, orders: Indices, age: Indices) -> Indices:
-    """The summed strength of each member's dominators. O(n²), in vector instructions."""
+    """The summed strength of each member's dominators; 0 if it has none. O(n²), in vector instructions."""
     size = len(age)
     order, return_levels = np.empty(size, np.uint32), np.empty(size, np.uint32)
     lexicographic_order(objectives, age, orders[0], order)
     dense_levels(objectives[1], orders[1], return_levels)
-    second, third, raw = np.empty(size, np.uint32), np.empty(size, np.uint32), np.zeros(size, np.uint32)
+    # Levels count from 1, so that nobody dominates the padding.
+    padded = (size + _LANES - 1) // _LANES * _LANES
+    second, third, raw = np.zeros(padded, np.uint16), np.zeros(padded, np.uint16), np.zeros(padded, np.uint32)
     for place in range(size):
-        second[place], third[place] = return_levels[order[place]], age[order[place]]
-    start = 0  # of the members after this one that differ from it
-    for place in range(size):
-        while start < size and (start <= place or is_same_point(objectives, order[start], order[place])):
-            start += 1
-        _spread_strength(second[start:], third[start:], second[place], third[place], raw[start:])
+        second[place], third[place] = return_levels[order[place]] + 1, age[order[place]] + 1
+    _spread_all(objectives, order, second, third, raw)
     by_member = np.empty(size, np.uint32)
     for place in range(size):
         by_member[order[place]] = raw[place]
     return by_member
+
+
+@leaf
+def _count_within(raw: Indices, limit: int) -> int:
+    count = 0
+    for member in range(len(raw)):
+        count += raw[member] <= unsigned(limit)
+    return count
+
+
+@leaf
+def _worst_surviving(raw: Indices, capacity: int) -> int:
+    """The least raw fitness that, with all lower ones, fills the archive. By bisection."""
+    low, high = 0, len(raw) * len(raw)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if _count_within(raw, middle) >= capacity else (middle + 1, high)
+    return low
 
 
 @leaf
@@ -97,37 +133,44 @@ def survive_by_strength(objectives: Floats, capacity: int, neighbour: int) -> tu
     """The next archive, in index order, and its fitness: raw fitness + 1 / (distance to neighbour k + 2)."""
     size = objectives.shape[1]
     orders = sorted_orders(objectives)
-    ranks = pareto_ranks(objectives, orders)
     age, n_ages = age_levels(objectives, orders)
     layout = lay_out(objectives, orders[0], age, n_ages)
     nearest, fitness, keys = np.empty((2, size)), np.empty(size), np.empty(size)
-    non_dominated = 0
-    for member in range(size):
-        non_dominated += ranks[member] == 0
-    overflows = non_dominated >= capacity
 
-    depth = max(min(neighbour, size - 1), 1)
-    for member in range(size):
-        if ranks[member] == 0 or not overflows:
-            find_nearest(layout, member, nearest[0, :depth], False)
-            fitness[member] = 1.0 / (math.sqrt(nearest[0, depth - 1]) + 2.0)
-            keys[member] = min(nearest[0, 0], _FAR)
-
-    if overflows:
-        for member in range(size):
-            if ranks[member] > 0:
-                remove(layout, member)
-                keys[member] = np.inf
-            elif keys[member] == 0.0:  # for the others, the distance just found is a low enough first key
-                keys[member] = _isolation(layout, member, nearest[0])
-        tied = np.empty(size, np.uint32)
-        _truncate(objectives, layout, new_tree(keys), non_dominated - capacity, tied, nearest)
-    else:
+    # Density is below 1, so it only matters to members whose raw fitness could get them in.
+    raw = dominated(objectives, orders)  # quicker, and also 0 for the non-dominated alone
+    cutoff = 0
+    if _count_within(raw, 0) < capacity:
         raw = _raw_fitness(objectives, orders, age)
-        for member in range(size):
-            fitness[member] += raw[member]
-        for member in sorted_orders(fitness.reshape((1, size)))[0, capacity:]:
+        cutoff = _worst_surviving(raw, capacity)
+    contenders, count = np.empty(size + 1, np.uint32), 0
+    for member in range(size):
+        contenders[unsigned(count)] = member
+        count += raw[member] <= cutoff
+        keys[member] = np.inf
+    contenders, excess = contenders[:count], max(count - capacity, 0)
+    depth = max(min(neighbour, size - 1), 1)
+    for member in contenders:
+        find_nearest(layout, member, nearest[0, :depth], False)
+        fitness[member] = raw[member] + 1.0 / (math.sqrt(nearest[0, depth - 1]) + 2.0)
+        keys[member] = min(nearest[0, 0], _FAR)
+    for member in range(size):
+        if raw[member] > cutoff:
             remove(layout, member)
+
+    if cutoff == 0:  # the non-dominated alone fill the archive
+        for member in contenders:
+            if keys[member] == 0.0:  # for the others, the distance just found is a low enough first key
+                keys[member] = _isolation(layout, member, nearest[0])
+        _truncate(objectives, layout, new_tree(keys), excess, np.empty(size, np.uint32), nearest)
+    else:
+        for member in contenders:
+            keys[member] = -fitness[member]
+        worst_first = new_tree(keys)
+        for _ in range(excess):
+            loser = least_member(worst_first)
+            set_key(worst_first, loser, np.inf)
+            remove(layout, loser)
 
     survivors, count = np.empty(size, np.uint32), 0
     for member in range(size):
