@@ -1,11 +1,12 @@
 """Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.bench [SECTION...]`.
 
-Run it with nothing else running. It takes about ten minutes.
+Run it with nothing else running. It takes about twelve minutes.
 """
 
 import argparse
 import cProfile
 import pstats
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from portfolio_robust.experiment.worker import compile_kernels, run_batch
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.measuring import (
+    Cost,
     Search,
     Timing,
     command_cost,
@@ -90,30 +92,31 @@ def population() -> None:
 
 
 def whole_runs() -> None:
-    """Every third window of `paper`, as whole commands: start-up, metrics and storage included."""
+    """Every sixth window of `paper`, as whole commands: start-up, metrics and storage included."""
     with tempfile.TemporaryDirectory() as folder:
 
-        def run(step: int, jobs: int):
-            return command_cost(
-                "run", "paper", "--set", f"window.step={step}", "--jobs", jobs, "--out", f"{folder}/{step}-{jobs}"
-            )
+        def run(step: int, jobs: int) -> Cost:
+            shutil.rmtree(out, ignore_errors=True)
+            return command_cost("run", "paper", "--set", f"window.step={step}", "--jobs", jobs, "--out", out)
 
+        out = Path(folder, "out")
         run(120, 2)  # so that nothing is compiled later
-        small, stock_runs = run(20, 2), timed(searcher("pymoo:nsga2"), range(3))
-        one = run(3, 1)
-        stock_runs += timed(searcher("pymoo:nsga2"), range(3))
-        two = run(3, 2)
-        stats = command_cost("stats", f"{folder}/3-2")
+        small, stock_runs, alone, paired = run(30, 2), [], [], []
+        for _ in range(3):  # in turns, and the fastest of each: a shared machine only ever adds time
+            stock_runs += timed(searcher("pymoo:nsga2"), range(2))
+            alone.append(run(6, 1))
+            paired.append(run(6, 2))
+        one, two, stats = min(alone), min(paired), command_cost("stats", out)
     help_imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "portfolio_robust", "--help"], capture_output=True, text=True
     ).stderr
     heavy = [name for name in ("numba", "pandas", "pymoo") if name in help_imports]
-    job, stock = one.cpu / 6400, min(run.seconds for run in stock_runs)
-    print_header("6,400 jobs of `paper`", "Measure", "Result", "Target")
+    job, stock = one.cpu / 3200, min(run.seconds for run in stock_runs)
+    print_header("3,200 jobs of `paper`", "Measure", "Result", "Target")
     print_row("CPU per job, against the fastest stock NSGA-II run", f"{1000 * job:.1f} ms, {stock / job:.0f}×", "38×")
     print_row("Two workers against one", f"{one.wall:.0f} s to {two.wall:.0f} s, {one.wall / two.wall:.2f}×", "1.8×")
     print_row(
-        "Peak memory of `run`: 960 jobs, 6,400 jobs", f"{small.megabytes:.0f} MB, {two.megabytes:.0f} MB", "1 GB, flat"
+        "Peak memory of `run`: 640 jobs, 3,200 jobs", f"{small.megabytes:.0f} MB, {two.megabytes:.0f} MB", "1 GB, flat"
     )
     print_row("Peak memory of `stats`", f"{stats.megabytes:.0f} MB", "1 GB")
     print_row("Of numba, pandas and pymoo, `--help` imports", ", ".join(heavy) or "none", "none")

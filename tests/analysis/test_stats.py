@@ -84,7 +84,8 @@ def test_equal_risk_agrees_with_interpolating_each_front(out, tables):
     gaps, left_out = [], 0
     for key, front in own.groupby(["date", "seed"]):
         rival = baseline.loc[[key]]
-        inside = front[front["risk"].between(rival["risk"].min(), rival["risk"].max())]
+        # Both fronts can end in the same portfolio, whose risks then differ by rounding alone.
+        inside = front[front["risk"].between(rival["risk"].min() - 1e-15, rival["risk"].max() + 1e-15)]
         left_out += len(front) - len(inside)
         terms = {
             c: (inside[c] - np.interp(inside["risk"], rival["risk"], rival[c])).mean()
