@@ -1,12 +1,13 @@
 """Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.bench [SECTION...]`.
 
-Run it with nothing else running. It takes about twelve minutes.
+Run it with nothing else running. It takes about 25 minutes.
 """
 
 import argparse
 import cProfile
 import pstats
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -38,6 +39,7 @@ from scripts.measuring import (
 from scripts.rivals import installed_rivals
 
 STOCK_RIVAL = {"nsga2": "pymoo:nsga2", "gde3": "pymoo:gde3", "smpso": "pymoo:nsga2", "spea2": "pymoo:spea2"}
+PAPER_JOBS = 19_200
 MODES = ("standard", "timestamped")
 STEPS = {
     "survival: sorting, crowding, SPEA2 fitness": ("survive_", "crowding_archive", "_compact"),
@@ -92,34 +94,45 @@ def population() -> None:
 
 
 def whole_runs() -> None:
-    """Every sixth window of `paper`, as whole commands: start-up, metrics and storage included."""
+    """`paper` as whole commands: start-up, metrics and storage included."""
     with tempfile.TemporaryDirectory() as folder:
+        out, stock_runs = Path(folder, "out"), []
 
         def run(step: int, jobs: int) -> Cost:
             shutil.rmtree(out, ignore_errors=True)
+            stock_runs.extend(timed(searcher("pymoo:nsga2"), [len(stock_runs)]))
             return command_cost("run", "paper", "--set", f"window.step={step}", "--jobs", jobs, "--out", out)
 
-        out = Path(folder, "out")
+        def one_and_two(step: int) -> tuple[Cost, Cost]:
+            """Two workers run before and after the one, and their mean cancels a steady drift in speed."""
+            before, one, after = run(step, 2), run(step, 1), run(step, 2)
+            return one, Cost(*map(statistics.fmean, zip(before, after, strict=True)))
+
         run(120, 2)  # so that nothing is compiled later
-        small, stock_runs, alone, paired = run(30, 2), [], [], []
-        for _ in range(3):  # in turns, and the fastest of each: a shared machine only ever adds time
-            stock_runs += timed(searcher("pymoo:nsga2"), range(2))
-            alone.append(run(6, 1))
-            paired.append(run(6, 2))
-        one, two, stats = min(alone), min(paired), command_cost("stats", out)
-    help_imports = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "portfolio_robust", "--help"], capture_output=True, text=True
-    ).stderr
-    heavy = [name for name in ("numba", "pandas", "pymoo") if name in help_imports]
-    job, stock = one.cpu / 3200, min(run.seconds for run in stock_runs)
-    print_header("3,200 jobs of `paper`", "Measure", "Result", "Target")
-    print_row("CPU per job, against the fastest stock NSGA-II run", f"{1000 * job:.1f} ms, {stock / job:.0f}×", "38×")
-    print_row("Two workers against one", f"{one.wall:.0f} s to {two.wall:.0f} s, {one.wall / two.wall:.2f}×", "1.8×")
-    print_row(
-        "Peak memory of `run`: 640 jobs, 3,200 jobs", f"{small.megabytes:.0f} MB, {two.megabytes:.0f} MB", "1 GB, flat"
-    )
-    print_row("Peak memory of `stats`", f"{stats.megabytes:.0f} MB", "1 GB")
-    print_row("Of numba, pandas and pymoo, `--help` imports", ", ".join(heavy) or "none", "none")
+        costs = {jobs: one_and_two(PAPER_JOBS // jobs) for jobs in (640, PAPER_JOBS)}
+        megabytes = sum(path.stat().st_size for path in out.rglob("*.parquet")) / 1e6
+        readers = {name: command_cost(name, out) for name in ("stats", "report", "backtest")}
+
+    stock = statistics.median(run.seconds for run in stock_runs)
+    print_header("`run paper`", "Jobs", "One worker", "Two", "Ratio", "CPU per job", "Stock NSGA-II", "Ratio", "Memory")
+    for jobs, (one, two) in costs.items():
+        workers = f"{one.wall:.0f} s", f"{two.wall:.0f} s", f"{one.wall / two.wall:.2f}×"
+        per_job = f"{1000 * two.cpu / jobs:.1f} ms", f"{1000 * stock:,.0f} ms", f"{stock * jobs / two.cpu:.0f}×"
+        print_row(f"{jobs:,}", *workers, *per_job, f"{max(one.megabytes, two.megabytes):.0f} MB")
+    print_row("Target", "", "", "1.8×", "", "", "38×", "1 GB, flat")
+
+    command_cost("frontier", "builtin:asset-classes")
+    readers["frontier"] = command_cost("frontier", "builtin:asset-classes")
+    print_header(f"Other commands; the results take {megabytes:.0f} MB", "Command", "Time", "Memory")
+    for name, cost in readers.items():
+        print_row(f"`{name}`", f"{cost.wall:.1f} s", f"{cost.megabytes:.0f} MB")
+
+
+def imports() -> None:
+    command = [sys.executable, "-X", "importtime", "-m", "portfolio_robust", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    heavy = [name for name in ("numba", "pandas", "pymoo") if name in imported]
+    print(f"\nOf numba, pandas and pymoo, `--help` imports: {', '.join(heavy) or 'none'}")
 
 
 def profile() -> None:
@@ -139,7 +152,7 @@ def profile() -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (search, population, whole_runs, profile, rivals)}
+    sections = {section.__name__: section for section in (search, population, whole_runs, imports, profile, rivals)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     chosen = parser.parse_args().sections or list(sections)
