@@ -10,9 +10,10 @@ from contextlib import suppress
 from itertools import islice
 
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.dates import date_shape
+from portfolio_robust.returns.dates import YEAR, date_shape
 from portfolio_robust.returns.grid import Grid, cell_text
 from portfolio_robust.returns.limits import check_shape
+from portfolio_robust.returns.numbers import looks_numeric
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.vocabulary import DATE_HEADERS, FIELDS, plain
 
@@ -26,7 +27,6 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950", "mac_roman")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_LINES = 300
-_MOST_LINES_IN_A_CELL = 20
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -93,6 +93,17 @@ def _detect_separator(sample: str) -> str:
     return next(separator for separator, count in counts.items() if count >= 0.7 * max(counts.values()))
 
 
+def _swallows_data(record: list[str], separator: str) -> bool:
+    """Whether a cell's further lines are rows of a table. A disclaimer may run over many lines, but it is prose."""
+
+    def is_data(text: str) -> bool:
+        shape = date_shape(text)
+        return (shape is not None and shape.strength > YEAR) or (looks_numeric(text) and not text.isdigit())
+
+    lines = (line for cell in record for line in cell.split("\n")[1:] if separator in line)
+    return any(is_data(text.strip(' "')) for line in lines for text in line.split(separator))
+
+
 def read_delimited(data: bytes, options: FileOptions, account: Account) -> Grid:
     text, encoding = _decode(data, options.encoding, account)
     if "\0" in text.rstrip("\0"):
@@ -114,8 +125,8 @@ def read_delimited(data: bytes, options: FileOptions, account: Account) -> Grid:
     gc.disable()  # millions of new lists would set the collector off again and again
     try:
         for end, record in _records(text, separator):
-            if end - previous_end > _MOST_LINES_IN_A_CELL or (end > n_lines - 1 > previous_end + 1):
-                raise csv.Error("it runs on over many lines")
+            if end > previous_end + 1 and _swallows_data(record, separator):
+                raise csv.Error("it runs on over rows of data")
             rows.append(record)
             lines.append(previous_end + 1)
             previous_end = end

@@ -12,6 +12,7 @@ from portfolio_robust.returns.options import DECIMAL, PERCENT, PERIODS_PER_YEAR,
 from portfolio_robust.returns.shapes import Panel
 
 _MAYBE_PRICES, _UNCLEAR, _CONSTANT = "maybe prices", "unclear", "constant"
+_HIGHEST_YIELD = 30  # in percent; yields wander just as prices do
 _UPPER_QUARTILE_OF_SIZE = 1.15  # of |x|, for a standard normal x
 # Typical annual volatility of the values as written: 0.2 is decimal, and 20 is percent.
 _SURELY_DECIMAL_BELOW, _SURELY_PERCENT_ABOVE = 0.85, 2.5
@@ -81,7 +82,7 @@ def decide_kind(panel: Panel, options: FileOptions, are_named: bool, account: Ac
         raise account.error(f"{claim}, but the values look like {kind}: {why}. Set {setting('kind', kind)}.")
     if kind == PRICES and options.unit == PERCENT:
         raise account.error(f"`unit` is percent, but the values are prices. Remove {setting('unit')} for this file.")
-    if kind == PRICES and PRICES not in found and not (options.kind or panel.kind_by_header):
+    if kind == PRICES and panel.values.max(axis=None) < _HIGHEST_YIELD and not (options.kind or panel.kind_by_header):
         account.warn(f"these low values are read as prices, which a yield is not. To confirm, set {setting('kind')}.")
     if kind == PRICES and not are_named:
         _refuse_unnamed_quotes(panel.values, account)

@@ -18,6 +18,7 @@ from portfolio_robust.returns.numbers import is_value, looks_numeric, parse_numb
 from portfolio_robust.returns.options import PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.vocabulary import (
     ADJUSTED,
+    ADJUSTED_STEMS,
     BY_PREFERENCE,
     CLOSE,
     CRSP_MISSING_RETURNS,
@@ -30,6 +31,7 @@ from portfolio_robust.returns.vocabulary import (
 )
 
 _KIND_OF_FIELD = {ADJUSTED: PRICES, CLOSE: PRICES, RETURN: RETURNS}
+_TICKER_LENGTH = 4  # a word no longer than this, such as NAV or LAST, may well name an asset
 
 
 @dataclass(frozen=True)
@@ -99,17 +101,23 @@ class _Shaper:
         if self.options.column is not None:
             return self.named(self.options.column, columns)
         fields = [field for field in BY_PREFERENCE if any(column.field == field for column in columns)]
-        declared = [field for field in fields if _KIND_OF_FIELD.get(field) == self.options.kind]
+        declared = [field for field in fields if self.options.kind and _KIND_OF_FIELD.get(field) == self.options.kind]
         if fields:
             candidates = [column for column in columns if column.field == (declared or fields)[0]]
-            return min(candidates, key=lambda column: list(FIELDS).index(plain(column.name)))  # Close before Last
+            chosen = min(candidates, key=lambda column: list(FIELDS).index(plain(column.name)))  # Close before Last
+            unknown = [column.name for column in columns if column.field is None and chosen.field == CLOSE]
+            if adjusted := [name for name in unknown if any(stem in plain(name) for stem in ADJUSTED_STEMS)]:
+                self.account.warn(
+                    f"'{chosen.name}' is used. If '{adjusted[0]}' is the adjusted close, set {setting('column')}."
+                )
+            return chosen
         numeric = [column for column in columns if any(map(looks_numeric, self.sample(column)))]
         if len(numeric) != 1:
             names = listing(column.name for column in columns)
             raise self.account.error(f"it is unclear which of {names} holds the values. Set {setting('column')}.")
         return numeric[0]
 
-    def wide_assets(self) -> tuple[list[tuple[str, Column]], bool]:
+    def wide_assets(self, are_named: bool) -> tuple[list[tuple[str, Column]], bool]:
         """Each asset with its column, and whether those columns are fields rather than assets' names."""
         columns = self.columns
         if any(column.asset for column in columns):
@@ -134,6 +142,12 @@ class _Shaper:
                 return [(self.file_asset, only)], True
 
         kept = [column for column in columns if not self.is_no_asset(column)]
+        prices = [column for column in kept if column.field in (ADJUSTED, CLOSE) and len(column.name) > _TICKER_LENGTH]
+        if prices and len({column.name for column in kept}) > 1 and not are_named:
+            raise self.account.error(
+                f"'{prices[0].name}' names a price, so {listing(column.name for column in kept)} may be fields of one "
+                f"asset. Set {setting('column', 'the one to use')}; if they are assets, list them in `assets`."
+            )
         if not any(column.name for column in kept):
             if len(kept) > 1:
                 self.account.warn(f"it has no header, so its assets are {self.file_asset}_1 and so on.")
@@ -143,15 +157,15 @@ class _Shaper:
 
     def is_no_asset(self, column: Column) -> bool:
         start = [cell_text(cell) for cell in self.cells(column)[:20]]
-        shapes = [date_shape(text) for text in self.sample(column)]
-        if shapes and all(shape and shape.strength == WRITTEN for shape in shapes):
+        sample = self.sample(column)
+        if sample and all(shape and shape.strength == WRITTEN for shape in map(date_shape, sample)):
             self.check_same_dates(column)
             reason = "the dates again"
-        elif column.field == VOLUME and len(column.name) > 3 and not any("-" in t for t in self.sample(column)):
+        elif column.field == VOLUME and len(column.name) > 3 and not any("-" in t for t in sample):
             reason = "trading volume"
         elif column.place < self.layout.date_column and all(text.isdigit() for text in start):
             reason = "a row number or a code"
-        elif not any(map(is_value, self.sample(column))) and not any(
+        elif not any(map(is_value, sample)) and not any(
             is_value(text) for text in distinct_texts(self.cells(column))[1] if text
         ):
             reason = "text"
@@ -199,7 +213,7 @@ class _Shaper:
             rows, dates, owners = rows[kept], dates[kept], (np.cumsum(flags) - 1)[owners[kept], None]
             shape = f"long, a row per date and '{identifier.name}', with values from '{columns[0].name}'"
         else:
-            pairs, are_fields = self.wide_assets()
+            pairs, are_fields = self.wide_assets(bool(wanted or self.options.assets))
             assets = [asset for asset, _ in pairs]
             if repeated := [asset for asset, count in Counter(assets).items() if count > 1]:
                 raise self.account.error(f"two columns are named '{repeated[0]}'. Rename or remove one.")

@@ -9,8 +9,8 @@ BY_PREFERENCE = (ADJUSTED, RETURN, CLOSE, VALUE)  # the fields that can be an as
 
 
 def plain(text: str) -> str:
-    """Lower case, without accents, punctuation or a unit in brackets: 'Clôture (EUR)' is 'cloture'."""
-    text = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", text)
+    """Lower case, without accents, punctuation, numbering or a unit in brackets: '4. Clôture (EUR)' is 'cloture'."""
+    text = re.sub(r"^\d[a-z]?\. (?=\D)|(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", text)
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("ı", "i"))
     return "".join(letter for letter in letters if letter.isalnum())
 
@@ -29,19 +29,21 @@ _FIELD_WORDS = {
         prccm, nav, settle, level, index level, schluss, schlusskurs, zuletzt, letzter, kurs, clôture, dernier,
         cours, fermeture, cierre, último, precio, chiusura, prezzo, fechamento, preço, slot, slotkoers, laatste,
         koers, zamknięcie, ostatnio, stängning, stängningskurs, senaste, kapanış, şimdi, закрытие, цена, 收盘,
-        收盘价, 收盤價, 終値, 종가""",
+        收盘价, 收盤價, 終値, 종가, nav per share""",
     VALUE: "value, obs_value, wert, valeur, valor, valore",
     VOLUME: """volume, vol, px_volume, adj volume, volumen, umsatz, stück, stücke, volumi, wolumen, volym, hacim,
-        объём, 成交量, 出来高, 거래량""",
+        объём, 成交量, 出来高, 거래량, total volume, shares traded""",
     OTHER: """open, high, low, open price, high price, low price, adj open, adj high, adj low, px_open, px_high,
         px_low, px_bid, px_ask, bid, ask, change, chg, pct change, turnover, dividends, stock splits, vwap,
         capital gains, open interest, openint, eröffnung, eröffnungskurs, erster, hoch, tief, tageshoch,
         tagestief, ouverture, ouv, haut, bas, plus haut, plus bas, variation, apertura, máximo, mínimo, var,
         massimo, abertura, máxima, mínima, opening, hoog, laag, otwarcie, najwyższy, najniższy, max, min,
         öppning, högsta, lägsta, açılış, yüksek, düşük, открытие, откр, макс, мин, максимум, минимум, 开盘,
-        开盘价, 最高, 最高价, 最低, 最低价, 涨跌幅, 成交额, 始値, 高値, 安値, 시가, 고가, 저가""",
+        开盘价, 最高, 最高价, 最低, 最低价, 涨跌幅, 成交额, 始値, 高値, 安値, 시가, 고가, 저가,
+        market cap, shares outstanding, ex-dividends, dividend amount, split coefficient""",
 }
 FIELDS = {word: field for field, listed in _FIELD_WORDS.items() for word in _words(listed)}
+ADJUSTED_STEMS = _words("adj, ajust, aggiust, bereinig, korrig, 調整, 复权, 수정")
 
 DATE_HEADERS = set(
     _words(

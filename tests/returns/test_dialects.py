@@ -152,6 +152,9 @@ def quotes(header, encoding="utf-8"):
         ("Date,Ouverture,Plus haut,Plus bas,Clôture*,Clôture ajustée**,Volume", "utf-8", 4),
         ("日期,开盘,最高,最低,收盘", "gb18030", 3),
         ("<DATE>,<OPEN>,<HIGH>,<LOW>,<CLOSE>", "utf-8", 3),
+        ("date,1. open,2. high,3. low,4. close,5. adjusted close,6. volume", "utf-8", 4),
+        ("Date,Open,High,Low,Close,Value", "utf-8", 3),
+        ("Date,market_cap,total_volume,price", "utf-8", 2),
         ("Index,SPY.Open,SPY.High,SPY.Low,SPY.Close,SPY.Adjusted,SPY.Volume", "utf-8", 4),
     ],
 )
@@ -169,6 +172,27 @@ def test_quotes_in_an_unknown_language_are_asked_about(tmp_path):
     np.testing.assert_allclose(
         load_text(tmp_path, content, column="Päätös").returns["Päätös"], table["Päätös"].pct_change()[1:]
     )
+
+
+def test_a_price_among_unknown_fields_is_asked_about(tmp_path):
+    content, table = quotes("Date,Holders,Close")
+    with pytest.raises(DataError, match=r"'Close' names a price.*Set `column`"):
+        load_text(tmp_path, content)
+    np.testing.assert_allclose(
+        load_text(tmp_path, content, column="Close").returns["data"], table["Close"].pct_change()[1:]
+    )
+    assert list(load_text(tmp_path, content, assets=["Holders", "Close"]).returns) == ["Holders", "Close"]
+
+
+def test_an_adjusted_close_under_an_unknown_name_is_pointed_out(tmp_path):
+    content, _ = quotes("Date,Open,High,Low,Close,Split-adjusted last")
+    assert "If 'Split-adjusted last' is the adjusted close" in warned(load_text(tmp_path, content))
+
+
+@pytest.mark.parametrize("n_lines", [3, 40])
+def test_a_quoted_disclaimer_may_run_over_many_lines(tmp_path, n_lines):
+    table, disclaimer = made_up_returns(), '"' + "Copyright, 2019, all rights reserved.\n" * n_lines + '"\n'
+    np.testing.assert_array_equal(load_text(tmp_path, disclaimer + table.to_csv() + disclaimer).returns, table)
 
 
 def test_quotes_of_many_assets_by_field_by_ticker_or_long(tmp_path):
@@ -275,6 +299,8 @@ CLEAN = made_up_returns(14, 2).to_csv()
         (CLEAN.replace("a1", "a0"), "two columns are named 'a0'"),
         (CLEAN.replace(".", ","), "line 2: cell 4 has no name"),
         (CLEAN.replace("2000-04-30,", '2000-04-30,"'), "line 5: a cell does not end"),
+        (CLEAN.replace("2001-01-31", '"2001-01-31'), "line 14: a cell does not end"),
+        (CLEAN.replace("2000-04-30", '"2000-04-30').replace("2000-06-30", '2000-06-30"'), "line 5: a cell does not"),
         (CLEAN + "2001-03-31,inf,0\n", "line 16, column 'a0': 'inf' is not a number"),
         (CLEAN + "2001-03-31,1e999,0\n", "not a finite number"),
         (CLEAN + '2001-03-31,"0,01",0\n', "'0,01' does not have the decimal point"),

@@ -49,6 +49,8 @@ def test_what_is_asked_for_settles_it(tmp_path):
 def test_cheap_prices_and_a_cash_column(tmp_path):
     np.testing.assert_allclose(load_text(tmp_path, (PRICES / 90).to_csv()).returns, RETURNS[1:], atol=1e-14)
     assert "which a yield is not" in warned(load(tmp_path / "data.csv"))
+    assert "which a yield is not" in warned(load_text(tmp_path, (8 * PRICES / PRICES.mean()).to_csv()))
+    assert "yield" not in warned(load_text(tmp_path, PRICES.to_csv()))
     with_cash = RETURNS.assign(cash=np.linspace(0.006, 0.007, 60))
     np.testing.assert_allclose(load_text(tmp_path, (100 * with_cash).to_csv()).returns, with_cash, atol=1e-14)
 
