@@ -5,17 +5,20 @@ import numpy as np
 from portfolio_robust.analysis.inference import percent_change
 from portfolio_robust.analysis.protocol import algorithm_5
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
-from portfolio_robust.analysis.table import ALGORITHM, CHANGE, COUNT, MODE, NUMBER, P_VALUE, Column, Row, Table
+from portfolio_robust.analysis.table import (
+    ALGORITHM,
+    CHANGE,
+    COUNT,
+    METRIC,
+    METRIC_TITLES,
+    MODE,
+    NUMBER,
+    P_VALUE,
+    Column,
+    Row,
+    Table,
+)
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED
-
-# In the paper's order, from Table 3.
-METRIC_TITLES = {
-    "estimation_error": "Estimation Error",
-    "stability": "Stability",
-    "unrealized_returns": "Unrealized Returns",
-    "extreme_risk": "Extreme Risk",
-}
-METRIC = Column("metric", "Metric")
 
 # García, Quintana, Galván and Isasi (2012), Tables 3 to 6: the standard mean, the R+T mean and the % change.
 PUBLISHED = {

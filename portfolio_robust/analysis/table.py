@@ -64,4 +64,12 @@ class Document:
         return Document(self.notes, [table for table in self.tables if not keys or table.key in keys])
 
 
-ALGORITHM, MODE = Column("algorithm", "Algorithm"), Column("mode", "Mode")
+ALGORITHM, MODE, METRIC = Column("algorithm", "Algorithm"), Column("mode", "Mode"), Column("metric", "Metric")
+
+# In the paper's order, from Table 3.
+METRIC_TITLES = {
+    "estimation_error": "Estimation Error",
+    "stability": "Stability",
+    "unrealized_returns": "Unrealized Returns",
+    "extreme_risk": "Extreme Risk",
+}

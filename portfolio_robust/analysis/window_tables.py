@@ -3,12 +3,13 @@
 import pandas as pd
 
 from portfolio_robust.analysis import inference
-from portfolio_robust.analysis.paper_tables import METRIC, METRIC_TITLES
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     CHANGE,
     COUNT,
+    METRIC,
+    METRIC_TITLES,
     MODE,
     NUMBER,
     P_VALUE,

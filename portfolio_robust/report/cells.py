@@ -5,8 +5,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from portfolio_robust.analysis.paper_tables import METRIC_TITLES
-from portfolio_robust.analysis.table import CHANGE, COUNT, P_VALUE, PERCENT, RATIO, SIGNED, TEXT, Column, Row, Table
+from portfolio_robust.analysis.table import (
+    CHANGE,
+    COUNT,
+    METRIC_TITLES,
+    P_VALUE,
+    PERCENT,
+    RATIO,
+    SIGNED,
+    TEXT,
+    Column,
+    Row,
+    Table,
+)
 
 _FORMATS = {COUNT: "{:,.0f}", RATIO: "{:z.3f}", SIGNED: "{:+z,.2f}", PERCENT: "{:z.1%}", CHANGE: "{:+z,.1f}%"}
 

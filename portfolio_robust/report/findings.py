@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.paper_tables import METRIC_TITLES
-from portfolio_robust.analysis.table import Document, Table
+from portfolio_robust.analysis.table import METRIC_TITLES, Document, Table
 from portfolio_robust.errors import listing
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.paper_tables import METRIC_TITLES
 from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.table import METRIC_TITLES
 from portfolio_robust.experiment.results import front_rows
 from portfolio_robust.experiment.schema import weight_columns
 from portfolio_robust.model.compiled import Floats
