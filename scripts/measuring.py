@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import signal
 import statistics
 import subprocess
 import sys
@@ -28,7 +29,7 @@ child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
 print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 """
-
+_SECONDS_BETWEEN_PAUSES = 0.25
 
 Search = Callable[[int], Front]  # from a seed
 
@@ -79,19 +80,32 @@ def _median(timings: list[Timing]) -> Timing:
     return Timing(*map(statistics.median, zip(*timings, strict=True)))
 
 
-def race(quick: Search, slow: Search, rounds: int) -> tuple[Timing, Timing, float]:
-    """The medians of each, and the median ratio of their times.
+def _interleaved(quick: Search, slow: Search, seed: int) -> tuple[list[Timing], Timing]:
+    """One slow run, paused now and then for a quick one. So both meet the same drift in a shared machine's speed."""
+    quick_runs: list[Timing] = []
+    paused = 0.0
 
-    A shared machine's speed drifts, so each slow run is compared with quick ones just before and after it.
-    """
-    quick_runs, slow_runs, ratios = [], [], []
-    for seed in range(rounds):
-        around = timed(quick, range(20 * seed, 20 * seed + 10))
-        slow_runs += timed(slow, [seed])
-        around += timed(quick, range(20 * seed + 10, 20 * seed + 20))
-        quick_runs += around
-        ratios.append(slow_runs[-1].seconds / _median(around).seconds)
-    return _median(quick_runs), _median(slow_runs), statistics.median(ratios)
+    def run_quick(*_: object) -> None:
+        nonlocal paused
+        started = time.process_time()
+        quick_runs.extend(timed(quick, [1000 * seed + len(quick_runs)]))
+        paused += time.process_time() - started
+        signal.setitimer(signal.ITIMER_REAL, _SECONDS_BETWEEN_PAUSES)
+
+    signal.signal(signal.SIGALRM, run_quick)
+    run_quick()
+    paused = 0.0
+    (whole,) = timed(slow, [seed])
+    signal.signal(signal.SIGALRM, signal.SIG_IGN)
+    return quick_runs, whole._replace(seconds=whole.seconds - paused)
+
+
+def race(quick: Search, slow: Search, rounds: int) -> tuple[Timing, Timing, float]:
+    """The medians of each, and the median over the rounds of the slow run's time against the quick ones' mean."""
+    runs = [_interleaved(quick, slow, seed) for seed in range(rounds)]
+    ratios = [slow_run.seconds / statistics.fmean(run.seconds for run in quick_runs) for quick_runs, slow_run in runs]
+    all_quick = [run for quick_runs, _ in runs for run in quick_runs]
+    return _median(all_quick), _median([slow_run for _, slow_run in runs]), statistics.median(ratios)
 
 
 def print_machine() -> None:
