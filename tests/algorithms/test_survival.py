@@ -72,6 +72,14 @@ def test_spea2_survival(population, neighbour):
     assert_same(survive_by_strength(columns(points), capacity, neighbour), expected)
 
 
+@pytest.mark.parametrize(("n_ages", "capacity"), [(1, 150), (63, 130), (64, 130), (150, 130), (150, 5)])
+def test_spea2_survival_of_more_members_and_ages_than_fit_in_a_vector(n_ages, capacity):
+    rng = np.random.default_rng(n_ages)
+    points = np.c_[rng.integers(0, 32, (170, 2)) / 32, -(np.arange(170) % n_ages)]
+    points = np.r_[points, points[:10]]
+    assert_same(survive_by_strength(columns(points), capacity, 1), naive.survive_by_strength(points, capacity, 1))
+
+
 @pytest.mark.parametrize("n_objectives", [2, 3])
 @pytest.mark.parametrize("spread", [0.001, 1])
 def test_large_populations_rank_as_in_pymoo(n_objectives, spread):

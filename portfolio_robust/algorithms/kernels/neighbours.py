@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.model.compiled import Floats, Indices, Integers, kernel, leaf, unsigned
+from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
 _RISK, _RETURN, _AGE = range(3)
 
@@ -17,28 +17,25 @@ _RISK, _RETURN, _AGE = range(3)
 class Layout(NamedTuple):
     points: Floats  # [place, objective]; a member that was removed has an infinite second objective
     places: Indices  # of each member
-    groups: Integers  # [place] -> the first place of its level, and the first of the next
+    levels: Indices  # of each member
+    starts: Indices  # [level] -> its first place; one more entry closes the last level
 
 
 @kernel
-def lay_out(objectives: Floats, by_first: Indices, levels: Indices, n_levels: int) -> Layout:
-    size = len(levels)
+def lay_out(objectives: Floats, orders: Indices, levels: Indices, n_levels: int) -> Layout:
+    size, has_ages = len(levels), len(objectives) > _AGE
     starts = np.zeros(n_levels + 1, np.uint32)
-    for member in range(size):
-        starts[levels[member] + 1] += 1
-    for level in range(n_levels):
-        starts[level + 1] += starts[level]
-    filled = np.zeros(n_levels, np.uint32)
-    points, places, groups = np.zeros((size, 3)), np.empty(size, np.uint32), np.empty((size, 2), np.int64)
-    for member in by_first:
-        level = levels[member]
-        place = starts[level] + filled[level]
-        filled[level] += 1
-        places[member] = place
-        groups[place, 0], groups[place, 1] = starts[level], starts[level + 1]
-        for objective in range(len(objectives)):
-            points[place, objective] = objectives[objective, member]
-    return Layout(points, places, groups)
+    for rank in range(size):  # with two objectives there is one level, and any order will do
+        starts[levels[orders[-1, rank]] + unsigned(1)] = rank + 1
+    free = starts.copy()
+    points, places = np.empty((size, 3)), np.empty(size, np.uint32)
+    for rank in range(size):
+        member = orders[_RISK, rank]
+        places[member] = place = free[levels[member]]
+        free[levels[member]] += 1
+        points[place, _RISK], points[place, _RETURN] = objectives[_RISK, member], objectives[_RETURN, member]
+        points[place, _AGE] = objectives[_AGE, member] if has_ages else 0.0
+    return Layout(points, places, levels, starts)
 
 
 @leaf
@@ -63,7 +60,8 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
         nearest[slot] = np.inf
     bound, twins = np.inf, 0
     # Its own level first, both ways: a neighbour found there rules out most other levels at once.
-    first, end = layout.groups[origin, 0], layout.groups[origin, 1]
+    level = layout.levels[member]
+    first, end = np.int64(layout.starts[level]), np.int64(layout.starts[level + unsigned(1)])
     starts, stops = (origin - 1, origin + 1, first - 1, end), (first - 1, end, -1, len(points))
     for walk in range(4):
         place, stop, step = starts[walk], stops[walk], 1 if walk % 2 else -1

@@ -64,13 +64,19 @@ def stable_order(values: Floats, order: Indices, keys: Indices, spare: Indices, 
 
     Two radix passes sort the values as rounded to a fine grid, and insertion sort does the little that is left.
     """
+    n_descents = 0
+    for member in range(len(values)):
+        order[member] = member
+    for member in range(len(values) - 1):
+        n_descents += values[member] > values[member + 1]
+    if n_descents == 0:  # as with ages, since a pool keeps its members in order of birth
+        return
     least, greatest = np.inf, -np.inf
     for member in range(len(values)):
         least, greatest = min(least, values[member]), max(greatest, values[member])
     scale = (len(counts) ** 2 - 1) / max(greatest - least, 1e-280)
     for member in range(len(values)):
         keys[member] = np.int32((values[member] - least) * scale)
-        order[member] = member
     digit_bits = 0
     while 1 << digit_bits < len(counts):
         digit_bits += 1

@@ -3,63 +3,15 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from portfolio_robust.algorithms.kernels.min_tree import least_key, least_member, new_tree, set_key
 from portfolio_robust.algorithms.kernels.neighbours import Layout, find_nearest, is_present, lay_out, remove
-from portfolio_robust.algorithms.kernels.ordering import age_levels, dense_levels, sorted_orders
-from portfolio_robust.algorithms.kernels.ranking import dominated, is_same_point, lexicographic_order
+from portfolio_robust.algorithms.kernels.ordering import age_levels, sorted_orders
+from portfolio_robust.algorithms.kernels.ranking import is_same_point
+from portfolio_robust.algorithms.kernels.raw_fitness import raw_fitness
 from portfolio_robust.model.compiled import Floats, Indices, kernel, leaf, unsigned
 
-Levels = NDArray[np.uint16]  # narrow, so that more fit in a vector
-
-_LANES = 64  # loops start and end at a multiple of this, which leaves no slow scalar remainder
 _FAR = 1e300  # the tree keeps true infinity for members that are out
-
-
-@leaf
-def _spread_strength(second: Levels, third: Levels, own_second: int, own_third: int, copies: int, raw: Indices) -> None:
-    """Add the strength of a point's copies, the number that each dominates, to the raw fitness of each of those."""
-    strength = np.uint16(0)
-    for later in range(len(raw)):
-        strength = np.uint16(strength + ((second[later] >= own_second) & (third[later] >= own_third)))
-    if strength:
-        total = unsigned(strength * copies)
-        for later in range(len(raw)):
-            is_dominated = (second[later] >= own_second) & (third[later] >= own_third)
-            raw[later] += total if is_dominated else unsigned(0)
-
-
-@leaf
-def _spread_all(objectives: Floats, order: Indices, second: Levels, third: Levels, raw: Indices) -> None:
-    """Go through the members in lexicographic order, in which each can only dominate later ones."""
-    place = 0
-    while place < len(order):
-        own_second, own_third, first = second[place], third[place], place
-        while place < len(order) and is_same_point(objectives, order[place], order[first]):
-            second[place] = 0  # out of everyone's reach from here on, like the padding
-            place += 1
-        start = place // _LANES * _LANES
-        _spread_strength(second[start:], third[start:], own_second, own_third, place - first, raw[start:])
-
-
-@kernel
-def _raw_fitness(objectives: Floats, orders: Indices, age: Indices) -> Indices:
-    """The summed strength of each member's dominators; 0 if it has none. O(n²), in vector instructions."""
-    size = len(age)
-    order, return_levels = np.empty(size, np.uint32), np.empty(size, np.uint32)
-    lexicographic_order(objectives, age, orders[0], order)
-    dense_levels(objectives[1], orders[1], return_levels)
-    # Levels count from 1, so that nobody dominates the padding.
-    padded = (size + _LANES - 1) // _LANES * _LANES
-    second, third, raw = np.zeros(padded, np.uint16), np.zeros(padded, np.uint16), np.zeros(padded, np.uint32)
-    for place in range(size):
-        second[place], third[place] = return_levels[order[place]] + 1, age[order[place]] + 1
-    _spread_all(objectives, order, second, third, raw)
-    by_member = np.empty(size, np.uint32)
-    for place in range(size):
-        by_member[order[place]] = raw[place]
-    return by_member
 
 
 @leaf
@@ -134,29 +86,26 @@ def survive_by_strength(objectives: Floats, capacity: int, neighbour: int) -> tu
     size = objectives.shape[1]
     orders = sorted_orders(objectives)
     age, n_ages = age_levels(objectives, orders)
-    layout = lay_out(objectives, orders[0], age, n_ages)
+    layout = lay_out(objectives, orders, age, n_ages)
     nearest, fitness, keys = np.empty((2, size)), np.empty(size), np.empty(size)
 
     # Density is below 1, so it only matters to members whose raw fitness could get them in.
-    raw = dominated(objectives, orders)  # quicker, and also 0 for the non-dominated alone
-    cutoff = 0
-    if _count_within(raw, 0) < capacity:
-        raw = _raw_fitness(objectives, orders, age)
-        cutoff = _worst_surviving(raw, capacity)
-    contenders, count = np.empty(size + 1, np.uint32), 0
+    raw = raw_fitness(objectives, orders, age, n_ages, capacity)
+    cutoff = _worst_surviving(raw, capacity) if _count_within(raw, 0) < capacity else 0
+    contenders: Indices = np.empty(size, np.uint32)
+    hopeless, count = np.empty(size, np.uint32), 0
     for member in range(size):
-        contenders[unsigned(count)] = member
+        contenders[unsigned(count)] = hopeless[unsigned(member - count)] = member
         count += raw[member] <= cutoff
         keys[member] = np.inf
     contenders, excess = contenders[:count], max(count - capacity, 0)
-    depth = max(min(neighbour, size - 1), 1)
+    distances = nearest[0, : max(min(neighbour, size - 1), 1)]
     for member in contenders:
-        find_nearest(layout, member, nearest[0, :depth], False)
-        fitness[member] = raw[member] + 1.0 / (math.sqrt(nearest[0, depth - 1]) + 2.0)
-        keys[member] = min(nearest[0, 0], _FAR)
-    for member in range(size):
-        if raw[member] > cutoff:
-            remove(layout, member)
+        find_nearest(layout, member, distances, False)
+        fitness[member] = raw[member] + 1.0 / (math.sqrt(distances[-1]) + 2.0)
+        keys[member] = min(distances[0], _FAR)
+    for member in hopeless[: size - count]:
+        remove(layout, member)
 
     if cutoff == 0:  # the non-dominated alone fill the archive
         for member in contenders:
