@@ -20,6 +20,7 @@ from portfolio_robust.fingerprint import fingerprint
 CONNECT_SECONDS = 5
 WAIT_FOR_WORKERS_SECONDS = 30
 _REMEDY = "Install the same version of portfolio-robust on the scheduler and every worker."
+_LOST_SCHEDULER = "lost the connection to the Dask scheduler. Start it again."
 
 _compiling = threading.Lock()
 _compiled_for: list[int] = []
@@ -63,6 +64,8 @@ class _Backend(DaskDistributedBackend):
         return future
 
     def retrieve_result_callback(self, out: Any) -> Any:
+        if getattr(out, "reason", None) == "scheduler-connection-lost":
+            raise RunError(_LOST_SCHEDULER)
         if isinstance(out, BaseException):
             raise RunError(f"the cluster lost a batch ({type(out).__name__}: {out}). Check its logs.")
         return super().retrieve_result_callback(out)
@@ -71,7 +74,10 @@ class _Backend(DaskDistributedBackend):
 class ClusterWorkers:
     def __init__(self, plan: Plan, address: str) -> None:
         self._plan, self._address = plan, address
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # our messages say what matters
+        # Our messages say what matters. Dask gives some of its loggers a level of their own.
+        for name in list(logging.root.manager.loggerDict):
+            if name.partition(".")[0] == "distributed":
+                logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -104,7 +110,7 @@ class ClusterWorkers:
         try:
             return sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=30).values())
         except Exception:
-            raise RunError(f"lost the scheduler at {self._address}. Start it again.") from None
+            raise RunError(_LOST_SCHEDULER) from None
 
     def outcomes(self, batches: Iterable[Batch]) -> Iterator[Outcome]:
         """In the order in which they finish. Dask itself retries the batch of a worker that dies."""

@@ -78,7 +78,9 @@ def test_a_scheduler_that_dies_ends_the_run(long_run, cluster, tmp_path):
     run = start(long_run[0], tmp_path, "--scheduler", cluster.address)
     wait_for_batches(run, tmp_path, 1)
     cluster.scheduler.kill()
-    assert "run the same command again to resume" in finish(run, code=1)
+    said = finish(run, code=1)
+    assert "lost the connection to the Dask scheduler" in said
+    assert "run the same command again to resume" in said
 
 
 def test_a_worker_with_another_version_is_refused(long_run, cluster, tmp_path):
