@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,15 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The second worker starts halfway. Let it read files while the first compiles, or both compile the same."""
+    items.sort(key=lambda item: item.path.parent.name in ("experiment", "report"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # statsmodels collects garbage at each Holm correction, which would walk through every imported library
 
 
 @pytest.fixture(scope="session")

@@ -38,8 +38,8 @@ _CHANGE_COLUMNS = [
 
 
 def _compare(pair: Pair, match: Matched, metric: str) -> Row:
-    jobs = [side.dropna(subset=metric) for side in match]
-    own, baseline = (side.groupby("date")[metric].mean().to_numpy() for side in jobs)
+    jobs = [pd.Series(side[metric].to_numpy(), side["date"].to_numpy()).dropna() for side in match]
+    own, baseline = (side.groupby(level=0).mean().to_numpy() for side in jobs)
     row = Row({"metric": metric, **pair.keys(), "windows": len(own), "change_percent": None, "p_value": None})
     if not len(own):
         row.excuses["p_value"] = "no overlap"
@@ -56,7 +56,7 @@ def _compare(pair: Pair, match: Matched, metric: str) -> Row:
         "difference": test.mean,
         "difference_low": test.low,
         "difference_high": test.high,
-        "effect_size": inference.vargha_delaney(*(side[metric].to_numpy() for side in jobs)),
+        "effect_size": inference.vargha_delaney(*(side.to_numpy() for side in jobs)),
         "windows_won": float((own < baseline - 1e-12 * scale).mean()),
     }
     if test.excuse:

@@ -94,9 +94,9 @@ def test_odd_but_valid_input_works_in_every_command(tmp_path, case):
     assert (metrics["extreme_risk"] >= metrics["stability"] - 1e-9).all()
     assert metrics["hypervolume"].between(0, 1.01).all()
     assert_feasible(fronts[[f"weight_{name}" for name in returns]].to_numpy(), Constraints(**constraints))
-    for command in ("stats", "backtest"):
-        assert json.loads(invoke(command, out, "--format", "json").stdout)["tables"]
-    assert ("singular" in invoke("stats", out).stdout) == (case == "all constant")
+    assert json.loads(invoke("backtest", out, "--format", "json").stdout)["tables"]
+    notes = json.loads(invoke("stats", out, "--format", "json").stdout)["notes"]
+    assert ("singular" in " ".join(notes)) == (case == "all constant")
 
 
 def test_changing_a_periods_returns_moves_no_front_up_to_that_date(tmp_path):
