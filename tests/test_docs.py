@@ -1,0 +1,65 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import portfolio_robust
+from portfolio_robust.algorithms.parameters import PARAMETERS
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.config_file import load_config
+from portfolio_robust.experiment.schema import METRICS_SCHEMA
+from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.returns.options import DataSettings
+from tests.helpers import assert_feasible
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for page in PAGES:
+        for block in blocks(page, "python"):
+            exec(block, names)
+    assert len(names["metrics"]) == 11 * (2 * 2 + 1)
+    assert names["fronts"].groupby(["date", "algorithm", "mode", "seed"]).ngroups == len(names["metrics"])
+    assert names["front"]["picked"].tolist().index(True) == 0
+    for front in (names["own"], names["compiled"]):
+        assert_feasible(front.weights, Constraints(max_assets=4))
+
+
+def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
+    configs = {}
+    for page in PAGES:
+        for block in blocks(page, "yaml"):
+            (tmp_path / "config.yaml").write_text(block, encoding="utf-8")
+            configs.setdefault(page.name, load_config(tmp_path / "config.yaml"))
+    assert configs["config.md"].resolved() == Config.parse({"data": "builtin:asset-classes"}).resolved()
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("config.md", [*PARAMETERS, *(key for settings in PARAMETERS.values() for key in settings.model_fields)]),
+        ("data.md", DataSettings.model_fields),
+        ("running.md", METRICS_SCHEMA.names),
+        ("api.md", portfolio_robust.__all__),
+    ],
+)
+def test_every_public_name_is_documented(page, names):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"))
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page.name, anchor)
