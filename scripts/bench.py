@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.bench [SECTION...]`.
 
-Run it with nothing else running. It takes about 25 minutes.
+Run it with nothing else running. It takes about 40 minutes.
 """
 
 import argparse
