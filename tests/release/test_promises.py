@@ -45,8 +45,9 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert "later release" in invoke("stats", out, code=2).stderr
 
 
-def test_a_folder_of_format_2_opens_whole(tmp_path):
-    shutil.copytree(HERE / "format-2", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("folder", ["format-2", "format-2-2a1937f"])  # the first is from before that release
+def test_a_folder_of_format_2_opens_whole(tmp_path, folder):
+    shutil.copytree(HERE / folder, tmp_path, dirs_exist_ok=True)
     tables = json.loads(invoke("stats", tmp_path / "out", "--format", "json").stdout)["tables"]
     assert sum(row["jobs"] for row in tables["stability"]["rows"]) == 6
     assert [row["generation"] for row in tables["convergence"]["rows"]] == [3, 6] * 2
