@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import ConfigError, suggestion
 
 _importing = threading.RLock()
@@ -109,7 +110,8 @@ class Program:
     def function(self) -> Callable[..., Any]:
         """Runs the file, once in each process."""
         try:
-            module = self._module()
+            with chatter_diverted():
+                module = self._module()
         except (Exception, SystemExit) as error:
             raise ConfigError(f"importing it fails: {self.explain(error)}. Correct that.") from None
         if not callable(found := getattr(module, self.name, None)):

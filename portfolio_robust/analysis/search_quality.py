@@ -10,10 +10,13 @@ from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import ALGORITHM, COUNT, FINE, MODE, NUMBER, PERCENT, Column, Row, Table
 from portfolio_robust.metrics.indicators import Distances
 from portfolio_robust.model.scenarios.scenario import risk_and_return
+from portfolio_robust.numerics.compiled import Floats
 
 _REFERENCE_POINTS = 500
 _MOST_HEURISTIC_FRONTIERS = 24  # each takes up to seconds to find again
 _GENERATIONS_SHOWN = 5
+_LEAST_RANGE = 1e-2  # of risk; along a short frontier, return has an even smaller one
+_DISTANCES = ["igd_plus", "epsilon"]
 TRACED = ["hypervolume", "mean_age", "mean_risk"]
 
 
@@ -28,28 +31,46 @@ def affordable_dates(study: Study) -> list[pd.Timestamp]:
     return study.dates if study.metrics["exact_reference"].all() else evenly(study.dates, _MOST_HEURISTIC_FRONTIERS)
 
 
+def _is_nearly_a_point(risk: Floats, expected: Floats) -> bool:
+    """Tell whether a frontier's range is too small to measure distances by, beside the size of its own figures."""
+    size = max(np.abs(risk).max(), np.abs(expected).max())
+    return bool(np.ptp(risk) <= _LEAST_RANGE * size or np.ptp(expected) <= _LEAST_RANGE**1.5 * size)
+
+
+def _distances(study: Study, date: pd.Timestamp) -> list[dict[str, Any]]:
+    """Give a record for each job of the window, or none if its reference frontier is nearly a point."""
+    frontier = study.results.reference(date).frontier
+    levels = frontier.risk_levels(_REFERENCE_POINTS)
+    best = frontier.best_return(levels)
+    if _is_nearly_a_point(levels, best):
+        return []
+    stored = StoredWindow.of(study.results, date)
+    distances = Distances(levels, best)
+    risk, expected = risk_and_return(stored.problem().estimator.forecast, stored.weights)
+    return [job._asdict() | distances.of(risk[span], expected[span]) for job, span in stored.spans.items()]
+
+
 def indicator_table(study: Study) -> Table:
-    jobs, dates = [], affordable_dates(study)
-    for date in dates:
-        stored, frontier = StoredWindow.of(study.results, date), study.results.reference(date).frontier
-        levels = frontier.risk_levels(_REFERENCE_POINTS)
-        distances = Distances(levels, frontier.best_return(levels))
-        risk, expected = risk_and_return(stored.problem().estimator.forecast, stored.weights)
-        jobs += [job._asdict() | distances.of(risk[span], expected[span]) for job, span in stored.spans.items()]
-    means = pd.DataFrame(jobs).drop(columns="seed").groupby(["algorithm", "mode"]).mean()
+    by_date = {date: _distances(study, date) for date in affordable_dates(study)}
+    dates = [date for date, own in by_date.items() if own]
+    jobs = pd.DataFrame([job for date in dates for job in by_date[date]], columns=[*Series._fields, *_DISTANCES])
+    means = jobs.groupby(list(Series._fields)).mean()
     rows = []
-    for series in (series for series in study.series if series in means.index):
+    for series in study.series:
         volumes = study.jobs[series].loc[lambda own: own["date"].isin(dates), "hypervolume"]
-        rows.append(Row({**series._asdict(), "jobs": len(volumes), "hypervolume": volumes.mean(), **means.loc[series]}))
+        distances = means.loc[series] if series in means.index else dict.fromkeys(_DISTANCES)
+        rows.append(Row({**series._asdict(), "jobs": len(volumes), "hypervolume": volumes.mean(), **distances}))
     titles = {"hypervolume": "Hypervolume", "igd_plus": "IGD+", "epsilon": "Epsilon"}
     columns = [ALGORITHM, MODE, Column("jobs", "Jobs", COUNT), *(Column(*pair, FINE) for pair in titles.items())]
     notes = [
         "Means over jobs. IGD+ is the mean distance from the reference frontier, and additive epsilon the largest, "
         "as shares of its range; lower is better."
     ]
-    if len(dates) < len(study.dates):
+    if len(dates) < len(by_date):
+        notes.append(f"Left out: {len(by_date) - len(dates)} of the windows, whose frontier is nearly a point.")
+    if len(by_date) < len(study.dates):
         notes.append(
-            f"Heuristic frontiers are slow, so this takes {len(dates)} windows. Pick others with --from, --to."
+            f"Heuristic frontiers are slow, so this takes {len(by_date)} windows. Pick others with --from, --to."
         )
     table = Table("indicators", "How near the fronts are to the reference frontier", columns, rows, notes)
     for key in titles:

@@ -1,5 +1,6 @@
 """Decorators that compile functions with numba and cache the result on disk."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -7,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolio_robust.numerics.kernel_cache import KernelCache
+from portfolio_robust.numerics.kernel_cache import cached_njit
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -17,12 +18,14 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+if numba.config.DISABLE_JIT:  # the random stream wraps around on purpose, which only plain numpy remarks on
+    warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning, "portfolio_robust.numerics.stream")
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    compiled._cache, specialise = KernelCache(function), compiled.get_call_template
-    # Otherwise each constant that a caller passes gets a copy of the function compiled for it.
-    compiled.get_call_template = lambda types, named: specialise(tuple(map(numba.types.unliteral, types)), named)
-    return cast(Function, compiled)
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, cached_njit(function, error_model="numpy", no_cfunc_wrapper=True, **options))
 
 
 def kernel(function: Function) -> Function:

@@ -11,12 +11,15 @@ class Account:
     facts: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     summary: str = ""
+    sheet: str = ""  # the one that is being read, as errors name it
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.source}: {message}")
 
     def error(self, message: str, place: str = "") -> DataError:
-        return DataError(f"{self.source}{', ' if place else ''}{place}: {message}")
+        where = ", ".join(filter(None, [self.source, self.sheet, place]))
+        other_sheets = f" To read another sheet, set {setting('sheet')}." * ("sheet" in self.facts)
+        return DataError(f"{where}: {message}{other_sheets}")
 
 
 def setting(key: str, values: str = "") -> str:

@@ -13,6 +13,7 @@ from portfolio_robust.numerics.compiled import Floats
 FEWEST_PERIODS = 10
 CONFIDENCE = 0.95
 TRUSTED_PERSISTENCE = 0.9  # beyond it, false rejections rise steeply (scripts/false_rejections.py)
+LARGEST_RATIO = 1e4  # of two figures; beyond it the smaller is as good as zero, and a % change means nothing
 _BOOTSTRAP_SAMPLES = 2000
 _ROUNDING = 1e-9
 
@@ -68,18 +69,22 @@ def relative_test(own: Floats, baseline: Floats) -> MeanTest:
     The mean m and its interval are given as the % change that they stand for, 100 × 2m / (1 − m).
     """
     total = np.abs(own) + np.abs(baseline)
-    is_something = total > _ROUNDING**2 * total.max()
+    is_something = total > _ROUNDING**2 * max(total.max(), 1.0)
     test = newey_west(np.divide(own - baseline, total, out=np.zeros(len(own)), where=is_something), scale=1.0)
 
     def percent(share: float) -> float:
-        return max(200 * share / (1 - share), -100.0) if share < 1 else math.inf
+        return max(200 * share / (1 - share), -100.0) if share < 1 - 2 / LARGEST_RATIO else math.nan
 
     low, high = (None if end is None else percent(end) for end in (test.low, test.high))
+    if high is not None and math.isnan(high):
+        low = high = None
     return test._replace(mean=percent(test.mean), low=low, high=high)
 
 
 def percent_change(own: Floats, baseline: Floats) -> float | None:
-    return float(100 * (own.mean() / baseline.mean() - 1)) if baseline.mean() > 0 else None
+    """Give the change of the mean in percent, or None if the baseline's is too near zero to divide by."""
+    has_scale = baseline.mean() > max(abs(own.mean()) / LARGEST_RATIO, _ROUNDING**2)
+    return float(100 * (own.mean() / baseline.mean() - 1)) if has_scale else None
 
 
 def change_interval(own: Floats, baseline: Floats) -> tuple[float, float] | tuple[None, None]:
@@ -98,7 +103,7 @@ def change_interval(own: Floats, baseline: Floats) -> tuple[float, float] | tupl
     starts = np.random.default_rng(0).integers(size, size=(_BOOTSTRAP_SAMPLES, math.ceil(size / block), 1))
     drawn = (starts + np.arange(block)).reshape(_BOOTSTRAP_SAMPLES, -1)[:, :size] % size
     totals = baseline[drawn].sum(axis=1)
-    if not (totals > 0).all():
+    if not (totals * LARGEST_RATIO > np.abs(own[drawn].sum(axis=1))).all():
         return None, None
     upper = (1 + CONFIDENCE) / 2
     ends = np.quantile(100 * (own[drawn].sum(axis=1) / totals - 1), [1 - upper, upper])

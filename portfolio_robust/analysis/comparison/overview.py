@@ -28,6 +28,8 @@ def _side_by_side(changes: Table | None) -> dict[Series, Row]:
         series, metric = Series(cell.values["algorithm"], cell.values["mode"]), cell.values["metric"]
         row = rows.setdefault(series, Row(series._asdict()))
         row.values[f"{metric}_percent"] = cell.values["change_percent"]
+        if "change_percent" in cell.excuses:
+            row.excuses[f"{metric}_percent"] = cell.excuses["change_percent"]
         row.significant |= {f"{metric}_percent"} if cell.significant else set()
     return rows
 
@@ -39,7 +41,7 @@ def summary_table(study: Study, raw: Table | None, equal: Table | None, level: f
     rows = []
     for compared, changes in (("whole fronts", raw), ("at equal risk", equal)):
         for row in _side_by_side(changes).values():
-            rows.append(Row({"compared": compared} | row.values, significant=row.significant))
+            rows.append(Row({"compared": compared} | row.values, significant=row.significant, excuses=row.excuses))
     columns = [Column(f"{key}_percent", title, CHANGE) for key, title in METRIC_TITLES.items()]
     return Table(
         "summary",

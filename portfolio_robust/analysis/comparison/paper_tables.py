@@ -4,6 +4,7 @@ import numpy as np
 
 from portfolio_robust.analysis.comparison.inference import percent_change
 from portfolio_robust.analysis.comparison.protocol import algorithm_5
+from portfolio_robust.analysis.comparison.window_tables import NO_SCALE
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -74,6 +75,8 @@ def _metric_row(study: Study, series: Series, metric: str, matches: dict[Pair, M
             "test": verdict.test or None,
             "p_value": verdict.p_value,
         }
+        if row.values["change_percent"] is None:
+            row.excuses["change_percent"] = NO_SCALE
         if verdict.p_value is None:
             row.excuses["p_value"] = verdict.excuse
         elif verdict.p_value < level:

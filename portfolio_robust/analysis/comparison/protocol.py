@@ -1,10 +1,10 @@
 """The paper's Algorithm 5: choose a two-sample test by the samples' shape, and apply it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats._lilliefors import lilliefors  # its public home, `diagnostic`, is slow to import
 
 from portfolio_robust.numerics.compiled import Floats
 
@@ -17,8 +17,17 @@ class Verdict(NamedTuple):
     excuse: str = ""
 
 
+def _lilliefors() -> Callable[..., tuple[float, float]]:
+    """Import the test from its private module if that is there, as the public one takes far longer to import."""
+    try:
+        from statsmodels.stats._lilliefors import lilliefors
+    except ImportError:
+        from statsmodels.stats.diagnostic import lilliefors
+    return lilliefors
+
+
 def _is_normal(sample: Floats, level: float) -> bool:
-    return bool(np.ptp(sample) > 0 and lilliefors(sample, dist="norm")[1] > level)
+    return bool(np.ptp(sample) > 0 and _lilliefors()(sample, dist="norm")[1] > level)
 
 
 def algorithm_5(first: Floats, second: Floats, level: float) -> Verdict:

@@ -24,6 +24,7 @@ from portfolio_robust.model.choices import MODES, RESAMPLED, STANDARD, TIMESTAMP
 from portfolio_robust.numerics.compiled import Floats
 
 Matches = dict[Pair, Matched]
+NO_SCALE = "baseline near 0"
 P_HOLM = Column("p_holm", "p (Holm)", P_VALUE)
 _CHANGE_COLUMNS = [
     METRIC,
@@ -76,6 +77,7 @@ def _compare(pair: Pair, match: Matched, metric: str) -> Row:
         "relative_autocorrelation": relative.persistence,
     }
     row.excuses |= {key: found.excuse for key, found in (("p_value", test), ("p_relative", relative)) if found.excuse}
+    row.excuses |= {key: NO_SCALE for key in ("change_percent", "relative_percent") if pd.isna(row.values[key])}
     return row
 
 
@@ -160,7 +162,7 @@ def price_table(study: Study, matches: Matches, baseline: str) -> Table:
         if match is not None:
             own, other = (side.reset_index() for side in match)
             overlap = own["max_risk"].clip(upper=other["max_risk"]) - own["min_risk"].clip(lower=other["min_risk"])
-            covered = (overlap.clip(lower=0) / (other["max_risk"] - other["min_risk"])).mean()
+            covered = (overlap.clip(lower=0) / (other["max_risk"] - other["min_risk"])).clip(upper=1).mean()
             row.values["risk_change_percent"] = inference.percent_change(own["mean_risk"], other["mean_risk"])
             row.values["range_covered"] = None if pd.isna(covered) else float(covered)
         rows.append(row)

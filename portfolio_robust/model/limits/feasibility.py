@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
 from portfolio_robust.model.limits.enforcement import TOLERANCE
@@ -71,7 +72,8 @@ class _Programme:
             low[1] = high[1] = high[0] = holdings
         magnified = [LinearConstraint(_MAGNIFIER * row.A, _MAGNIFIER * row.lb, _MAGNIFIER * row.ub) for row in rows]
         integral = np.repeat([0, holdings is None, 0], self.size)
-        return milp(cost, constraints=magnified, integrality=integral, bounds=Bounds(low.ravel(), high.ravel())).x
+        with chatter_diverted(discard=True):
+            return milp(cost, constraints=magnified, integrality=integral, bounds=Bounds(low.ravel(), high.ravel())).x
 
     def portfolio(self, limits: list[_Limit], *, least_turnover: bool = False) -> Floats | None:
         """One that meets these limits. Its weights are solved again for its holdings, which `milp` leaves inexact."""

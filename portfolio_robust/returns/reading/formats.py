@@ -139,6 +139,7 @@ def _sheets(data: bytes, options: FileOptions, account: Account) -> Iterator[Gri
             raise account.error(f"it has no sheet '{options.sheet}'. {suggestion(options.sheet, names)}")
     for name in chosen:
         account.facts["format"] = f"workbook, sheet '{name}'"
+        account.sheet = f"sheet '{name}'" if len(names) > 1 else ""
         if len(chosen) > 1:
             account.facts["sheet"] = (
                 f"took '{name}', the first with data of {listing(names)}. For another, set {setting('sheet')}."

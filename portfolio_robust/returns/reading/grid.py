@@ -81,7 +81,8 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
         frame = frame.to_timestamp(how="end")
     if not isinstance(frame.index, pd.RangeIndex):
         names = [name or "date" for name in frame.index.names]
-        frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
+        # A copy gathers the columns into blocks. With many separate ones, pandas warns at each insertion.
+        frame = frame.copy().rename_axis(names).reset_index(allow_duplicates=True)
     header = frame.columns.to_frame().to_numpy(dtype=object).T
     cells = np.vstack([header, frame.to_numpy(dtype=object)])
     return Grid(cells, np.arange(len(cells)) - len(header) + 1, np.full(len(cells), cells.shape[1]), "row")

@@ -9,6 +9,7 @@ from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import DECIMAL, PERCENT, PRICES, RETURNS, FileOptions
+from portfolio_robust.returns.reading.numbers import as_code
 from portfolio_robust.returns.reading.panel import Panel
 from portfolio_robust.returns.windows import iso
 
@@ -124,7 +125,7 @@ def _refuse_any(impossible: pd.DataFrame, cause: str, panel: Panel, account: Acc
     if impossible.any(axis=None):
         date, asset = impossible.stack().idxmax()
         raise account.error(
-            f"{panel.values.loc[date, asset]:g} {cause}. Correct it, or if it means 'no value', list it in "
+            f"{as_code(panel.values.loc[date, asset])} {cause}. Correct it, or if it means 'no value', list it in "
             f"{setting('missing')}.",
             panel.place(date, asset),
         )
@@ -137,8 +138,8 @@ def checked_prices(panel: Panel, account: Account) -> pd.DataFrame:
         later = prices.index[prices.index > date]
         skip = f"; or set {setting('start', iso(later[1]))}" if len(later) > 2 else ""
         raise account.error(
-            f"{prices.at[date, asset]:g} is a negative price, the last of {negative.to_numpy().sum()}, on {iso(date)}. "
-            "Use prices that are adjusted by a factor; or if it means 'no value', list it in "
+            f"{as_code(prices.at[date, asset])} is a negative price, the last of {negative.to_numpy().sum()}, "
+            f"on {iso(date)}. Use prices that are adjusted by a factor; or if it means 'no value', list it in "
             f"{setting('missing')}{skip}.",
             panel.place(date, asset),
         )

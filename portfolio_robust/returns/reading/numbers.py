@@ -24,6 +24,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type them
 _CHUNK = 100_000
+_SINGLE_PRECISION = 1e-7
 _IMPOSSIBLE_JUMP = np.log(100)
 
 
@@ -58,6 +59,14 @@ def _undress(texts: pd.Series) -> pd.Series:
 def looks_numeric(text: str) -> bool:
     """A quick test for laying out a table; `parse_numbers` has the last word."""
     return re.fullmatch(r"[-+−($€£ ]*[.,]?\d[\d.,' \xa0]*([eE][+-]?\d+)?[%)$€ \xa0-]*", text) is not None
+
+
+def as_code(value: float) -> str:
+    """Write a value in the fewest digits that `missing` would match it by."""
+    written = (f"{value:.{digits}g}" for digits in range(6, 18))
+    return next(
+        text for text in written if abs(float(text) - value) < 0.9 * _SINGLE_PRECISION * abs(value) or not value
+    )
 
 
 def is_value(text: str) -> bool:
@@ -171,8 +180,10 @@ def parse_numbers(
         index = int(np.isinf(values).argmax())
         raise account.error(f"'{flat[index]}' is not a finite number. Correct it, or empty it.", place(index))
 
-    declared_numbers = pd.to_numeric(pd.Series(declared_codes, dtype=object), errors="coerce").dropna()
-    is_code = np.isin(values, [*MISSING_NUMBERS, *extra_codes, *declared_numbers])
+    is_code = np.isin(values, [*MISSING_NUMBERS, *extra_codes])
+    for code in pd.to_numeric(pd.Series(declared_codes, dtype=object), errors="coerce").dropna():
+        # A file in single precision holds -2.34 as -2.3399999141693115.
+        is_code |= np.abs(values - code) <= _SINGLE_PRECISION * abs(code)
     codes_seen |= {f"{code:g}" for code in np.unique(values[is_code])}
     values[is_code] = np.nan
     if codes_seen:

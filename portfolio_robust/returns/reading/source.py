@@ -56,6 +56,7 @@ def _first_table(grids: Callable[[], Iterable[Grid]], options: FileOptions, acco
             layout := find_table(dated, options, account)
         ):
             return layout
+    account.sheet = ""  # none has a table
     raise account.error(
         "found no column of dates (at least two) with numbers beside it. Add one; or if it is there, set "
         f"{setting('date_format')}, `date_column` or `separator`."
