@@ -13,7 +13,7 @@ from portfolio_robust.analysis import summary
 from portfolio_robust.analysis.backtest import tables as backtest_tables
 from portfolio_robust.analysis.backtest.holding import run_backtest
 from portfolio_robust.analysis.coming.front import next_front
-from portfolio_robust.analysis.coming.holdings import Holdings
+from portfolio_robust.analysis.coming.request import KEYS, make_request
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.errors import ConfigError, RunError, listing
@@ -142,11 +142,15 @@ def frontier(returns: Source, **options: Any) -> pd.DataFrame:
     """The front for the coming period, a row per portfolio, with `picked` true for one.
 
     Options are those of the `frontier` command, such as `max_weight=0.5` or `target_volatility=0.1`.
-    `constraints` takes a whole section, and `holdings` also a mapping.
+    `constraints` takes a whole section, and `holdings` and `prices` also a mapping. With holdings or a capital,
+    `attrs["trades"]` has a record for each trade to the pick.
     """
     reading = {key: options.pop(key) for key in DataSettings.model_fields if key in options}
     dataset = _read(returns, reading, bridge_holidays=True)
-    holdings = Holdings.given(options.pop("holdings", None), options.pop("max_turnover", None))
-    found = next_front(frontier_config(dataset, options), dataset, holdings)
-    found.portfolios.attrs["notes"] = found.notes
+    asked = {key: options.pop(key) for key in KEYS if key in options}
+    config = frontier_config(dataset, options)
+    found = next_front(config, dataset, make_request(asked, config, dataset, None))
+    found.portfolios.attrs["notes"] = [*found.notes, *found.trade_notes]
+    if found.trades is not None:
+        found.portfolios.attrs["trades"] = found.trades.reset_index().to_dict("records")
     return found.portfolios

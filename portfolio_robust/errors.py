@@ -28,6 +28,10 @@ class RunError(Exception):
     """Work failed for a reason other than the input, such as a full disk (exit code 1)."""
 
 
+class MethodError(InputError, RunError):
+    """The user's own code fails, or gives what cannot be used."""
+
+
 def is_interruption(error: BaseException | None) -> bool:
     """Also when wrapped: a Ctrl-C that lands while a kernel returns comes out of numba as a SystemError."""
     while error is not None and not isinstance(error, KeyboardInterrupt):

@@ -161,6 +161,11 @@ def one_of(choices: Iterable[str], aliases: dict[str, str] | None = None) -> Bef
     return BeforeValidator(choose)
 
 
+def is_off(value: Any) -> bool:
+    """Tell whether a value switches a whole section off, as `none` does."""
+    return value is False or (isinstance(value, str) and fold(value) in ("none", "false", "off", "no"))
+
+
 def _as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple | range) else [value]
 

@@ -18,10 +18,11 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from portfolio_robust.algorithms.catalogue import make_entrant
+from portfolio_robust.experiment.batches import Batch
 from portfolio_robust.experiment.config_file import find_config, load_config
 from portfolio_robust.experiment.execution.warm_up import compile_kernels
 from portfolio_robust.experiment.execution.worker import run_batch
-from portfolio_robust.experiment.plan import Batch, Plan
+from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.bench_features import features, skfolio

@@ -11,9 +11,10 @@ import pandas as pd
 import portfolio_robust
 from portfolio_robust import PortfolioProblem
 from portfolio_robust.algorithms.catalogue import make_entrant
+from portfolio_robust.experiment.batches import Batch
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.execution.worker import prepare, run_batch
-from portfolio_robust.experiment.plan import Batch, Plan
+from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.returns.dataset import Dataset
 from scripts.bench_scale import factor_returns
 from scripts.data_sets import industries_49, limits_for

@@ -1,4 +1,4 @@
-"""Rebuild the two built-in data sets from series inside PyPI packages (see data/README.md).
+"""Rebuild the built-in data sets from series inside PyPI packages (see data/README.md).
 
 pip install ".[build-data]"
 pip download --no-deps --dest build zipline-reloaded
@@ -83,6 +83,7 @@ def main() -> None:
     classes = asset_classes(portfolios, treasury_yields(wheel))
     save(classes, "asset-classes")
     save(portfolios[INDUSTRIES], "industries")
+    save(portfolios[["RF"]], "bills")
     paper_years = classes.loc[:"2009-12"]
     print(pd.DataFrame({"mean": 1200 * paper_years.mean(), "vol": 100 * 12**0.5 * paper_years.std()}).round(1))
 

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 import numpy as np
 
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.limits.projection import project
 from portfolio_robust.model.limits.repair import initial_portfolios, repair
+from portfolio_robust.model.limits.uniform import project
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.stream import new_stream
 

@@ -1,8 +1,10 @@
 """The interface of an algorithm. An entrant is one item under a config's `algorithms`, and knows how it is run."""
 
+import hashlib
 from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, PrivateAttr
 from pymoo.optimize import minimize
 
@@ -12,8 +14,11 @@ from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.model.choices import Estimation, Mode, OperatorSet
 from portfolio_robust.model.front import Front
+from portfolio_robust.model.own_estimates import Computed
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.settings import ONE_OR_MORE, Count, distinct
+from portfolio_robust.trading.settings import Trading
 
 LONGEST_LABEL = 100
 _OPERATORS = {"paper": PaperOperators, "sparse": SparseOperators}
@@ -31,6 +36,15 @@ Modes = Annotated[tuple[Mode, ...], ONE_OR_MORE, Field(min_length=1), AfterValid
 class Solution(NamedTuple):
     front: Front
     moved: float = 0.0  # the most weight that had to change hands to make one of its portfolios feasible
+    beyond_repair: float = 0.0  # the share of a search's children for which no feasible holdings were found
+
+
+def front_with_no_trade(problem: PortfolioProblem, portfolios: Floats, ages: Integers | None = None) -> Front:
+    """Give the front of these portfolios and of what is held, so that not trading is always a candidate."""
+    held = problem.no_trade()
+    if not len(held):
+        return problem.front(portfolios, ages)
+    return problem.front(np.vstack([portfolios, held]), None if ages is None else np.append(ages, 0))
 
 
 class Entrant(Estimation):
@@ -50,6 +64,7 @@ class Entrant(Estimation):
     population: Population = 200
     generations: Count = 300
     operators: OperatorSet = "paper"
+    trading: Trading = None
 
     _entry: int = PrivateAttr(0)
 
@@ -86,8 +101,14 @@ class Entrant(Estimation):
 
     @property
     def source_hash(self) -> str | None:
-        """Of whatever it runs from outside this package."""
-        return None
+        """A hash of the files of code that it runs from outside this package."""
+        digests = [own.digest for own in (self.mean, self.covariance) if isinstance(own, Computed) and own.digest]
+        return hashlib.sha256("".join(digests).encode()).hexdigest() if digests else None
+
+    @property
+    def can_be_validated(self) -> bool:
+        """Whether its portfolios come from its window alone, so that folds can judge them."""
+        return True
 
     @property
     def entry(self) -> int:
@@ -120,7 +141,9 @@ class Entrant(Estimation):
     ) -> Solution:
         algorithm.watch = watch
         minimize(problem, algorithm, ("n_gen", self.generations), seed=seed, copy_algorithm=False)
-        return Solution(problem.front(*algorithm.members()))
+        operators = algorithm.operators
+        beyond_repair = operators.n_beyond_repair / max(operators.n_children, 1)
+        return Solution(front_with_no_trade(problem, *algorithm.members()), beyond_repair=beyond_repair)
 
 
 class Search(Entrant):

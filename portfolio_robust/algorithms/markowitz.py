@@ -1,7 +1,7 @@
 """Markowitz's frontier on the window's own estimates: the control that needs no evolution."""
 
 from portfolio_robust.algorithms.base import Watch
-from portfolio_robust.algorithms.entrant import Entrant, Solution
+from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.settings import Section
@@ -25,7 +25,8 @@ class Markowitz(MarkowitzParameters, Entrant):
         return 0.02 * max(1.0, n_assets / 8)
 
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
-        frontier = reference_frontier(problem.estimator.moments.forecast, problem.region).frontier
+        scenario = problem.estimator.moments.forecast
+        frontier = reference_frontier(scenario, problem.region, problem.no_trade()).frontier
         portfolios = frontier.portfolios(frontier.risk_levels(self.population))
         # Under min_weight: 0 the frontier may hold fewer than min_assets; projecting adds the least that counts.
-        return Solution(problem.front(problem.region.project(portfolios)))
+        return Solution(front_with_no_trade(problem, problem.region.project(portfolios)))

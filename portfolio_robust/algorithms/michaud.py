@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from portfolio_robust.algorithms.base import Watch
-from portfolio_robust.algorithms.entrant import Entrant, Solution
-from portfolio_robust.frontiers.reference import relaxed_frontier
+from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
+from portfolio_robust.frontiers.tracer import make_tracer
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.stream import new_stream
 from portfolio_robust.settings import Section, Whole
@@ -18,9 +18,9 @@ class MichaudParameters(Section):
 
 
 class Michaud(MichaudParameters, Entrant):
-    """Each bootstrap sample gives a long-only frontier under the cap, with portfolios ranked evenly in risk.
+    """Each bootstrap sample gives a frontier without floors or limits on the number of holdings.
 
-    Portfolios of equal rank are averaged.
+    Its portfolios are ranked evenly in risk, and those of equal rank are averaged.
     """
 
     name: str = "michaud"
@@ -36,6 +36,6 @@ class Michaud(MichaudParameters, Entrant):
         total, stream = np.zeros((self.population, problem.n_var)), new_stream(seed)
         for _ in range(self.samples):
             scenario = problem.estimator.moments.draw(stream)
-            frontier = relaxed_frontier(scenario.covariance, scenario.mean, problem.limits.cap)
+            frontier = make_tracer(scenario, problem.region).relaxed
             total += frontier.portfolios(frontier.risk_levels(self.population))
-        return Solution(problem.front(problem.region.project(total / self.samples)))
+        return Solution(front_with_no_trade(problem, problem.region.project(total / self.samples)))

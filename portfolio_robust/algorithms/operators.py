@@ -9,7 +9,6 @@ from portfolio_robust.algorithms.kernels.variation import (
 )
 from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
 from portfolio_robust.errors import ConfigError
-from portfolio_robust.model.limits.repair import initial_portfolios, repair
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import Stream
@@ -28,6 +27,9 @@ class PaperOperators:
             raise ConfigError("stream: give an array of one uint64. An algorithm makes its own; pass it the class.")
         self.problem = problem
         self.stream = stream
+        self.n_children = 0
+        self.n_beyond_repair = 0
+        self._is_signed = problem.region.lowest_weight < 0
 
     @classmethod
     def unused(cls, settings: Section) -> list[str]:
@@ -41,25 +43,45 @@ class PaperOperators:
             raise ConfigError(f"give at least {fewest} rows of {self.problem.n_var} weights, not {portfolios.shape}.")
         return portfolios
 
+    def _genes(self, portfolios: Floats) -> Floats:
+        """Give weights as the genes from 0 to 1 that the paper varies."""
+        return (portfolios + 1) / 2 if self._is_signed else portfolios
+
+    def _to_weights(self, genes: Floats) -> None:
+        if self._is_signed:
+            genes *= 2
+            genes -= 1
+
+    def _count(self, n_children: int, n_beyond_repair: int) -> None:
+        self.n_children += n_children
+        self.n_beyond_repair += n_beyond_repair
+
     def start(self, portfolios: Floats) -> None:
-        initial_portfolios(self._rows(portfolios), self.problem.limits, self.stream)
-        self.problem.region.enforce(portfolios, self.stream)
+        """Draw at random. When trading, every second row is instead what is held, or from the last front."""
+        problem = self.problem
+        problem.region.draw(self._rows(portfolios), self.stream)
+        known = problem.known_portfolios(len(portfolios) // 2)
+        if len(known):
+            problem.region.enforce(known, self.stream)
+            portfolios[1 : 2 * len(known) : 2] = known
 
     def repair(self, portfolios: Floats) -> None:
-        repair(self._rows(portfolios), self.problem.limits, self.stream)
-        self.problem.region.enforce(portfolios, self.stream)
+        self._count(len(portfolios), self.problem.region.repair(self._rows(portfolios), self.stream))
 
     def mutate(self, settings: MutationParameters, every: int, portfolios: Floats) -> None:
         per_gene = settings.mutation_probability
         if per_gene is None:
             per_gene = 1 / self.problem.n_var
+        if self._is_signed:
+            portfolios[:] = self._genes(portfolios)
         polynomial_mutation(portfolios, every, per_gene, settings.mutation_index, self.stream)
+        self._to_weights(portfolios)
 
     def cross(
         self, settings: CrossoverParameters, members: Floats, objectives: Floats, parents: Indices, children: Floats
     ) -> None:
         simulated_binary_crossover(
-            self._rows(members, 1),
+            self._genes(self._rows(members, 1)),
             parents,
             settings.crossover_probability,
             settings.crossover_gene_probability,
@@ -67,8 +89,9 @@ class PaperOperators:
             self._rows(children),
             self.stream,
         )
+        self._to_weights(children)
 
     def differ(self, settings: DifferenceParameters, members: Floats, objectives: Floats, trials: Floats) -> None:
-        differential_trials(
-            self._rows(members, 4), settings.cr, settings.f, self._rows(trials, len(members)), self.stream
-        )
+        genes = self._genes(self._rows(members, 4))
+        differential_trials(genes, settings.cr, settings.f, self._rows(trials, len(members)), self.stream)
+        self._to_weights(trials)

@@ -18,12 +18,14 @@ from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution
 from portfolio_robust.algorithms.program import Program
 from portfolio_robust.algorithms.stock import StockAdapter
-from portfolio_robust.errors import ConfigError, RunError, is_interruption, suggestion
+from portfolio_robust.chatter import chatter_diverted
+from portfolio_robust.errors import ConfigError, MethodError, is_interruption, suggestion
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.settings import PlainText, parse_number
 
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?%?")  # not 0700, which is a ticker
+_OTHER_UNIT = 5  # times the largest budget
 _SWITCHES = {"true": True, "false": False}
 
 
@@ -55,25 +57,48 @@ def _as_weights(given: Any, assets: pd.Index) -> Floats:
     given = pd.Series(given) if isinstance(given, dict) else given
     if isinstance(given, list | tuple) and given and all(isinstance(item, pd.Series | dict) for item in given):
         return np.vstack([_as_weights(item, assets) for item in given])
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1 and str(given.columns[0]) not in assets:
+        is_named = given.index.astype(str).isin(assets).any()
+        given = given.iloc[:, 0] if is_named or len(given) == len(assets) else given
     given = given.to_frame().T if isinstance(given, pd.Series) else given
     if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
         given = given.rename(columns=str)
-        for name in given.columns[~given.columns.isin(assets) & (given != 0).any().to_numpy()]:
-            raise ValueError(f"it gives weight to '{name}', which is not in this window. {suggestion(name, assets)}")
+        if len(unknown := given.columns[~given.columns.isin(assets) & (given != 0).any().to_numpy()]):
+            advice = suggestion(unknown[0], assets)
+            raise ValueError(f"it gives weight to '{unknown[0]}', which is not in this window. {advice}")
         if given.columns.has_duplicates:
             raise ValueError(f"it names '{given.columns[given.columns.duplicated()][0]}' twice")
         given = given.reindex(columns=assets, fill_value=0.0)
     if given is None:
         raise ValueError("it returned None, and not weights or a pymoo algorithm")
     weights = np.array(given, np.float64, ndmin=2, order="C")
+    if weights.shape == (len(assets), 1):
+        weights = weights.reshape(1, -1)
     if weights.shape[1:] != (len(assets),) or not len(weights):
         raise ValueError(f"its weights have the shape {np.shape(given)}, and not rows of {len(assets)} assets")
     if not (is_sound := np.abs(weights) < 1e100).all():
         row, asset = np.argwhere(~is_sound)[0]
         raise ValueError(f"its weight for '{assets[asset]}' is {weights[row, asset]}".replace("is nan", "is NaN"))
-    if not (weights > 0).any(axis=1).all():
-        raise ValueError("one of its portfolios has no positive weight")
     return weights
+
+
+def _feasible(weights: Floats, problem: PortfolioProblem) -> Floats:
+    """Project the weights onto the constraints, unless they are plainly no shares of wealth."""
+    constraints = problem.constraints
+    if not constraints.has_cash and not (weights > 0).any(axis=1).all():
+        raise ValueError("one of its portfolios has no positive weight")
+    feasible = problem.region.project(weights)
+    net, gross = np.abs(weights.sum(axis=1)), np.abs(weights).sum(axis=1)
+    most_net = max(1.0, 1 - constraints.min_cash)
+    most_gross = most_net + 2 * constraints.max_short
+    for row in np.flatnonzero((net >= _OTHER_UNIT * most_net) | (gross >= 4 * _OTHER_UNIT * most_gross)):
+        # Equal scores, such as a 1 for each asset, mean the same in any unit.
+        if not np.allclose(feasible[row], weights[row] / gross[row]):
+            raise ValueError(
+                f"its weights add up to {gross[row]:g} in size, so they are no shares of wealth. Write 60% as 0.6, "
+                "or divide them by their sum"
+            )
+    return feasible
 
 
 class OwnCode(Entrant):
@@ -108,7 +133,12 @@ class OwnCode(Entrant):
 
     @property
     def source_hash(self) -> str | None:
-        return self._hash
+        estimators = super().source_hash
+        return self._hash and self._hash + (estimators or "")
+
+    @property
+    def can_be_validated(self) -> bool:
+        return bool(getattr(self._program.function(), "can_be_validated", True))
 
     def rough_seconds(self, n_assets: int) -> float:
         return 0.5  # unknown, so batches stay small
@@ -136,15 +166,18 @@ class OwnCode(Entrant):
         arguments = copy.deepcopy(self.options) | {key: io.BytesIO(data) for key, data in self._contents.items()}
         try:
             # 32 bits, which is all that scikit-learn and numpy's legacy seeds take.
-            given = self._program.function()(problem.returns, problem, seed % 2**32, **arguments)
-            if isinstance(given, Algorithm):
-                is_ours = isinstance(given, PortfolioAlgorithm)
-                algorithm = copy.deepcopy(given) if is_ours else StockAdapter(given, self.operator_set)
-                return self.evolve(algorithm, problem, seed, watch)
+            with chatter_diverted():
+                given = self._program.function()(problem.returns, problem, seed % 2**32, **arguments)
+                if isinstance(given, Algorithm):
+                    is_ours = isinstance(given, PortfolioAlgorithm)
+                    algorithm = copy.deepcopy(given) if is_ours else StockAdapter(given, self.operator_set)
+                    return self.evolve(algorithm, problem, seed, watch)
             weights = _as_weights(given, problem.assets)
+            feasible = _feasible(weights, problem)
         except (Exception, SystemExit) as error:
             if is_interruption(error):
                 raise
-            raise RunError(self._program.explain(error)) from error
-        feasible = problem.region.project(weights)
-        return Solution(problem.front(feasible), float(np.abs(feasible - weights).sum(axis=1).max() / 2))
+            raise MethodError(self._program.explain(error)) from error
+        changes = feasible - weights
+        moved = np.maximum(changes.clip(min=0).sum(axis=1), -changes.clip(max=0).sum(axis=1))
+        return Solution(problem.front(feasible), float(moved.max()))

@@ -10,7 +10,6 @@ from portfolio_robust.algorithms.base import ArrayAlgorithm
 from portfolio_robust.algorithms.entrant import Search
 from portfolio_robust.algorithms.kernels.crowding import crowding_archive
 from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
-from portfolio_robust.algorithms.kernels.variation import clamp
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import Archive, MutationParameters
 from portfolio_robust.model.limits.holdings import copy_row
@@ -79,10 +78,10 @@ class SMPSO(ArrayAlgorithm):
             leaders,
             self._ranges,
             settings.inertia,
-            settings.speed_limit,
+            settings.speed_limit * (1 - self.problem.region.lowest_weight),
             self.stream,
         )
-        move(self.positions, self.speeds, children)
+        move(self.positions, self.speeds, children, self.problem.region.lowest_weight)
         self.operators.mutate(settings, settings.mutation_every, children)
 
     def _select(self, objectives: Floats) -> None:
@@ -151,15 +150,15 @@ def steer(
 
 
 @kernel
-def move(positions: Floats, speeds: Floats, moved: Floats) -> None:
+def move(positions: Floats, speeds: Floats, moved: Floats, lowest: float) -> None:
     """x + v, stopping at a bound, where the speed reverses."""
     flat_positions, flat_speeds = positions.reshape(moved.size), speeds.reshape(moved.size)
     flat_moved = moved.reshape(moved.size)
     for gene in range(moved.size):
         speed = flat_speeds[gene]
         reached = flat_positions[gene] + speed
-        flat_moved[gene] = clamp(reached)
-        flat_speeds[gene] = speed if clamp(reached) == reached else -speed
+        flat_moved[gene] = stopped = min(max(reached, lowest), 1.0)
+        flat_speeds[gene] = speed if stopped == reached else -speed
 
 
 @plain_kernel

@@ -60,7 +60,7 @@ class StockAdapter(PortfolioAlgorithm):
         self._post_advance()
 
     def _advance_with(self, newborn: Population) -> None:
-        weights = np.ascontiguousarray(newborn.get("X"), dtype=np.float64).clip(0, 1)
+        weights = np.ascontiguousarray(newborn.get("X"), dtype=np.float64).clip(self.problem.region.lowest_weight, 1)
         if not np.isfinite(weights).all():
             raise ConfigError(f"{type(self.inner).__name__} bred weights that are not numbers. Check its operators.")
         is_given = self.is_initialized or isinstance(self.inner.initialization.sampling, np.ndarray | Population)

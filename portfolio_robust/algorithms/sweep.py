@@ -22,13 +22,18 @@ def settings_of(entrant: Entrant) -> dict[str, Any]:
 
 def _flat(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
-        yield from ((f"{key}.{k}", v) for k, v in value.items()) if isinstance(value, dict) else [(key, value)]
+        if isinstance(value, dict) and key != "mean":  # returns by asset are one value
+            yield from ((f"{key}.{inner}", item) for inner, item in value.items())
+        else:
+            yield key, value
 
 
 def written(value: Any) -> str:
     """One spelling for each value, so that 10% and 0.10 give the same label."""
     if isinstance(value, list):
         return ",".join(map(written, value))
+    if isinstance(value, dict):
+        return ",".join(f"{key}:{written(item)}" for key, item in value.items())
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -5,17 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.entrant import Entrant, Solution
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.numerics.stream import seed_from
 
 
-def pooled_front(entrant: Entrant, problem: PortfolioProblem, seeds: Sequence[int]) -> Front:
-    """The best of several runs."""
-    fronts = [entrant.solve(problem, seed).front for seed in seeds]
+def pooled_front(problem: PortfolioProblem, solutions: Sequence[Solution]) -> Front:
+    """Give the best of several runs."""
+    fronts = [solution.front for solution in solutions]
     return fronts[0] if len(fronts) == 1 else problem.front(np.vstack([front.weights for front in fronts]))
+
+
+def why_not_validated(entrant: Entrant, depends_on_holdings: bool) -> str | None:
+    """Say why folds could give no honest figure, if that is so."""
+    if entrant.has_own_mean:
+        return "your own mean may already know the periods that a fold holds out"
+    if depends_on_holdings:
+        return "its portfolios depend on what is held, which may have been chosen on the same periods"
+    return None if entrant.can_be_validated else "the method says that its portfolios do not come from its window alone"
 
 
 def _nearest(ascending: Floats, wanted: Floats) -> Integers:
@@ -24,6 +33,7 @@ def _nearest(ascending: Floats, wanted: Floats) -> Integers:
 
 class Validation(NamedTuple):
     held_out: Floats  # [portfolio, period], each from a search that did not see that period's fold
+    risk: Floats  # of those, at the volatility that the entrant plans on
     stand_ins: list[Floats]  # for each fold, the weights that its search gave in each portfolio's place
 
     def standard_error(self, problem: PortfolioProblem) -> Floats:
@@ -34,16 +44,20 @@ class Validation(NamedTuple):
         """
         centre, n_folds = np.mean(self.stand_ins, axis=0), len(self.stand_ins)
         periods = np.arange(self.held_out.shape[1])
-        strays = [problem.earned(weights - centre, periods).var(axis=1, ddof=1) for weights in self.stand_ins]
+        paths = (problem.earned(weights - centre, periods, as_it_was=True) for weights in self.stand_ins)
+        strays = [path.var(axis=1, ddof=1) for path in paths]
         variance = self.held_out.var(axis=1, ddof=1)
         return np.sqrt((variance + np.minimum((n_folds - 1) * np.mean(strays, axis=0), variance)) / len(periods))
 
 
 def validate(entrant: Entrant, problem: PortfolioProblem, front: Front, seeds: Sequence[int]) -> Validation:
     """In each fold, a portfolio is stood in for by the one of nearest forecast risk from a search on the rest."""
-    parts, stand_ins = [], []
+    as_it_was, as_planned, stand_ins = [], [], []
     for number, fold in enumerate(np.array_split(np.arange(problem.estimator.n_periods), entrant.folds)):
-        found = pooled_front(entrant, problem.without(fold), [seed_from("fold", number, seed) for seed in seeds])
+        rest = problem.without(fold)
+        found = pooled_front(rest, [entrant.solve(rest, seed_from("fold", number, seed)) for seed in seeds])
         stand_ins.append(found.weights[_nearest(found.risk, front.risk)])
-        parts.append(problem.earned(stand_ins[-1], fold))
-    return Validation(np.hstack(parts), stand_ins)
+        # A filtered table spreads each period's return over the others, so returns are judged on the window itself.
+        as_it_was.append(problem.earned(stand_ins[-1], fold, as_it_was=True))
+        as_planned.append(problem.earned(stand_ins[-1], fold))
+    return Validation(np.hstack(as_it_was), problem.risk_of(np.hstack(as_planned)), stand_ins)

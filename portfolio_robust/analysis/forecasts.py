@@ -9,17 +9,19 @@ from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import ALGORITHM, MODE, NUMBER, PERCENT, RATIO, SIGNED, Column, Row, Table
 from portfolio_robust.analysis.tail_forecasts import TAIL_COLUMNS, tail_note, tail_outcomes
+from portfolio_robust.metrics.measures import rank_correlation
 from portfolio_robust.numerics.compiled import Floats
 
 RETURNS = ["forecast", "validated", "earned"]
 _NO_VARIANCE = 1e-20
+_INFORMATION = "information_coefficient"
 
 
 def _portfolios(stored: StoredWindow) -> dict[str, Floats]:
     """For each portfolio, means over the periods that follow."""
-    earned = stored.weights @ stored.following.T
+    earned = stored.earned(stored.weights)
     # About the window's mean for both forecasts, so that the loss judges the variance alone.
-    squares = np.square(earned - (stored.weights @ stored.window.history.mean(axis=0))[:, None]).mean(axis=1)
+    squares = np.square(stored.weights @ (stored.following - stored.window.history.mean(axis=0)).T).mean(axis=1)
     columns = {
         "forecast": stored.expected,
         "validated": stored.table["validated_return"].to_numpy(),
@@ -34,6 +36,13 @@ def _portfolios(stored: StoredWindow) -> dict[str, Floats]:
     return columns
 
 
+def _information(stored: StoredWindow, label: str) -> float:
+    """Give the rank correlation, across assets, of an entrant's expected returns and those that followed."""
+    problem = stored.problem(label)
+    forecast = problem.estimator.forecast.mean if problem.own_mean is None else problem.own_mean
+    return rank_correlation(forecast, (1 + stored.following).prod(axis=0))
+
+
 def outcomes(study: Study) -> dict[Series, pd.DataFrame]:
     """A row per window: means over each front, and then over the seeds."""
     jobs, means = [], []
@@ -45,8 +54,10 @@ def outcomes(study: Study) -> dict[Series, pd.DataFrame]:
             np.add.reduceat(own, starts, dtype=float) for own in (np.nan_to_num(values), ~np.isnan(values))
         )
         jobs += [(job.algorithm, job.mode, date) for job in stored.spans]
-        means.append(totals / np.where(counts > 0, counts, np.nan))
-    by_job = pd.DataFrame(np.vstack(means), pd.MultiIndex.from_tuples(jobs), list(columns))
+        by_label = {label: _information(stored, label) for label in {job.algorithm for job in stored.spans}}
+        information = [by_label[job.algorithm] for job in stored.spans]
+        means.append(np.column_stack([totals / np.where(counts > 0, counts, np.nan), information]))
+    by_job = pd.DataFrame(np.vstack(means), pd.MultiIndex.from_tuples(jobs), [*columns, "information"])
     return {Series(*keys): rows for keys, rows in by_job.groupby(level=[0, 1, 2]).mean().groupby(level=[0, 1])}
 
 
@@ -69,6 +80,9 @@ def _row(series: Series, windows: pd.DataFrame, per_year: int) -> Row:
         gaps = 100 * per_year * (windows[key] - windows["earned"]).to_numpy()
         test = newey_west(gaps) if np.isfinite(gaps).all() else MeanTest(np.nan)
         row.values |= {f"{key}_gap": test.mean, f"{key}_gap_low": test.low, f"{key}_gap_high": test.high}
+    information = windows["information"].dropna().to_numpy()
+    test = newey_west(information) if len(information) else MeanTest(np.nan)
+    row.values |= {_INFORMATION: test.mean, f"{_INFORMATION}_low": test.low, f"{_INFORMATION}_high": test.high}
     variance = windows["variance"].mean()
     row.values["volatility_ratio"] = (windows["squares"].mean() / variance) ** 0.5 if variance > _NO_VARIANCE else None
     losses = windows[["qlike", "qlike_sample"]].dropna()
@@ -92,13 +106,16 @@ def forecast_table(study: Study, level: float) -> Table:
         Column("forecast_gap_low", "95% interval", SIGNED, "forecast_gap_high"),
         Column("validated_gap", "Validated gap", SIGNED),
         Column("validated_gap_low", "95% interval", SIGNED, "validated_gap_high"),
+        Column(_INFORMATION, "Rank correlation", RATIO),
+        Column(f"{_INFORMATION}_low", "95% interval", RATIO, f"{_INFORMATION}_high"),
         Column("volatility_ratio", "Volatility ratio", RATIO),
         Column("qlike_difference", "QLIKE", NUMBER),
         P_HOLM,
     ]
     notes = [
         "Mean returns a year over each front, before costs. A gap is that figure less what was earned, in points. "
-        "Volatility ratio is realised over forecast."
+        "Rank correlation is that of the assets' forecast and earned returns. Volatility ratio is realised over "
+        "forecast."
     ]
     if all(pd.isna(row.values["validated_return"]) for row in rows):
         columns = [column for column in columns if not column.key.startswith("validated")]

@@ -7,13 +7,15 @@ import pandas as pd
 
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results, front_rows
-from portfolio_robust.experiment.storage.schema import VALIDATED, weight_columns
+from portfolio_robust.experiment.storage.schema import TRADING, VALIDATED, weight_columns
 from portfolio_robust.model.choices import STANDARD, Estimation
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.scenarios.scenario import risk_and_return
+from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers
+from portfolio_robust.trading.ledger import Market
 
 
 class StoredWindow:
@@ -22,27 +24,42 @@ class StoredWindow:
     def __init__(self, results: Results, date: pd.Timestamp) -> None:
         self.results, self.date, self.window = results, date, results.window(date)
         held = weight_columns(results.returns.columns[self.window.assets])
-        self.table = results.fronts(date, [*Job._fields, "risk", "expected_return", *VALIDATED, *held])
-        self.weights = np.array(self.table[held], order="C")
+        trading = TRADING * any(entrant.trading is not None for entrant in results.plan.entrants.values())
+        columns = [*Job._fields, "risk", "expected_return", *VALIDATED, *trading]
+        self.table = results.fronts(date, [*columns, *held])
+        self.weights = np.array(self.table.iloc[:, len(columns) :], order="C")
         self.risk, self.expected = self.table["risk"].to_numpy(), self.table["expected_return"].to_numpy()
         self.spans = front_rows(self.table)
-        self._problems: dict[Estimation, PortfolioProblem] = {}
+        self._problems: dict[Estimation | str | None, PortfolioProblem] = {}
 
     @classmethod
     def of(cls, results: Results, date: pd.Timestamp) -> "StoredWindow":
         return results.kept(("stored", date), lambda: cls(results, date))
 
     @cached_property
+    def market(self) -> Market:
+        """The periods up to the next window, for all assets of the data."""
+        return self.results.plan.market.during(self.results.row_of(self.date), self.results.plan.config.window.step)
+
+    @cached_property
     def following(self) -> Floats:
-        """`returns[period, asset]` up to the next window. A missing one counts as 0, like cash."""
-        return np.nan_to_num(self.results.after(self.date).to_numpy()[:, self.window.assets])
+        """`returns[period, asset]` up to the next window. A missing one counts as 0."""
+        return self.market.returns[:, self.window.assets]
+
+    def earned(self, weights: Floats) -> Floats:
+        """Give `returns[portfolio, period]` up to the next window, with the weights kept as they are."""
+        carry = [Terms(rate, self.market.fee).carry(weights) for rate in self.market.rates]
+        return weights @ self.following.T + np.transpose(carry)
 
     def problem(self, label: str | None = None) -> PortfolioProblem:
-        """As this entrant saw it, or on the sample estimates."""
+        """Give the problem on this entrant's estimates, or on the sample's. It knows nothing of what was held."""
         estimation = self.results.plan.entrants[label].estimation if label else Estimation()
-        if estimation not in self._problems:
-            self._problems[estimation] = self.results.plan.config.problem(self.window, estimation, STANDARD)
-        return self._problems[estimation]
+        is_own = estimation.has_own_mean or estimation.has_own_covariance
+        key = label if is_own else estimation
+        if key not in self._problems:
+            estimation = self.results.estimation(label, self.date) if label and is_own else estimation
+            self._problems[key] = self.results.plan.config.problem(self.window, estimation, STANDARD)
+        return self._problems[key]
 
     @cached_property
     def volatility(self) -> Floats:

@@ -137,7 +137,8 @@ class Study:
     @cached_property
     def notes(self) -> list[str]:
         """What the results cover, and what to keep in mind about them."""
-        metrics, windows = self.metrics, self.metrics.groupby("date")
+        metrics = self.metrics
+        windows = metrics.groupby("date")
         notes = [
             f"{len(metrics):,} jobs in {len(self.dates):,} window{'s' * (len(self.dates) > 1)}, "
             f"{self.dates[0].date()} to {self.dates[-1].date()}."
@@ -149,9 +150,13 @@ class Study:
                 f"The run is unfinished: {len(metrics):,} of {self.n_planned:,} jobs. Each comparison uses only "
                 "the jobs that both sides have."
             )
-        caveats = {
-            "the reference frontiers come from a heuristic, and are not exact": ~windows["exact_reference"].all(),
-            "the Mahalanobis matrix is singular, and its pseudo-inverse is used": windows["singular_yardstick"].any(),
-            "a held asset has no return in the next period, and counts as 0": windows["unpriced_weight"].max() > 0,
-        }
+        caveats = {}
+        if self.results.has_metrics:
+            caveats = {
+                "the reference frontiers come from a heuristic, and are not exact": ~windows["exact_reference"].all(),
+                "the Mahalanobis matrix is singular, and its pseudo-inverse is used": windows[
+                    "singular_yardstick"
+                ].any(),
+            }
+        caveats["a held asset has no return in the next period, and counts as 0"] = windows["unpriced_weight"].max() > 0
         return notes + [f"In {found.sum():,} of the windows {text}." for text, found in caveats.items() if found.any()]

@@ -30,13 +30,17 @@ class Summary:
         self._matches = {pair: match for pair in pairs if len((match := study.matched(pair)).own)}
         self._makers = {key: cache(maker) for key, maker in self._possible(compare_paper).items()}
         self.notes = [*study.notes, f"The baseline is {self.baseline}."]
-        if not self._matches:
+        if not study.results.has_metrics:
+            self.notes[-1] = "The run has `metrics: none`, so the paper's tables are left out."
+        elif not self._matches:
             self.notes.append(
                 "No job has one to compare with. Run a second mode, or name an algorithm with --baseline."
             )
 
     def _possible(self, compare_paper: bool) -> dict[str, Callable[[], Table]]:
         study, matches, words, level = self.study, self._matches, self.baseline, self.level
+        if not study.results.has_metrics:
+            return {"forecasts": lambda: forecast_table(study, level)}
         makers: dict[str, Callable[[], Table]] = {
             metric: partial(paper_tables.metric_table, study, metric, matches, words, level) for metric in METRIC_TITLES
         }
@@ -74,6 +78,8 @@ class Summary:
     @property
     def leading_key(self) -> str:
         """Of the table that says most in the least room."""
+        if not self.study.results.has_metrics:
+            return "forecasts"
         return "sweep" if "sweep" in self._makers and len(self.study.labels) > _MOST_IN_SUMMARY else "summary"
 
     def get(self, key: str) -> Table | None:
@@ -82,6 +88,11 @@ class Summary:
     def document(self, keys: Collection[str] = ()) -> Document:
         """With these tables, or all if none is given."""
         for key in keys:
+            if key not in self._makers and not self.study.results.has_metrics:
+                raise InputError(
+                    f"--table: there is no '{key}' here, as the run has `metrics: none`. Ask for `forecasts`, use "
+                    "`backtest`, or run without that key into a new folder."
+                )
             if key in _NEEDS and key not in self._makers:
                 raise InputError(f"--table: there is no '{key}' here. It needs {_NEEDS[key]}.")
         check_keys(keys, self.keys)

@@ -37,7 +37,7 @@ def tail_outcomes(study: Study) -> dict[Series, dict[str, float]]:
         for job in stored.spans:
             weights = stored.weights[stored.evenly_along(job)]
             past = stored.problem(job.algorithm).earned(weights, np.arange(len(stored.window.history)))
-            earned = weights @ stored.following.T
+            earned = stored.earned(weights)
             paths[job].append(np.stack(np.broadcast_arrays(earned, var.of(past)[:, None], cvar.of(past)[:, None])))
     by_seed: dict[Series, list[list[float]]] = defaultdict(list)
     for job, parts in paths.items():

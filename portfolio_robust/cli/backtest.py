@@ -13,7 +13,7 @@ from portfolio_robust.cli.output import TABLE_FILES, check_target, print_documen
 @click.command()
 @options.study_options
 @options.rule_options
-@options.cost_option
+@options.accounting_options
 @options.level_option(0.05)
 @options.format_option
 @options.table_option
@@ -36,11 +36,12 @@ def backtest(
 
     One portfolio is picked from each front, by its forecasts, and held until the next window. The config's
     `backtest` section sets the defaults. The baseline is markowitz if the run has it, else standard mode.
-    `--table spread` shows how much the seeds differ.
+    `--table spread` shows how much the seeds differ, `--table volatility` tests the volatilities, and
+    `--table years` has turnover, costs, cash and exposure by year.
     """
     with importing():
         from portfolio_robust.analysis.backtest.holding import run_backtest
-        from portfolio_robust.analysis.backtest.tables import backtest_tables
+        from portfolio_robust.analysis.backtest.tables import ON_REQUEST, backtest_tables
         from portfolio_robust.analysis.study import Study
         from portfolio_robust.experiment.storage.results import Results
         from portfolio_robust.report.findings import backtest_findings
@@ -53,7 +54,7 @@ def backtest(
     document.findings = backtest_findings(document)
     command = "" if tables else f"portfolio-robust report {quoted(folder)}"
     if not tables and output_format == "table":
-        document.tables = [table for table in document.tables if table.key != "spread"]
+        document.tables = [table for table in document.tables if table.key not in ON_REQUEST]
     print_document(document if "all" in tables else document.only(tables), output_format, command=command)
     save_frame(returns, held.returns_frame())
     if weights:

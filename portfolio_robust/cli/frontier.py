@@ -11,15 +11,33 @@ from portfolio_robust.cli.loading import importing
 from portfolio_robust.cli.output import TABLE_FILES, check_target, print_document, save, save_frame
 from portfolio_robust.errors import InputError
 
-_SEARCH = {
-    "window": (
-        "N",
-        "Periods to estimate from. [default: up to 504 days, 260 weeks, 120 months, 60 quarters or 30 years]",
-    ),
+_LIMITS = {
     "min_assets": ("N", "The fewest holdings. [default: 2]"),
     "max_assets": ("N", "The most holdings. [default: 6, or 10 from 30 assets on]"),
-    "min_weight": ("SHARE", "The least weight of a holding. [default: 10%, or 2% from 30 assets on]"),
-    "max_weight": ("SHARE", "The most weight of a holding. [default: 80%]"),
+    "min_weight": ("SHARE", "The least size of a holding. [default: 10%, or 2% from 30 assets on]"),
+    "max_weight": ("SHARE", "The most size of a holding. [default: 80%]"),
+    "max_short": ("SHARE", "The short positions together, such as 30% for 130/30. [default: 0]"),
+    "min_cash": ("SHARE", "The least cash; negative cash is borrowed. [default: 0]"),
+    "max_cash": ("SHARE", "The most cash. [default: 0]"),
+}
+_ESTIMATES = {
+    "window": (
+        "N",
+        "Periods to estimate from. [default: up to 504 days, 260 weeks, 120 months, 60 quarters, 30 years]",
+    ),
+    "risk": ("NAME", "volatility, semi-deviation, cvar, var, max-drawdown or tracking-error. [default: volatility]"),
+    "risk_level": ("SHARE", "Of cvar and var. [default: 95%]"),
+    "mean": ("NAME", "sample, james-stein, a file of your forecasts, or FILE.py:NAME. [default: sample]"),
+    "mean_dates": (
+        "WORD",
+        "A forecast is dated by when it was `known`, or by the period it is `for`. [default: known]",
+    ),
+    "covariance": ("NAME", "sample, ledoit-wolf or FILE.py:NAME. [default: sample]"),
+    "volatility": ("NAME", "window, or filtered to follow recent volatility. [default: window]"),
+    "half_life": ("N", "Periods, for filtered volatility. [default: 4 months, 13 weeks or 21 days]"),
+    "folds": ("N", "Cross-validate the search in so many folds; 0 is off. [default: 10]"),
+}
+_SEARCH = {
     "algorithm": ("NAME", "nsga2, spea2, smpso, gde3, markowitz, michaud, or your own FILE.py:NAME. [default: gde3]"),
     "mode": ("MODE", "standard, resampled or timestamped. [default: timestamped]"),
     "operators": ("SET", "paper or sparse. [default: sparse from 30 assets on]"),
@@ -28,32 +46,42 @@ _SEARCH = {
     "generations": ("N", "[default: 300]"),
     "bootstrap": ("NAME", "iid, stationary or moving-block. [default: iid]"),
     "block_length": ("N", "[default: the cube root of the window]"),
-    "covariance": ("NAME", "sample or ledoit-wolf. [default: sample]"),
-    "mean": ("NAME", "sample or james-stein. [default: sample]"),
-    "volatility": ("NAME", "window, or filtered to follow recent volatility. [default: window]"),
-    "half_life": ("N", "Periods, for filtered volatility. [default: 4 months, 13 weeks or 21 days]"),
-    "folds": ("N", "Cross-validate the search in so many folds; 0 is off. [default: 10]"),
-    "risk": ("NAME", "volatility, semi-deviation, cvar, var, max-drawdown or tracking-error. [default: volatility]"),
-    "risk_level": ("SHARE", "Of cvar and var. [default: 95%]"),
+}
+_TRADING = {
+    "holdings_column": ("NAME", "The column of market values or weights in --holdings. [default: inferred]"),
+    "holdings_table": ("N", "Which of its tables to read. [default: inferred]"),
+    "cost_bps": ("N", "Plan with this cost in basis points, or by asset: default=10,gold=30. [default: 0]"),
+    "horizon": ("N", "The periods that a trade's cost is spread over. [default: 3]"),
     "max_turnover": ("SHARE", "Search only what so much turnover reaches from --holdings."),
+    "capital": ("AMOUNT", "The portfolio's worth, for orders in whole shares. [default: that of --holdings]"),
+    "prices": ("FILE", "The prices for the orders, by asset or by date. [default: the data's last]"),
+    "lot": ("N", "Orders are multiples of so many shares. [default: 1]"),
 }
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@options.text_options(_SEARCH)
-@options.rule_options
-@options.format_option
-@options.file_option("--holdings", "Today's portfolio: a row per asset, with its weight or amount of money.")
-@options.file_option("--trades", "Save the trades from --holdings to the pick, as .csv or .parquet.")
-@options.file_option("--weights", "Save the picked portfolio, as .csv or .parquet.")
-@options.file_option("--front", "Save every portfolio of the front, as .csv or .parquet.")
-@options.file_option("--plot", "Save a figure, as .pdf, .svg or .png.")
-@options.reading_options
+@options.section("The pick", options.rule_options)
+@options.section("Limits", options.text_options(_LIMITS))
+@options.section(
+    "Trading and orders",
+    options.file_option("--holdings", "Today's portfolio: a broker's file, or a row per asset with its weight."),
+    options.text_options(_TRADING),
+)
+@options.section("Estimates", options.text_options(_ESTIMATES))
+@options.section("Search", options.text_options(_SEARCH))
+@options.section(
+    "Output",
+    options.format_option,
+    options.file_option("--trades", "Save the trades to the pick, with their orders, as .csv or .parquet."),
+    options.file_option("--weights", "Save the picked portfolio, as .csv or .parquet."),
+    options.file_option("--front", "Save every portfolio of the front, as .csv or .parquet."),
+    options.file_option("--plot", "Save a figure, as .pdf, .svg or .png."),
+)
+@options.section("Reading the data", options.reading_options)
 def frontier(
     files: tuple[str, ...],
     output_format: str,
-    holdings: Path | None,
     trades: Path | None,
     weights: Path | None,
     front: Path | None,
@@ -62,31 +90,43 @@ def frontier(
 ) -> None:
     """The front for the coming period, and a portfolio from it.
 
-    FILE... is data files, or one config, which also gives its constraints, estimation and risk measure.
+    FILE... is data files, or one config, which also gives its constraints, estimation, risk measure and trading.
     """
     with importing():
         from portfolio_robust.analysis.coming.front import next_front
-        from portfolio_robust.analysis.coming.holdings import Holdings
+        from portfolio_robust.analysis.coming.request import KEYS, make_request
         from portfolio_robust.analysis.coming.tables import front_tables
-        from portfolio_robust.experiment.starter import frontier_config
+        from portfolio_robust.experiment.starter import frontier_config, trading_in
 
     data, dataset = options.read_files(files, given, bridge_holidays=True)
-    inputs: list[str | Path] = [*(file.path for file in data.path), *filter(None, [holdings])]
-    if trades and not holdings:
-        raise InputError("--trades: they start from today's portfolio. Give that with --holdings.")
+    inputs: list[str | Path] = [
+        *(file.path for file in data.path),
+        *filter(
+            None,
+            [
+                data.risk_free if isinstance(data.risk_free, str) else None,
+                *map(given.get, ("holdings", "prices", "mean")),
+            ],
+        ),
+    ]
+    if trades and not (given["holdings"] or given["capital"]):
+        raise InputError(
+            "--trades: they start from today's portfolio. Give that with --holdings, or --capital for cash."
+        )
     check_target(trades, "--trades", TABLE_FILES, [*inputs, *filter(None, [weights, front])])
     check_target(weights, "--weights", TABLE_FILES, inputs)
     check_target(front, "--front", TABLE_FILES, [*inputs, *filter(None, [weights])])
     check_target(plot, "--plot", ("pdf", "svg", "png"), inputs)
     dataset.announce()
-    held = Holdings.given(holdings, given.pop("max_turnover"))
-    config = frontier_config(dataset, given, options.config_among(files))
-    found = next_front(config, dataset, held)
+    asked = {key: given.pop(key) for key in KEYS}
+    source = options.config_among(files)
+    config = frontier_config(dataset, given, source)
+    found = next_front(config, dataset, make_request(asked, config, dataset, trading_in(source)))
     print_document(front_tables(found), output_format)
     save_frame(weights, found.picked.to_frame())
     save_frame(front, found.portfolios.rename_axis("portfolio"))
-    if held:
-        save_frame(trades, held.trades(found.picked))
+    if found.trades is not None:
+        save_frame(trades, found.trades)
     if plot:
         from portfolio_robust.report import views
         from portfolio_robust.report.figures import fronts, style

@@ -26,6 +26,9 @@ _READING = {
     "end": ("DATE", "The last period to keep."),
     "assets": ("A,B", "Keep only these assets."),
     "benchmark": ("NAME", "A column to compare with, and never to hold."),
+    "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
+    "risk_free_as": ("KIND", "That column is percent-yields, decimal-yields, percent-returns or decimal-returns."),
+    "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
     "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%Y."),
     "decimal": ("MARK", "point or comma."),
     "separator": ("CHAR", "The character between cells."),
@@ -63,6 +66,30 @@ def file_option(name: str, description: str) -> Decorator:
     return click.option(name, type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help=description)
 
 
+def section(title: str, *decorators: Decorator) -> Decorator:
+    """Give these options a heading of their own in the help of a `SectionedCommand`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        earlier = vars(command).setdefault("sections", {})
+        probe = click.command()(together(*decorators)(lambda: None))
+        earlier.update({parameter.name: title for parameter in probe.params})
+        return together(*decorators)(command)
+
+    return decorate
+
+
+class SectionedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        titles = getattr(self.callback, "sections", {})
+        records: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                records.setdefault(titles.get(parameter.name, "Help"), []).append(record)
+        for title, own in records.items():
+            with formatter.section(title):
+                formatter.write_dl(own)
+
+
 def level_option(default: float) -> Decorator:
     between = click.FloatRange(0.001, 0.5)  # Lilliefors' tables go no lower
     return click.option("--level", "--alpha", type=between, default=default, show_default=True, help="Of the tests.")
@@ -91,13 +118,13 @@ rule_options = text_options(
         "target_volatility": ("RATE", "Take the most return within this volatility a year, such as 10%."),
         "target_risk": ("RATE", "Take the most return within this risk, in the run's measure and its unit."),
         "position": ("SHARE", "Take the portfolio this far along the front's risk, from 0 to 1."),
-        "risk_free": ("RATE", "The risk-free rate a year, such as 2%. [default: 0]"),
     }
 )
-cost_option = text_options(
+accounting_options = text_options(
     {
-        "cost_bps": ("N", "Basis points on what is bought or sold. [default: 0]"),
-        "trade_penalty_bps": ("N", "Let the pick weigh its forecast gain against this cost of trading. [default: 0]"),
+        "risk_free": ("RATE", "The risk-free rate a year, such as 2%, for a run without data.risk_free. [default: 0]"),
+        "cost_bps": ("N", "Basis points on what is bought or sold, or by asset: default=10,gold=30. [default: 0]"),
+        "trade_penalty_bps": ("N", "Weigh each pick against this cost. `trading` in the config does that better."),
     }
 )
 

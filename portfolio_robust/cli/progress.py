@@ -15,7 +15,10 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 class _Clock:
-    """Time left, at the pace since the first batch came in: before that, time goes to starting up."""
+    """Time left, at the pace since the first batch came in: before that, time goes to starting up.
+
+    It is at least what the slowest trading strategy needs, whose windows cannot be shared out.
+    """
 
     def __init__(self) -> None:
         self._first: tuple[float, int] | None = None
@@ -30,7 +33,8 @@ class _Clock:
             return "done"
         if now - started < 2 or tally.settled == settled:
             return "measuring the time left"
-        return f"about {duration((tally.total - tally.settled) * (now - started) / (tally.settled - settled))} left"
+        at_this_pace = (tally.total - tally.settled) * (now - started) / (tally.settled - settled)
+        return f"about {duration(max([at_this_pace, *tally.lanes.values()]))} left"
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from portfolio_robust.cli.output import check_target, save
 @options.compare_paper_option
 @options.level_option(0.01)
 @options.rule_options
-@options.cost_option
+@options.accounting_options
 def report(
     folder: Path,
     baseline: str | None,

@@ -29,8 +29,8 @@ def run(
 ) -> None:
     """Run or resume an experiment.
 
-    CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, horse-race, scale,
-    forecasts, mandate or sweep.
+    CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, trading, long-short,
+    mandate, forecasts, baselines, horse-race, scale or sweep.
     """
     with importing():
         from portfolio_robust.experiment.config_file import find_config, load_config
@@ -62,9 +62,11 @@ def _estimate(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) 
         click.echo(f"{plan.n_jobs - cost.n_remaining:,} are already in {out}; {cost.n_remaining:,} remain.")
     if cost.n_remaining:
         click.echo(
-            f"From a short trial on this machine: about {duration(cost.cpu_seconds / workers.count)} on "
+            f"From a short trial on this machine: about {duration(cost.seconds)} on "
             f"{counted(workers.count, 'worker')}, and {max(cost.disk_bytes / 1e6, 0.1):,.1f} MB on disk."
         )
+        if cost.busy_workers < workers.count and any(map(plan.trades, plan.jobs)):
+            click.echo(f"A trading strategy takes its windows in order, so this keeps only {cost.busy_workers} busy.")
 
 
 def _execute(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:

@@ -42,7 +42,7 @@ def stats(
     summary = Summary(Study(Results(folder), start, end, only), baseline, level, compare_paper)
     keys = [key for key in tables if key != "all"] + summary.keys * ("all" in tables)
     if not tables and output_format == "table":
-        keys = [*METRIC_TITLES, *["paper"] * compare_paper, summary.leading_key]
+        keys = [key for key in (*METRIC_TITLES, "paper", summary.leading_key) if key in summary.keys]
     document = summary.document(keys)
     if tables and "summary" not in keys:
         return print_document(document, output_format)

@@ -8,29 +8,31 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from portfolio_robust.algorithms.entrant import Entrant, Modes
+from portfolio_robust.algorithms.own_sources import read_sources
 from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sweep import Entrants
-from portfolio_robust.errors import ConfigError
+from portfolio_robust.errors import ConfigError, listing
 from portfolio_robust.experiment.membership import with_members
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, FILTERED, STANDARD, TIMESTAMPED, Estimation, OperatorSet
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.own_estimates import Source
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import RiskSettings
+from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.windows import Window, WindowSettings
 from portfolio_robust.settings import (
     Count,
     KeyFault,
-    Number,
     Section,
-    Share,
     Whole,
     distinct,
-    one_of,
+    is_off,
     parse_whole,
 )
+from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings, check_costs
 
 MOST_SEEDS = 10_000
 
@@ -58,55 +60,19 @@ class MetricSettings(Section):
     scenarios: Annotated[Whole, Field(ge=3, le=100_000)] = 500
     worst: Count = 5
     trace_every: Annotated[Whole, Field(ge=0, le=1_000_000)] = 0  # generations; 0 is off
+    enabled: bool = True  # `metrics: none` is short for false
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"enabled": False} if is_off(given) else given
 
     @model_validator(mode="after")
     def _worst_are_among_scenarios(self) -> Self:
         if self.worst > self.scenarios:
             raise KeyFault(f"{self.worst} is more than the {self.scenarios} scenarios. Lower it.", "worst")
+        if self.trace_every and not self.enabled:
+            raise KeyFault("a trace needs the reference frontier of the metrics. Remove one of them.", "trace_every")
         return self
-
-
-MIN_RISK, MAX_SHARPE = "min_risk", "max_sharpe"
-RULES_WITH_SETTING = TARGET_VOLATILITY, TARGET_RISK, POSITION = "target_volatility", "target_risk", "position"
-RULES = (MIN_RISK, MAX_SHARPE, *RULES_WITH_SETTING)
-
-
-class BacktestSettings(Section):
-    """Defaults for `backtest` and `report`. They have no effect on what `run` computes."""
-
-    rule: Annotated[str, one_of(RULES, {"lowest_risk": MIN_RISK, "sharpe": MAX_SHARPE})] = MAX_SHARPE
-    target_volatility: Annotated[Number, Field(gt=0, le=2)] | None = None  # a year
-    target_risk: Annotated[Number, Field(ge=-1, le=2)] | None = None  # in the run's measure, as tables show it
-    position: Share | None = None  # from 0 at the front's least risk to 1 at its most
-    cost_bps: Annotated[Number, Field(ge=0, le=1000)] = 0.0  # on each unit bought or sold
-    risk_free: Annotated[Number, Field(ge=-0.1, le=0.5)] = 0.0  # a year
-    trade_penalty_bps: Annotated[Number, Field(ge=0, le=10_000)] = 0.0  # what the pick charges itself for trading
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "rule" not in given:  # a rule's own setting implies the rule
-            for rule in RULES_WITH_SETTING:
-                if given.get(rule) is not None:
-                    return given | {"rule": rule}
-        return given
-
-    @model_validator(mode="after")
-    def _rule_has_its_setting(self) -> Self:
-        for rule in RULES_WITH_SETTING:
-            if self.rule == rule and getattr(self, rule) is None:
-                raise KeyFault("the rule needs this setting. Give it, as in 10%.", rule)
-            if self.rule != rule and getattr(self, rule) is not None:
-                raise KeyFault(f"the rule is {self.rule}, which does not use it. Remove one of them.", rule)
-        return self
-
-    def overridden(self, **options: Any) -> "BacktestSettings":
-        """With the options that are not None. Any option of the rule replaces the whole rule."""
-        given = {key: value for key, value in options.items() if value is not None}
-        of_rule = {"rule", *RULES_WITH_SETTING}
-        kept = self.model_dump(exclude=of_rule if of_rule & set(given) else None)
-        return BacktestSettings.parse(
-            kept | given, {(key,): "--" + key.replace("_", "-") for key in [*kept, *of_rule, *given]}
-        )
 
 
 class Config(RiskSettings):
@@ -122,6 +88,13 @@ class Config(RiskSettings):
     seeds: Seeds = tuple(range(20))
     metrics: MetricSettings = MetricSettings()
     backtest: BacktestSettings = BacktestSettings()
+    trading: Trading = None
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> Self:
+        if self.backtest.risk_free and self.data.risk_free is not None:
+            raise KeyFault("data.risk_free gives the rate already. Remove this one.", "backtest", "risk_free")
+        return self
 
     @model_validator(mode="after")
     def _check_entrants(self) -> Self:
@@ -130,8 +103,14 @@ class Config(RiskSettings):
             if entrant.label in labels[:number]:
                 message = f"'{entrant.label}' is there twice. Give each a label of its own."
                 raise KeyFault(message, "algorithms", entrant.entry)
-            for key in entrant.unused_settings:
-                raise KeyFault("the sparse operators do not use it. Remove it.", "algorithms", entrant.entry, key)
+            if unused := entrant.unused_settings:
+                raise KeyFault("the sparse operators do not use it. Remove it.", "algorithms", entrant.entry, unused[0])
+            if entrant.folds and entrant.has_own_mean:
+                message = (
+                    f"folds cannot validate the `mean` of {entrant.label}, which may already know the periods that "
+                    "they hold out. Set folds: 0 for it; `stats --table forecasts` judges it afterwards."
+                )
+                raise self._fault(message, number, "folds")
             if (entrant.block_length or 1) > size:
                 message = f"{entrant.block_length} is longer than the window of {size}. Lower it."
                 raise self._fault(message, number, "block_length")
@@ -140,7 +119,7 @@ class Config(RiskSettings):
                     f"{entrant.folds} folds need a window of {needed} periods, and it has {size}. Use fewer, or 0."
                 )
                 raise self._fault(message, number, "folds")
-            if entrant.covariance != "sample" and not (self.measure.is_deviation or entrant.optimises_variance):
+            if entrant.covariance == "ledoit_wolf" and not (self.measure.is_deviation or entrant.optimises_variance):
                 message = f"{self.risk} uses no covariance to shrink. Set this for the baselines alone."
                 raise self._fault(message, number, "covariance")
         return self
@@ -167,24 +146,38 @@ class Config(RiskSettings):
     def entrants(self) -> list[Entrant]:
         """The entries of `algorithms`, with what they leave out filled in from the top level."""
         shared = {key: getattr(self, key) for key in ("modes", "population", "generations", "operators")}
-        shared |= self.estimation.model_dump()
+        shared |= dict(self.estimation)
         filled = []
         for entry in self.algorithms:
             update = {key: value for key, value in shared.items() if key not in entry.model_fields_set}
+            update["trading"] = self.trading_of(entry)
             filled.append(entry.model_copy(update=update | ({} if entry.has_modes else {"modes": (STANDARD,)})))
         return filled
+
+    def trading_of(self, entry: Entrant | None) -> TradingSettings | None:
+        """Give an entry's `trading`, or the top level's, with what it leaves out filled in."""
+        own = entry.trading if entry and "trading" in entry.model_fields_set else self.trading
+        if own is None:
+            return None
+        keys = (self.trading or own).model_dump() | own.model_dump(exclude_unset=True)
+        defaults = {"cost_bps": self.backtest.cost_bps, "horizon": float(STEPS_IN_HORIZON * self.window.step)}
+        return TradingSettings.parse(keys | {key: value for key, value in defaults.items() if keys[key] is None})
 
     def seeds_of(self, entrant: Entrant) -> tuple[int, ...]:
         return self.seeds if entrant.is_random else (0,)
 
     def loaded(self, folder: Path, dataset: Dataset) -> "Config":
         """Ready to run on these data, with the files that it names read from `folder`. This imports the user's code."""
-        constraints = with_members(self.constraints, folder, dataset.returns.columns)
-        constraints.check_names(dataset.returns.columns)
-        entrants = []
-        for entry in self.algorithms:
+        assets = dataset.returns.columns
+        constraints = with_members(self.constraints, folder, assets)
+        constraints.check_names(assets)
+        check_costs(self.backtest.cost_bps, assets, "backtest.cost_bps")
+        entrants: list[Entrant] = []
+        read: dict[str, Source] = {}
+        for entry in self.entrants:
             try:
-                entrants.append(entry.loaded(folder))
+                check_costs((entry.trading and entry.trading.cost_bps) or 0.0, assets, "trading.cost_bps")
+                entrants.append(entry.model_copy(update=read_sources(entry, folder, assets, read)).loaded(folder))
             except ConfigError as error:
                 raise ConfigError(f"algorithms.{entry.entry} ({entry.label}): {error}") from None
         self._warn_of_idle_settings()
@@ -195,6 +188,12 @@ class Config(RiskSettings):
             log.warning("half_life has no effect unless volatility is filtered.")
         if self.risk_level != RiskSettings().risk_level and not self.measure.has_level:
             log.warning("risk_level has no effect on %s.", self.risk)
+        if self.constraints.has_cash and self.backtest.risk_free:
+            log.warning("cash earns nothing, as backtest.risk_free is for the ratios alone. Move it to data.risk_free.")
+        if free := [
+            e.label for e in self.entrants if e.trading and not e.trading.cost_bps and e.trading.max_turnover is None
+        ]:
+            log.warning("%s plans its trades without costs or a limit. Set backtest.cost_bps.", listing(free))
         for name, (floor, cap) in ((name, self.constraints.bounds_of(name)) for name in self.constraints.assets):
             if 0 < cap < floor:
                 log.warning(
@@ -202,11 +201,28 @@ class Config(RiskSettings):
                 )
 
     def problem(
-        self, window: Window, estimation: Estimation, mode: str, turnover: Turnover | None = None
+        self,
+        window: Window,
+        estimation: Estimation,
+        mode: str,
+        turnover: Turnover | None = None,
+        starts: Floats | None = None,
     ) -> PortfolioProblem:
-        constraints = self.constraints.among(window.frame.columns)
-        options: dict[str, Any] = {"risk": self.risk, "risk_level": self.risk_level, "benchmark": window.benchmark}
-        return PortfolioProblem(window.frame, constraints, mode, estimation, **options, turnover=turnover)
+        return PortfolioProblem(
+            window.frame,
+            self.constraints.among(window.frame.columns),
+            mode,
+            estimation,
+            risk=self.risk,
+            risk_level=self.risk_level,
+            benchmark=window.benchmark,
+            turnover=turnover,
+            risk_free=window.rate,
+            past_rates=window.past_rates,
+            borrow_fee=window.borrow_fee,
+            periods_per_year=window.periods_per_year,
+            starts=starts,
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Plain data with every default spelled out, from which `parse` gives the same experiment."""

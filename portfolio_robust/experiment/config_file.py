@@ -97,7 +97,8 @@ class _Reader:
                 return
             inner = section[step] if isinstance(section, list) else section.get(step)
             if not isinstance(inner, dict | list):  # absent, or the short form of a file or an algorithm
-                section[step] = {} if inner is None else {"path" if path[0] == "data" else "name": inner}
+                is_switch = step in ("trading", "metrics")
+                section[step] = {} if inner is None or is_switch else {"path" if path[0] == "data" else "name": inner}
                 self.places.setdefault(path, source)
             section = section[step]
 

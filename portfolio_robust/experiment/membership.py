@@ -3,21 +3,51 @@
 from collections.abc import Collection
 from pathlib import Path
 
+import pandas as pd
+
 from portfolio_robust.errors import ConfigError, listing, suggestion
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.reading.labelled import read_labelled
+from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.reading.labelled import no_asset_found, read_asset_tables
+from portfolio_robust.returns.reading.names import Universe
+
+
+def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
+    """Read a row of classifications for each asset, from the first table that has most of these titles."""
+    universe = Universe(assets)
+    tables = read_asset_tables(FileOptions(path=str(path)), universe, titles)
+    if not tables:
+        raise no_asset_found(path, universe)
+    table = max(tables, key=lambda own: (own.cells.columns.isin(titles).sum(), own.assets.nunique()))
+    written = table.cells[table.asset_column]
+    universe.announce(written, str(path))
+    if unlisted := [name for name in assets if name not in set(table.assets)]:
+        near = [
+            f" Is {text} meant for {name}?"
+            for text in written[table.assets == ""]
+            if (name := universe.suggest(text)) in unlisted
+        ]
+        raise table.account.error(
+            f"it lacks {listing(unlisted)}.{''.join(near[:3])} Add a row for each; an empty cell puts it in no group."
+        )
+    rows = table.cells.map(lambda text: "" if set(text) <= {"-"} else text)[table.assets != ""]
+    names = table.assets[table.assets != ""]
+    is_first = ~names.duplicated()
+    differs = ~is_first & ~pd.concat([names, rows.loc[:, rows.columns.isin(titles)]], axis=1).duplicated()
+    if differs.any():
+        raise table.account.error(
+            f"'{names[differs].iloc[0]}' comes twice, in different classes. Remove one.", differs.idxmax()
+        )
+    return rows[is_first].set_axis(names[is_first].to_numpy()).loc[list(assets)]
 
 
 def with_members(constraints: Constraints, folder: Path, assets: Collection[str]) -> Constraints:
     """With every group's assets spelled out, so that a results folder needs the file no more."""
     if constraints.membership is None:
         return constraints
-    account = Account(str(path := folder / Path(constraints.membership).expanduser()))
-    table = read_labelled(path, account)[0]
-    if unlisted := [name for name in assets if name not in table.index]:
-        raise account.error(f"it lacks {listing(unlisted)}. Add a row for each; an empty cell puts it in no group.")
-    table, groups = table.loc[list(assets)], {}
+    path = folder / Path(constraints.membership).expanduser()
+    table = _classes(path, assets, [group.by for group in constraints.groups.values() if group.by])
+    groups = {}
     for name, group in constraints.groups.items():
         if group.by is None:
             groups[name] = group

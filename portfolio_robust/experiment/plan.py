@@ -1,8 +1,7 @@
-"""A config and its data, checked against each other and expanded into batches of jobs."""
+"""A config and its data, checked against each other and expanded into jobs."""
 
 import logging
-import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,16 +9,19 @@ import numpy as np
 
 from portfolio_robust.algorithms.entrant import Entrant, Search
 from portfolio_robust.algorithms.settings import MOST_ARRAY_CELLS
+from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.forecast_checks import check_own_estimates
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.windows import Window, iso, takes_part, window_at, window_ends
+from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.spans import uncovered
+from portfolio_robust.returns.windows import Window, iso, takes_part, window_ends
+from portfolio_robust.trading.ledger import Market, market_of
 
 MOST_JOBS = 10_000_000
 LARGE_UNIVERSE = 30  # assets, from which the sparse operators do clearly better
-_BATCH_SECONDS = 6.0  # roughly what an interruption may cost each worker
-_BATCH_WEIGHTS = 4_000_000  # bounds a batch's memory
 
 log = logging.getLogger(__name__)
 
@@ -32,15 +34,11 @@ class Job(NamedTuple):
     seed: int
 
 
-class Batch(NamedTuple):
-    end: int  # the window's row in the table
-    jobs: tuple[Job, ...]
-
-
 class Plan:
     def __init__(self, config: Config, dataset: Dataset) -> None:
         self.config, self.dataset = config, dataset
         self.entrants = {entrant.label: entrant for entrant in config.entrants}
+        self.assets: list[str] = dataset.returns.columns.tolist()
         self.ends = window_ends(dataset.returns, config.window)
         self.n_jobs = len(self.ends) * sum(len(e.modes) * len(config.seeds_of(e)) for e in self.entrants.values())
 
@@ -55,10 +53,21 @@ class Plan:
         return Plan(self.config.model_copy(update={"algorithms": tuple(entrants), "seeds": (0,)}), self.dataset)
 
     def day(self, end: int) -> str:
-        return iso(self.dataset.returns.index[end])
+        return self._days[end]
+
+    @cached_property
+    def _days(self) -> list[str]:
+        return self.dataset.returns.index.strftime("%Y-%m-%d").tolist()
+
+    @cached_property
+    def market(self) -> Market:
+        return market_of(self.dataset)
+
+    def trades(self, job: Job) -> bool:
+        return self.entrants[job.algorithm].trading is not None
 
     def window(self, end: int) -> Window:
-        return window_at(self.dataset.returns, end, self.config.window.size, self.dataset.benchmark)
+        return self.dataset.window(end, self.config.window.size)
 
     def check(self) -> None:
         """Refuse what cannot run, and log what the user should know before it does."""
@@ -80,6 +89,10 @@ class Plan:
                 "`unpriced_weight` shows how much was held.",
                 listing(cases),
             )
+        check_own_estimates(self.config, self.dataset, self.ends)
+        for label, entrant in self.entrants.items():
+            if entrant.folds and (why := why_not_validated(entrant, entrant.trading is not None)):
+                log.warning("%s gets no validated figures from `folds`: %s.", label, why)
         searches = [entrant for entrant in self.entrants.values() if isinstance(entrant, Search)]
         if counts.max() >= LARGE_UNIVERSE and any(entrant.operators == "paper" for entrant in searches):
             log.info("With %d assets, `operators: sparse` finds better fronts than the paper's.", counts.max())
@@ -107,10 +120,11 @@ class Plan:
     def _check_benchmark(self) -> None:
         if self.config.measure.is_relative and self.dataset.benchmark is not None:
             used = self.dataset.benchmark.iloc[: self.ends[-1] + 1]
-            if used.isna().any():
+            is_lacking = uncovered(used.to_numpy()) if self.dataset.frequency == DAILY else used.isna()
+            if is_lacking.any():
                 raise DataError(
                     f"data.benchmark: {self.config.risk} needs it in every period, and {used.name} lacks "
-                    f"{listing(map(iso, used.index[used.isna()]))}. Set data.start, data.end or data.fill_gaps."
+                    f"{listing(map(iso, used.index[is_lacking]))}. Set data.start or data.end within its history."
                 )
 
     def _check_windows_feasible(self, present: np.ndarray) -> None:
@@ -136,22 +150,3 @@ class Plan:
     def remaining(self, end: int, done: Mapping[str, Collection[Job]]) -> list[Job]:
         finished = done.get(self.day(end), ())
         return [job for job in self.jobs if job not in finished]
-
-    def batches(self, done: Mapping[str, Collection[Job]], n_remaining: int, workers: int) -> Iterator[Batch]:
-        """The jobs still to do. A batch stays within one window, whose scenarios and frontiers it shares."""
-        n_assets = self.dataset.returns.shape[1]
-        seconds = {label: e.rough_seconds(n_assets) * (1 + e.folds) for label, e in self.entrants.items()}
-        widest = max(entrant.population for entrant in self.entrants.values()) * n_assets
-        # A small run is cut finer, so that every worker gets some of it and progress is saved as it goes.
-        most_jobs = max(1, min(_BATCH_WEIGHTS // widest, math.ceil(n_remaining / (4 * workers))))
-        for end in self.ends:
-            jobs: list[Job] = []
-            load = 0.0
-            for job in self.remaining(end, done):
-                if jobs and (len(jobs) == most_jobs or load + seconds[job.algorithm] > _BATCH_SECONDS):
-                    yield Batch(end, tuple(jobs))
-                    jobs, load = [], 0.0
-                jobs.append(job)
-                load += seconds[job.algorithm]
-            if jobs:
-                yield Batch(end, tuple(jobs))

@@ -1,6 +1,5 @@
 """Settings that suit a data set, for `init` and `frontier`."""
 
-import copy
 import logging
 import os
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 import yaml
 
 from portfolio_robust.errors import DataError, listing
-from portfolio_robust.experiment.config import RULES_WITH_SETTING, Config
+from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.config_file import load_config
 from portfolio_robust.experiment.plan import LARGE_UNIVERSE
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, Estimation
@@ -22,6 +21,7 @@ from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import BUILTIN, DataSettings
 from portfolio_robust.returns.windows import WindowSettings, complete_assets, iso, takes_part
 from portfolio_robust.settings import KeyPath
+from portfolio_robust.trading.settings import RULES_WITH_SETTING, STEPS_IN_HORIZON, TradingSettings
 
 _USUAL_FOLDS = 10
 _GAP_REMEDY = f"Set {setting('fill_gaps')} for holidays, or change the window, the dates or the assets."
@@ -37,7 +37,7 @@ def _for_universe(fewest: int, most: int) -> dict[str, Any]:
     if alone:
         log.warning("a window has one asset only, so min_assets is 1 and max_weight 100% unless you set them.")
     return {
-        "constraints": constraints.model_dump(exclude={"assets", "groups", "membership"}) | alone,
+        "constraints": constraints.model_dump(include={"min_assets", "max_assets", "min_weight", "max_weight"}) | alone,
         "operators": "sparse" if is_large else "paper",
     }
 
@@ -50,22 +50,37 @@ def _taken_from(config: Config) -> dict[str, Any]:
     return taken
 
 
+def _from_here(value: Any) -> Any:
+    file = str(value).rpartition(":")[0] if ".py:" in str(value) else str(value)
+    return str(Path.cwd() / value) if isinstance(value, str) and os.path.isfile(file) else value  # noqa: PTH113
+
+
+def trading_in(source: Path | None) -> TradingSettings | None:
+    """Give the `trading` section of the config that `frontier` was given, with its defaults filled in."""
+    config = source and load_config(source)
+    return config.trading_of(None) if config else None
+
+
 def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | None = None) -> Config:
     """From the options of `frontier`. Those that are None come from the config at `source`, or suit the data."""
     given = {key: value for key, value in options.items() if value is not None}
-    sections = dict.fromkeys(
-        ("min_assets", "max_assets", "min_weight", "max_weight", "groups", "membership"), "constraints"
-    )
-    sections |= dict.fromkeys(("rule", *RULES_WITH_SETTING, "risk_free"), "backtest")
+    sections = dict.fromkeys((key for key in Constraints.model_fields if key != "assets"), "constraints")
+    sections |= dict.fromkeys(("rule", *RULES_WITH_SETTING), "backtest")
     sections |= dict.fromkeys(Estimation.model_fields, "estimation")
     paths: dict[str, KeyPath] = {key: (section, key) for key, section in sections.items()}
     paths |= {"window": ("window", "size"), "algorithm": ("algorithms",), "mode": ("modes",)}
     places = {paths.get(key, (key,)): "--" + key.replace("_", "-") for key in [*options, *sections]}
     from_config = _taken_from(load_config(source)) if source else {}
-    chosen = copy.deepcopy(from_config)
+    if source:  # a file that an option names is relative to the working directory, not to the config
+        given |= {key: _from_here(given[key]) for key in ("algorithm", "mean", "covariance") if key in given}
+    chosen = {key: dict(own) if isinstance(own, dict) else own for key, own in from_config.items()}
     for key, value in given.items():
         *section, last = paths.get(key, (key,))
-        value = value.model_dump() if isinstance(value, Constraints) else value
+        value = (
+            value.model_dump(exclude_unset=True) | value.model_dump(exclude={"groups"})
+            if isinstance(value, Constraints)
+            else value
+        )
         (chosen.setdefault(str(section[0]), {}) if section else chosen)[str(last)] = value
 
     usual_size = max(min(FREQUENCIES[dataset.frequency].window[0], len(dataset.returns)), 2)
@@ -86,6 +101,9 @@ def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | No
     if "constraints" in from_config:  # what a config leaves out has the config's defaults, as in `run`
         del defaults["constraints"]
     merged = {key: own | chosen[key] for key, own in defaults.items() if isinstance(own, dict) and key in chosen}
+    if "mean" in (estimation := merged.get("estimation", {})):
+        has_own_mean = Estimation.parse({"mean": estimation["mean"]}, {(): "--mean"}).has_own_mean
+        estimation |= {"folds": 0} if has_own_mean else {}  # they cannot validate it, which the headline says
     config = Config.parse(defaults | chosen | merged, places)
     return config.loaded(source.parent if source else Path(), dataset)
 
@@ -138,9 +156,12 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
     elif 2 * counts.max() < returns.shape[1]:
         log.warning("no window has more than %d of the %d assets. %s", counts.max(), returns.shape[1], _GAP_REMEDY)
     data |= dataset.chosen
+    if isinstance(settings.risk_free, str) and os.path.isfile(settings.risk_free):  # noqa: PTH113
+        data["risk_free"] = _relative(settings.risk_free, folder)
     data |= {"start": iso(returns.index[first])} if first else {}
     data |= {"end": iso(returns.index[last])} if last < len(returns) - 1 else {}
     summaries = {str(Path(account.source)): f"  # {account.summary}" for account in dataset.accounts}
+    step = FREQUENCIES[dataset.frequency].window[1]
     files = []
     for file in settings.path:
         path, own = _relative(file.path, folder), file.model_dump(mode="json", exclude_none=True, exclude={"path"})
@@ -151,10 +172,11 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
         "  path:  # relative to this file; an item may have options of its own: {path: a.csv, name: gold}",
         *files,
         *(f"  {key}: {_flow(value)}" for key, value in data.items()),
-        "  # Other keys: start, end, assets, kind (returns or prices), unit (decimal or percent), date_format.",
+        "  # Other keys: start, end, assets, kind (returns or prices), unit (decimal or percent), date_format,",
+        "  # and risk_free (a rate, a column or builtin:bills), which cash earns.",
         "",
         "# Periods to estimate from, and periods from one window to the next. Add count: 12 for a quick try.",
-        f"window: {_flow({'size': size, 'step': FREQUENCIES[dataset.frequency].window[1]})}",
+        f"window: {_flow({'size': size, 'step': step})}",
         "",
         "# How many assets a portfolio holds, and the limits on the weight of each.",
         f"constraints: {_flow(suited['constraints'])}",
@@ -174,5 +196,12 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
         "",
         "# Defaults for `backtest` and `report`.",
         "backtest: {rule: max_sharpe, cost_bps: 10, risk_free: 0%}",
+        "",
+        "# Each search above starts afresh, blind to costs. With `trading` it starts from what the last pick has",
+        "# drifted to, and plans with costs. The rule of `backtest` then picks during the run, so choose it first.",
+        "# trading:",
+        f"#   horizon: {STEPS_IN_HORIZON * step}  # the periods that a trade's cost is spread over",
+        "#   max_turnover: 25%  # of one rebalance",
+        "# For a quick backtest, also set operators: sparse, generations: 30 and metrics: none.",
     ]
     return "\n".join(lines) + "\n"

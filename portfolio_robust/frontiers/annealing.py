@@ -6,7 +6,7 @@ than a falling threshold. The best portfolios seen are kept by return. The strea
 
 import numpy as np
 
-from portfolio_robust.frontiers.proposals import propose
+from portfolio_robust.frontiers.proposals import propose, steer
 from portfolio_robust.frontiers.staircase import Staircase
 from portfolio_robust.model.front import Front, final_front
 from portfolio_robust.model.limits.holdings import copy_row
@@ -80,8 +80,10 @@ def anneal(scenario: Scenario, region: Region, starts: Floats, is_rough: bool = 
         bins = aims[0, 0], (aims[0, -1] - aims[0, 0]) / _BINS
         _record(best, scores, *bins, front.weights, np.array([front.risk, -front.expected_return]))
         for _ in range(round(_STEPS_PER_ROOT_ASSET * n_assets**0.5 * effort)):
-            propose(walkers, scenario.mean, aims[0], region.limits, proposals, stream)
+            propose(walkers, region.limits, region.lowest_weight, proposals, stream)
             region.enforce(proposals, stream)
+            steer(proposals, scenario.mean, aims[0] - scenario.net_returns(proposals), region.limits, stream)
+            region.restore(proposals, stream)
             scenario.score(proposals, objectives)
             _accept(walkers, costs, aims, proposals, objectives)
             _record(best, scores, *bins, proposals, objectives)

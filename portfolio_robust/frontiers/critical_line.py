@@ -1,4 +1,4 @@
-"""The whole efficient frontier of a fixed set of holdings, by Markowitz's critical line method.
+"""The whole frontier of a fixed set of holdings under the paper's limits, by Markowitz's critical line method.
 
 It follows the minimiser of ½ wᵀΣw − λ μᵀw, with Σw = 1 and floor ≤ w ≤ cap, as λ falls from infinity to 0.
 Between two corners the weights move along a straight line, so the frontier is known in closed form. A general
@@ -145,7 +145,7 @@ def _corners(covariance: Floats, true_mean: Floats, floor: float, cap: float, co
 
 
 @leaf
-def _describe(covariance: Floats, mean: Floats, low: Floats, step: Floats, work: Floats, curve: Floats) -> None:
+def describe(covariance: Floats, mean: Floats, low: Floats, step: Floats, work: Floats, curve: Floats) -> None:
     curve[RETURN], curve[GAIN] = dot(mean, low), dot(mean, step)
     _multiply(covariance, low, work)
     curve[VARIANCE], curve[SLOPE] = max(dot(work, low), 0.0), 2.0 * dot(work, step)
@@ -186,7 +186,7 @@ def _trace_into(
             for place in range(size):
                 start[place] = corners[low, place]
                 step[place] = corners[max(low - 1, 0), place] - start[place]
-            _describe(own_covariance, own_mean, start, step, work[:size], curves[count])
+            describe(own_covariance, own_mean, start, step, work[:size], curves[count])
             owners[count] = owner
             count += 1
     return len(sets), count

@@ -73,20 +73,23 @@ class Envelope:
     """Segments of frontiers (see `critical_line`), which answer questions about the best of them."""
 
     n_assets: int
-    assets: Integers
+    assets: Integers  # [segment, place]; one that is sold short counts on from `n_assets`
     lines: Floats
     curves: Floats
 
     @classmethod
     def of_sets(cls, covariance: Floats, mean: Floats, sets: Integers, floor: float, cap: float) -> Self:
-        return cls(len(mean), *trace(covariance, mean, sets, floor, cap))._pruned()
+        return cls(len(mean), *trace(covariance, mean, sets, floor, cap)).pruned()
 
     def joined(self, other: Self) -> Self:
         parts: Any = ((self.assets, other.assets), (self.lines, other.lines), (self.curves, other.curves))
         assets, lines, curves = (np.concatenate(pair) for pair in parts)
-        return type(self)(self.n_assets, assets, lines, curves)._pruned()
+        return type(self)(self.n_assets, assets, lines, curves).pruned()
 
-    def _pruned(self) -> Self:
+    def pruned(self) -> Self:
+        """Give the same frontier without the segments that are nowhere the best."""
+        if not len(self.curves):
+            return self
         variances = np.linspace(*self.risk_range, _PRUNING_LEVELS) ** 2 * _SAME_VARIANCE
         kept = _may_matter(self.curves, variances, _best(self.curves, variances)[0])
         return type(self)(self.n_assets, self.assets[kept], self.lines[kept], self.curves[kept])
@@ -121,7 +124,7 @@ class Envelope:
         held = self.lines[segments, 0] + positions[:, None] * self.lines[segments, 1]
         weights = np.zeros((len(risks), self.n_assets))
         rows, places = np.nonzero(assets != NO_ASSET)
-        weights[rows, assets[rows, places]] = held[rows, places]
+        weights[rows, assets[rows, places] % self.n_assets] = held[rows, places]
         return weights
 
     def holdings_and_appetites(self, risks: Floats) -> tuple[Integers, Floats]:

@@ -11,11 +11,10 @@ import numpy as np
 
 from portfolio_robust.frontiers.critical_line import NO_ASSET
 from portfolio_robust.frontiers.envelope import Envelope
-from portfolio_robust.model.constraints import Limits
-from portfolio_robust.model.limits.projection import project
+from portfolio_robust.frontiers.tracer import Tracer
 from portfolio_robust.numerics.compiled import Floats, Integers
 
-Holdings = tuple[int, ...]
+Holdings = tuple[int, ...]  # positions, ascending
 
 _LEVELS = np.linspace(0, 1, 48) ** 2  # denser at low risk, where the best set changes fastest
 _ENTRANTS, _LEAVERS, _WHOLE_SWAPS = 4, 3, 10
@@ -31,38 +30,51 @@ def _levels(frontier: Envelope) -> Floats:
     return least + (top - least) * _LEVELS
 
 
-def _starts(mean: Floats, limits: Limits, relaxed: Envelope) -> Iterator[Holdings]:
-    yield _sorted(np.argsort(-mean, kind="stable")[: limits.fewest])
-    portfolios = relaxed.portfolios(_levels(relaxed))
-    for weights, nearest in zip(portfolios, project(portfolios, limits), strict=True):
-        largest_first = np.argsort(-weights, kind="stable")
-        for count in (np.count_nonzero(weights), np.count_nonzero(nearest)):
-            yield _sorted(largest_first[: min(max(count, limits.fewest), limits.most)])
+def _sorted(positions: Iterable[int]) -> Holdings:
+    return tuple(sorted(map(int, positions)))
 
 
-def _sorted(assets: Iterable[int]) -> Holdings:
-    return tuple(sorted(map(int, assets)))
+def _largest(weights: Floats, count: int) -> Holdings:
+    assets = np.argsort(-np.abs(weights), kind="stable")[:count]
+    return _sorted(assets + len(weights) * (weights[assets] < 0))
 
 
-def _moves(
-    covariance: Floats, mean: Floats, limits: Limits, held: Integers, weights: Floats, appetite: float
-) -> Iterator[Holdings]:
-    """Neighbours of a set, screened by their effect on ½ wᵀΣw − λ μᵀw at its portfolio."""
+def _starts(tracer: Tracer, known: Floats) -> Iterator[Holdings]:
+    """Give the sets of some portfolios that are known to be good, and those along the relaxed frontier."""
+    limits = tracer.region.limits
+    best = np.argsort(-tracer.mean, kind="stable")[: limits.fewest]
+    if tracer.is_open[best].all():
+        yield _sorted(best)
+    relaxed = tracer.relaxed.portfolios(_levels(tracer.relaxed))
+    for weights in np.vstack([relaxed, tracer.region.project(relaxed), known]):
+        held = _largest(weights, min(max(int(np.count_nonzero(weights)), limits.fewest), limits.most))
+        if tracer.is_open[list(held)].all():
+            yield held
+
+
+def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> Iterator[Holdings]:
+    """Give neighbours of a set, screened by their effect on ½ wᵀΣw − λ μᵀw at its portfolio."""
+    limits, n_assets = tracer.region.limits, tracer.n_assets
     members = set(held.tolist())
-    rows = covariance[held]
-    gradient = weights[held] @ rows - appetite * mean
-    outside = np.delete(np.arange(len(mean)), held)
+    sizes = np.abs(weights[held % n_assets])
+    gradient = tracer.gradient(weights, appetite)
+    is_outside = tracer.is_open.copy()
+    is_outside.reshape(-1, n_assets)[:, held % n_assets] = False
+    outside = np.flatnonzero(is_outside)
     entrants = outside[np.argsort(gradient[outside], kind="stable")[:_ENTRANTS]].tolist()
-    leavers = held[np.argsort(weights[held], kind="stable")[:_LEAVERS]].tolist()
+    leavers = held[np.argsort(sizes, kind="stable")[:_LEAVERS]].tolist()
     if len(held) < limits.most:
         yield from (_sorted(members | {entrant}) for entrant in entrants)
     if len(held) > limits.fewest:
         yield from (_sorted(members - {leaver}) for leaver in leavers)
     yield from (_sorted(members ^ {leaver, entrant}) for leaver in leavers for entrant in entrants)
 
-    # The exact effect of handing one holding's whole weight to an outsider finds close substitutes.
-    handed, variances = weights[held, None], np.diag(covariance)
-    spread = variances[held, None] + variances[outside] - 2 * rows[:, outside]
+    # The exact effect of handing one holding's whole size to an outsider finds close substitutes.
+    variances = np.diag(tracer.covariance)
+    same_side = np.where((held < n_assets)[:, None] == (outside < n_assets), 1.0, -1.0)
+    covariances = same_side * tracer.covariance[held % n_assets][:, outside % n_assets]
+    spread = variances[held % n_assets, None] + variances[outside % n_assets] - 2 * covariances
+    handed = sizes[:, None]
     effect = (handed * (gradient[outside] - gradient[held, None]) + 0.5 * handed**2 * spread).ravel()
     cutoff = np.partition(effect, _WHOLE_SWAPS)[_WHOLE_SWAPS] if len(effect) > _WHOLE_SWAPS else np.inf
     for swap in np.flatnonzero(effect <= cutoff)[: 2 * _WHOLE_SWAPS].tolist():
@@ -70,14 +82,12 @@ def _moves(
         yield _sorted(members ^ {int(held[leaver]), int(outside[entrant])})
 
 
-def search_holdings(covariance: Floats, mean: Floats, limits: Limits, relaxed: Envelope, effort: float = 1) -> Envelope:
-    """A frontier of feasible portfolios, close to the best one but not proven to be it."""
-
-    def traced(sets: list[Holdings]) -> Envelope:
-        return Envelope.of_sets(covariance, mean, pad_sets(sets, limits.most), limits.floor, limits.cap)
-
-    fresh = sorted(set(_starts(mean, limits, relaxed)))
-    tried, frontier = set(fresh), traced(fresh)
+def search_holdings(tracer: Tracer, effort: float = 1, known: Floats | None = None) -> Envelope:
+    """Give a frontier of feasible portfolios, close to the best one but not proven to be it."""
+    width = tracer.region.limits.most
+    fresh = sorted(set(_starts(tracer, np.empty((0, tracer.n_assets)) if known is None else known)))
+    tried = set(fresh)
+    frontier = tracer.sets(pad_sets(fresh, width))
     explored: set[tuple[int, bytes]] = set()
     work = 0
     while work < effort * _WORK_BUDGET:
@@ -87,12 +97,11 @@ def search_holdings(covariance: Floats, mean: Floats, limits: Limits, relaxed: E
         for level, (weights, padded, appetite) in enumerate(best):
             if (level, padded.tobytes()) not in explored:
                 explored.add((level, padded.tobytes()))
-                held = padded[padded != NO_ASSET]
-                neighbours.update(_moves(covariance, mean, limits, held, weights, appetite))
+                neighbours.update(_moves(tracer, padded[padded != NO_ASSET], weights, appetite))
         fresh = sorted(neighbours - tried)
         if not fresh:
             break
         tried.update(fresh)
         work += sum(len(held) ** 3 for held in fresh)
-        frontier = frontier.joined(traced(fresh))
+        frontier = frontier.joined(tracer.sets(pad_sets(fresh, width)))
     return frontier

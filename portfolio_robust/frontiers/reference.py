@@ -1,21 +1,21 @@
 """Reference frontiers: the best that any feasible portfolio can do on given moments."""
 
-from itertools import combinations
+from functools import lru_cache
+from itertools import combinations, product
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_robust.frontiers.annealing import LEVELS, anneal
-from portfolio_robust.frontiers.critical_line import NO_ASSET
 from portfolio_robust.frontiers.envelope import Envelope
 from portfolio_robust.frontiers.holdings_search import pad_sets, search_holdings
 from portfolio_robust.frontiers.staircase import Staircase
-from portfolio_robust.model.constraints import SMALLEST_HOLDING
+from portfolio_robust.frontiers.tracer import Tracer, make_tracer
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.excerpt import LONG_WINDOW
 from portfolio_robust.model.scenarios.scenario import Scenario
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, Integers
 
 MOST_SETS = 25_000  # of up to six holdings; fewer of larger ones, as each costs more to trace
 
@@ -27,45 +27,67 @@ class Reference(NamedTuple):
     is_exact: bool
 
 
-def relaxed_frontier(covariance: Floats, mean: Floats, cap: float) -> Envelope:
-    """The long-only frontier under the cap alone: no floor, and no limit on the number of holdings."""
-    return Envelope.of_sets(covariance, mean, np.arange(len(mean))[None], 0.0, cap)
+def _is_relaxed_feasible(tracer: Tracer) -> bool:
+    """Tell whether the limits on holdings are idle, so that the problem is convex."""
+    if tracer.has_floors:
+        return False
+    lines = tracer.relaxed.lines
+    return tracer.has_few_enough(lines[:, 0] + 0.5 * lines[:, 1])
 
 
-def _has_critical_line(scenario: Scenario, region: Region) -> bool:
-    return scenario.sample is None and not isinstance(region, MandateRegion)
+@lru_cache(maxsize=4)
+def _all_sets(open_positions: tuple[int, ...], n_assets: int, sizes: range) -> Integers:
+    sides: dict[int, list[int]] = {}
+    for position in open_positions:
+        sides.setdefault(position % n_assets, []).append(position)
+    chosen = (assets for size in sizes for assets in combinations(sides.values(), size))
+    return pad_sets([held for assets in chosen for held in product(*assets)], sizes[-1])
 
 
-def heuristic_frontier(scenario: Scenario, region: Region, is_rough: bool = False) -> Frontier:
-    """By local search over the holdings, and where the critical line does not apply, by annealing from there.
+def _few_sets(tracer: Tracer) -> Integers | None:
+    """List every set of holdings that matters, unless they are too many to trace."""
+    limits, n_assets = tracer.region.limits, tracer.n_assets
+    n_sides = tracer.is_open.reshape(-1, n_assets).sum(axis=0)
+    n_open = int(np.count_nonzero(n_sides))
+    is_nested = not tracer.has_floors and not isinstance(tracer.region, MandateRegion)
+    sizes = range(limits.most if is_nested else limits.fewest, limits.most + 1)
+    work = sum(comb(n_open, size) * int(n_sides.max()) ** size * max(size, 6) ** 2 for size in sizes)
+    if work > MOST_SETS * 6**2:
+        return None
+    return _all_sets(tuple(np.flatnonzero(tracer.is_open).tolist()), n_assets, sizes)
 
-    A rough one, for a scenario that is soon replaced, spares most of the effort in the costliest cases.
+
+def heuristic_frontier(
+    scenario: Scenario, region: Region, is_rough: bool = False, known: Floats | None = None
+) -> Frontier:
+    """Search the sets of holdings, and for a risk that is no standard deviation, anneal from there.
+
+    A rough one, for a scenario that is soon replaced, spares most of the effort in the costliest cases. So does one
+    that is given the portfolios of the window before as `known`: it only tries their sets, and the relaxed ones.
     """
+    tracer = make_tracer(scenario, region)
     effort = 0.25 if is_rough and len(scenario.period_weights) >= LONG_WINDOW else 1
-    mean, covariance = scenario.mean, scenario.covariance
-    frontier = search_holdings(
-        covariance, mean, region.limits, relaxed_frontier(covariance, mean, region.limits.cap), effort
-    )
-    if _has_critical_line(scenario, region):
+    if _is_relaxed_feasible(tracer):
+        frontier = tracer.relaxed
+    else:
+        frontier = search_holdings(tracer, effort if known is None else 0, known)
+    if scenario.sample is None:
         return frontier
-    return anneal(scenario, region, region.project(frontier.portfolios(frontier.risk_levels(LEVELS))), is_rough)
+    starts = frontier.portfolios(frontier.risk_levels(LEVELS))
+    return anneal(scenario, region, region.project(starts if known is None else np.vstack([starts, known])), is_rough)
 
 
-def reference_frontier(scenario: Scenario, region: Region) -> Reference:
-    """Exact where the critical line applies, and the sets of holdings can be enumerated or their limit is idle."""
-    if not _has_critical_line(scenario, region):
+def reference_frontier(scenario: Scenario, region: Region, known: Floats | None = None) -> Reference:
+    """Give the best frontier that can be had. A search over holdings also tries those of the `known` portfolios.
+
+    It is exact for a standard deviation, if the limits on holdings are idle or their sets can be enumerated.
+    """
+    if scenario.sample is not None:
         return Reference(heuristic_frontier(scenario, region), is_exact=False)
-    mean, covariance, limits = scenario.mean, scenario.covariance, region.limits
-    n_assets = len(mean)
-    # With no floor to speak of, a set's frontier covers those of its subsets.
-    floor = limits.floor if limits.floor > SMALLEST_HOLDING else 0.0
-    sizes = range(limits.fewest if floor else limits.most, limits.most + 1)
-    if sum(comb(n_assets, size) * max(size, 6) ** 2 for size in sizes) <= MOST_SETS * 6**2:
-        sets = pad_sets([held for size in sizes for held in combinations(range(n_assets), size)], limits.most)
-        return Reference(Envelope.of_sets(covariance, mean, sets, floor, limits.cap), is_exact=True)
-
-    relaxed = relaxed_frontier(covariance, mean, limits.cap)
-    held = (relaxed.assets != NO_ASSET) & (relaxed.lines[:, 0] + 0.5 * relaxed.lines[:, 1] > 0)
-    if not floor and held.sum(axis=1).max() <= limits.most:
-        return Reference(relaxed, is_exact=True)
-    return Reference(search_holdings(covariance, mean, limits._replace(floor=floor), relaxed), is_exact=False)
+    tracer = make_tracer(scenario, region)
+    sets = _few_sets(tracer)
+    if (sets is None or isinstance(region, MandateRegion)) and _is_relaxed_feasible(tracer):
+        return Reference(tracer.relaxed, tracer.is_whole)
+    if sets is not None:
+        return Reference(tracer.sets(sets), tracer.is_whole)
+    return Reference(search_holdings(tracer, known=known), is_exact=False)

@@ -8,34 +8,58 @@ from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.metrics import measures
 from portfolio_robust.metrics.yardstick import MeasureYardstick, Yardstick, counts_of, draw_scenarios, signed_square
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.limits.region import Region
+from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.model.scenarios.estimator import make_estimator, risky_part
+from portfolio_robust.model.scenarios.estimator import make_estimator
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
+from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.windows import Window
 
 
+def _table(window: Window, measure: Measure, has_cash: bool = False) -> Table:
+    benchmark = window.benchmark if measure.is_relative else None
+    return Table.of(window.history, benchmark, has_cash, window.rate, window.past_rates)
+
+
 def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILITY) -> Yardstick:
-    """Its scenarios depend on the window's date alone."""
+    """Give the window's yardstick, whose scenarios depend on its date alone."""
     samples = draw_scenarios(window.history, scenarios, seed_from("scenarios", window.day))
     if measure.name == VOLATILITY.name:
         return Yardstick(window.history, counts_of(samples))
-    return MeasureYardstick(window.history, samples, measure, risky_part(window.history, measure, window.benchmark))
+    return MeasureYardstick(_table(window, measure), samples, measure, Terms(window.rate, window.borrow_fee))
 
 
-def sample_estimates(window: Window, measure: Measure) -> Scenario:
-    """What all fronts of a window are measured on, whatever estimates they were chosen on."""
-    return make_estimator(window.history, None, measure, window.benchmark).forecast
+def sample_estimates(window: Window, measure: Measure, region: Region) -> Scenario:
+    """Give what all fronts of a window are measured on, whatever estimates they were chosen on."""
+    terms = Terms(window.rate, window.borrow_fee) if isinstance(region, MandateRegion) else None
+    return make_estimator(_table(window, measure, region.has_cash), None, measure, terms).forecast
 
 
 class Assessment(NamedTuple):
     """Named as the columns of `fronts/` and `metrics/`."""
 
-    portfolios: dict[str, Floats]
+    portfolios: dict[str, np.ndarray]
     summary: dict[str, float]
+
+
+def describe_front(front: Front, window: Window) -> Assessment:
+    """Give the columns that need no yardstick and no reference frontier."""
+    summary = {
+        "n_portfolios": len(front.risk),
+        "mean_risk": float(front.risk.mean()),
+        "min_risk": float(front.risk.min()),
+        "max_risk": float(front.risk.max()),
+        "n_assets": len(window.assets),
+        "unpriced_weight": float(np.abs(front.weights[:, window.unpriced]).sum(axis=1).mean()),
+    }
+    realized = front.weights @ window.outcome + Terms(window.rate_outcome, window.borrow_fee).carry(front.weights)
+    return Assessment(
+        {"risk": front.risk, "expected_return": front.expected_return, "realized_return": realized}, summary
+    )
 
 
 class Assessor:
@@ -43,8 +67,8 @@ class Assessor:
         self, window: Window, region: Region, yardstick: Yardstick, worst: int, measure: Measure = VOLATILITY
     ) -> None:
         self._window, self._yardstick, self._worst = window, yardstick, worst
-        self._estimates = sample_estimates(window, measure)
-        self._ex_post = sample_estimates(window.moved_on(), measure)._replace(mean=window.outcome.copy())
+        self._estimates = sample_estimates(window, measure, region)
+        self._ex_post = sample_estimates(window.moved_on(), measure, region)._replace(mean=window.outcome.copy())
         self.forecast_reference = reference_frontier(self._estimates, region)
         self.ex_post_reference = reference_frontier(self._ex_post, region)
         self._hypervolume = measures.Hypervolume.against(self.forecast_reference.frontier)
@@ -67,22 +91,12 @@ class Assessor:
             "unrealized_returns": shortfall**2,
         }
         summary = {name: float(values.mean()) for name, values in terms.items()} | {
-            "n_portfolios": len(front.risk),
             "return_error": measures.PERCENT * float(np.abs(return_gap).mean()),
             "return_shortfall": float(shortfall.mean()),
             "hypervolume": self.hypervolume(front.weights),
-            "mean_risk": float(front.risk.mean()),
-            "min_risk": float(front.risk.min()),
-            "max_risk": float(front.risk.max()),
-            "n_assets": len(self._window.assets),
-            "unpriced_weight": float(front.weights[:, self._window.unpriced].sum(axis=1).mean()),
             "exact_reference": self.forecast_reference.is_exact and self.ex_post_reference.is_exact,
             "singular_yardstick": self._yardstick.is_singular,
         }
-        portfolios = {
-            "risk": front.risk,
-            "expected_return": front.expected_return,
-            "realized_risk": realized_risk,
-            "realized_return": realized_return,
-        }
-        return Assessment(portfolios | terms, summary)
+        basics = describe_front(front, self._window)
+        realized = {"realized_risk": realized_risk, "realized_return": realized_return}
+        return Assessment(basics.portfolios | realized | terms, basics.summary | summary)

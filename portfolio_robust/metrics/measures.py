@@ -29,6 +29,18 @@ def return_shortfall(realized_risk: Floats, realized_return: Floats, ex_post: Fr
     return PERCENT * np.maximum(ex_post.best_return(realized_risk) - realized_return, 0)
 
 
+def rank_correlation(forecast: Floats, outcome: Floats) -> float:
+    """Give Spearman's correlation over the assets that have a forecast, or NaN if either side is constant."""
+    is_known = ~np.isnan(forecast)
+    ranks = []
+    for values in (forecast[is_known], outcome[is_known]):
+        ordered = np.sort(values)
+        own = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")  # ties share a rank
+        ranks.append(own - own.mean())
+    spread = np.sqrt((ranks[0] @ ranks[0]) * (ranks[1] @ ranks[1]))
+    return float(ranks[0] @ ranks[1] / spread) if spread else np.nan
+
+
 class Hypervolume:
     """Hypervolume in (risk, return) as a share of a reference's, scaled by its range, with the corner at 1.1."""
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import Estimator
+from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.terms import Terms, cash_of
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import new_stream
 
@@ -108,11 +110,15 @@ class MeasureYardstick(Yardstick):
 
     _is_of_variance = False
 
-    def __init__(self, history: Floats, samples: Indices, measure: Measure, risky: Floats) -> None:
-        self._samples, self._measure, self._risky = samples, measure, risky
-        super().__init__(history, counts_of(samples))
+    def __init__(self, table: Table, samples: Indices, measure: Measure, terms: Terms) -> None:
+        self._samples, self._measure, self._terms = samples, measure, terms
+        self._benchmark = table.benchmark
+        self._risky = table.returns if table.benchmark is None else table.returns - table.benchmark[:, None]
+        super().__init__(table.returns, counts_of(samples))
 
     def gaps(self, weights: Floats) -> tuple[Floats, Floats]:
-        paths = weights @ self._risky.T
+        paths = weights @ self._risky.T + self._terms.carry(weights)[:, None]
+        if self._benchmark is not None and np.abs(cash := cash_of(weights)).max() > 100 * _NEGLIGIBLE:
+            paths -= np.outer(cash, self._benchmark)
         risks, own = self._measure.of_samples(paths, self._samples), self._measure.of(paths)
         return weights @ (self._deviations.T @ self._extra_shares), signed_square(risks) - signed_square(own)[:, None]

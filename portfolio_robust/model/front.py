@@ -23,7 +23,7 @@ class Forecasts(NamedTuple):
     """What a rule picks by, per period."""
 
     risk: Floats
-    expected: Floats
+    expected: Floats  # net of trading charges, where the problem has any
     volatility: Floats
 
 

@@ -12,13 +12,18 @@ from portfolio_robust.model.choices import FILTERED, STANDARD, TIMESTAMPED, Esti
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, final_front
 from portfolio_robust.model.limits.mandate import Turnover
-from portfolio_robust.model.limits.region import make_region
+from portfolio_robust.model.limits.region import MandateRegion, make_region
+from portfolio_robust.model.own_estimates import own_covariance, own_mean
 from portfolio_robust.model.risk import RiskSettings
-from portfolio_robust.model.scenarios.estimator import make_estimator, risky_part
-from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
+from portfolio_robust.model.scenarios.estimator import make_estimator
+from portfolio_robust.model.scenarios.filtering import usual_half_life
 from portfolio_robust.model.scenarios.scenario import NEGATED_AGE, risk_and_return
+from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers, plain_kernel
 from portfolio_robust.numerics.stream import Stream
+from portfolio_robust.returns import frequencies
+from portfolio_robust.returns.spans import uncovered
 
 _LARGEST_RETURN = 1e6
 _USE_ADAPTER = "Wrap it, as in portfolio_robust.StockAdapter(NSGA2()), or use portfolio_robust.NSGA2."
@@ -40,9 +45,12 @@ def _checked_table(returns: Any) -> Floats:
 
 def _checked_benchmark(given: Any, dates: pd.Index | None, n_periods: int) -> Floats:
     given = given.reindex(dates) if isinstance(given, pd.Series) and dates is not None else given
-    if np.shape(given) != (n_periods,) or pd.isna(given).any():
+    values = np.asarray(given, np.float64) if np.shape(given) == (n_periods,) else np.full(n_periods, np.nan)
+    is_daily = isinstance(dates, pd.DatetimeIndex) and frequencies.usual_frequency(dates) == frequencies.DAILY
+    is_lacking = uncovered(values) if is_daily else np.isnan(values)
+    if is_lacking.any() or np.isnan(values).all() or np.isinf(values).any():
         raise DataError("benchmark: tracking error needs its return in every period of the window. Give those.")
-    return _checked_table(np.asarray(given)[:, None])[:, 0]
+    return values
 
 
 @plain_kernel
@@ -54,8 +62,11 @@ def _fill_ages(ages: Integers, objectives: Floats) -> None:
 class PortfolioProblem(Problem):
     """Minimise risk, negated return and, in `timestamped` mode, negated age.
 
-    `returns` has a row per period and a column per asset, in decimals. Variables are weights in [0, 1].
-    The constraints are met by repair, so pymoo sees none.
+    `returns` has a row per period and a column per asset, in decimals. Variables are weights in [0, 1], or in
+    [−1, 1] with short positions. The constraints are met by repair, so pymoo sees none.
+
+    `risk_free` is the last known rate, `past_rates` those of the window, and `borrow_fee` the fee, all per period.
+    With a `turnover`, the return is net of its charges. A search sets out from what is held, and from `starts`.
     """
 
     def __init__(
@@ -69,62 +80,138 @@ class PortfolioProblem(Problem):
         risk_level: float = 0.95,
         benchmark: Any = None,
         turnover: Turnover | None = None,
+        risk_free: float = 0.0,
+        past_rates: Floats | None = None,
+        borrow_fee: float = 0.0,
+        periods_per_year: int | None = None,
+        starts: Floats | None = None,
     ) -> None:
         choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level})
-        self.mode, self.measure, estimation = (
-            choices.mode,
-            choices.measure,
-            Estimation.checked(estimation, "estimation"),
-        )
-        self._table = _checked_table(returns)
+        self.mode = choices.mode
+        self.measure = choices.measure
+        self.estimation = Estimation.checked(estimation, "estimation")
+        self.constraints = Constraints.checked(constraints, "constraints")
+        self.starts = starts
+
+        self._history = _checked_table(returns)
         self._dates = returns.index if isinstance(returns, pd.DataFrame) else None
         self._notes = dict(getattr(returns, "attrs", {}))
-        n_periods, n_assets = self._table.shape
+        self._given_per_year = periods_per_year
+        n_periods, n_assets = self._history.shape
         self.assets = returns.columns.astype(str) if isinstance(returns, pd.DataFrame) else pd.RangeIndex(n_assets)
-        self.benchmark = _checked_benchmark(benchmark, self._dates, n_periods) if self.measure.is_relative else None
-        super().__init__(n_var=n_assets, n_obj=2 + (self.mode == TIMESTAMPED), xl=0.0, xu=1.0, requires_kwargs=True)
-        self.constraints = Constraints.checked(constraints, "constraints")
-        self.region = make_region(self.constraints, tuple(map(str, self.assets.tolist())), turnover)
-        self.limits = self.region.limits
-        if (estimation.block_length or 1) > n_periods:
-            raise ConfigError(
-                f"block_length: {estimation.block_length} is longer than the {n_periods} periods. Lower it."
-            )
+        self._check_length(n_periods)
+        benchmark = _checked_benchmark(benchmark, self._dates, n_periods) if self.measure.is_relative else None
+        self._window = Table.of(self._history, benchmark, self.constraints.has_cash, risk_free, past_rates)
+        self._half_life = None
+        if self.estimation.volatility == FILTERED:
+            self._half_life = self.estimation.half_life or usual_half_life(self._dates)
+
+        self._prepare_table()
+        self._set_limits(turnover, Terms(risk_free, borrow_fee))
+        self._estimate()
+        n_objectives = 2 + (self.mode == TIMESTAMPED)
+        super().__init__(n_var=n_assets, n_obj=n_objectives, xl=self.region.lowest_weight, xu=1.0, requires_kwargs=True)
+
+    def _check_length(self, n_periods: int) -> None:
+        if (block_length := self.estimation.block_length or 1) > n_periods:
+            raise ConfigError(f"block_length: {block_length} is longer than the {n_periods} periods. Lower it.")
         if n_periods < self.measure.fewest_periods():
             raise ConfigError(f"risk_level: {n_periods} periods leave less than one in the tail. Lower it.")
-        if estimation.volatility == FILTERED:
-            half_life = estimation.half_life or usual_half_life(self._dates)
-            self._table = filtered(self._table, half_life)
-            self.benchmark = None if self.benchmark is None else filtered(self.benchmark[:, None], half_life)[:, 0]
-        self._estimate(estimation)
 
-    def _estimate(self, estimation: Estimation) -> None:
-        self.estimator = make_estimator(self._table, estimation, self.measure, self.benchmark)
+    def _frame(self, values: Floats) -> pd.DataFrame:
+        frame = pd.DataFrame(values, self._dates, self.assets, copy=True)
+        frame.attrs = dict(self._notes)
+        return frame
+
+    def _periods_per_year(self) -> int:
+        if self._given_per_year:
+            return self._given_per_year
+        if not isinstance(self._dates, pd.DatetimeIndex):
+            raise ConfigError("periods_per_year: your own estimates need it, as the returns have no dates. Give it.")
+        return frequencies.periods_per_year(self._dates, frequencies.usual_frequency(self._dates))
+
+    def _prepare_table(self) -> None:
+        """Filter the window, and give it the user's own moments, which are kept as `own_mean` and `own_covariance`."""
+        estimation = self.estimation
+        mean, covariance = estimation.source("mean"), estimation.source("covariance")
+        if (estimation.has_own_mean and not mean) or (estimation.has_own_covariance and not covariance):
+            raise ConfigError("estimation: only `run` and `frontier` read files. Give the table or function itself.")
+        self.table = self._window if self._half_life is None else self._window.filtered(self._half_life)
+        self.own_mean: Floats | None = None
+        self.own_covariance: Floats | None = None
+        if covariance:
+            self.own_covariance = own_covariance(covariance, self._frame(self._history), self._periods_per_year())
+            self.table = self.table.with_covariance(self.own_covariance)
+        if mean:
+            self.own_mean = own_mean(mean, self._frame(self._history), self._periods_per_year(), estimation.mean_dates)
+            self.table = self.table.with_mean(self.own_mean)
+
+    def _set_limits(self, turnover: Turnover | None, terms: Terms) -> None:
+        names = tuple(map(str, self.assets.tolist()))
+        constraints = self.constraints
+        if self.own_mean is not None and np.isnan(self.own_mean).any():
+            constraints = constraints.without([names[asset] for asset in np.flatnonzero(np.isnan(self.own_mean))])
+        self.turnover = turnover
+        self.region = make_region(constraints, names, turnover)
+        self.limits = self.region.limits
+        self.terms = Terms(terms.rate, terms.fee)
+        if turnover is not None and any(turnover.charges):
+            self.terms = self.terms._replace(held=np.array(turnover.current), charges=np.array(turnover.charges))
+
+    def _estimate(self) -> None:
+        terms = self.terms if isinstance(self.region, MandateRegion) else None
+        self.estimator = make_estimator(self.table, self.estimation, self.measure, terms)
         self.scenario = self.estimator.forecast
 
     @property
     def returns(self) -> pd.DataFrame:
         """A copy of the table that it estimates from."""
-        frame = pd.DataFrame(self._table, self._dates, self.assets, copy=True)
-        frame.attrs = dict(self._notes)
-        return frame
+        return self._frame(self.table.returns)
+
+    @property
+    def benchmark(self) -> Floats | None:
+        """The benchmark's returns beside that table, where risk is measured against them."""
+        return self.table.benchmark
+
+    @property
+    def holdings(self) -> pd.Series | None:
+        """The weights that are held, by asset of the window, or None if there is nothing to trade from."""
+        return None if self.turnover is None else pd.Series(self.turnover.current, self.assets, float)
+
+    def no_trade(self) -> Floats:
+        """Give what is held as a row, if the problem trades from it and it is feasible. Otherwise give no row."""
+        held = self.known_portfolios(1)
+        return held[self.region.contains(held)] if len(held) and self.turnover is not None else held[:0]
+
+    def known_portfolios(self, most: int) -> Floats:
+        """Give up to so many rows for a search to set out from: what is held, and `starts` at even steps."""
+        has_holdings = self.turnover is not None and (self.turnover.matters or self.starts is not None)
+        rows = [self.turnover.current] if self.turnover is not None and has_holdings else []
+        if self.starts is not None:
+            count = min(max(most - len(rows), 0), len(self.starts))
+            rows += list(self.starts[np.linspace(0, len(self.starts) - 1, count).round().astype(int)])
+        return np.array(rows[:most], np.float64).reshape(-1, self.n_var)
 
     def without(self, periods: Integers) -> "PortfolioProblem":
-        """The same problem on the rest of its table."""
+        """Give the problem on the rest of the window. It knows nothing of those periods, nor of what is held."""
         rest = copy.copy(self)
-        rest._table = np.delete(self._table, periods, axis=0)
+        rest._history = np.delete(self._history, periods, axis=0)
         rest._dates = None if self._dates is None else self._dates.delete(periods)
-        rest.benchmark = None if self.benchmark is None else np.delete(self.benchmark, periods)
-        rest._estimate(self.estimator.estimation)
+        rest._window = self._window.without(periods)
+        rest.starts = None
+        rest._prepare_table()
+        rest._set_limits(None, self.terms)
+        rest._estimate()
         return rest
 
-    def earned(self, portfolios: Floats, periods: Integers) -> Floats:
-        """`returns[portfolio, period]` in these periods of its table."""
-        return portfolios @ self._table[periods].T
+    def earned(self, portfolios: Floats, periods: Integers, *, as_it_was: bool = False) -> Floats:
+        """Give `returns[portfolio, period]` in these periods of its table, or of the window as it was."""
+        table = self._window if as_it_was else self.table
+        return portfolios @ table.returns[periods].T + self.terms.carry(portfolios)[:, None]
 
     def risk_of(self, paths: Floats) -> Floats:
-        """Of `returns[portfolio, period]` over all periods of its table."""
-        return self.measure.of(risky_part(paths.T, self.measure, self.benchmark).T)
+        """Give the risk of `returns[portfolio, period]` over all periods of its table."""
+        return self.measure.of(paths if self.benchmark is None else paths - self.benchmark)
 
     @property
     def resamples(self) -> bool:
@@ -148,16 +235,28 @@ class PortfolioProblem(Problem):
         return objectives
 
     def front(self, portfolios: Floats, ages: Integers | None = None) -> Front:
-        """The distinct portfolios that are non-dominated on the window's own estimates, by rising risk."""
+        """Give the distinct portfolios that are non-dominated on the window's own estimates, by rising risk.
+
+        Dominance is judged net of trading charges, and `expected_return` is before them.
+        """
         portfolios = np.array(portfolios, np.float64, ndmin=2)
         if portfolios.shape[1:] != (self.n_var,) or not len(portfolios) or not np.isfinite(portfolios).all():
             raise DataError(f"portfolios: give one or more rows of {self.n_var} weights, all of them numbers.")
         if ages is not None and (np.shape(ages) != (len(portfolios),) or pd.isna(ages).any()):
             raise DataError("ages: give a whole number for each portfolio, or leave them out.")
-        return final_front(self.estimator.forecast, portfolios, ages)
+        front = final_front(self.estimator.forecast, portfolios, ages)
+        return front._replace(expected_return=front.expected_return + self.terms.charged(front.weights))
+
+    def costs(self, portfolios: Floats) -> Floats:
+        """Give what trading to each portfolio takes from the return of one period."""
+        return self.terms.charged(portfolios) + (self.turnover.paid if self.turnover else 0.0)
 
     def forecasts(self, portfolios: Floats) -> Forecasts:
         risk, expected = risk_and_return(self.estimator.forecast, portfolios)
+        if self.turnover is not None:
+            expected -= self.turnover.paid
+        if self.estimator.moments is self.estimator:
+            return Forecasts(risk, expected, risk)
         return Forecasts(risk, expected, risk_and_return(self.estimator.moments.forecast, portfolios)[0])
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, ages: Any = None, **options: Any) -> None:

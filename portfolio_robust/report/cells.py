@@ -10,7 +10,9 @@ from portfolio_robust.analysis.table import (
     CHANGE,
     COUNT,
     FINE,
+    FINE_PERCENT,
     METRIC_TITLES,
+    MONEY,
     P_VALUE,
     PERCENT,
     RATIO,
@@ -28,6 +30,8 @@ _FORMATS = {
     PERCENT: "{:z.1%}",
     CHANGE: "{:+z,.1f}%",
     FINE: "{:z.4f}",
+    FINE_PERCENT: "{:z.2%}",
+    MONEY: "{:z,.2f}",
 }
 
 

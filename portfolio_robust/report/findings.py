@@ -95,6 +95,8 @@ def _of_search(price: pd.DataFrame) -> str:
 
 
 def stats_findings(summary: Summary) -> list[str]:
+    if not summary.study.results.has_metrics:
+        return [_of_forecasts(_frame(summary, "forecasts"))]
     compared = _frame(summary, "windows")
     modes = [] if compared.empty else compared["mode"].unique()[::-1]
     is_ablation = "ablation" in summary.keys and len(modes) == 2  # one sentence then covers the middle mode
@@ -145,6 +147,8 @@ def backtest_findings(backtest: Document) -> list[str]:
     ]
     for name, rows in table[table["mode"] == "benchmark"].groupby("algorithm"):
         sentences[0] += f" The benchmark, {name}, earned {outcome(rows)}."
+    if "ruined" in own and len(ruined := own[own["ruined"] > 0]):
+        sentences.append(f"Ruined, having lost everything: {listing(ruined['algorithm'] + ' ' + ruined['mode'])}.")
     tests = [table for table in backtest.tables if table.key.startswith("sharpe")]
     sentences += [_of_sharpe(table, bool(number)) for number, table in enumerate(reversed(tests))]
     return list(filter(None, sentences))

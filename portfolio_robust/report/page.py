@@ -12,6 +12,7 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
+from portfolio_robust.analysis.backtest.exposure import has_exposure
 from portfolio_robust.analysis.backtest.holding import Backtest, run_backtest
 from portfolio_robust.analysis.backtest.tables import backtest_tables
 from portfolio_robust.analysis.forecasts import along_the_front
@@ -20,11 +21,11 @@ from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import TEXT, Document
 from portfolio_robust.errors import FolderError, InputError
-from portfolio_robust.experiment.config import BacktestSettings
 from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
 from portfolio_robust.report.figures import comparison, fronts, holding, search, style
 from portfolio_robust.report.findings import backtest_findings, stats_findings
+from portfolio_robust.trading.settings import BacktestSettings
 
 _MOST_FRONTS = 1000  # for the window chooser; keeps the page to a few megabytes
 _MOST_WINDOWS = 120
@@ -67,8 +68,8 @@ def _backtest(study: Study, settings: BacktestSettings) -> Backtest | FolderErro
         return error
 
 
-def _drawings(study: Study, summary: Summary, backtest: Backtest | FolderError, axis: views.RiskAxis) -> Drawings:
-    """Of the entrants in `study`, but for the sweep, which shows all."""
+def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Drawings:
+    """Give the figures of the metrics for the entrants in `study`, but for the sweep, which shows all."""
     found: Drawings = {}
     if (raw := summary.get("windows")) and (equal := summary.get("equal_risk")):
         changes = [frame[frame["algorithm"].isin(study.labels)] for frame in (raw.frame(), equal.frame())]
@@ -82,10 +83,18 @@ def _drawings(study: Study, summary: Summary, backtest: Backtest | FolderError, 
     if study.results.has_traces and (curves := convergence(study)):
         found["convergence"] = partial(search.convergence, curves, "hypervolume", "Hypervolume")
         found["ages"] = partial(search.convergence, curves, "mean_age", "Mean age (generations)")
-    if isinstance(backtest, Backtest):
-        for draw in (holding.rolling_volatility, holding.wealth, holding.drawdown, holding.weights):
-            found[draw.__name__.replace("_", "-")] = partial(draw, backtest)
-    return {name: cache(draw) for name, draw in found.items()}
+    return found
+
+
+def _backtest_drawings(study: Study, backtest: Backtest | FolderError) -> Drawings:
+    if not isinstance(backtest, Backtest):
+        return {}
+    figures = [holding.rolling_volatility, holding.wealth, holding.drawdown, holding.weights]
+    if backtest.path.costs.any() or any(map(study.results.plan.trades, backtest.strategies[:-1])):
+        figures += [holding.turnover, holding.costs]
+    if has_exposure(backtest):
+        figures += [holding.cash, holding.gross_exposure]
+    return {draw.__name__.replace("_", "-"): partial(draw, backtest) for draw in figures}
 
 
 def _template() -> jinja2.Template:
@@ -114,15 +123,23 @@ def build_report(
         money = backtest_tables(study, backtest, baseline, level)
     else:
         money = Document([f"No backtest: {backtest}"], [])
-    window_views, axis = _window_views(drawn, chosen), views.RiskAxis.of(results.measure, results.plan.dataset)
-    drawings = _drawings(drawn, summary, backtest if drawn is study else _backtest(drawn, settings), axis)
+    axis = views.RiskAxis.of(results.measure, results.plan.dataset)
+    drawings = _backtest_drawings(drawn, backtest if drawn is study else _backtest(drawn, settings))
+    window_views = {}
+    findings, stats = backtest_findings(money), Document(summary.notes, [])
+    if results.has_metrics:
+        drawings = _metric_drawings(drawn, summary, axis) | drawings
+        window_views = _window_views(drawn, chosen)
+        findings, stats = stats_findings(summary) + findings, summary.document()
+    drawings = {name: cache(draw) for name, draw in drawings.items()}
     with style.house_style():
         images = {name: base64.b64encode(style.encoded(draw(), "svg")).decode() for name, draw in drawings.items()}
     html = _template().render(
         name=results.folder.resolve().name,
-        findings=stats_findings(summary) + backtest_findings(money),
+        findings=findings,
+        has_metrics=results.has_metrics,
         level=level,
-        stats=summary.document(),
+        stats=stats,
         leading=summary.leading_key,
         money=money,
         cells=cells,
@@ -130,7 +147,7 @@ def build_report(
         images=images,
         n_drawn=len(drawn.labels),
         n_entrants=n_entrants,
-        chosen=window_views[chosen]["date"],
+        chosen=chosen.date().isoformat(),
         n_windows=len(study.dates),
         chooser={
             "period": axis.period,
@@ -144,5 +161,7 @@ def build_report(
         ),
         manifest=results.manifest,
     )
+    if not results.has_metrics:
+        return Report(html, drawings)
     # The page draws these itself, for the window that the reader chooses.
     return Report(html, drawings | {key: partial(f, window_views[chosen], axis) for key, f in _OF_ONE_WINDOW.items()})

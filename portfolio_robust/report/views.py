@@ -12,6 +12,7 @@ from portfolio_robust.experiment.storage.results import front_rows
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.metrics.indicators import attainment_surfaces
 from portfolio_robust.model.risk.measure import Measure
+from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
@@ -20,6 +21,7 @@ POINTS_PER_FRONT = 40
 MOST_NAMED_ASSETS = 11
 _REFERENCE_POINTS = 120
 _RISK_BINS = 24
+_NO_CASH = 1e-6
 _POINT_COLUMNS = ["risk", "expected_return", "realized_risk", "realized_return"]
 
 
@@ -41,12 +43,21 @@ class RiskAxis(NamedTuple):
 
 def largest_holdings(weights: Floats, assets: pd.Index) -> tuple[list[str], Floats]:
     """The assets that are held most, with the rest added up, along the last axis of `weights`."""
-    totals = weights.reshape(-1, len(assets)).sum(axis=0)
+    totals = np.abs(weights).reshape(-1, len(assets)).sum(axis=0)
     if len(assets) <= MOST_NAMED_ASSETS + 1:
         return list(assets), weights
     named = np.sort(np.argsort(-totals, kind="stable")[:MOST_NAMED_ASSETS])
     rest = np.delete(weights, named, axis=-1).sum(axis=-1, keepdims=True)
     return [*assets[named], "all others"], np.concatenate([weights[..., named], rest], axis=-1)
+
+
+def shown_holdings(weights: Floats, assets: pd.Index) -> tuple[list[str], Floats]:
+    """Give the largest holdings, and last the cash if there is any."""
+    names, largest = largest_holdings(weights, assets)
+    cash = np.where(weights.any(axis=-1), cash_of(weights), 0.0)  # a ruined strategy has no cash either
+    if np.abs(cash).max() < _NO_CASH:
+        return names, largest
+    return [*names, "cash"], np.concatenate([largest, cash[..., None]], axis=-1)
 
 
 def _percent(values: Any, decimals: int = 3) -> list:
@@ -70,7 +81,7 @@ def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
         spans.setdefault(Series(job.algorithm, job.mode), []).append(span)
     rows = {series: evenly(range(own[0].start, own[0].stop), POINTS_PER_FRONT) for series, own in spans.items() if own}
     points = table[_POINT_COLUMNS].to_numpy()
-    names, weights = largest_holdings(
+    names, weights = shown_holdings(
         table[weight_columns(results.returns.columns)].to_numpy()[np.concatenate(list(rows.values()))],
         results.returns.columns,
     )

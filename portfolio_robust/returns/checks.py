@@ -56,7 +56,8 @@ def _interrupted(returns: pd.DataFrame) -> list[str]:
     return [f"{asset} ({count})" for asset, count in holes[holes > 0].items()]
 
 
-def table_warnings(returns: pd.DataFrame, frequency: str) -> list[str]:
+def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None = None) -> list[str]:
+    """A daily `benchmark` may have gaps, which are its holidays."""
     findings = {
         "stale prices, unchanged for a long time: {}. If that is filler, empty those cells, list the value in "
         "`missing`, or set data.start.": _stale(returns, frequency),
@@ -65,6 +66,6 @@ def table_warnings(returns: pd.DataFrame, frequency: str) -> list[str]:
         f"skipped periods: no {FREQUENCIES[frequency].word} has returns between {{}}. Windows run across such "
         "holes.": _skipped(returns.index, frequency),
         "returns are missing inside the history of {}. An asset sits out every window that has such a gap; "
-        f"for holidays, set {setting('fill_gaps')}.": _interrupted(returns),
+        f"for holidays, set {setting('fill_gaps')}.": _interrupted(returns.drop(columns=benchmark or [])),
     }
     return [message.format(listing(found, most=4)) for message, found in findings.items() if found]

@@ -1,6 +1,6 @@
 """All that depends on how long a period is."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,3 +48,25 @@ def periods_per_year(dates: pd.DatetimeIndex, frequency: str) -> int:
         return usual
     n_days = len(open_weekdays(dates))
     return _DAYS_A_YEAR.get(n_days, usual) if n_days == 7 or len(dates) >= 30 else usual
+
+
+def usual_frequency(dates: pd.DatetimeIndex) -> str:
+    """Give the frequency whose period is nearest to the usual gap between these dates."""
+    gap = np.median(np.diff(dates.to_numpy("datetime64[D]")).astype(float))
+    return min(FREQUENCIES, key=lambda name: abs(np.log(max(gap, 1) * FREQUENCIES[name].per_year / 365)))
+
+
+def coming_date(dates: pd.DatetimeIndex) -> pd.Timestamp:
+    """Give the date that the period after these would have, if it is no holiday."""
+    frequency = usual_frequency(dates)
+    if FREQUENCIES[frequency].is_whole_months:
+        return (dates[-1].to_period(FREQUENCIES[frequency].code) + 1).end_time.normalize()
+    if frequency == WEEKLY:
+        return dates[-1] + pd.Timedelta(days=7)
+    days = pd.date_range(dates[-1], periods=8)[1:]
+    return days[days.day_of_week.isin(open_weekdays(dates) if len(dates) >= 14 else {*range(5), *dates.day_of_week})][0]
+
+
+def periodic_rate(annual: Any, periods_per_year: float) -> Any:
+    """Give the rate per period that compounds to this one a year."""
+    return (1 + annual) ** (1 / periods_per_year) - 1

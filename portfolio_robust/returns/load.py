@@ -1,5 +1,6 @@
 """The one way in: from files, or a DataFrame, to a clean table of decimal returns."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
+from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.calendar import fill_gaps, period_returns
 from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_holiday, on_weekdays, weekdays_of_each
-from portfolio_robust.returns.options import SHARED, DataSettings, period_of
-from portfolio_robust.returns.reading.source import Source, read_source
+from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.prices import last_quotes
+from portfolio_robust.returns.rates import constant_rates, read_rates
+from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
+from portfolio_robust.returns.spans import on_dates
 
 
 def _join(sources: list[Source], frequency: str, usual_fill: int) -> pd.DataFrame:
@@ -62,6 +67,8 @@ def _cut(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
 
 def _check_names(settings: DataSettings, sources: list[Source], available: list[str]) -> None:
     for name in settings.wanted or filter(None, [settings.benchmark]):
+        if name == settings.risk_free:
+            raise DataError(f"data.risk_free: '{name}' is never held. Take it out of `assets` and `benchmark`.")
         if name not in available:
             key = "benchmark" if name == settings.benchmark else "assets"
             raise DataError(f"data.{key}: there is no asset '{name}'. {suggestion(name, available)}")
@@ -86,13 +93,66 @@ def _bridging(returns: pd.DataFrame, calendars: list[set[int]]) -> dict[str, Any
     return {"fill_gaps": longest} | ({"calendar": SHARED} if any(own != calendars[0] for own in calendars) else {})
 
 
+def _with_benchmark_aligned(
+    returns: pd.DataFrame, sources: list[Source], name: str, frequency: str, weekdays: set[int] | None
+) -> pd.DataFrame:
+    """Where all files are daily, take the benchmark's returns from one of the assets' days to the next."""
+    own = next((source for source in sources if name in source.values), None)
+    if own is None or any(source.frequency != DAILY for source in sources):
+        return returns
+    quoted = (source.values.drop(columns=name, errors="ignore").dropna(how="all") for source in sources)
+    days = pd.concat([table.iloc[:, :0] for table in quoted]).index.unique().sort_values()
+    days = days if weekdays is None else days[days.day_of_week.isin(weekdays)]
+    values = (own.values[name].reindex(days) if own.are_prices else on_dates(own.values[name], days)).dropna()
+    if len(values) < 2:
+        return returns
+    aligned = period_returns(values.to_frame(), own.are_prices, DAILY, frequency, 0, Account(name))[0][name]
+    aligned = aligned.reindex(returns.index.to_period(FREQUENCIES[frequency].code)).set_axis(returns.index)
+    return returns.assign(**{name: aligned if frequency == DAILY else aligned.fillna(returns[name])})
+
+
+def _rate_column(name: str, read: list[Reading]) -> tuple[Raw, str | None]:
+    """Find the column of rates among the data or in a file of its own, with the unit of the returns beside it."""
+    for source, _, raw in read:
+        if raw is not None:
+            return raw, (source.account.facts.get("unit", "").partition(" ")[0] or None) if source else None
+    if not name.startswith(BUILTIN) and not os.path.isfile(name):  # noqa: PTH113 (it never raises)
+        advice = suggestion(name, [own for reading in read for own in reading.names])
+        raise DataError(f"data.risk_free: '{name}' is no rate, no column of the data and no file. {advice}")
+    raw, names = read_raw(FileOptions(path=name))
+    if raw is None or len(names) > 1:
+        raise DataError(
+            f"data.risk_free: {name} has the columns {listing(names)}. List it among the data files, and name the "
+            "column here. `assets` keeps its other columns out."
+        )
+    return raw, None
+
+
+def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
+    dataset = replace(dataset, borrow_fee=settings.borrow_fee or 0.0)
+    dates, per_year = dataset.returns.index, dataset.periods_per_year
+    if not isinstance(settings.risk_free, str):
+        rates = None if settings.risk_free is None else constant_rates(settings.risk_free, dates, per_year)
+        return replace(dataset, rates=rates)
+    raw, unit = _rate_column(settings.risk_free, read)
+    rates = read_rates(raw, settings.risk_free_as, unit, dates, dataset.frequency, per_year)
+    return replace(dataset, rates=rates, accounts=[*dataset.accounts, raw.account])
+
+
+def _last_prices(sources: list[Source], settings: DataSettings) -> pd.DataFrame | None:
+    end = period_of(settings.end).end_time if settings.end else None
+    tables = [last_quotes(source.values.loc[:end]) for source in sources if source.are_prices]
+    return pd.concat(tables) if tables else None
+
+
 def load_returns(
     settings: DataSettings, folder: Path = Path(), frame: pd.DataFrame | None = None, *, bridge_holidays: bool = False
 ) -> Dataset:
     """Read the files, relative to `folder`, or else `frame` with the options of the one file."""
-    read = [read_source(options, settings, frame) for options in settings.located(folder).files]
-    sources = [source for source, _ in read if source]
-    _check_names(settings, sources, [name for _, names in read for name in names])
+    settings = settings.located(folder)
+    read = [read_source(options, settings, frame) for options in settings.files]
+    sources = [reading.source for reading in read if reading.source]
+    _check_names(settings, sources, [name for reading in read for name in reading.names])
     frequency, chosen = max((source.target for source in sources), key=coarseness), {}
     may_bridge = bridge_holidays and settings.calendar is None and all(s.options.fill_gaps is None for s in sources)
     is_needed = frequency == DAILY and (may_bridge or settings.calendar == SHARED)
@@ -101,6 +161,11 @@ def load_returns(
     returns = _table(sources, settings, frequency, weekdays)
     if may_bridge and is_needed and (chosen := _bridging(returns, calendars)):
         returns = _table(sources, settings.model_copy(update=chosen), frequency, weekdays)
+    if settings.benchmark:
+        is_shared = frequency == DAILY and SHARED in (settings.calendar, chosen.get("calendar"))
+        returns = _with_benchmark_aligned(
+            returns, sources, settings.benchmark, frequency, weekdays if is_shared else None
+        )
     if np.isinf(returns.to_numpy()).any():
         raise DataError(f"data: a return of {np.isinf(returns).any().idxmax()} is infinite. Correct its prices.")
 
@@ -120,5 +185,9 @@ def load_returns(
     # One block in memory, so that cutting a window from it is cheap.
     returns = pd.DataFrame(returns.to_numpy()[:, ~absent], returns.index, returns.columns[~absent])
     dataset = Dataset.of_table(returns, frequency, settings.benchmark, settings.periods_per_year)
-    warnings += table_warnings(returns, frequency)
-    return replace(dataset, accounts=[source.account for source in sources], warnings=warnings, chosen=chosen)
+    has_closures = settings.benchmark and frequency == DAILY
+    warnings += table_warnings(returns, frequency, settings.benchmark if has_closures else None)
+    accounts = [source.account for source in sources]
+    last_prices = _last_prices(sources, settings)
+    dataset = replace(dataset, accounts=accounts, warnings=warnings, chosen=chosen, last_prices=last_prices)
+    return _with_rates(dataset, settings, read)

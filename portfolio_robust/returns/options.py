@@ -2,6 +2,7 @@
 
 import re
 from os import PathLike, fspath
+from os.path import isfile
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -11,12 +12,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from portfolio_robust.errors import suggestion
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES
-from portfolio_robust.settings import ONE_OR_MORE, Count, Section, Whole, distinct, one_of
+from portfolio_robust.settings import ONE_OR_MORE, Count, Number, Section, Whole, distinct, one_of, parse_number
 
 KINDS = RETURNS, PRICES = "returns", "prices"
 UNITS = DECIMAL, PERCENT = "decimal", "percent"
 BUILTIN = "builtin:"
 SHARED = "shared"
+RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns"
 
 
 def period_of(text: str) -> pd.Period:
@@ -67,6 +69,19 @@ def _zone(name: str) -> str:
     return name
 
 
+def _rate_or_name(given: Any) -> Any:
+    """Take a number as a rate a year, and any other text as the name of a column or a file."""
+    try:
+        rate = parse_number(fspath(given) if isinstance(given, PathLike) else given)
+    except ValueError:
+        return given if isinstance(given, bool) else str(given)
+    if not isinstance(rate, int | float):
+        raise ValueError("give a rate a year, such as 2%, or the name of a column or a file.")
+    if not -0.1 <= rate <= 0.5:
+        raise ValueError(f"a rate a year must be from -10% to 50%, not {rate:.0%}. Write two percent as 2% or 0.02.")
+    return float(rate)
+
+
 PeriodText = Annotated[str, BeforeValidator(_period_text)]
 Text = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Text, ...], ONE_OR_MORE, Field(min_length=1), AfterValidator(distinct)]
@@ -114,6 +129,9 @@ class DataSettings(ReadingOptions):
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
     periods_per_year: Count | None = None
     benchmark: Text | None = None  # a column that is compared with, and never held
+    risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name)] | None = None
+    risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
+    borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -125,7 +143,10 @@ class DataSettings(ReadingOptions):
             f if f.path.startswith((BUILTIN, "~/")) else f.model_copy(update={"path": str(folder / f.path)})
             for f in self.path
         )
-        return self.model_copy(update={"path": tuple(moved)})
+        update: dict[str, Any] = {"path": tuple(moved)}
+        if isinstance(self.risk_free, str) and isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
+            update["risk_free"] = str(folder / self.risk_free)
+        return self.model_copy(update=update)
 
     @property
     def wanted(self) -> tuple[str, ...] | None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from portfolio_robust.errors import DataError
+from portfolio_robust.returns.frequencies import coming_date
 from portfolio_robust.settings import Count, Section, Whole
 
 
@@ -32,11 +33,18 @@ class Window:
     names: pd.Index | None = None
     benchmark: NDArray[np.float64] | None = None
     benchmark_outcome: float = np.nan
+    periods_per_year: int | None = None
+    rate: float = 0.0  # the last known risk-free rate; it and the next three are per period
+    past_rates: NDArray[np.float64] | None = None
+    rate_outcome: float = 0.0
+    borrow_fee: float = 0.0
 
     def moved_on(self) -> "Window":
-        """With `outcome` as its last period. Only its returns move."""
+        """Give the window with `outcome` as its last period. Only its returns and rates move."""
         benchmark = None if self.benchmark is None else np.append(self.benchmark[1:], self.benchmark_outcome)
-        return replace(self, history=np.vstack([self.history[1:], self.outcome]), benchmark=benchmark)
+        rates = None if self.past_rates is None else np.append(self.past_rates[1:], self.rate_outcome)
+        history = np.vstack([self.history[1:], self.outcome])
+        return replace(self, history=history, benchmark=benchmark, past_rates=rates, rate=self.rate_outcome)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -66,6 +74,14 @@ def takes_part(returns: pd.DataFrame, ends: NDArray[np.int64], size: int) -> NDA
     return missing_so_far[ends] == missing_so_far[ends - size]
 
 
+def benchmark_part(benchmark: pd.Series, first: int, stop: int) -> NDArray[np.float64]:
+    values = benchmark.to_numpy()
+    part = values[first:stop].copy()
+    if first and np.isnan(values[first - 1]) and not np.isnan(values[:first]).all():
+        part[0] = np.nan  # its return covers days before the window
+    return part
+
+
 def window_at(returns: pd.DataFrame, end: int, size: int, benchmark: pd.Series | None = None) -> Window:
     rows = returns.iloc[end - size : end + 1].to_numpy()
     assets = complete_assets(rows[:-1])
@@ -74,16 +90,18 @@ def window_at(returns: pd.DataFrame, end: int, size: int, benchmark: pd.Series |
     window = Window(iso(returns.index[end]), assets, history, np.nan_to_num(outcome), np.isnan(outcome), *labels)
     if benchmark is None:
         return window
-    return replace(window, benchmark=benchmark.to_numpy()[end - size : end], benchmark_outcome=benchmark.iloc[end])
+    return replace(window, benchmark=benchmark_part(benchmark, end - size, end), benchmark_outcome=benchmark.iloc[end])
 
 
 def latest_window(returns: pd.DataFrame, size: int, benchmark: pd.Series | None) -> Window:
-    """For the coming period, which has neither a date nor an outcome yet."""
+    """Give the window for the coming period, which has no outcome yet."""
     recent = returns.iloc[-size:]
     assets = complete_assets(recent.to_numpy())
-    outcome, own = np.zeros(len(assets)), None if benchmark is None else benchmark.to_numpy()[-size:]
+    outcome = np.zeros(len(assets))
+    labels = recent.index, recent.columns[assets]
+    own = None if benchmark is None else benchmark_part(benchmark, len(returns) - size, len(returns))
     return Window(
-        "", assets, recent.to_numpy()[:, assets], outcome, outcome == 0, recent.index, recent.columns[assets], own
+        iso(coming_date(returns.index)), assets, recent.to_numpy()[:, assets], outcome, outcome == 0, *labels, own
     )
 
 

@@ -69,7 +69,9 @@ def test_the_standard_error_by_hand():
     """The two stand-ins stray from their mean by ±(a − b) / 2, whose variance adds to that of the held-out returns."""
     table = made_up_returns(n_assets=2).to_numpy()
     held_out, problem = np.r_[table[:15, 0], table[15:, 1]][None], pr.PortfolioProblem(table)
-    found = Validation(held_out, [np.array([[1.0, 0]]), np.array([[0.0, 1]])]).standard_error(problem)
+    found = Validation(
+        held_out, problem.risk_of(held_out), [np.array([[1.0, 0]]), np.array([[0.0, 1]])]
+    ).standard_error(problem)
     assert found == pytest.approx(((held_out.var(ddof=1) + np.var(table @ [0.5, -0.5], ddof=1)) / 30) ** 0.5)
 
 

@@ -11,7 +11,7 @@ from skfolio import measures
 import portfolio_robust as pr
 from portfolio_robust.analysis.tail_forecasts import kupiec
 from portfolio_robust.model.risk import MEASURES
-from portfolio_robust.returns.reading.labelled import read_holdings
+from portfolio_robust.trading.holdings import read_holdings
 from tests.helpers import assert_within_mandate, invoke, made_up_returns, run_experiment, stored, write_experiment
 
 NAMES = ["a0", "a1", "a2", "a3", "a4"]
@@ -176,8 +176,6 @@ def test_trades_from_holdings_that_have_drifted_and_must_partly_be_sold(tmp_path
     ("text", "message"),
     [
         ("asset,weight\na0,0.5\na1,0.4\n", "add up to 90.0%"),
-        ("asset,weight\na0,1.2\na1,-0.2\n", "a1 has -0.2"),
-        ("asset,weight\na0,0.5\na0,0.5\n", "line 3: 'a0' comes twice"),
         ("asset,weight\na0,0.5\na1,half\n", "line 3: 'half' is not a number"),
         ("asset,shares\na0,5\na1,7\n", "none is clearly weights or money"),
     ],
@@ -190,5 +188,5 @@ def test_unclear_holdings_are_refused(tmp_path, text, message):
 
 def test_a_guessed_code_page_of_holdings_is_warned_of(tmp_path, caplog):
     (tmp_path / "held.csv").write_bytes("asset,weight\nCafé,1\n".encode("cp1252"))
-    assert read_holdings(tmp_path / "held.csv").to_dict() == {"Café": 1}
+    assert read_holdings(tmp_path / "held.csv", pd.Index(["Café"])).weights.to_dict() == {"Café": 1}
     assert "save it as UTF-8" in caplog.text

@@ -6,13 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from portfolio_robust.frontiers.envelope import Envelope
 from portfolio_robust.frontiers.holdings_search import search_holdings
-from portfolio_robust.frontiers.reference import reference_frontier, relaxed_frontier
+from portfolio_robust.frontiers.reference import reference_frontier
+from portfolio_robust.frontiers.tracer import Tracer
 from portfolio_robust.metrics.measures import Hypervolume
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.limits.projection import project
 from portfolio_robust.model.limits.region import Region
 from portfolio_robust.model.limits.repair import initial_portfolios
+from portfolio_robust.model.limits.uniform import project
 from portfolio_robust.model.scenarios.estimator import Estimator
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.stream import new_stream
@@ -107,8 +109,7 @@ def test_the_heuristic_comes_close_to_the_enumeration(seed, constraints):
     returns = made_up_returns(60, 15, seed).to_numpy()
     scenario, limits = Estimator(returns).forecast, constraints.limits(15)
     exact, is_exact = reference_frontier(scenario, Region(limits))
-    relaxed = relaxed_frontier(scenario.covariance, scenario.mean, limits.cap)
-    found = search_holdings(scenario.covariance, scenario.mean, limits, relaxed)
+    found = search_holdings(Tracer(scenario, Region(limits)))
     levels = found.risk_levels(20_000)
     assert is_exact
     assert 0.9995 < Hypervolume.against(exact).share(levels, found.best_return(levels)) < 1.0001
@@ -127,6 +128,6 @@ def test_too_many_sets_are_searched_and_say_so():
 def test_the_relaxed_frontier_matches_the_or_librarys(reference_data, number):
     mean, covariance = read_moments(reference_data / "orlib", number)
     risk, expected = read_frontier(reference_data / "orlib", number)
-    frontier = relaxed_frontier(covariance, mean, 1.0)
+    frontier = Envelope.of_sets(covariance, mean, np.arange(len(mean))[None], 0.0, 1.0)
     inner = risk > 1.01 * risk.min()  # where it is vertical, the file's rounding of variance decides
     np.testing.assert_allclose(frontier.best_return(risk[inner]), expected[inner], atol=2e-7)

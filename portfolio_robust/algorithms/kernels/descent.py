@@ -1,13 +1,15 @@
-"""One step of steepest descent in variance, among a portfolio's own holdings and at the same expected return.
+"""One step of steepest descent in variance, among a portfolio's own holdings and at the same net return.
 
 Crowding is blind to how far from the frontier a non-dominated child is, so slightly inefficient children keep
-replacing efficient parents. This step takes most of that slack out of them.
+replacing efficient parents. This step takes most of that slack out of them. `assets` are those of a mandate.
 """
+
+import math
 
 import numpy as np
 
-from portfolio_robust.model.constraints import Limits
 from portfolio_robust.model.limits.holdings import list_holdings
+from portfolio_robust.model.limits.mandate import CHARGE, CURRENT, FLOOR, LONG_CAP, bounds_of
 from portfolio_robust.model.scenarios.excerpt import excerpt_variance, gather_pulls, new_gathering
 from portfolio_robust.model.scenarios.scenario import series_variance
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf
@@ -18,12 +20,17 @@ _ROUNDING = 1e-16  # a direction this short, relative to the gradient and square
 
 
 @leaf
-def _keep_free(portfolio: Floats, held: Indices, count: int, limits: Limits) -> int:
-    """Shorten the list to the holdings that are at no limit, or to nothing if they are too few to move."""
+def _keep_free(portfolio: Floats, held: Indices, count: int, mean: Floats, assets: Floats, gains: Floats) -> int:
+    """Shorten the list to the holdings that are at no limit and are being traded, and fill in their net gains.
+
+    If they are too few to move, none are kept.
+    """
     n_free = 0
     for place in range(count):
-        held[n_free] = held[place]
-        n_free += limits.floor < portfolio[held[place]] < limits.cap
+        asset = held[n_free] = held[place]
+        trade = portfolio[asset] - assets[CURRENT, asset]
+        gains[asset] = mean[asset] - math.copysign(assets[CHARGE, asset], trade)
+        n_free += assets[FLOOR, asset] < abs(portfolio[asset]) < assets[LONG_CAP, asset] and trade != 0.0
     return n_free if n_free >= _FEWEST_FREE else 0
 
 
@@ -48,39 +55,55 @@ def _keep_budget_and_return(direction: Floats, free: Indices, mean: Floats) -> f
 
 
 @leaf
-def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, limits: Limits) -> None:
-    """Go that far, or until a weight meets its limit."""
+def _end_of_move(weight: float, assets: Floats, asset: int, is_upward: bool) -> float:
+    """Give the limit that a weight meets first, or what is held if that comes before it."""
+    low, high = bounds_of(assets, asset, weight < 0.0, 0.0)
+    current = assets[CURRENT, asset]
+    if is_upward:
+        return min(high, current) if current > weight else high
+    return max(low, current) if current < weight else low
+
+
+@leaf
+def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, assets: Floats) -> None:
+    """Go that far, or until a weight meets the end of its move."""
+    stopper = -1
     for asset in free:
         if direction[asset] != 0.0:
-            limit = limits.cap if direction[asset] > 0.0 else limits.floor
-            size = min(size, (limit - portfolio[asset]) / direction[asset])
+            end = _end_of_move(portfolio[asset], assets, asset, direction[asset] > 0.0)
+            if (end - portfolio[asset]) / direction[asset] < size:
+                size, stopper = (end - portfolio[asset]) / direction[asset], asset
     for asset in free:
-        portfolio[asset] = min(max(portfolio[asset] + size * direction[asset], limits.floor), limits.cap)
+        end = _end_of_move(portfolio[asset], assets, asset, direction[asset] > 0.0)
+        moved = portfolio[asset] + size * direction[asset]
+        portfolio[asset] = end if asset == stopper or (end - moved) * direction[asset] < 0.0 else moved
 
 
 @kernel
 def descend(
-    portfolios: Floats, mean: Floats, series: Floats, period_weights: Floats, ridge: float, limits: Limits
+    portfolios: Floats, mean: Floats, series: Floats, period_weights: Floats, ridge: float, assets: Floats
 ) -> None:
-    """In place, under the scenario given in its series form. Weights at a limit stay there."""
-    held, direction, path = np.empty(len(mean), np.uint32), np.empty(len(mean)), np.empty(len(period_weights))
+    """Take the step in place, under a scenario in its series form. Weights at a limit stay there."""
+    held, path = np.empty(len(mean), np.uint32), np.empty(len(period_weights))
+    direction, gains = np.empty(len(mean)), np.empty(len(mean))
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
         count = list_holdings(portfolio, held)
         series_variance(portfolio, held[:count], series, period_weights, ridge, path)
-        free = held[: _keep_free(portfolio, held, count, limits)]
+        free = held[: _keep_free(portfolio, held, count, mean, assets, gains)]
         for asset in free:
             direction[asset] = -dot(series[asset], path) - ridge * portfolio[asset]
-        length = _keep_budget_and_return(direction, free, mean)
+        length = _keep_budget_and_return(direction, free, gains)
         if length > 0.0:
             curvature = series_variance(direction, free, series, period_weights, ridge, path)
-            _step(portfolio, direction, free, length / curvature, limits)
+            _step(portfolio, direction, free, length / curvature, assets)
 
 
 @kernel
-def descend_by_excerpt(portfolios: Floats, mean: Floats, places: Indices, covariance: Floats, limits: Limits) -> None:
-    """The same step, from the covariance of the assets that they hold."""
-    held, direction, gathering = np.empty(len(mean), np.uint32), np.empty(len(mean)), new_gathering(len(mean))
+def descend_by_excerpt(portfolios: Floats, mean: Floats, places: Indices, covariance: Floats, assets: Floats) -> None:
+    """Take the same step, from the covariance of the assets that the portfolios hold."""
+    held, gathering = np.empty(len(mean), np.uint32), new_gathering(len(mean))
+    direction, gains = np.empty(len(mean)), np.empty(len(mean))
     pulls = gathering[2]
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
@@ -88,13 +111,8 @@ def descend_by_excerpt(portfolios: Floats, mean: Floats, places: Indices, covari
         gather_pulls(portfolio, held[:count], places, covariance, gathering)
         for place in range(count):
             direction[held[place]] = -pulls[place]
-        free = held[: _keep_free(portfolio, held, count, limits)]
-        length = _keep_budget_and_return(direction, free, mean)
+        free = held[: _keep_free(portfolio, held, count, mean, assets, gains)]
+        length = _keep_budget_and_return(direction, free, gains)
         if length > 0.0:
-            _step(
-                portfolio,
-                direction,
-                free,
-                length / excerpt_variance(direction, free, places, covariance, gathering),
-                limits,
-            )
+            curvature = excerpt_variance(direction, free, places, covariance, gathering)
+            _step(portfolio, direction, free, length / curvature, assets)

@@ -54,7 +54,7 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
 
     With `apart_only`, members at the very same point are left out, and counted in the result.
     """
-    points, origin = layout.points, layout.places[member]
+    points, origin = layout.points, np.int64(layout.places[member])
     risk, expected, age = points[origin, _RISK], points[origin, _RETURN], points[origin, _AGE]
     for slot in range(len(nearest)):
         nearest[slot] = np.inf

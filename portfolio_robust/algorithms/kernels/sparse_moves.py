@@ -7,15 +7,14 @@ holdings rather than genes, of which nearly all are zero.
 
 import numpy as np
 
-from portfolio_robust.algorithms.kernels.variation import clamp
 from portfolio_robust.model.constraints import Limits
 from portfolio_robust.model.limits.holdings import (
     add_random,
     copy_row,
     drop,
+    round_holdings,
     smallest_place,
 )
-from portfolio_robust.model.limits.projection import round_to_limits
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf
 from portfolio_robust.numerics.stream import Stream, below, between, log_uniform, uniform
 
@@ -36,9 +35,9 @@ def _neighbour(by_risk: Indices, place: int, stream: Stream) -> int:
 
 
 @leaf
-def _along(origin: Floats, scale: float, plus: Floats, minus: Floats, child: Floats) -> None:
+def _along(origin: Floats, scale: float, plus: Floats, minus: Floats, lowest: float, child: Floats) -> None:
     for gene in range(len(child)):
-        child[gene] = clamp(origin[gene] + scale * (plus[gene] - minus[gene]))
+        child[gene] = min(max(origin[gene] + scale * (plus[gene] - minus[gene]), lowest), 1.0)
 
 
 @kernel
@@ -51,7 +50,7 @@ def _places(by_risk: Indices) -> Indices:
 
 @kernel
 def blend_neighbours(
-    members: Floats, by_risk: Indices, parents: Indices, chance: float, children: Floats, stream: Stream
+    members: Floats, by_risk: Indices, parents: Indices, chance: float, lowest: float, children: Floats, stream: Stream
 ) -> None:
     """Each child is its parent, moved with that chance along the line to a neighbour."""
     places = _places(by_risk)
@@ -59,28 +58,30 @@ def blend_neighbours(
         parent = members[parents[child]]
         if uniform(stream) < chance:
             mate = members[_neighbour(by_risk, places[parents[child]], stream)]
-            _along(parent, between(stream, _BLEND_FROM, _BLEND_TO), mate, parent, children[child])
+            _along(parent, between(stream, _BLEND_FROM, _BLEND_TO), mate, parent, lowest, children[child])
         else:
             copy_row(parent, children[child])
 
 
 @kernel
-def neighbour_trials(members: Floats, by_risk: Indices, cr: float, f: float, trials: Floats, stream: Stream) -> None:
+def neighbour_trials(
+    members: Floats, by_risk: Indices, cr: float, f: float, lowest: float, trials: Floats, stream: Stream
+) -> None:
     """With chance `cr`, a trial is its target plus f times the difference of two of the target's neighbours."""
     places = _places(by_risk)
     for target in range(len(members)):
         plus, minus = _neighbour(by_risk, places[target], stream), _neighbour(by_risk, places[target], stream)
         scale = f if uniform(stream) < cr else 0.0
-        _along(members[target], scale, members[plus], members[minus], trials[target])
+        _along(members[target], scale, members[plus], members[minus], lowest, trials[target])
 
 
 @leaf
-def _move(portfolio: Floats, held: Indices, count: int, limits: Limits, stream: Stream) -> None:
+def _move(portfolio: Floats, held: Indices, count: int, limits: Limits, lowest: float, stream: Stream) -> None:
     """Transfer weight between two holdings, or swap, add or drop one."""
     move, has_outsiders = uniform(stream), count < len(portfolio)
     # Small holdings are the likelier to be wrong: of two at random, take the smaller.
     place, other = below(stream, count), below(stream, count)
-    weaker = place if portfolio[held[place]] <= portfolio[held[other]] else other
+    weaker = place if abs(portfolio[held[place]]) <= abs(portfolio[held[other]]) else other
     if move < _TRANSFER or not has_outsiders:
         taker = held[(place + 1 + below(stream, count - 1)) % count]
         amount = portfolio[held[place]] * log_uniform(stream, _SMALLEST_SHARE, 1.0)
@@ -90,23 +91,17 @@ def _move(portfolio: Floats, held: Indices, count: int, limits: Limits, stream: 
         count = add_random(portfolio, held, count, portfolio[held[weaker]], stream)
         drop(portfolio, held, count, weaker)
     elif move < _ADD:
-        add_random(portfolio, held, count, log_uniform(stream, limits.floor, max(limits.floor, 0.5)), stream)
+        size = log_uniform(stream, limits.floor, max(limits.floor, 0.5))
+        add_random(portfolio, held, count, -size if lowest < 0.0 and below(stream, 2) else size, stream)
     else:
         drop(portfolio, held, count, smallest_place(portfolio, held, count))
 
 
 @kernel
-def repair_sparsely(portfolios: Floats, limits: Limits, stream: Stream) -> None:
-    held = np.empty(portfolios.shape[1], np.uint32)
-    for row in range(len(portfolios)):
-        round_to_limits(portfolios[row], held, limits, stream)
-
-
-@kernel
-def move_holdings(portfolios: Floats, every: int, chance: float, limits: Limits, stream: Stream) -> None:
+def move_holdings(portfolios: Floats, every: int, chance: float, limits: Limits, lowest: float, stream: Stream) -> None:
     """Make one move, with that chance, in rows 0, `every`, 2 × `every` and so on."""
     held = np.empty(portfolios.shape[1], np.uint32)
     for row in range(0, len(portfolios), every):
         if uniform(stream) < chance:
             portfolio = portfolios[row]
-            _move(portfolio, held, round_to_limits(portfolio, held, limits, stream), limits, stream)
+            _move(portfolio, held, round_holdings(portfolio, held, limits, stream), limits, lowest, stream)

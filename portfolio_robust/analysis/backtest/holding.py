@@ -1,54 +1,29 @@
 """Holding one portfolio from each stored front until the next window."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest.rules import pick, pick_with_charges
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
-from portfolio_robust.errors import FolderError
-from portfolio_robust.experiment.config import BacktestSettings
+from portfolio_robust.errors import FolderError, InputError, listing
 from portfolio_robust.experiment.plan import Job
+from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT
+from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Flags, Floats
+from portfolio_robust.returns.frequencies import DAILY, periodic_rate
+from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
+from portfolio_robust.returns.windows import benchmark_part
+from portfolio_robust.trading.ledger import Path, drifted, hold
+from portfolio_robust.trading.rules import describe, pick, pick_with_charges
+from portfolio_robust.trading.settings import BASIS_POINT, BacktestSettings, check_costs, cost_shares
 
 EQUAL_WEIGHT = Series("equal-weight", "")
-_BASIS_POINT = 1e-4
-
-
-class Path(NamedTuple):
-    returns: Floats  # [period, strategy], after costs
-    weights: Floats  # [period, strategy, asset], at the start of the period
-    traded: Floats  # [window, strategy]: bought plus sold, as a share of wealth
-
-
-def hold(targets: Floats, asset_returns: Floats, step: int, cost: float) -> Path:
-    """Trade to `targets[window, strategy, asset]` every `step` periods, starting from cash, and drift in between.
-
-    Costs are paid before the period: net = (1 − cost × traded)(1 + gross) − 1.
-    """
-    n_periods, (n_windows, n_strategies, n_assets) = len(asset_returns), targets.shape
-    path = Path(
-        np.empty((n_periods, n_strategies)),
-        np.empty((n_periods, n_strategies, n_assets)),
-        np.empty((n_windows, n_strategies)),
-    )
-    held = np.zeros((n_strategies, n_assets))
-    for period, returns in enumerate(asset_returns):
-        window, age = divmod(period, step)
-        paid = np.zeros(n_strategies)
-        if age == 0:
-            path.traded[window] = np.abs(targets[window] - held).sum(axis=1)
-            held, paid = targets[window], cost * path.traded[window]
-        gross = held @ returns
-        path.weights[period], path.returns[period] = held, gross - paid * (1 + gross)
-        held = held * (1 + returns) / np.maximum(1 + gross, 1e-300)[:, None]
-    return path
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -63,6 +38,14 @@ class Backtest:
     periods_per_year: int
     notes: list[str]
     benchmark: pd.Series | None
+    active_returns: Floats | None  # [span, strategy], less the benchmark's over the same days
+    rates: Floats  # the risk-free one of each period
+    step: int
+
+    @property
+    def is_ruined(self) -> Flags:
+        """By strategy, whether it lost everything."""
+        return self.path.returns.min(axis=0) <= -1
 
     @property
     def seeds_of(self) -> dict[Series, list[int]]:
@@ -73,9 +56,10 @@ class Backtest:
         return places
 
     def returns_frame(self) -> pd.DataFrame:
-        """A column per strategy, named algorithm/mode/seed."""
+        """Give a column per strategy, named algorithm/mode/seed. It is empty after a ruin."""
         names = ["/".join(map(str, job)) if job.mode else job.algorithm for job in self.strategies]
-        return pd.concat([pd.DataFrame(self.path.returns, self.dates, names), self.benchmark], axis=1)
+        returns = np.where(self.path.is_alive, self.path.returns, np.nan)
+        return pd.concat([pd.DataFrame(returns, self.dates, names), self.benchmark], axis=1)
 
     def weights_frame(self) -> pd.DataFrame:
         """A row per period and strategy, with the weights held during that period."""
@@ -99,64 +83,141 @@ def _unbroken(study: Study) -> tuple[list[Job], int]:
     return [Job(*s, seed) for s, by_seed in lengths.items() for seed, n in by_seed.items() if n >= horizon], horizon
 
 
+def _settled(settings: BacktestSettings, results: Results) -> BacktestSettings:
+    """Write a target risk that is a volatility as one, so that its miss is measured too."""
+    is_volatility = settings.target_risk and results.measure.name == VOLATILITY.name
+    return settings.overridden(target_volatility=settings.target_risk) if is_volatility else settings
+
+
+def _under_rule(study: Study, settings: BacktestSettings) -> tuple[Study, list[str]]:
+    """Leave out the trading entrants if the rule is not theirs, and say so."""
+    results = study.results
+    theirs = _settled(results.plan.config.backtest, results)
+    trading = [label for label in study.labels if results.plan.entrants[label].trading]
+    if not trading or settings.rule_keys == theirs.rule_keys:
+        return study, []
+    rule = describe(theirs, results.measure, results.risk_unit)
+    why = f"each of their fronts was searched from the pick before, which was {rule}"
+    if len(trading) == len(study.labels):
+        raise InputError(
+            f"all entrants trade, and {why}. Leave the rule's options out, or run again with the new rule."
+        )
+    blind = study.among([label for label in study.labels if label not in trading])
+    return blind, [f"Left out under this rule are the trading entrants ({listing(trading)}): {why}."]
+
+
 def _choose(
     stored: StoredWindow, job: Job, last: Floats, held: Floats, settings: BacktestSettings
 ) -> tuple[Floats, Floats]:
-    """The weights to trade to and their forecasts, given the last pick and what that has drifted to."""
-    results, front, weights = stored.results, stored.forecasts(job), stored.weights[stored.spans[job]]
-    if not settings.trade_penalty_bps or not held.any():
-        row = pick(front, settings, results.periods_per_year, results.measure)
-        return weights[row], np.array(front)[:, row]
-    problem = stored.problem(job.algorithm)
-    keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
-    weights, kept = np.vstack([weights, keepable]), problem.forecasts(keepable)
-    per_period = settings.trade_penalty_bps * _BASIS_POINT / results.plan.config.window.step
-    charges = per_period * np.abs(weights - held).sum(axis=1)
-    row = pick_with_charges(front, kept, charges, settings, results.periods_per_year, results.measure)
-    return weights[row], np.hstack([front, kept])[:, row]
+    """Give the weights to trade to and their forecasts, from the last pick and what that has drifted to."""
+    results, span = stored.results, stored.spans[job]
+    front, weights = stored.forecasts(job), stored.weights[span]
+    rule = settings, results.periods_per_year, results.measure, stored.window.rate
+    if results.plan.trades(job):
+        row = int(stored.table["picked"].to_numpy()[span].argmax())
+    elif not settings.trade_penalty_bps or not held.any():
+        row = pick(front, *rule)
+    else:
+        problem = stored.problem(job.algorithm)
+        keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
+        weights, kept = np.vstack([weights, keepable]), problem.forecasts(keepable)
+        per_period = settings.trade_penalty_bps * BASIS_POINT / results.plan.config.window.step
+        row = pick_with_charges(front, kept, per_period * np.abs(weights - held).sum(axis=1), *rule)
+        return weights[row], np.hstack([front, kept])[:, row]
+    return weights[row].copy(), np.array(front)[:, row]
 
 
-def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
-    results, (jobs, n_windows) = study.results, _unbroken(study)
-    step, benchmark = results.plan.config.window.step, results.plan.dataset.benchmark
-    if settings.target_risk and results.measure.name == VOLATILITY.name:  # so that the miss is measured too
-        settings = settings.overridden(target_volatility=settings.target_risk)
-    targets = np.zeros((n_windows, len(jobs) + 1, results.returns.shape[1]))
-    forecasts, held = np.empty((len(Forecasts._fields), *targets.shape[:2])), np.zeros(targets.shape[1:])
+def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSettings) -> tuple[Floats, Floats]:
+    """Give `targets[window, strategy, asset]` and `forecasts[kind, window, strategy]`. Equal weights come last."""
+    targets = np.zeros((n_windows, len(jobs) + 1, study.results.returns.shape[1]))
+    forecasts = np.empty((len(Forecasts._fields), *targets.shape[:2]))
+    held = np.zeros(targets.shape[1:])
     for number, date in enumerate(study.planned_dates[:n_windows]):
-        stored = StoredWindow.of(results, date)
+        stored = StoredWindow.of(study.results, date)
         assets = stored.window.assets
         for place, job in enumerate(jobs):
             chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], settings)
             targets[number, place, assets], forecasts[:, number, place] = chosen
         targets[number, -1, assets] = 1 / len(assets)
         forecasts[:, number, -1:] = stored.problem().forecasts(targets[number, -1, assets][None])
-        held = targets[number] * (1 + results.after(date).fillna(0)).prod().to_numpy()
-        held /= np.maximum(held.sum(axis=1, keepdims=True), 1e-300)
+        if settings.trade_penalty_bps:
+            held = drifted(targets[number], stored.market)
+    return targets, forecasts
 
-    first = results.row_of(study.planned_dates[0])
-    periods = results.returns.iloc[first : first + n_windows * step]
-    path = hold(targets, periods.fillna(0).to_numpy(), step, settings.cost_bps * _BASIS_POINT)
+
+def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, list[str]]:
+    """Give the returns less the benchmark's, over the spans in which both are known, and a note on the rest."""
+    dataset = results.plan.dataset
+    if dataset.benchmark is None:
+        return None, []
+    benchmark = dataset.benchmark.to_numpy()[first : first + len(returns)]
+    is_lacking = np.isnan(benchmark)
+    if dataset.frequency == DAILY:
+        returns, benchmark = on_benchmark_spans(returns, benchmark_part(dataset.benchmark, first, first + len(returns)))
+        if results.manifest.format_version < FIRST_ALIGNED_FORMAT:  # the return after a gap may or may not cover it
+            benchmark[1:][is_lacking[:-1]] = np.nan
+        else:
+            is_lacking = uncovered(benchmark)
+    note = f"The benchmark lacks {is_lacking.sum():,} of the periods, which are left out where it is compared with."
+    return (returns - benchmark[:, None])[~np.isnan(benchmark)], [note] * bool(is_lacking.any())
+
+
+def _trading_notes(study: Study, jobs: list[Job], path: Path, settings: BacktestSettings) -> list[str]:
+    plan = study.results.plan
     notes = []
+    for label in dict.fromkeys(job.algorithm for job in jobs if plan.trades(job)):
+        trading = plan.entrants[label].trading
+        turnover = path.turnover[1:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
+        if trading and trading.max_turnover is not None:
+            n_forced = int((turnover > trading.max_turnover + _ROUNDING).sum())
+            notes.append(
+                f"{label}: in {n_forced:,} of {turnover.size:,} rebalances the other limits took more than its "
+                f"max_turnover of {100 * trading.max_turnover:g}%."
+            )
+    if settings.trade_penalty_bps:
+        notes.append(
+            "The trade penalty only chooses among finished portfolios, and only for entrants that do not trade. "
+            "With `trading` in the config, the search itself plans with costs."
+        )
+    if plan.config.constraints.has_cash and plan.dataset.rates is None:
+        notes.append("Cash earns nothing, as the run has no data.risk_free.")
+    return notes
+
+
+def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
+    results, plan = study.results, study.results.plan
+    if settings.risk_free and plan.dataset.rates is not None:
+        raise InputError("--risk-free: the run has its rate from data.risk_free. Leave this one out.")
+    check_costs(settings.cost_bps, plan.assets, "--cost-bps")
+    settings = _settled(settings, results)
+    study, notes = _under_rule(study, settings)
+    jobs, n_windows = _unbroken(study)
+    targets, (risk, _, volatility) = _picks(study, jobs, n_windows, settings)
+
+    step, first = plan.config.window.step, results.row_of(study.planned_dates[0])
+    periods = results.returns.iloc[first : first + n_windows * step]
+    market = plan.market.during(first, len(periods))
+    path = hold(targets, market, step, cost_shares(settings.cost_bps, plan.assets))
     if len(study.metrics) < study.n_planned:
         notes.append(
             f"The run is unfinished. This uses the first {n_windows:,} of {len(study.planned_dates):,} windows, and "
-            f"the {len(jobs):,} of {len(results.plan.jobs):,} strategies that have all of those."
+            f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
         )
-    if unpriced := int(((path.weights.max(axis=1) > 0) & periods.isna()).any(axis=1).sum()):
-        notes.append(f"In {unpriced:,} of the periods a held asset has no return, and counts as 0, like cash.")
-    if benchmark is not None and (lacking := int((benchmark := benchmark[periods.index]).isna().sum())):
-        notes.append(f"The benchmark lacks {lacking:,} of the periods, which are left out where it is compared with.")
-    strategies, (risk, _, volatility) = [*jobs, Job(*EQUAL_WEIGHT, 0)], forecasts
+    if unpriced := int((path.weights.any(axis=1) & periods.isna()).any(axis=1).sum()):
+        notes.append(f"In {unpriced:,} of the periods a held asset has no return, and counts as 0.")
+    active, benchmark_notes = _active_returns(results, first, path.returns)
     return Backtest(
         settings,
-        strategies,
+        [*jobs, Job(*EQUAL_WEIGHT, 0)],
         periods.index,
         periods.columns,
         path,
         volatility,
         risk,
         results.periods_per_year,
-        notes,
-        benchmark,
+        notes + benchmark_notes + _trading_notes(study, jobs, path, settings),
+        None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
+        active,
+        market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
+        step,
     )

@@ -62,6 +62,13 @@ def sharpe_influence(excess: Floats, periods_per_year: int) -> Floats:
     return (ratio + scores - ratio / 2 * (scores**2 - 1)) * periods_per_year**0.5
 
 
+def volatility_influence(returns: Floats, periods_per_year: int) -> Floats:
+    """Give a series whose mean is the volatility a year, and whose mean's error is the volatility's."""
+    deviation = _deviation(returns)
+    squares = np.square(returns - returns.mean(axis=0))
+    return (deviation + _ratio(squares - squares.mean(axis=0), 2 * deviation)) * periods_per_year**0.5
+
+
 def rolling_volatility(returns: Floats, periods_per_year: int) -> Floats:
     """A year's worth, over the latest year, or 63 days of daily data. NaN until there is that much."""
     span = _DAYS_ROLLED if periods_per_year > 200 else periods_per_year

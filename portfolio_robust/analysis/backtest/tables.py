@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest import performance
+from portfolio_robust.analysis.backtest import exposure, performance
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
-from portfolio_robust.analysis.backtest.rules import describe, periodic_rate
 from portfolio_robust.analysis.comparison.inference import MeanTest, newey_west
 from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
-from portfolio_robust.analysis.study import Pair, Series, Study, choose_baselines
+from portfolio_robust.analysis.study import Pair, Study, choose_baselines
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     COUNT,
+    FINE_PERCENT,
     MODE,
     P_VALUE,
     PERCENT,
@@ -25,8 +25,14 @@ from portfolio_robust.analysis.table import (
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.spans import uncovered
+from portfolio_robust.trading.rules import describe
+from portfolio_robust.trading.settings import describe_costs
 
 DEFAULT_LEVEL = 0.05
+ON_REQUEST = ("spread", "volatility", "years")  # tables that a terminal shows only with --table
+_RUINED = "ruined"
 _SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
 _MEASURES = [
     Column("annual_return", "Return", PERCENT),
@@ -48,9 +54,8 @@ _ACTIVE = [
 _OWN_MEASURE = [Column("forecast_risk", "Forecast risk", PERCENT), Column("realized_risk", "Realised risk", PERCENT)]
 
 
-def _of_returns(returns: Floats, backtest: Backtest) -> dict[str, Floats]:
-    per_year = backtest.periods_per_year
-    excess = returns - periodic_rate(backtest.settings.risk_free, per_year)
+def _of_returns(returns: Floats, rates: Floats, per_year: int) -> dict[str, Floats]:
+    excess = (returns.T - rates).T
     return {
         "annual_return": performance.annual_return(returns, per_year),
         "annual_volatility": performance.annual_volatility(returns, per_year),
@@ -64,14 +69,15 @@ def _of_returns(returns: Floats, backtest: Backtest) -> dict[str, Floats]:
 def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
     """A row per strategy."""
     returns, per_year = backtest.path.returns, backtest.periods_per_year
-    found = _of_returns(returns, backtest) | {
+    by_period = exposure.by_period(backtest)
+    years = backtest.path.is_alive.sum(axis=0) / per_year
+    found = _of_returns(returns, backtest.rates, per_year) | {
         "forecast_volatility": np.sqrt(np.square(backtest.forecast_volatility).mean(axis=0) * per_year),
-        "turnover": backtest.path.traded[1:].sum(axis=0) / 2 * per_year / len(returns),
+        "turnover": by_period["turnover"].sum(axis=0) / years,
     }
     found = {column.key: found[column.key] for column in _MEASURES}
     found["target_miss"] = performance.target_miss(returns, backtest.settings.target_volatility, per_year)
-    if backtest.benchmark is not None and backtest.benchmark.notna().any():
-        active = (returns - backtest.benchmark.to_numpy()[:, None])[backtest.benchmark.notna()]
+    if (active := backtest.active_returns) is not None and len(active):
         found["active_return"] = active.mean(axis=0) * per_year
         found["tracking_error"] = performance.annual_volatility(active, per_year)
         found["information_ratio"] = performance.sharpe_ratio(active, per_year)
@@ -80,48 +86,85 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
         realized = measure.of(returns.T) if len(returns) >= measure.fewest_periods() else np.nan
         found["forecast_risk"] = backtest.forecast_risk.mean(axis=0) * measure.annualiser(per_year)
         found["realized_risk"] = np.multiply(realized, measure.annualiser(per_year))
-    return pd.DataFrame(found)
+    measures = pd.DataFrame(found)
+    # A ruined strategy has no returns after its end, and ratios of those before it would flatter it.
+    measures.loc[backtest.is_ruined, measures.columns.difference(["annual_return", "max_drawdown", "turnover"])] = (
+        np.nan
+    )
+    measures["costs"] = by_period["costs"].sum(axis=0) / years
+    return measures.assign(**{column.key: np.nanmean(by_period[column.key], axis=0) for column in exposure.LEVELS})
 
 
-def _test(influence: Floats) -> MeanTest:
+def _test(influence: Floats, is_ruined: bool) -> MeanTest:
+    if is_ruined:
+        return MeanTest(np.nan, excuse=_RUINED)
     if np.isnan(influence).any():
         return MeanTest(np.nan, excuse="no variance" if len(influence) > 1 else "too few periods")
     return newey_west(influence, scale=_SOLVER_SCALE, noun="periods")
 
 
-def _sharpe_table(key: str, pairs: list[Pair], words: str, influence: dict[Series, Floats], level: float) -> Table:
+def _comparison(backtest: Backtest, pairs: list[Pair], each: Floats, key: str, level: float) -> list[Row]:
+    """Test a figure against the baseline's, from each strategy's series of its influence."""
+    influence = {series: each[:, places].mean(axis=1) for series, places in backtest.seeds_of.items()}
+    ruined = {series for series, places in backtest.seeds_of.items() if backtest.is_ruined[places].any()}
     rows = []
     for pair in pairs:
-        own, test = _test(influence[pair.series]), _test(influence[pair.series] - influence[pair.baseline])
-        values = {"sharpe": own.mean, "sharpe_low": own.low, "sharpe_high": own.high, "difference": test.mean}
+        own = _test(influence[pair.series], pair.series in ruined)
+        test = _test(influence[pair.series] - influence[pair.baseline], bool(ruined.intersection(pair)))
+        values = {key: own.mean, f"{key}_low": own.low, f"{key}_high": own.high, "difference": test.mean}
         values |= {"difference_low": test.low, "difference_high": test.high, "p_value": test.p_value}
         rows.append(Row(pair.keys() | values, excuses={"p_value": test.excuse} if test.excuse else {}))
-    columns = [
+    return adjust_by_holm(rows, level, "difference")
+
+
+def _test_columns(key: str, style: str, difference_style: str) -> list[Column]:
+    return [
         ALGORITHM,
         MODE,
-        Column("sharpe", "Sharpe", RATIO),
-        Column("sharpe_low", "95% interval", RATIO, "sharpe_high"),
-        Column("difference", "Difference", SIGNED),
-        Column("difference_low", "95% interval", SIGNED, "difference_high"),
+        Column(key, key.capitalize(), style),
+        Column(f"{key}_low", "95% interval", style, f"{key}_high"),
+        Column("difference", "Difference", difference_style),
+        Column("difference_low", "95% interval", difference_style, "difference_high"),
         Column("p_value", "p", P_VALUE),
         P_HOLM,
     ]
-    note = f"The mean ratio over seeds, with Newey-West errors. * p < {level:g} after Holm's correction over the table."
-    return Table(key, f"Sharpe ratio against {words}", columns, adjust_by_holm(rows, level, "difference"), [note])
 
 
-def backtest_tables(
-    study: Study, backtest: Backtest, baseline: str | None = None, level: float = DEFAULT_LEVEL
-) -> Document:
-    """By default the baseline is the run's first `markowitz`, or without one, `standard` mode."""
-    settings, per_year, seeds_of = backtest.settings, backtest.periods_per_year, backtest.seeds_of
-    excess = backtest.path.returns - periodic_rate(settings.risk_free, per_year)
-    measure, unit = study.results.measure, study.results.risk_unit
+def _test_note(noun: str, level: float) -> str:
+    return (
+        f"The mean {noun} over seeds, with Newey-West errors. * p < {level:g} after Holm's correction over the table."
+    )
+
+
+def _sharpe_table(backtest: Backtest, key: str, pairs: list[Pair], words: str, level: float) -> Table:
+    each = performance.sharpe_influence(backtest.path.returns - backtest.rates[:, None], backtest.periods_per_year)
+    rows = _comparison(backtest, pairs, each, "sharpe", level)
+    columns = _test_columns("sharpe", RATIO, SIGNED)
+    return Table(key, f"Sharpe ratio against {words}", columns, rows, [_test_note("ratio", level)])
+
+
+def _volatility_table(backtest: Backtest, pairs: list[Pair], words: str, level: float) -> Table:
+    each = performance.volatility_influence(backtest.path.returns, backtest.periods_per_year)
+    rows = _comparison(backtest, pairs, each, "volatility", level)
+    columns = _test_columns("volatility", FINE_PERCENT, FINE_PERCENT)
+    return Table("volatility", f"Volatility against {words}", columns, rows, [_test_note("volatility a year", level)])
+
+
+def _benchmark_row(backtest: Backtest, benchmark: pd.Series, is_daily: bool) -> Row:
+    is_known = ~uncovered(benchmark.to_numpy()) if is_daily else benchmark.notna().to_numpy()
+    found = _of_returns(benchmark.fillna(0).to_numpy()[is_known], backtest.rates[is_known], backtest.periods_per_year)
+    return Row({"algorithm": benchmark.name, "mode": "benchmark"} | {key: float(own) for key, own in found.items()})
+
+
+def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
+    measure, settings = study.results.measure, backtest.settings
     measures = _measures(backtest, measure)
     means, spreads = [], []
-    for series, places in seeds_of.items():
+    for series, places in backtest.seeds_of.items():
         keys, own = {**series._asdict(), "seeds": len(places)}, measures.iloc[places]
-        means.append(Row(keys | own.mean(skipna=False).to_dict()))
+        n_ruined = int(backtest.is_ruined[places].sum())
+        excuses = {"sharpe": _RUINED} if n_ruined else {}
+        means.append(Row(keys | own.mean(skipna=False).to_dict() | {_RUINED: n_ruined}, excuses=excuses))
         spreads += [Row(keys | own.std().to_dict())] if len(places) > 1 else []
     columns = [ALGORITHM, MODE, Column("seeds", "Seeds", COUNT), *_MEASURES]
     explanation = (
@@ -131,32 +174,56 @@ def backtest_tables(
     if settings.target_volatility is not None:
         columns.append(Column("target_miss", "Miss", PERCENT))
         explanation += " Miss is the mean gap between the target and volatility over the latest year (daily: 63 days)."
+    if backtest.path.costs.any():
+        columns.append(Column("costs", "Costs", FINE_PERCENT))
+        explanation += " Costs are a share of wealth a year."
+    if exposure.has_exposure(backtest):
+        columns += exposure.LEVELS
+        explanation += " Cash and gross exposure, the sizes of all positions together, are means over the periods."
+    if backtest.is_ruined.any():
+        columns.append(Column(_RUINED, "Ruined", COUNT))
+        explanation += " Ruined counts the seeds that lost everything, and ended there."
     if "realized_risk" in measures:
         columns += _OWN_MEASURE
-        explanation += f" Risk is {measure.title} {unit}; the realised figure is over all periods."
-    if backtest.benchmark is not None and len(known := backtest.benchmark.dropna()):
+        explanation += f" Risk is {measure.title} {study.results.risk_unit}; the realised figure is over all periods."
+    if backtest.benchmark is not None and "active_return" in measures:
         columns += _ACTIVE
-        own_measures = {key: float(value) for key, value in _of_returns(known.to_numpy(), backtest).items()}
-        means.append(Row({"algorithm": known.name, "mode": "benchmark"} | own_measures))
-        explanation += f" Active return is the mean a year over {known.name}, which pays no costs."
-    tables = [Table("performance", "What holding the portfolios earned", columns, means, [explanation])]
+        means.append(_benchmark_row(backtest, backtest.benchmark, study.results.plan.dataset.frequency == DAILY))
+        explanation += f" Active return is the mean a year over {backtest.benchmark.name}, which pays no costs."
+    table = Table("performance", "What holding the portfolios earned", columns, means, [explanation])
     for key in ("annual_return", "sharpe", "sortino", "max_drawdown", "cvar"):
-        tables[0].mark_best(key, highest=key not in ("max_drawdown", "cvar"))
-    if spreads:
-        tables.append(Table("spread", "Standard deviation over seeds", columns, spreads))
+        table.mark_best(key, highest=key not in ("max_drawdown", "cvar"))
+    return [table, *[Table("spread", "Standard deviation over seeds", columns, spreads)] * bool(spreads)]
 
-    each = performance.sharpe_influence(excess, per_year)
-    influence = {series: each[:, places].mean(axis=1) for series, places in seeds_of.items()}
-    entrants = [series for series in seeds_of if series != EQUAL_WEIGHT]
+
+def _setting_note(study: Study, backtest: Backtest) -> str:
+    results, dates, settings = study.results, backtest.dates, backtest.settings
+    given = results.plan.config.data.risk_free
+    rate = (
+        f"is {100 * (given or settings.risk_free):g}% a year"
+        if not isinstance(given, str)
+        else (f"averages {backtest.rates.mean() * backtest.periods_per_year:.1%} a year")
+    )
+    fee = results.plan.dataset.borrow_fee
+    return (
+        f"{len(dates):,} periods, {dates[0].date()} to {dates[-1].date()}. From each front: "
+        f"{describe(settings, results.measure, results.risk_unit)}. Costs are {describe_costs(settings.cost_bps)}, and "
+        f"the risk-free rate {rate}." + f" Borrowing costs {100 * fee:g}% a year more." * bool(fee)
+    )
+
+
+def backtest_tables(
+    study: Study, backtest: Backtest, baseline: str | None = None, level: float = DEFAULT_LEVEL
+) -> Document:
+    """Give all tables. By default the baseline is the run's first `markowitz`, or without one, `standard` mode."""
+    tables = _performance_tables(study, backtest)
+    entrants = [series for series in backtest.seeds_of if series != EQUAL_WEIGHT]
     baseline = baseline or next((str(s.algorithm) for s in entrants if study.entrant_of(s).is_control), None)
-    if baseline != str(EQUAL_WEIGHT):
-        pairs, words = choose_baselines(list(seeds_of), baseline)
-        tables += [_sharpe_table("sharpe", pairs, words, influence, level)] if pairs else []
-    pairs = [Pair(series, EQUAL_WEIGHT) for series in entrants]
-    tables.append(_sharpe_table("sharpe_equal_weight", pairs, "equal weights", influence, level))
-    dates, rule = backtest.dates, describe(settings, measure, unit)
-    notes = [
-        f"{len(dates):,} periods, {dates[0].date()} to {dates[-1].date()}. From each front: {rule}. "
-        f"Costs are {settings.cost_bps:g} basis points, and the risk-free rate is {100 * settings.risk_free:g}% a year."
-    ]
-    return Document(notes + backtest.notes, tables)
+    pairs, words = ([], "") if baseline == str(EQUAL_WEIGHT) else choose_baselines(list(backtest.seeds_of), baseline)
+    if pairs:
+        tables.append(_sharpe_table(backtest, "sharpe", pairs, words, level))
+    with_equal = [Pair(series, EQUAL_WEIGHT) for series in entrants]
+    tables.append(_sharpe_table(backtest, "sharpe_equal_weight", with_equal, "equal weights", level))
+    tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
+    tables.append(exposure.yearly_table(backtest))
+    return Document([_setting_note(study, backtest), *backtest.notes], tables)

@@ -1,32 +1,44 @@
 """The front for the coming period, from the latest window."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from portfolio_robust.algorithms.validation import Validation, pooled_front, validate
-from portfolio_robust.analysis.backtest import rules
-from portfolio_robust.analysis.coming.holdings import Holdings
+from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.notices import Repairs, repair_notices
+from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
+from portfolio_robust.analysis.coming.orders import Orders, broken_limits, make_orders
+from portfolio_robust.analysis.coming.request import Request
 from portfolio_robust.errors import DataError, listing
-from portfolio_robust.experiment.config import BacktestSettings, Config
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.forecast_checks import dating_notices, describe_means
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.front import Front
+from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.model.scenarios.scenario import risk_and_return
+from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import new_stream, seed_from
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
-from portfolio_robust.returns.windows import Window, iso, latest_window
+from portfolio_robust.returns.windows import Window, iso
+from portfolio_robust.trading import rules
+from portfolio_robust.trading.holdings import Holdings
+from portfolio_robust.trading.rebalance import choose, plan_trades
+from portfolio_robust.trading.settings import BacktestSettings, describe_costs
 
 _SAMPLES = 1000
 _NEAR_TARGET = 0.05
 _MOST_RUNS_PER_FOLD = 2  # the folds average over their runs anyway
 _FAR_FROM_WINDOW = 1.15  # recent volatility over the window's, or its inverse
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,8 +47,9 @@ class NextFront:
     assets: list[str]
     notes: list[str]
     risk_title: str
-    holdings: Holdings | None
-    current: pd.Series | None  # the forecasts of today's portfolio
+    current: pd.Series | None = None  # the forecasts of today's portfolio
+    trades: pd.DataFrame | None = None  # to the pick, with the columns of its orders if there are any
+    trade_notes: tuple[str, ...] = ()
 
     @property
     def picked(self) -> pd.Series:
@@ -50,6 +63,7 @@ def _estimates(problem: PortfolioProblem, front: Front, day: str, per_year: int)
     stream, scale = new_stream(seed_from("intervals", day)), problem.measure.annualiser(per_year)
     samples = np.array([risk_and_return(problem.estimator.draw(stream), front.weights) for _ in range(_SAMPLES)])
     (risk_low, return_low), (risk_high, return_high) = np.quantile(samples, [0.025, 0.975], axis=0)
+    return_low, return_high = (bound + problem.terms.charged(front.weights) for bound in (return_low, return_high))
     risks = {"risk": front.risk, "risk_low": risk_low, "risk_high": risk_high}
     gains = {"expected_return": front.expected_return, "return_low": return_low, "return_high": return_high}
     return {key: own * scale for key, own in risks.items()} | {key: own * per_year for key, own in gains.items()}
@@ -64,22 +78,28 @@ def _validated(problem: PortfolioProblem, found: Validation | None, per_year: in
         "validated_return": mean * per_year,
         "validated_low": (mean - margin) * per_year,
         "validated_high": (mean + margin) * per_year,
-        "validated_risk": problem.risk_of(found.held_out) * problem.measure.annualiser(per_year),
+        "validated_risk": found.risk * problem.measure.annualiser(per_year),
     }
 
 
-def _current(problem: PortfolioProblem, weights: pd.Series, per_year: int) -> pd.Series:
-    path = problem.earned(weights.to_numpy()[None], np.arange(problem.estimator.n_periods))
-    expected = problem.estimator.forecast.mean @ weights.to_numpy()
-    # Cash has no column, and so is not among what a relative measure takes the benchmark from.
-    risk = problem.risk_of(path) if problem.measure.is_relative else problem.forecasts(weights.to_numpy()[None]).risk
-    return pd.Series({"risk": risk[0] * problem.measure.annualiser(per_year), "expected_return": expected * per_year})
+def _forecasts_of(problem: PortfolioProblem, weights: pd.Series, per_year: int) -> pd.Series:
+    """Give the risk and the return before costs of a portfolio that may be outside the limits, and hold any cash."""
+    portfolio = weights.reindex(problem.assets, fill_value=0.0).to_numpy()[None]
+    expected = portfolio @ problem.estimator.forecast.mean + problem.terms.carry(portfolio)
+    if problem.measure.is_deviation and not problem.measure.is_relative:
+        risk = problem.forecasts(portfolio).risk
+    else:
+        risk = problem.risk_of(problem.earned(portfolio, np.arange(problem.estimator.n_periods)))
+    return pd.Series(
+        {"risk": risk[0] * problem.measure.annualiser(per_year), "expected_return": expected[0] * per_year}
+    )
 
 
-def _headline(picked: pd.Series, risk_title: str) -> str:
+def _headline(picked: pd.Series, risk_title: str, obstacle: str | None) -> str:
     own = f"On the window that it was chosen on, it shows {picked['expected_return']:.1%} at {picked['risk']:.1%}"
     if pd.isna(picked["validated_return"]):
-        return f"The pick is not validated (--folds). {own} ({risk_title}), which flatters it."
+        why = f", and folds are off: {obstacle}" if obstacle else " (--folds)"
+        return f"The pick is not validated{why}. {own} ({risk_title}), which flatters it."
     interval = f"{picked['validated_low']:.1%} to {picked['validated_high']:.1%}"
     return (
         f"The pick's validated return is {picked['validated_return']:.1%} a year (95% interval {interval}), at a risk "
@@ -98,20 +118,21 @@ def _volatility_note(recent: pd.DataFrame, weights: Floats, per_year: int) -> li
     ]
 
 
-def _setting_notes(config: Config, dataset: Dataset, recent: pd.DataFrame) -> list[str]:
-    entrant, limits = config.entrants[0], config.constraints
-    n_runs, rule = (
-        len(config.seeds_of(entrant)),
-        rules.describe(config.backtest, config.measure, _unit(config, dataset)),
-    )
-    further = "" if limits.is_uniform else f", with limits on {listing([*limits.assets, *limits.groups])}"
+def _setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]:
+    entrant, limits, recent = config.entrants[0], config.constraints, window.frame
+    n_runs = len(config.seeds_of(entrant))
+    rule = rules.describe(config.backtest, config.measure, _unit(config, dataset))
+    further = f", with limits on {listing([*limits.assets, *limits.groups])}" * bool(limits.assets or limits.groups)
+    further += f", short up to {100 * limits.max_short:g}%" * bool(limits.max_short)
+    further += f", cash from {100 * limits.min_cash:g}% to {100 * limits.max_cash:g}%" * limits.has_cash
+    rate = (1 + window.rate) ** dataset.periods_per_year - 1 or config.backtest.risk_free
     notes = [
         f"For the period after {iso(recent.index[-1])}, from {len(recent):,} {dataset.frequency} returns of "
         f"{recent.shape[1]:,} assets{', filtered' * (entrant.volatility == FILTERED)}: {entrant.label} in "
         f"{entrant.modes[0]} mode, {entrant.operators} operators, {n_runs} run{'s' * (n_runs > 1)}.",
         f"{limits.min_assets} to {limits.max_assets} holdings, each from {100 * limits.min_weight:g}% to "
         f"{100 * limits.max_weight:g}%{further}. Picked: {rule}, with a risk-free rate of "
-        f"{100 * config.backtest.risk_free:g}% a year.",
+        f"{round(100 * rate, 4):g}% a year.",
     ]
     if left_out := [name for name in dataset.returns if name not in recent]:
         notes.append(f"Left out, lacking part of the window: {listing(left_out)}.")
@@ -122,7 +143,7 @@ def _latest_window(dataset: Dataset, size: int) -> Window:
     returns = dataset.returns
     if size > len(returns):
         raise DataError(f"--window: {size} periods are more than the {len(returns)} that the data have. Lower it.")
-    window = latest_window(returns, size, dataset.benchmark)
+    window = dataset.window(None, size)
     if not len(window.assets):
         raise DataError(f"no asset has a return in each of the last {size} periods. Lower --window, or set --end.")
     return window
@@ -143,32 +164,114 @@ def _target_note(problem: PortfolioProblem, picked: pd.Series, rule: BacktestSet
     return [f"No portfolio is near the target, and the pick has {reached:.1%} {title}{hint}."]
 
 
-def next_front(config: Config, dataset: Dataset, holdings: Holdings | None = None) -> NextFront:
-    """Pools the fronts of all seeds, for the config's first algorithm and mode."""
-    window, entrant = _latest_window(dataset, config.window.size), config.entrants[0]
-    recent, day, mode, per_year = window.frame, iso(window.frame.index[-1]), entrant.modes[0], dataset.periods_per_year
-    problem = config.problem(window, entrant.estimation, mode, holdings.turnover(recent.columns) if holdings else None)
-    seeds = [seed_from("after", day, entrant.label, mode, seed) for seed in config.seeds_of(entrant)]
-    front = pooled_front(entrant, problem, seeds)
-    validation = validate(entrant, problem, front, seeds[:_MOST_RUNS_PER_FOLD]) if entrant.folds else None
+def _forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) -> list[str]:
+    source = problem.estimation.source("mean")
+    if source is None or problem.own_mean is None:
+        return []
+    example, staleness = dating_notices(source, [window.frame], problem.estimation.mean_dates)
+    if staleness:
+        log.warning("%s", staleness)
+    lacking = problem.assets[np.isnan(problem.own_mean)]
+    unheld = f" It has no forecast for {listing(lacking)}, which are not held." * bool(len(lacking))
+    return [describe_means(source, problem.own_mean, per_year) + example + unheld]
 
-    forecasts = problem.forecasts(front.weights)._replace(risk=front.risk, expected=front.expected_return)
-    chosen = rules.pick(forecasts, config.backtest, per_year, config.measure)
-    portfolios = pd.DataFrame(
-        {"picked": np.arange(len(front.risk)) == chosen}
+
+def _turnover(request: Request, assets: pd.Index) -> Turnover | None:
+    if request.holdings is None:
+        return None
+    names = assets.union(request.holdings.weights.index, sort=False)
+    held = request.holdings.among(names).to_numpy()
+    return plan_trades(held, names, np.arange(len(assets)), request.trading, gives_way=False)
+
+
+def _search(
+    config: Config, entrant: Entrant, problem: PortfolioProblem, day: str
+) -> tuple[Front, Validation | None, str | None]:
+    """Give the pooled front of all seeds, and its validation or else what stands in the way of one."""
+    seeds = [seed_from("after", day, entrant.label, problem.mode, seed) for seed in config.seeds_of(entrant)]
+    solutions = [entrant.solve(problem, seed) for seed in seeds]
+    for notice in repair_notices(entrant.label, [Repairs(own.moved, own.beyond_repair) for own in solutions]):
+        log.warning("%s", notice)
+    front = pooled_front(problem, solutions)
+    obstacle = why_not_validated(entrant, problem.turnover is not None and problem.turnover.matters)
+    if obstacle or not entrant.folds:
+        return front, None, obstacle
+    return front, validate(entrant, problem, front, seeds[:_MOST_RUNS_PER_FOLD]), None
+
+
+def _cost_note(picked: pd.Series, current: pd.Series, request: Request, period: str) -> str:
+    trading = request.trading
+    charge = picked["expected_return"] - picked["net_return"]
+    gain = picked["expected_return"] - current["expected_return"]
+    return (
+        f"The trades cost {picked['cost']:.2%} of the portfolio ({describe_costs(trading.cost_bps or 0.0)}). "
+        f"Spread over {trading.horizon:g} {period}s, that is {charge:.2%} a year. They change the forecast return "
+        f"by {gain:+z.2%} a year, and the risk by {picked['risk'] - current['risk']:+z.2%}."
+    )
+
+
+def _rounding_notes(orders: Orders, problem: PortfolioProblem, request: Request, per_year: int) -> list[str]:
+    rounded = _forecasts_of(problem, orders.weights, per_year)
+    weights = orders.weights.reindex(problem.assets, fill_value=0.0)
+    broken = broken_limits(weights, problem.constraints)
+    if (
+        problem.turnover
+        and (turnover := problem.turnover.of(weights.to_numpy()[None])[0]) > problem.turnover.most + 1e-8
+    ):
+        broken.append(f"max_turnover {problem.turnover.most:g} (it is {turnover:.4g})")
+    verdict = f"Rounding breaks {listing(broken, most=12)}." if broken else "Rounding breaks no limit."
+    figures = f"a risk of {rounded['risk']:.2%} and a return of {rounded['expected_return']:.2%}"
+    return [f"In lots of {request.lot:,}, the portfolio has {figures}. {verdict}"]
+
+
+def _with_trades(found: NextFront, problem: PortfolioProblem, request: Request, dataset: Dataset) -> NextFront:
+    """Add the trades to the pick, from the holdings or else from cash, and their orders where those can be made."""
+    holdings, per_year = request.holdings or Holdings(pd.Series(dtype=float)), dataset.periods_per_year
+    trades = holdings.trades(found.picked)
+    turnover = max(trades["trade"].clip(lower=0).sum(), -trades["trade"].clip(upper=0).sum())
+    notes = [f"Turnover is {turnover:.1%}: the larger of what is bought and what is sold."]
+    current = None if request.holdings is None else _forecasts_of(problem, holdings.weights, per_year)
+    if current is not None and request.trading.cost_bps:
+        picked = found.portfolios.loc[found.portfolios["picked"].idxmax()]
+        notes.append(_cost_note(picked, current, request, FREQUENCIES[dataset.frequency].word))
+    if orders := make_orders(request, trades, dataset.returns.columns):
+        trades = trades.join(orders.table)
+        notes += orders.notes + _rounding_notes(orders, problem, request, per_year)
+    elif request.capital:
+        notes.append("For orders in whole shares, give --prices FILE.")
+    all_notes = found.notes + holdings.notes(problem.assets, dataset.returns.columns)
+    return replace(found, notes=all_notes, current=current, trades=trades, trade_notes=tuple(notes))
+
+
+def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
+    """Give the front of the config's first algorithm and mode, for the period after the data."""
+    window = _latest_window(dataset, config.window.size)
+    recent, entrant, per_year = window.frame, config.entrants[0], dataset.periods_per_year
+    day = iso(recent.index[-1])
+    problem = config.problem(window, entrant.estimation, entrant.modes[0], _turnover(request, recent.columns))
+    front, validation, obstacle = _search(config, entrant, problem, day)
+
+    choice = choose(problem, front, config.backtest, per_year)
+    columns = (
+        {"picked": choice.is_picked}
         | _estimates(problem, front, day, per_year)
         | dict(zip(weight_columns(recent), front.weights.T, strict=True))
         | _validated(problem, validation, per_year)
-        | {"volatility": forecasts.volatility * per_year**0.5}
+        | {"volatility": choice.forecasts.volatility * per_year**0.5}
     )
-    picked, title = portfolios.iloc[chosen], f"{config.measure.title} {_unit(config, dataset)}"
-    notes = [_headline(picked, title), *_setting_notes(config, dataset, recent)]
-    notes += _target_note(problem, picked, config.backtest)
-    if entrant.volatility != FILTERED:
-        notes += _volatility_note(recent, front.weights[chosen], per_year)
-    if holdings is None:
-        return NextFront(portfolios, list(recent), notes, title, None, None)
-    held = holdings.among(recent.columns)
-    portfolios = portfolios.join(pd.Series((front.weights - held.to_numpy()).clip(0).sum(axis=1), name="turnover"))
-    notes += holdings.notes(recent.columns, dataset.returns.columns)
-    return NextFront(portfolios, list(recent), notes, title, holdings, _current(problem, held, per_year))
+    if request.holdings is not None:
+        columns["turnover"] = choice.turnover
+        columns["net_return"] = choice.forecasts.expected * per_year
+        columns["cost"] = problem.costs(front.weights) * (request.trading.horizon or 1)
+    if config.constraints.has_cash:
+        columns["cash"] = cash_of(front.weights)
+    portfolios = pd.DataFrame(columns)
+
+    picked = portfolios.loc[choice.is_picked.argmax()]
+    title = f"{config.measure.title} {_unit(config, dataset)}"
+    notes = [_headline(picked, title, obstacle), *_setting_notes(config, dataset, window)]
+    notes += _forecast_notes(problem, window, per_year) + _target_note(problem, picked, config.backtest)
+    if entrant.volatility != FILTERED and not entrant.has_own_covariance:
+        notes += _volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
+    found = NextFront(portfolios, list(recent), notes, title)
+    return _with_trades(found, problem, request, dataset) if request.holdings or request.capital else found

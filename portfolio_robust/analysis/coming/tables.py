@@ -3,12 +3,13 @@
 import numpy as np
 
 from portfolio_robust.analysis.coming.front import NextFront
-from portfolio_robust.analysis.table import PERCENT, Column, Document, Row, Table
+from portfolio_robust.analysis.table import COUNT, MONEY, PERCENT, Column, Document, Row, Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
 
 _ROWS_SHOWN = 10
 _MOST_WEIGHT_COLUMNS = 8
+_ORDER_STYLES = {"price": MONEY, "shares": COUNT, "amount": MONEY}
 
 
 def front_tables(front: NextFront) -> Document:
@@ -19,7 +20,7 @@ def front_tables(front: NextFront) -> Document:
     held = {a: key for a, key in zip(front.assets, weight_columns(front.assets), strict=True) if shown[key].any()}
     rows = []
     for values in shown.to_dict("records"):
-        largest = sorted((asset for asset in held if values[held[asset]]), key=lambda asset: -values[held[asset]])
+        largest = sorted((asset for asset in held if values[held[asset]]), key=lambda asset: -abs(values[held[asset]]))
         holdings = listing((f"{asset} {values[held[asset]]:.0%}" for asset in largest), most=3)
         rows.append(Row(values | {"pick": "->" if values["picked"] else "", "holdings": holdings}))
     if front.current is not None:
@@ -38,7 +39,9 @@ def front_tables(front: NextFront) -> Document:
         Column("return_low", "95% interval", PERCENT, "return_high"),
     ]
     columns += [] if front.risk_title.startswith("volatility") else [Column("volatility", "Volatility", PERCENT)]
-    columns += [] if front.holdings is None else [Column("turnover", "Turnover", PERCENT)]
+    columns += [Column("turnover", "Turnover", PERCENT)] * ("turnover" in portfolios)
+    columns += [Column("net_return", "Net of costs", PERCENT)] * bool("cost" in portfolios and portfolios["cost"].any())
+    columns += [Column("cash", "Cash", PERCENT)] * ("cash" in portfolios)
     fits = len(held) <= _MOST_WEIGHT_COLUMNS and sum(map(len, held)) <= 84
     columns += (
         [Column(key, asset, PERCENT) for asset, key in held.items()] if fits else [Column("holdings", "Holdings")]
@@ -48,18 +51,16 @@ def front_tables(front: NextFront) -> Document:
         "Validated figures are from periods that the search did not see. The window's own are too good, as the front "
         "was chosen on them. Intervals are of the estimates, not a range for the coming period."
     )
-    picked = front.picked[front.picked > 0].sort_values(ascending=False, kind="stable")
+    picked = front.picked[front.picked != 0].sort_values(ascending=False, kind="stable")
     weights = [Row({"asset": asset, "weight": weight}) for asset, weight in picked.items()]
     asset = Column("asset", "Asset")
+    cash = [f"Cash is {1 - picked.sum():z.1%}."] * ("cash" in portfolios)
     tables = [
         Table("frontier", "The front for the coming period", columns, rows, [note], n_keys=2),
-        Table("pick", "The picked portfolio", [asset, Column("weight", "Weight", PERCENT)], weights),
+        Table("pick", "The picked portfolio", [asset, Column("weight", "Weight", PERCENT)], weights, cash),
     ]
-    if front.holdings is not None:
-        trades = front.holdings.trades(front.picked)
-        columns = [asset, *(Column(key, key.capitalize(), PERCENT) for key in trades)]
-        note = f"Turnover is {trades['trade'].abs().sum() / 2:.1%}: half of what is bought and sold."
-        tables.append(
-            Table("trades", "The trades to it", columns, [*map(Row, trades.reset_index().to_dict("records"))], [note])
-        )
+    if front.trades is not None:
+        columns = [asset, *(Column(key, key.capitalize(), _ORDER_STYLES.get(key, PERCENT)) for key in front.trades)]
+        rows = list(map(Row, front.trades.reset_index().to_dict("records")))
+        tables.append(Table("trades", "The trades to it", columns, rows, list(front.trade_notes)))
     return Document(front.notes, tables)

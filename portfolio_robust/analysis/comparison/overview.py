@@ -74,7 +74,9 @@ def sweep_table(study: Study, raw: Table | None, equal: Table | None, baseline: 
     changes = {"change_percent": _side_by_side(raw), "equal_risk_percent": _side_by_side(equal)}
     for series, jobs in study.jobs.items():
         if series.algorithm in settings:
-            values = {key: written(v) if isinstance(v, list) else v for key, v in settings[series.algorithm].items()}
+            values = {
+                key: written(v) if isinstance(v, list | dict) else v for key, v in settings[series.algorithm].items()
+            }
             values |= jobs[["hypervolume", *METRIC_TITLES]].mean().to_dict()
             values["mean_risk"] = jobs["mean_risk"].mean() * study.results.annualiser
             for key, found in changes.items():

@@ -1,21 +1,21 @@
-"""Workers on a Dask cluster, through joblib's Dask back end. They need no shared disk."""
+"""Workers on a Dask cluster. They need no shared disk."""
 
+import asyncio
+import contextlib
 import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
-from distributed import Client, KilledWorker
-from joblib import Parallel, delayed
-from joblib._dask import DaskDistributedBackend
+from distributed import Client, Future, KilledWorker
 
 from portfolio_robust.errors import InputError, RunError, listing
+from portfolio_robust.experiment.batches import Batch
 from portfolio_robust.experiment.execution.warm_up import compile_kernels
 from portfolio_robust.experiment.execution.worker import Outcome, run_batch
-from portfolio_robust.experiment.plan import Batch, Plan
+from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.manifest import package_versions
 from portfolio_robust.fingerprint import fingerprint
 
@@ -43,37 +43,6 @@ def _hold(plan: Plan) -> Plan:
     return plan
 
 
-class _Backend(DaskDistributedBackend):
-    """joblib's own never hears of a task that Dask gives up on, and would wait for it for ever."""
-
-    def __init__(self, client: Client, plan: Plan) -> None:
-        super().__init__(client=client)
-        self._plan = plan
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(super().effective_n_jobs(n_jobs), 2)  # with one, joblib would run the jobs here
-
-    def submit(self, func: Any, callback: Any = None) -> Future:
-        def report_loss(future: Future) -> None:
-            error = future.exception()
-            if isinstance(error, KilledWorker):
-                batch = func.items[0][1][1]
-                callback([Outcome.lost(self._plan, batch, "every worker that took it died; are they out of memory?")])
-            elif error is not None:
-                callback(error)
-
-        future = super().submit(func, callback)
-        future.add_done_callback(report_loss)
-        return future
-
-    def retrieve_result_callback(self, out: Any) -> Any:
-        if getattr(out, "reason", None) == "scheduler-connection-lost":
-            raise RunError(_LOST_SCHEDULER)
-        if isinstance(out, BaseException):
-            raise RunError(f"the cluster lost a batch ({type(out).__name__}: {out}). Check its logs.")
-        return super().retrieve_result_callback(out)
-
-
 class ClusterWorkers:
     def __init__(self, plan: Plan, address: str) -> None:
         self._plan, self._address = plan, address
@@ -93,6 +62,9 @@ class ClusterWorkers:
         except BaseException:
             self.close()
             raise
+        self.capacity = 2 * self.count
+        self._arrivals: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._running: dict[Future, Batch] = {}
 
     def _check_workers(self) -> int:
         try:
@@ -123,39 +95,47 @@ class ClusterWorkers:
         except Exception:
             raise RunError(_LOST_SCHEDULER) from None
 
-    def outcomes(self, batches: Iterable[Batch], on_warming: Callable[[int, int], None]) -> Iterator[Outcome]:
-        """In the order in which they finish. Dask itself retries the batch of a worker that dies."""
+    def warm_up(self, on_step: Callable[[int, int], None]) -> None:
+        """Send the plan. Each worker compiles before its first batch, as it may join at any time."""
         # A task's result rather than scattered data: it reaches each worker once, and survives any worker's death.
-        plan = self._client.submit(_hold, self._plan, pure=False)
-        arrivals: queue.Queue[Outcome | BaseException | None] = queue.Queue(maxsize=2 * self.count)
+        self._sent_plan = self._client.submit(_hold, self._plan, pure=False)
 
-        def collect() -> None:
-            try:
-                backend = _Backend(self._client, self._plan)
-                parallel = Parallel(-1, backend=backend, return_as="generator_unordered", batch_size=1)
-                for outcome in parallel(delayed(_run_on_worker)(plan, batch, fingerprint()) for batch in batches):
-                    arrivals.put(outcome)
-                arrivals.put(None)
-            except BaseException as error:
-                arrivals.put(error)
+    def start(self, batch: Batch) -> None:
+        try:
+            # Wrapped, or Dask would search the batch's containers for tasks.
+            future = self._client.submit(
+                partial(_run_on_worker, batch=batch, expected=fingerprint()), self._sent_plan, pure=False
+            )
+        except Exception:
+            raise RunError(_LOST_SCHEDULER) from None
+        self._running[future] = batch
+        future.add_done_callback(self._arrivals.put)
 
-        threading.Thread(target=collect, daemon=True).start()
+    def _next_future(self) -> Future:
         last_seen = time.monotonic()
         while True:
-            try:
-                arrival = arrivals.get(timeout=2)
-            except queue.Empty:
-                if self._threads():
-                    last_seen = time.monotonic()
-                elif time.monotonic() - last_seen > WAIT_FOR_WORKERS_SECONDS:
-                    raise RunError(f"all workers of {self._address} are gone. Start some again.") from None
-                continue
-            if isinstance(arrival, BaseException):
-                raise arrival
-            if arrival is None:
-                return
-            last_seen = time.monotonic()
-            yield arrival
+            with contextlib.suppress(queue.Empty):
+                return self._arrivals.get(timeout=2)
+            if threads := self._threads():
+                last_seen, self.capacity = time.monotonic(), 2 * threads
+            elif time.monotonic() - last_seen > WAIT_FOR_WORKERS_SECONDS:
+                raise RunError(f"all workers of {self._address} are gone. Start some again.")
+
+    def next_outcome(self) -> Outcome:
+        """Wait for any batch. Dask itself retries that of a worker that dies."""
+        future = self._next_future()
+        batch = self._running.pop(future)
+        try:
+            return future.result()
+        except KilledWorker:
+            return Outcome.lost(self._plan, batch, "every worker that took it died; are they out of memory?")
+        except RunError:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            if getattr(error, "reason", None) == "scheduler-connection-lost":
+                raise RunError(_LOST_SCHEDULER) from None
+            self._threads()  # which says so if the scheduler is gone
+            raise RunError(f"the cluster lost a batch ({type(error).__name__}: {error}). Check its logs.") from None
 
     def close(self) -> None:
         self._client.close(timeout=CONNECT_SECONDS)

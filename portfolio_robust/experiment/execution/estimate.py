@@ -1,32 +1,37 @@
 """`--dry-run`: what a run would cost, from a short trial."""
 
+import math
+import statistics
 import time
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 from portfolio_robust.errors import RunError
+from portfolio_robust.experiment.batches import Batch, Batcher
 from portfolio_robust.experiment.execution.warm_up import compile_kernels
-from portfolio_robust.experiment.execution.worker import run_batch
-from portfolio_robust.experiment.plan import Batch, Job, Plan
+from portfolio_robust.experiment.execution.worker import prepare, run_batch
+from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.store import Store
 
 _TRIAL_SECONDS = 0.3  # for each algorithm and mode
 _FIRST_GENERATIONS = 3
+_WINDOWS_IN_ORDER = 6
 
 
 class Estimate(NamedTuple):
     n_remaining: int
-    cpu_seconds: float
+    seconds: float  # on all workers
+    busy_workers: int  # fewer than there are, if trading strategies keep the others waiting
     disk_bytes: float
 
 
-def _timed(plan: Plan, jobs: list[Job]) -> tuple[float, int]:
+def _timed(plan: Plan, batch: Batch) -> tuple[float, int, int]:
+    """Give the seconds and the bytes of one piece of a batch, and its number of results."""
     started = time.perf_counter()
-    outcome = run_batch(plan, Batch(plan.ends[-1], tuple(jobs)))
+    outcome = run_batch(plan, batch)
     if outcome.failures:
         raise RunError(f"the trial failed: {outcome.failures[0]}")
-    return time.perf_counter() - started, sum(len(content) for _, content in outcome.files)
+    return time.perf_counter() - started, sum(len(content) for _, content in outcome.files), len(outcome.finished)
 
 
 class _Cost(NamedTuple):
@@ -36,12 +41,29 @@ class _Cost(NamedTuple):
     batch_bytes: float  # for the files' headers
 
 
+def _cost_in_order(trial: Plan, job: Job) -> _Cost:
+    """Time a few windows in a row, less the first, which starts from nothing."""
+    count = min(_WINDOWS_IN_ORDER, len(trial.ends))
+    batch = Batch(trial.ends[-count], (job,), count, 1, {} if trial.trades(job) else None)
+    started = time.perf_counter()
+    prepare(trial, batch.end)
+    window_seconds = time.perf_counter() - started
+    first, first_size, _ = _timed(trial, batch)
+    whole, size, done = _timed(trial, batch._replace(piece=count))
+    job_seconds = max((whole - first) / (done - 1) - window_seconds, whole / done / 10) if done > 1 else first
+    job_bytes = (size - first_size) / (done - 1) if done > 1 else size
+    return _Cost(job_seconds, job_bytes, window_seconds, max(first_size - job_bytes, 0))
+
+
 def _cost_at(plan: Plan, label: str, mode: str, generations: int) -> _Cost:
-    """From a batch of one job, the same again with its window prepared, and a batch of two."""
+    """Time a batch of one job, the same again with its window prepared, and a batch of two."""
     entrant = plan.entrants[label]
     trial = plan.with_entrants([entrant.model_copy(update={"generations": min(generations, entrant.generations)})])
-    jobs = [Job(label, mode, seed) for seed in range(2)]
-    (first, _), (one, one_size), (two, two_size) = (_timed(trial, jobs[:count]) for count in (1, 1, 2))
+    jobs = tuple(Job(label, mode, seed) for seed in range(2))
+    if entrant.trading or not plan.config.metrics.enabled:
+        return _cost_in_order(trial, jobs[0])
+    batches = (Batch(plan.ends[-1], jobs[:count]) for count in (1, 1, 2))
+    (first, _, _), (one, one_size, _), (two, two_size, _) = (_timed(trial, batch) for batch in batches)
     job_seconds = min(max(two - one, two / 4), two / 2)
     return _Cost(job_seconds, two_size - one_size, max(first - one, 0), max(2 * one_size - two_size, 0))
 
@@ -62,19 +84,25 @@ def estimate(plan: Plan, folder: Path, workers: int) -> Estimate:
     """Writes nothing, but refuses what the run would refuse."""
     store = Store(folder, plan)
     store.check()
-    done = store.survey()[0]
-    kinds: Counter[tuple[str, str]] = Counter()
-    n_windows = 0
-    for end in plan.ends:
-        jobs = plan.remaining(end, done)
-        kinds.update((job.algorithm, job.mode) for job in jobs)
-        n_windows += bool(jobs)
-    if kinds:
-        compile_kernels(plan)
-    n_batches = sum(1 for _ in plan.batches(done, kinds.total(), workers))
-    seconds = size = 0.0
-    for (label, mode), count in kinds.items():
-        job_seconds, job_bytes, window_seconds, batch_bytes = _trial(plan, label, mode)
-        seconds += count * job_seconds + n_windows * window_seconds / len(kinds)
-        size += count * job_bytes + n_batches * batch_bytes / len(kinds)
-    return Estimate(kinds.total(), seconds, size)
+    batches = list(Batcher(plan, store.survey()[0], workers).batches(lambda *_: {}))
+    kinds = {(job.algorithm, job.mode) for batch in batches for job in batch.jobs}
+    if not kinds:
+        return Estimate(0, 0.0, workers, 0.0)
+    compile_kernels(plan)
+    costs = {kind: _trial(plan, *kind) for kind in sorted(kinds)}
+    window_seconds = statistics.median(cost.window_seconds for cost in costs.values())
+    batch_bytes = statistics.median(cost.batch_bytes for cost in costs.values())
+    total = longest = size = 0.0
+    prepared = set()
+    for batch in batches:
+        own = [costs[job.algorithm, job.mode] for job in batch.jobs]
+        is_prepared = batch.n_windows == 1 and batch.end in prepared
+        prepared.add(batch.end)
+        seconds = batch.n_windows * (sum(cost.job_seconds for cost in own) + window_seconds * (not is_prepared))
+        total += seconds
+        longest = max(longest, seconds)
+        size += batch.n_windows * sum(cost.job_bytes for cost in own) + batch_bytes * math.ceil(
+            batch.n_windows / batch.piece
+        )
+    n_remaining = sum(batch.n_windows * len(batch.jobs) for batch in batches)
+    return Estimate(n_remaining, max(total / workers, longest), min(workers, math.ceil(total / longest)), size)

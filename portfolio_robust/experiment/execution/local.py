@@ -1,7 +1,7 @@
 """Workers on this machine.
 
-joblib hands out the batches, and each of its threads drives a one-process pool of its own. In a shared pool the
-death of one worker would end all of them, and lose all their batches.
+Each of a few threads drives a one-process pool of its own. In a shared pool the death of one worker would end all of
+them, and lose all their batches.
 """
 
 import contextlib
@@ -11,17 +11,19 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from typing import Any
 
 import psutil
-from joblib import Parallel, cpu_count, delayed
+from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.process_executor import BrokenProcessPool, ShutdownExecutorError
 
+from portfolio_robust.experiment.batches import Batch
 from portfolio_robust.experiment.execution.warm_up import Step, warm_up, warm_up_steps
 from portfolio_robust.experiment.execution.worker import Outcome, run_batch
-from portfolio_robust.experiment.plan import Batch, Plan
+from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.manifest import package_versions
 
 ATTEMPTS = 3
@@ -61,19 +63,32 @@ class LocalWorkers:
         self._changing = threading.Lock()
         self._is_closed = False
         self._earlier_threads = set(threading.enumerate())
+        self._threads = ThreadPoolExecutor(self.count)
+        self._arrivals: queue.SimpleQueue[Callable[[], Outcome]] = queue.SimpleQueue()
+        self.capacity = self.count + (self.count > 1)  # one more waits, so that none is idle while we write
 
-    def outcomes(self, batches: Iterable[Batch], on_warming: Callable[[int, int], None]) -> Iterator[Outcome]:
-        """In the order in which they finish. Before that, the workers share the compiling."""
+    def warm_up(self, on_step: Callable[[int, int], None]) -> None:
+        """Share the compiling out over the workers."""
         steps = warm_up_steps(self._plan)
-        for done, _ in enumerate(self._each(self._warm_up, steps), 1):
-            on_warming(done, len(steps))
-        return self._each(self._run, batches)
-
-    def _each(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         if self.count == 1:
-            return map(function, tasks)
-        parallel = Parallel(self.count, backend="threading", return_as="generator_unordered", batch_size=1)
-        return parallel(delayed(function)(task) for task in tasks)
+            finished: Iterable[object] = map(self._warm_up, steps)
+        else:
+            finished = map(Future.result, as_completed([self._threads.submit(self._warm_up, step) for step in steps]))
+        for done, _ in enumerate(finished, 1):
+            on_step(done, len(steps))
+
+    def start(self, batch: Batch) -> None:
+        if self.count == 1:  # a lone worker is this process, in which Ctrl-C reaches the main thread only
+            self._arrivals.put(lambda: self._run(batch))
+        else:
+            self._threads.submit(self._run, batch).add_done_callback(lambda done: self._arrivals.put(done.result))
+
+    def next_outcome(self) -> Outcome:
+        while True:
+            with contextlib.suppress(queue.Empty):
+                arrival = self._arrivals.get(timeout=1)  # on Windows, an endless wait ignores Ctrl-C
+                break
+        return arrival()
 
     def _new_worker(self) -> ProcessPoolExecutor:
         self._all.append(
@@ -108,6 +123,7 @@ class LocalWorkers:
     def close(self) -> None:
         with self._changing:
             self._is_closed = True
+        self._threads.shutdown(wait=False, cancel_futures=True)
         for worker in self._all:
             worker.shutdown(wait=True, kill_workers=True)
         # These free loky's semaphores as they end. Cut short by our exit, they leave a warning about leaks.

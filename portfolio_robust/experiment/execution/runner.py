@@ -1,29 +1,34 @@
 """Running an experiment: hand out what the folder lacks, and store what comes back."""
 
 import logging
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+from portfolio_robust.algorithms.notices import Repairs, repair_notices
 from portfolio_robust.errors import InputError
+from portfolio_robust.experiment.batches import Batch, Batcher
 from portfolio_robust.experiment.execution.local import LocalWorkers
 from portfolio_robust.experiment.execution.worker import Failure, Outcome
-from portfolio_robust.experiment.plan import Batch, Plan
+from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.store import Store
-
-_NOTICEABLE_MOVE = 5e-5  # less is a solver's rounding
 
 log = logging.getLogger(__name__)
 
 
 class Workers(Protocol):
     count: int
+    capacity: int  # batches that may be under way at once
     versions: dict[str, str]
 
-    def outcomes(self, batches: Iterable[Batch], on_warming: Callable[[int, int], None]) -> Iterator[Outcome]: ...
+    def warm_up(self, on_step: Callable[[int, int], None]) -> None: ...
+
+    def start(self, batch: Batch) -> None: ...
+
+    def next_outcome(self) -> Outcome: ...
 
     def close(self) -> None: ...
 
@@ -35,11 +40,22 @@ class Tally:
     computed: int = 0
     warmed: tuple[int, int] = (0, 0)  # steps of compiling or loading kernels, and how many there are
     failures: list[Failure] = field(default_factory=list)
-    moved: dict[str, list[float]] = field(default_factory=dict)  # by label, for each job that was computed
+    repairs: dict[str, list[Repairs]] = field(default_factory=dict)  # by label, for each job that was computed
+    lanes: dict[Job, float] = field(default_factory=dict)  # the seconds that each trading strategy still needs
 
     @property
     def settled(self) -> int:
-        return self.stored + self.computed + len(self.failures)
+        return self.stored + self.computed + sum(1 + failure.n_blocked for failure in self.failures)
+
+    def add(self, outcome: Outcome) -> None:
+        self.computed += len(outcome.finished)
+        self.failures += outcome.failures
+        for job, repairs in zip(outcome.finished, outcome.repairs, strict=True):
+            self.repairs.setdefault(job.algorithm, []).append(repairs)
+        for job in {*outcome.finished, *(failure.job for failure in outcome.failures)}:
+            self.lanes.pop(job, None)
+        if outcome.rest and outcome.rest.decisions:
+            self.lanes |= dict.fromkeys(outcome.rest.jobs, outcome.rest.n_windows * outcome.window_seconds)
 
 
 def start_workers(plan: Plan, jobs: int | None, scheduler: str | None) -> Workers:
@@ -54,6 +70,22 @@ def start_workers(plan: Plan, jobs: int | None, scheduler: str | None) -> Worker
     return ClusterWorkers(plan, scheduler)
 
 
+def _outcomes(workers: Workers, batches: Iterator[Batch]) -> Iterator[Outcome]:
+    """Keep the workers busy. The rest of a batch goes out once its outcome is stored, so that folders have no holes."""
+    rests: deque[Batch] = deque()
+    n_running = 0
+    while True:
+        while n_running < workers.capacity and (batch := rests.popleft() if rests else next(batches, None)):
+            workers.start(batch)
+            n_running += 1
+        if not n_running:
+            return
+        outcome = workers.next_outcome()
+        n_running -= 1
+        yield outcome
+        rests.extend(filter(None, [outcome.rest]))
+
+
 def run_plan(
     plan: Plan,
     folder: Path,
@@ -64,38 +96,23 @@ def run_plan(
     """Compute the jobs that `folder` does not hold yet. Those that fail are listed in the result."""
     store = Store(folder, plan)
     store.check()
-    with (
-        closing(start_workers(plan, jobs, scheduler)) as workers,
-        store.opened(workers.versions) as done,
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # joblib, when we stop early
-        n_remaining = sum(len(plan.remaining(end, done)) for end in plan.ends)
-        tally = Tally(plan.n_jobs, stored=plan.n_jobs - n_remaining)
+    with closing(start_workers(plan, jobs, scheduler)) as workers, store.opened(workers.versions) as done:
+        batcher = Batcher(plan, done, workers.count)
+        tally = Tally(plan.n_jobs, stored=plan.n_jobs - batcher.n_remaining)
         on_progress(tally)
 
         def on_warming(done: int, total: int) -> None:
             tally.warmed = done, total
             on_progress(tally)
 
-        batches = plan.batches(done, n_remaining, workers.count)
-        for outcome in workers.outcomes(batches, on_warming) if n_remaining else ():
+        if batcher.n_remaining:
+            workers.warm_up(on_warming)
+        for outcome in _outcomes(workers, batcher.batches(store.decisions)):
             if outcome.finished:
                 store.add(outcome.day, outcome.finished[0], dict(outcome.files))
-            tally.computed += len(outcome.finished)
-            tally.failures += outcome.failures
-            for job, moved in zip(outcome.finished, outcome.moved, strict=True):
-                tally.moved.setdefault(job.algorithm, []).append(moved)
+            tally.add(outcome)
             on_progress(tally)
-    _report_moves(tally)
+    for label, repairs in tally.repairs.items():
+        for notice in repair_notices(label, repairs):
+            log.warning("%s", notice)
     return tally
-
-
-def _report_moves(tally: Tally) -> None:
-    for label, all_moves in tally.moved.items():
-        if moves := [moved for moved in all_moves if moved > _NOTICEABLE_MOVE]:
-            log.warning(
-                f"{label}: in {len(moves):,} of {len(all_moves):,} jobs, weights broke the constraints and were "
-                f"projected onto them. That moved {sum(moves) / len(moves):.2%} of a job's furthest portfolio on "
-                f"average, and {max(moves):.2%} at most."
-            )

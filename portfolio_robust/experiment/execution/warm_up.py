@@ -6,9 +6,12 @@ import numpy as np
 
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import is_interruption
+from portfolio_robust.experiment.execution.job import make_problem
 from portfolio_robust.experiment.execution.worker import prepare
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED, Estimation
+from portfolio_robust.numerics.stream import new_stream
+from portfolio_robust.trading.rebalance import Decision
 
 
 class Step(NamedTuple):
@@ -17,20 +20,25 @@ class Step(NamedTuple):
 
 
 def warm_up_steps(plan: Plan) -> list[Step]:
-    tiny = {(e.name, e.operators): small for e in plan.entrants.values() if (small := e.warm_up())}
+    tiny = {(e.name, e.operators, e.trading is None): small for e in plan.entrants.values() if (small := e.warm_up())}
     # The number of assets decides which kernels are used, and it can differ between windows.
     ends = {len(plan.window(end).assets): end for end in (plan.ends[-1], plan.ends[0])}
-    return [Step(end, entrant) for end in ends.values() for entrant in (None, *tiny.values())]
+    entrants = [*[None] * plan.config.metrics.enabled, *tiny.values()]
+    return [Step(end, entrant) for end in ends.values() for entrant in entrants]
 
 
 def warm_up(plan: Plan, step: Step) -> None:
     try:
         window, entrant = plan.window(step.end), step.entrant
-        if entrant is None:
+        if entrant is not None:
+            equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
+            before = Decision(equal[0], equal) if step.end >= plan.config.window.step else None
+            entrant.solve(make_problem(plan, step.end, window, entrant, TIMESTAMPED, before), 0)
+        elif assessor := prepare(plan, step.end)[1]:
             problem = plan.config.problem(window, Estimation(), STANDARD)
-            prepare(plan, step.end)[1].assess(problem.front(problem.region.project(np.ones((1, problem.n_var)))))
-        else:
-            entrant.solve(plan.config.problem(window, entrant.estimation, TIMESTAMPED), 0)
+            portfolios = np.empty((1, problem.n_var))
+            problem.region.draw(portfolios, new_stream(0))
+            assessor.assess(problem.front(portfolios))
     except Exception as error:  # a job that meets the same fault reports it
         if is_interruption(error):
             raise KeyboardInterrupt from None

@@ -3,67 +3,51 @@
 import time
 import traceback
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.algorithms.validation import validate
-from portfolio_robust.errors import RunError, is_interruption
-from portfolio_robust.experiment.execution.tracing import Step, Trace
-from portfolio_robust.experiment.plan import Batch, Job, Plan
-from portfolio_robust.experiment.storage.schema import (
-    FRONTS,
-    KEYS,
-    METRICS,
-    METRICS_SCHEMA,
-    TRACES,
-    TRACES_SCHEMA,
-    VALIDATED,
-    encode,
-    fronts_schema,
-    weight_columns,
-)
-from portfolio_robust.metrics.assessor import Assessment, Assessor, window_yardstick
-from portfolio_robust.model.choices import STANDARD, Estimation
-from portfolio_robust.model.front import Front
-from portfolio_robust.numerics.stream import seed_from
+from portfolio_robust.algorithms.notices import Repairs
+from portfolio_robust.errors import InputError, RunError, is_interruption
+from portfolio_robust.experiment.batches import BATCH_SECONDS, Batch
+from portfolio_robust.experiment.execution.job import Result, run_job
+from portfolio_robust.experiment.execution.tabulation import tabulate
+from portfolio_robust.experiment.plan import Job, Plan
+from portfolio_robust.experiment.storage.schema import encode
+from portfolio_robust.metrics.assessor import Assessor, window_yardstick
+from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.windows import Window
+from portfolio_robust.trading.rebalance import Decision
 
 
 class Failure(NamedTuple):
     day: str
     job: Job
     cause: str
+    n_blocked: int = 0  # later windows of the same strategy, which cannot be computed without this one
 
     def __str__(self) -> str:
         job = self.job
-        return f"date {self.day}, algorithm {job.algorithm}, mode {job.mode}, seed {job.seed}: {self.cause}"
+        blocked = f" Its {self.n_blocked:,} later window(s) wait for it." * bool(self.n_blocked)
+        return f"date {self.day}, algorithm {job.algorithm}, mode {job.mode}, seed {job.seed}: {self.cause}{blocked}"
 
 
 class Outcome(NamedTuple):
-    day: str
-    finished: tuple[Job, ...]
+    day: str  # of the first result
+    finished: tuple[Job, ...]  # once for each window
     failures: tuple[Failure, ...]
     files: tuple[tuple[str, bytes], ...] = ()  # by their folder
-    moved: tuple[float, ...] = ()  # of each finished job, to make its weights feasible
+    repairs: tuple[Repairs, ...] = ()  # of each finished job
+    rest: Batch | None = None  # the windows that are left of the batch
+    window_seconds: float = 0.0
 
     @classmethod
     def lost(cls, plan: Plan, batch: Batch, cause: str) -> "Outcome":
-        day = plan.day(batch.end)
-        return cls(day, (), tuple(Failure(day, job, cause) for job in batch.jobs))
-
-
-class _Result(NamedTuple):
-    job: Job
-    front: Front
-    moved: float
-    assessment: Assessment
-    seconds: float
-    trace: list[Step]
+        trades = batch.decisions is not None
+        ends = _ends(plan, batch)[: 1 if trades else None]
+        blocked = batch.n_windows - len(ends)
+        failures = tuple(Failure(plan.day(end), job, cause, blocked) for end in ends for job in batch.jobs)
+        return cls(plan.day(batch.end), (), failures)
 
 
 @cache
@@ -71,79 +55,66 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _ends(plan: Plan, batch: Batch) -> range:
+    return range(batch.end, batch.end + batch.n_windows * plan.ends.step, plan.ends.step)
+
+
 @lru_cache(maxsize=1)
-def prepare(plan: Plan, end: int) -> tuple[Window, Assessor]:
-    """Kept for the next batch, which is often of the same window."""
-    window, metrics, measure = plan.window(end), plan.config.metrics, plan.config.measure
-    region = plan.config.problem(window, Estimation(), STANDARD).region
-    return window, Assessor(
-        window, region, window_yardstick(window, metrics.scenarios, measure), metrics.worst, measure
-    )
-
-
-def _run_job(plan: Plan, window: Window, assessor: Assessor, entrant: Entrant, job: Job) -> _Result:
-    started = time.perf_counter()
-    problem, seed = plan.config.problem(window, entrant.estimation, job.mode), seed_from(window.day, *job)
-    trace = Trace(every, assessor) if (every := plan.config.metrics.trace_every) else None
-    front, moved = entrant.solve(problem, seed, trace.watch if trace else None)
-    assessment = assessor.assess(front)
-    validated = np.full((2, len(front.risk)), np.nan)
-    if entrant.folds:
-        held_out = validate(entrant, problem, front, [seed]).held_out
-        validated[:] = held_out.mean(axis=1), problem.risk_of(held_out)
-    assessment.portfolios.update(zip(VALIDATED, validated, strict=True))
-    progress = trace.steps(front) if trace else []
-    return _Result(job, front, moved, assessment, time.perf_counter() - started, progress)
+def prepare(plan: Plan, end: int) -> tuple[Window, Assessor | None]:
+    """Give a window and its assessor. They are kept for the next batch, which is often of the same window."""
+    window, config = plan.window(end), plan.config
+    if not config.metrics.enabled:
+        return window, None
+    names = window.frame.columns
+    region = make_region(config.constraints.among(names), tuple(names))
+    yardstick = window_yardstick(window, config.metrics.scenarios, config.measure)
+    return window, Assessor(window, region, yardstick, config.metrics.worst, config.measure)
 
 
 def _cause(error: Exception) -> str:
-    """Why a job failed. An interruption is no failure of the job's, and goes on up."""
+    """Say why a job failed. An interruption is no failure of the job's, and goes on up."""
     if is_interruption(error):
         raise KeyboardInterrupt from None
-    if isinstance(error, RunError):
+    if isinstance(error, RunError | InputError):
         return str(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} (in {frame.name}, line {frame.lineno})"
 
 
-def _tables(plan: Plan, window: Window, results: list[_Result]) -> dict[str, pa.Table]:
-    date = pd.Timestamp(window.day)
-    rows = [{"date": date, **r.job._asdict(), **r.assessment.summary, "seconds": r.seconds} for r in results]
-    metrics = pa.Table.from_pylist(rows, METRICS_SCHEMA)
-
-    def keys(counts: list[int]) -> dict[str, Any]:
-        owners = np.repeat(np.arange(len(results)), counts)
-        return {key: metrics[key].take(owners) for key in KEYS}
-
-    columns = keys([len(result.front.risk) for result in results])
-    for name in results[0].assessment.portfolios:
-        values = np.concatenate([result.assessment.portfolios[name] for result in results])
-        columns[name] = pa.array(values, from_pandas=True)  # NaN becomes null
-    columns["age"] = np.concatenate([result.front.age for result in results])
-    assets = plan.dataset.returns.columns
-    weights = np.zeros((len(assets), len(columns["age"])))
-    weights[window.assets] = np.concatenate([result.front.weights for result in results]).T
-    columns.update(zip(weight_columns(assets), weights, strict=True))
-    tables = {METRICS: metrics, FRONTS: pa.table(columns, fronts_schema(assets))}
-    if steps := [step for result in results for step in result.trace]:
-        traced = dict(zip(Step._fields, zip(*steps, strict=True), strict=True))
-        tables[TRACES] = pa.table(keys([len(result.trace) for result in results]) | traced, TRACES_SCHEMA)
-    return tables
+def _run_window(plan: Plan, batch: Batch, results: list[Result], failures: list[Failure]) -> Batch:
+    """Run the batch's first window, and give what is left of it. A trading strategy that fails is left out."""
+    trades = batch.decisions is not None
+    decisions: dict[Job, Decision] = {}
+    for job in batch.jobs:
+        try:
+            window, assessor = prepare(plan, batch.end)
+            results.append(run_job(plan, batch.end, window, assessor, job, (batch.decisions or {}).get(job)))
+        except Exception as error:
+            failures.append(Failure(plan.day(batch.end), job, _cause(error), trades * (batch.n_windows - 1)))
+        else:
+            decisions |= {job: results[-1].decision} if trades else {}
+    rest = batch._replace(end=batch.end + plan.ends.step, n_windows=batch.n_windows - 1)
+    return rest._replace(jobs=tuple(decisions), decisions=decisions) if trades else rest
 
 
 def run_batch(plan: Plan, batch: Batch) -> Outcome:
-    """A job that raises is reported in the outcome, and the others go on."""
-    results, failures = [], []
+    """Run a piece of the batch. A job that raises is reported in the outcome, and the others go on."""
+    results: list[Result] = []
+    failures: list[Failure] = []
+    started, rest = time.perf_counter(), batch
     with _thread_pools().limit(limits=1):
-        try:
-            window, assessor = prepare(plan, batch.end)
-        except Exception as error:
-            return Outcome.lost(plan, batch, _cause(error))
-        for job in batch.jobs:
-            try:
-                results.append(_run_job(plan, window, assessor, plan.entrants[job.algorithm], job))
-            except Exception as error:
-                failures.append(Failure(window.day, job, _cause(error)))
-    files = tuple(encode(_tables(plan, window, results)).items()) if results else ()
-    finished, moved = tuple(result.job for result in results), tuple(result.moved for result in results)
-    return Outcome(window.day, finished, tuple(failures), files, moved)
+        for _ in range(min(batch.piece, batch.n_windows)):
+            rest = _run_window(plan, rest, results, failures)
+            if not rest.jobs or time.perf_counter() - started > BATCH_SECONDS / 2:
+                break
+    follows = plan.day(batch.end - plan.ends.step) if batch.decisions else None
+    files = tuple(encode(tabulate(results, plan.assets), follows).items()) if results else ()
+    return Outcome(
+        results[0].day if results else plan.day(batch.end),
+        tuple(result.job for result in results),
+        tuple(failures),
+        files,
+        tuple(result.repairs for result in results),
+        rest if rest.n_windows and rest.jobs else None,
+        (time.perf_counter() - started) / (batch.n_windows - rest.n_windows),
+    )

@@ -14,7 +14,8 @@ from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
 
 MANIFEST = "manifest.json"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the same spans as the assets'
 _TOOL = "portfolio-robust"
 _SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level")
 _PACKAGES = ("pymoo", "numba", "numpy", "scipy", "pandas", "pyarrow", "moocore")
@@ -40,6 +41,7 @@ class Manifest:
     frequency: str
     versions: dict[str, str]
     source_hashes: dict[str, str]  # of the users' own code, by label
+    format_version: int = FORMAT_VERSION  # of the folder that it was read from
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
@@ -59,7 +61,9 @@ class Manifest:
             if stored["format_version"] > FORMAT_VERSION:
                 raise FolderError(f"{folder} has format {stored['format_version']}, from a later release. Upgrade.")
             config, hashes = Config.parse(stored["config"]), stored.get("source_hashes", {})
-            return cls(config, stored["data_hash"], stored["frequency"], stored["versions"], hashes)
+            return cls(
+                config, stored["data_hash"], stored["frequency"], stored["versions"], hashes, stored["format_version"]
+            )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
                 f"{path} is damaged or is not ours ({type(error).__name__}: {error}). Restore it, or use a new folder."
@@ -82,15 +86,22 @@ class Manifest:
         hashes = {label: own for label, own in self.source_hashes.items() if label not in labels}
         return replace(self, config=self.config.model_copy(update={"algorithms": entrants}), source_hashes=hashes)
 
+    def _shared_by_jobs(self, resolved: dict[str, Any]) -> dict[str, Any]:
+        keys = ["benchmark", "borrow_fee"]
+        if self.config.data.borrow_fee or any(e.trading or e.has_own_mean for e in self.config.entrants):
+            keys.append("periods_per_year")  # which turns figures a year into those that a job plans with
+        return {key: resolved[key] for key in _SHARED_BY_ALL_JOBS} | {
+            "data": {key: resolved["data"].get(key) for key in keys}
+        }
+
     def conflicts(self, coming: "Manifest") -> list[str]:
         """The settings of the coming run under which the stored jobs would have come out differently."""
         old, new = self.config.resolved(), coming.config.resolved()
         del old["window"]["count"], new["window"]["count"]
-        before, after = (
-            {key: own[key] for key in _SHARED_BY_ALL_JOBS} | {"data.benchmark": own["data"].get("benchmark")}
-            for own in (old, new)
-        )
-        found = list(_differences(before, after))
+        found = list(_differences(self._shared_by_jobs(old), self._shared_by_jobs(new)))
+        if any(entrant.trading for entrant in self.config.entrants):
+            rules = self.config.backtest.rule_keys, coming.config.backtest.rule_keys
+            found += _differences(*rules, "backtest.", ", by which the trading entrants pick,")
         given = {entry["label"]: entry for entry in new["algorithms"]}
         for entry in old["algorithms"]:
             if other := given.get(entry["label"]):
@@ -111,4 +122,5 @@ class Manifest:
         new["window"]["count"] = None if None in counts else max(counts)
         new |= {key: list(dict.fromkeys(old[key] + new[key])) for key in ("seeds", "modes")}
         merged = Config.parse(new | {"algorithms": list(entries.values())})
-        return replace(self, config=merged, source_hashes=self.source_hashes | coming.source_hashes)
+        hashes = self.source_hashes | coming.source_hashes
+        return replace(self, config=merged, data_hash=coming.data_hash, source_hashes=hashes)

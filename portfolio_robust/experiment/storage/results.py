@@ -14,17 +14,20 @@ import pyarrow.compute as pc
 
 from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Job, Plan
+from portfolio_robust.experiment.storage.files import RATES_FILE, RETURNS_FILE, batch_names, read_dataset, read_file
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
-from portfolio_robust.experiment.storage.schema import FRONTS, METRICS, PARTS, TRACES, TRACES_SCHEMA, fronts_schema
-from portfolio_robust.experiment.storage.store import (
-    RETURNS_FILE,
-    batch_names,
-    read_file,
-    read_returns,
+from portfolio_robust.experiment.storage.schema import (
+    ESTIMATES,
+    FRONTS,
+    METRICS,
+    PARTS,
+    TRACES,
+    TRACES_SCHEMA,
+    fronts_schema,
 )
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
 from portfolio_robust.model.choices import STANDARD, Estimation
-from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.model.own_estimates import Fixed
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window
 
@@ -37,18 +40,17 @@ _MEND = "Run the same `run` command again to recompute just that part."
 class Results:
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, Manifest.read(folder)
-        returns = read_returns(folder)
-        if returns is None:
-            raise FolderError(f"{folder / RETURNS_FILE} is missing or damaged. {_MEND}")
         config = self.manifest.config
-        dataset = Dataset.of_table(
-            returns, self.manifest.frequency, config.data.benchmark, config.data.periods_per_year
-        )
-        self.plan, self.returns, self.periods_per_year = (
-            Plan(config, dataset),
-            dataset.returns,
-            dataset.periods_per_year,
-        )
+        dataset = read_dataset(folder, config.data, self.manifest.frequency)
+        if dataset is None:
+            rates = "" if config.data.risk_free is None else f", or {RATES_FILE} beside it,"
+            raise FolderError(f"{folder / RETURNS_FILE}{rates} is missing or damaged. {_MEND}")
+        self.plan = Plan(config, dataset)
+        self.returns = dataset.returns
+        self.periods_per_year = dataset.periods_per_year
+        self.has_metrics = config.metrics.enabled
+        has_trading = any(entrant.trading for entrant in self.plan.entrants.values())
+        self._columns = fronts_schema(self.returns.columns, has_trading=has_trading).names
         self.measure, self.risk_unit = config.measure, config.measure.unit(FREQUENCIES[dataset.frequency].word)
         self.annualiser = config.measure.annualiser(self.periods_per_year)
 
@@ -57,13 +59,20 @@ class Results:
             raise FolderError(f"{folder} holds no finished job yet. Wait for `run`, or start it again.")
         if missing := [name for name in names if not (folder / FRONTS / name).exists()]:
             raise FolderError(f"{folder / FRONTS} lacks {listing(missing, most=3)}. {_MEND}")
-        self.metrics: pd.DataFrame = pa.concat_tables(self._read(METRICS, name) for name in names).to_pandas()
+        batches = {name: self._read(METRICS, name) for name in names}
+        self.metrics: pd.DataFrame = pa.concat_tables(batches.values()).to_pandas()
         self._is_narrowed = False
         self._kept: dict[Hashable, Any] = {}
         self._references: dict[pd.Timestamp, Reference] = {}
-        self._files: dict[pd.Timestamp, list[str]] = {}
-        for name in names:
-            self._files.setdefault(pd.Timestamp(name[:10]), []).append(name)
+        files: dict[pd.Timestamp, list[str]] = {}
+        self._long_batches: set[str] = set()  # those of several windows
+        self._open: dict[tuple[str, str], pa.Table] = {}
+        for name, table in batches.items():
+            dates = table["date"].unique().to_pylist()
+            self._long_batches |= {name} if len(dates) > 1 else set()
+            for date in dates:
+                files.setdefault(pd.Timestamp(date), []).append(name)
+        self._files = dict(sorted(files.items()))
 
     def among(self, labels: Collection[str]) -> "Results":
         """As if only these entrants had run."""
@@ -73,13 +82,34 @@ class Results:
         own.metrics, own._kept = self.metrics[self.metrics["algorithm"].isin(labels)], {}
         return own
 
-    def _table(self, part: str, names: list[str], columns: list[str] | None) -> pd.DataFrame:
-        # A file of an earlier format lacks the later columns.
+    def _rows(self, part: str, name: str, date: pd.Timestamp, columns: list[str] | None) -> pa.Table:
+        """Read one window's rows of a batch. A batch of several windows stays open while those are asked for."""
+        if name not in self._long_batches:
+            return self._read(part, name, columns)
+        if (part, name) not in self._open:
+            for key in [key for key in self._open if key[1] not in self._files[date]]:
+                del self._open[key]
+            self._open[part, name] = self._read(part, name)
+        table = self._open[part, name]
+        dates = table["date"].to_numpy()
+        first, stop = (dates.searchsorted(date.to_datetime64(), side) for side in ("left", "right"))
+        rows = table.slice(first, stop - first)
+        return (
+            rows
+            if columns is None
+            else rows.select([name for name in columns if rows.schema.get_field_index(name) >= 0])
+        )
+
+    def _table(self, part: str, date: pd.Timestamp, columns: list[str] | None = None) -> pd.DataFrame | None:
+        names = [name for name in self._files[date] if part == FRONTS or (self.folder / part / name).exists()]
+        if not names:
+            return None
+        # A file of an earlier format, or of blind entrants, lacks the later columns.
         wanted = columns and list(dict.fromkeys(["algorithm", *columns]))
-        table = pa.concat_tables([self._read(part, name, wanted) for name in names], promote_options="default")
+        table = pa.concat_tables([self._rows(part, name, date, wanted) for name in names], promote_options="default")
         if self._is_narrowed:
             table = table.filter(pc.is_in(table["algorithm"], pa.array(list(self.plan.entrants))))
-        return table.to_pandas()
+        return table.to_pandas(use_threads=False)
 
     def _read(self, part: str, name: str, columns: list[str] | None = None) -> pa.Table:
         try:
@@ -95,7 +125,7 @@ class Results:
     @property
     def own_paths(self) -> list[Path]:
         """What no export may be written over or into."""
-        return [self.folder / name for name in (MANIFEST, RETURNS_FILE, *PARTS)]
+        return [self.folder / name for name in (MANIFEST, RETURNS_FILE, RATES_FILE, *PARTS)]
 
     def row_of(self, date: pd.Timestamp) -> int:
         return self.returns.index.get_loc(date)
@@ -106,7 +136,7 @@ class Results:
     @cached_property
     def _is_small(self) -> bool:
         n_rows = self.metrics["n_portfolios"].sum() + len(self._files) * self.plan.config.window.size
-        return n_rows * len(fronts_schema(self.returns.columns)) <= _MOST_CELLS_KEPT
+        return n_rows * len(self._columns) <= _MOST_CELLS_KEPT
 
     def kept(self, key: Hashable, make: Callable[[], Part]) -> Part:
         """What many tables need of a window. A small run makes it once, and a large one each time."""
@@ -118,10 +148,12 @@ class Results:
 
     def fronts(self, date: pd.Timestamp, columns: list[str] | None = None) -> pd.DataFrame:
         """One window's portfolios. A front's rows are together, by rising risk."""
-        every = fronts_schema(self.returns.columns).names
+        every = self._columns
 
         def read(wanted: list[str] | None) -> pd.DataFrame:
-            return self._table(FRONTS, self._files[date], wanted).reindex(columns=wanted or every)
+            table = self._table(FRONTS, date, wanted)
+            assert table is not None
+            return table.reindex(columns=wanted or every)
 
         return self.kept(("fronts", date), lambda: read(None))[columns or every] if self._is_small else read(columns)
 
@@ -130,8 +162,21 @@ class Results:
         return bool(batch_names(self.folder / TRACES))
 
     def traces(self, date: pd.Timestamp) -> pd.DataFrame:
-        names = [name for name in self._files[date] if (self.folder / TRACES / name).exists()]
-        return self._table(TRACES, names, None) if names else TRACES_SCHEMA.empty_table().to_pandas()
+        table = self._table(TRACES, date)
+        return TRACES_SCHEMA.empty_table().to_pandas() if table is None else table
+
+    def estimation(self, label: str, date: pd.Timestamp) -> Estimation:
+        """Give an entrant's estimation, with the stored values in place of the user's files and code."""
+        estimation = self.plan.entrants[label].estimation
+        if not (estimation.has_own_mean or estimation.has_own_covariance):
+            return estimation
+        table = self._table(ESTIMATES, date)
+        rows = None if table is None else table[table["algorithm"] == label].drop_duplicates("asset")
+        if rows is None or rows.empty:
+            raise FolderError(f"{self.folder / ESTIMATES} lacks those of {label} for {date.date()}. {_MEND}")
+        is_own = {"mean": estimation.has_own_mean, "covariance": estimation.has_own_covariance}
+        stored = {key: Fixed(ESTIMATES, np.array(rows[key].tolist(), float)) for key in is_own if is_own[key]}
+        return estimation.model_copy(update=stored)
 
     def reference(self, date: pd.Timestamp) -> Reference:
         """The frontier of the window's sample estimates, which the hypervolume is a share of."""
@@ -139,10 +184,6 @@ class Results:
             problem = self.plan.config.problem(self.window(date), Estimation(), STANDARD)
             self._references[date] = reference_frontier(problem.estimator.forecast, problem.region)
         return self._references[date]
-
-    def after(self, date: pd.Timestamp) -> pd.DataFrame:
-        """The periods from a window's date up to the next window's."""
-        return self.returns.iloc[self.row_of(date) :][: self.plan.config.window.step]
 
 
 def front_rows(fronts: pd.DataFrame) -> dict[Job, slice]:

@@ -1,4 +1,4 @@
-"""The columns of `metrics/`, `fronts/` and `traces/`, and their encoding as Parquet."""
+"""The columns of `metrics/`, `fronts/`, `traces/` and `estimates/`, and their encoding as Parquet."""
 
 import zlib
 from collections.abc import Iterable
@@ -10,9 +10,13 @@ KEYS = ["date", "algorithm", "mode", "seed"]
 PAPER_METRICS = ["estimation_error", "stability", "extreme_risk", "unrealized_returns"]
 VALIDATED = ["validated_return", "validated_risk"]
 WEIGHT_PREFIX = "weight_"
-PARTS = FRONTS, TRACES, METRICS = "fronts", "traces", "metrics"  # in the order in which a batch is written
+TRADING = ["picked", "turnover", "net_return"]
+# In the order in which a batch is written.
+PARTS = FRONTS, TRACES, ESTIMATES, METRICS = "fronts", "traces", "estimates", "metrics"
 # A metrics file holds the checksums of the other files of its batch.
-CHECKSUM_KEYS = {part: f"portfolio_robust.{part}_crc32".encode() for part in (FRONTS, TRACES)}
+CHECKSUM_KEYS = {part: f"portfolio_robust.{part}_crc32".encode() for part in (FRONTS, TRACES, ESTIMATES)}
+# That of a trading batch also names the window before, on whose results it rests.
+FOLLOWS_KEY = b"portfolio_robust.follows"
 
 _KEY_FIELDS = list(zip(KEYS, [pa.timestamp("us"), pa.string(), pa.string(), pa.int64()], strict=True))
 
@@ -35,22 +39,28 @@ METRICS_SCHEMA = pa.schema(
 TRACES_SCHEMA = pa.schema(
     [*_KEY_FIELDS, ("generation", pa.int64()), *_floats(["hypervolume", "mean_age", "mean_risk"])]
 )
+ESTIMATES_SCHEMA = pa.schema(
+    [*_KEY_FIELDS[:2], ("asset", pa.string()), ("mean", pa.float64()), ("covariance", pa.list_(pa.float64()))]
+)
 
 
 def weight_columns(assets: Iterable[str]) -> list[str]:
     return [WEIGHT_PREFIX + asset for asset in assets]
 
 
-def fronts_schema(assets: Iterable[str]) -> pa.Schema:
+def fronts_schema(assets: Iterable[str], *, has_trading: bool = False) -> pa.Schema:
     points = _floats(["risk", "expected_return", "realized_risk", "realized_return"])
     rest = _floats([*PAPER_METRICS, *weight_columns(assets), *VALIDATED])  # new columns go last, so none moves
-    return pa.schema([*_KEY_FIELDS, *points, ("age", pa.int64()), *rest])
+    trading = [(TRADING[0], pa.bool_()), *_floats(TRADING[1:])] if has_trading else []
+    return pa.schema([*_KEY_FIELDS, *points, ("age", pa.int64()), *rest, *trading])
 
 
 def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     # Weights are mostly zeros and limits, which a dictionary packs well; other numbers hardly repeat.
-    repetitive = [name for name in table.column_names if name in [*KEYS, "age"] or name.startswith(WEIGHT_PREFIX)]
+    repetitive = [
+        name for name in table.column_names if name in [*KEYS, "age", "asset"] or name.startswith(WEIGHT_PREFIX)
+    ]
     pq.write_table(
         table, sink, compression="zstd", use_dictionary=repetitive, write_statistics=KEYS, write_page_checksum=True
     )
@@ -61,8 +71,9 @@ def checksum(data: bytes) -> str:
     return f"{zlib.crc32(data):08x}"
 
 
-def encode(tables: dict[str, pa.Table]) -> dict[str, bytes]:
-    """The contents of a batch's files, by their folder."""
+def encode(tables: dict[str, pa.Table], follows: str | None = None) -> dict[str, bytes]:
+    """Give the contents of a batch's files, by their folder."""
     files = {part: _parquet(tables[part]) for part in CHECKSUM_KEYS if part in tables}
-    checksums = {CHECKSUM_KEYS[part]: checksum(content) for part, content in files.items()}
-    return files | {METRICS: _parquet(tables[METRICS].replace_schema_metadata(checksums))}
+    notes = {CHECKSUM_KEYS[part]: checksum(content) for part, content in files.items()}
+    notes |= {FOLLOWS_KEY: follows} if follows else {}
+    return files | {METRICS: _parquet(tables[METRICS].replace_schema_metadata(notes))}

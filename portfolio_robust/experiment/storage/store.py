@@ -1,27 +1,37 @@
 """The results folder, as `run` writes it.
 
-A batch is a file of the same name in `fronts/`, perhaps in `traces/`, and last in `metrics/`, which marks it as done.
-A batch that is not whole is removed by the next run and computed again.
+A batch is a file of the same name in `fronts/`, perhaps in `traces/` and `estimates/`, and last in `metrics/`, which
+marks it as done. The next run removes a batch that is not whole, and every trading batch that rests on it.
 """
 
 import logging
-import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from portfolio_robust.errors import FolderError, RunError, listing
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, write_atomically
+from portfolio_robust.experiment.storage.changes import data_change, estimate_changes
+from portfolio_robust.experiment.storage.files import (
+    PARTIAL_SUFFIX,
+    RATES_FILE,
+    RETURNS_FILE,
+    batch_names,
+    read_file,
+    write_atomically,
+)
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
+    ESTIMATES,
+    ESTIMATES_SCHEMA,
+    FOLLOWS_KEY,
     FRONTS,
     KEYS,
     METRICS,
@@ -32,50 +42,24 @@ from portfolio_robust.experiment.storage.schema import (
     checksum,
     encode,
     fronts_schema,
+    weight_columns,
 )
+from portfolio_robust.trading.rebalance import Decision
 
-RETURNS_FILE = "returns.parquet"
 NO_ROWS = "0-columns.parquet"  # lets pandas read the folders before the first batch is done
 _LOCK = ".portfolio-robust.lock"
 _HARMLESS = {_LOCK, f".{MANIFEST}{PARTIAL_SUFFIX}", ".DS_Store", "lost+found"}
-_BATCH_NAME = re.compile(r"\d{4}-\d\d-\d\d-\d+-[0-9a-f]{8}\.parquet")
 
 log = logging.getLogger(__name__)
 Done = dict[str, set[Job]]
-
-
-def batch_names(folder: Path) -> list[str]:
-    return sorted(path.name for path in folder.glob("*.parquet") if _BATCH_NAME.fullmatch(path.name))
-
-
-def read_file(path: Path, columns: list[str] | None = None) -> pa.Table:
-    with pq.ParquetFile(path, page_checksum_verification=True) as file:
-        return file.read(columns, use_threads=False)
-
-
-def read_returns(folder: Path) -> pd.DataFrame | None:
-    try:
-        return pd.read_parquet(folder / RETURNS_FILE).rename_axis("date")
-    except (OSError, ValueError, pa.ArrowException):
-        return None
-
-
-def _data_difference(stored: pd.DataFrame | None, given: pd.DataFrame) -> str:
-    if stored is None:
-        return "the data differ"
-    if list(stored.columns) != list(given.columns):
-        return f"the data's assets were {listing(stored.columns, 12)}, and are now {listing(given.columns, 12)}"
-    if not stored.index.equals(given.index):
-        spans = (f"{len(t)} from {t.index[0].date()} to {t.index[-1].date()}" for t in (stored, given))
-        return "the data's periods were {}, and are now {}".format(*spans)
-    date, asset = (stored.fillna(-2) != given.fillna(-2)).stack().idxmax()
-    return f"the data differ: {asset} on {date.date()} was {stored.at[date, asset]}, and is now {given.at[date, asset]}"
 
 
 class Store:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.folder, self._plan = folder, plan
         self._positions = {job: position for position, job in enumerate(plan.jobs)}
+        self._last_batch: dict[Job, str] = {}  # that has the job, as of the latest survey
+        self._checked: Manifest | None = None  # the stored one whose data were last found to agree
 
     def check(self, versions: dict[str, str] | None = None) -> Manifest:
         """The manifest that this run would leave, if the folder is new, empty, or ours and compatible."""
@@ -94,13 +78,15 @@ class Store:
         if stored.source_hashes:  # code that has only ever failed may be mended
             stored = stored.without(set(stored.source_hashes) & set(self._plan.entrants) - self._labels_stored())
         conflicts = stored.conflicts(manifest)
-        if stored.data_hash != manifest.data_hash:
-            conflicts.insert(0, _data_difference(read_returns(folder), self._plan.dataset.table))
+        if stored != self._checked:
+            conflicts[:0] = filter(None, [data_change(folder, stored, self._plan.dataset)])
+            conflicts = conflicts or estimate_changes(folder, self._plan)
         if conflicts:
             raise FolderError(
                 f"{folder} holds results that this run would contradict: {'; '.join(conflicts[:8])}. Undo the "
                 "change, or choose another --out."
             )
+        self._checked = stored
         return stored.extended(manifest)
 
     def _labels_stored(self) -> set[str]:
@@ -135,14 +121,20 @@ class Store:
         changed = [f"{k} {v}" for k, v in manifest.versions.items() if versions.get(k, v) != v]
         if changed:
             log.warning("the stored results came from %s; new ones may differ in their digits.", listing(changed))
-        returns = self._plan.dataset.returns
+        dataset, entrants = self._plan.dataset, manifest.config.entrants
         write_atomically(self.folder / MANIFEST, manifest.encode())
-        schemas = {METRICS: METRICS_SCHEMA, FRONTS: fronts_schema(returns.columns)}
-        schemas |= {TRACES: TRACES_SCHEMA} if self._plan.config.metrics.trace_every else {}
+        has_trading = any(entrant.trading for entrant in entrants)
+        schemas = {METRICS: METRICS_SCHEMA, FRONTS: fronts_schema(dataset.returns.columns, has_trading=has_trading)}
+        if self._plan.config.metrics.trace_every:
+            schemas[TRACES] = TRACES_SCHEMA
+        if any(entrant.has_own_mean or entrant.has_own_covariance for entrant in entrants):
+            schemas[ESTIMATES] = ESTIMATES_SCHEMA
         for name, content in encode({part: schema.empty_table() for part, schema in schemas.items()}).items():
             (self.folder / name).mkdir(exist_ok=True)
             write_atomically(self.folder / name / NO_ROWS, content)
-        write_atomically(self.folder / RETURNS_FILE, self._plan.dataset.table.to_parquet())
+        write_atomically(self.folder / RETURNS_FILE, dataset.table.to_parquet())
+        if dataset.rates is not None:
+            write_atomically(self.folder / RATES_FILE, dataset.rates.to_parquet())
 
     def survey(self) -> tuple[Done, dict[str, str]]:
         """The finished jobs by date, and what is wrong with each batch that is not whole. Changes nothing."""
@@ -157,9 +149,27 @@ class Store:
                 broken[name] = fault
                 continue
             table = read_file(self.folder / METRICS / name, KEYS)
-            for date, *keys in zip(*(table[key].to_pylist() for key in KEYS), strict=True):
-                done[date.date().isoformat()].add(shared.get(Job(*keys), Job(*keys)))
+            dates, *keys = (table[key].to_pylist() for key in KEYS)
+            jobs = [shared.get(job, job) for job in map(Job, *keys)]
+            follows = (table.schema.metadata or {}).get(FOLLOWS_KEY, b"").decode()
+            if follows and not done[follows].issuperset(jobs):  # names are in order of date, so that is settled
+                broken[name] = f"rests on results for {follows} that are gone"
+                continue
+            for date, job in zip(dates, jobs, strict=True):
+                done[date.date().isoformat()].add(job)
+            self._last_batch.update(dict.fromkeys(jobs, name))
         return done, broken
+
+    def decisions(self, day: str, jobs: Sequence[Job]) -> dict[Job, Decision]:
+        """Give what these trading jobs stored for that day, which is their last."""
+        held = weight_columns(self._plan.dataset.returns.columns)
+        found = {}
+        for name in {self._last_batch[job] for job in jobs}:
+            table = read_file(self.folder / FRONTS / name, [*KEYS, "picked", *held]).to_pandas()
+            for keys, rows in table[table["date"] == pd.Timestamp(day)].groupby(list(Job._fields)):
+                weights = np.ascontiguousarray(rows[held])
+                found[Job(*keys)] = Decision(weights[rows["picked"].to_numpy(bool).argmax()], weights)
+        return {job: found[job] for job in jobs}
 
     def _fault(self, name: str) -> str | None:
         """A batch's name ends in the checksum of its metrics file, which holds those of its other files."""

@@ -1,184 +1,231 @@
-"""Repair under a mandate, in bounded time.
+"""Repair under a mandate: choose the holdings, then take the nearest feasible portfolio of them.
 
-Weight is shifted among the holdings, one broken limit after another. Where that cannot work, a holding is added or
-dropped, and it starts again. If the attempts run out, the portfolio becomes a copy of one that is feasible.
+The holdings start as the largest. While they break a tally, or no weights of theirs meet the rows, one is added,
+dropped or turned. A failed projection leaves prices on the rows, which say which change helps most.
 """
 
 import numpy as np
 
-from portfolio_robust.model.limits.holdings import copy_row, drop, list_holdings
+from portfolio_robust.model.constraints import SMALLEST_HOLDING, Limits
+from portfolio_robust.model.limits.holdings import copy_row, list_holdings, round_holdings
 from portfolio_robust.model.limits.mandate import (
-    CAP,
     CURRENT,
-    FLOOR,
-    MAX_ASSETS,
-    MAX_WEIGHT,
-    MIN_ASSETS,
-    MIN_WEIGHT,
-    NO_GROUP,
+    HIGH,
+    LONG_CAP,
+    LOW,
+    ON_PURCHASES,
+    ON_SHORTS,
+    SHORT_CAP,
     Mandate,
+    bounds_of,
+    purchase,
 )
-from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
-from portfolio_robust.numerics.stream import Stream, below
+from portfolio_robust.model.limits.projection import (
+    PRICE,
+    TARGET,
+    WEIGHT,
+    describe_holding,
+    new_workspace,
+    project_holdings,
+)
+from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, plain_kernel
+from portfolio_robust.numerics.stream import Stream, log_uniform, uniform
 
-TOLERANCE = 1e-10
-_MOST_SHIFTS = 24
-_OVERSHOOT = 0.5  # from the third shift on; limits that undo each other then settle in a few steps
-_SPARE_ATTEMPTS = 12
-_TURNOVER = -1  # in place of a group
-_DONE, _ADD, _DROP = range(3)
-_WEIGHT, _COUNT = range(2)
+_SPARE_CHANGES = 16
+_STICKINESS = 1e-4, 5e-2  # the range of the smallest trade that a sticky repair keeps
+_CHANCE = 0.05  # how much luck counts in a change's score, so that repeated tries differ
 
 
 @leaf
-def _add_up(portfolio: Floats, held: Indices, count: int, mandate: Mandate, totals: Floats) -> float:
-    """Fill `totals[_WEIGHT or _COUNT, group]`, and return the turnover."""
-    for group in range(totals.shape[1]):
-        totals[_WEIGHT, group] = totals[_COUNT, group] = 0.0
-    bought = 0.0
+def tally_breaches(held: Indices, count: int, mandate: Mandate, counts: Floats) -> float:
+    """Fill in each tally's count, and give by how many holdings they break their limits in all."""
+    breaches = 0.0
+    for tally in range(len(counts)):
+        total = 0.0
+        for place in range(count):
+            total += mandate.members[tally, held[place]]
+        counts[tally] = total
+        breaches += max(mandate.tallies[tally, LOW] - total, total - mandate.tallies[tally, HIGH], 0.0)
+    return breaches
+
+
+@leaf
+def _breaches_after(mandate: Mandate, counts: Floats, asset: int, added: float) -> float:
+    breaches = 0.0
+    for tally in range(len(counts)):
+        total = counts[tally] + added * mandate.members[tally, asset]
+        breaches += max(mandate.tallies[tally, LOW] - total, total - mandate.tallies[tally, HIGH], 0.0)
+    return breaches
+
+
+@leaf
+def _least_burden(mandate: Mandate, state: Floats, asset: int, side: float) -> float:
+    """Give the least that a holding on that side adds to the rows, weighed by their prices."""
+    slope = purchase_price = 0.0
+    for row in range(len(state)):
+        slope += state[row, PRICE] * (mandate.linear[row, asset] - (side < 0.0) * mandate.rows[row, ON_SHORTS])
+        purchase_price += state[row, PRICE] * mandate.rows[row, ON_PURCHASES]
+    low, high = bounds_of(mandate.assets, asset, side < 0.0, 0.0)
+    current = mandate.assets[CURRENT, asset]
+    best = high if slope + purchase_price < 0.0 else low if slope > 0.0 else min(max(current, low), high)
+    return slope * best + purchase_price * purchase(best, current) if side else 0.0
+
+
+@leaf
+def _shortfall(portfolio: Floats, held: Indices, count: int, mandate: Mandate, state: Floats) -> float:
+    """Give by how much these holdings must break the rows, weighed by their prices."""
+    shortfall = 0.0
     for place in range(count):
-        asset = held[place]
-        bought += max(portfolio[asset] - mandate.assets[CURRENT, asset], 0.0)
-        for slot in range(mandate.groups_of.shape[1]):
-            group = mandate.groups_of[asset, slot]
-            if group != NO_GROUP:
-                totals[_WEIGHT, unsigned(group)] += portfolio[asset]
-                totals[_COUNT, unsigned(group)] += 1.0
-    return bought
+        shortfall += _least_burden(mandate, state, held[place], np.sign(portfolio[held[place]]))
+    for row in range(len(state)):
+        if state[row, PRICE]:
+            shortfall -= state[row, PRICE] * mandate.rows[row, HIGH if state[row, PRICE] > 0.0 else LOW]
+    return shortfall
 
 
-@leaf
-def _takes(mandate: Mandate, asset: int, group: int, grows: bool) -> bool:
-    """Whether more of this asset helps to mend that limit. Otherwise less does."""
-    return mandate.assets[CURRENT, asset] > 0.0 if group == _TURNOVER else mandate.members[group, asset] == grows
-
-
-@leaf
-def _end_of_move(mandate: Mandate, asset: int, group: int, grows: bool) -> float:
-    floor, cap = mandate.assets[FLOOR, asset], mandate.assets[CAP, asset]
-    if group == _TURNOVER:
-        return min(max(mandate.assets[CURRENT, asset], floor), cap)
-    return cap if _takes(mandate, asset, group, grows) else floor
-
-
-@leaf
-def _shift(portfolio: Floats, held: Indices, count: int, mandate: Mandate, group: int, gap: float, extra: float) -> int:
-    """Move the gap, and up to `extra` more, in proportion to each holding's room. Or say which change it takes."""
-    grows, room_up, room_down = gap > 0.0, 0.0, 0.0
-    for place in range(count):
-        room = _end_of_move(mandate, held[place], group, grows) - portfolio[held[place]]
-        room_up, room_down = room_up + max(room, 0.0), room_down - min(room, 0.0)
-    # The budget alone is mended from one side.
-    can_take, can_give = room_up if group or grows else np.inf, room_down if group or not grows else np.inf
-    if min(can_take, can_give) < abs(gap) - TOLERANCE:
-        return _ADD if can_take < can_give else _DROP
-    amount = min(abs(gap) + extra, can_take, can_give)
-    share_up, share_down = amount / max(room_up, 1e-300), amount / max(room_down, 1e-300)
-    for place in range(count):
-        asset = held[place]
-        end = _end_of_move(mandate, asset, group, grows)
-        room = end - portfolio[asset]
-        portfolio[asset] = end - room * max(1.0 - (share_up if room > 0.0 else share_down), 0.0)
-    return _DONE
-
-
-@leaf
-def _settle(portfolio: Floats, held: Indices, count: int, mandate: Mandate, totals: Floats) -> tuple[int, int, bool]:
-    """_DONE, or the change of holdings to try, for which group, and whether that must grow."""
-    limits, group, gap = mandate.groups, 0, 0.0
-    bought = _add_up(portfolio, held, count, mandate, totals)
-    for other in range(len(limits) - 1, -1, -1):
-        if totals[_COUNT, other] < limits[other, MIN_ASSETS]:
-            return _ADD, other, True
-        if totals[_COUNT, other] > limits[other, MAX_ASSETS]:
-            return _DROP, other, False
-    for shifts in range(_MOST_SHIFTS):
-        group, gap, width = 0, 1.0 - totals[_WEIGHT, 0], 0.0
-        if abs(gap) <= TOLERANCE:
-            group, gap, width = _TURNOVER, max(bought - mandate.most_turnover, 0.0), 1.0
-            for other in range(1, len(limits)):
-                low, high, weight = limits[other, MIN_WEIGHT], limits[other, MAX_WEIGHT], totals[_WEIGHT, other]
-                own = min(max(weight, low), high) - weight
-                if abs(own) > abs(gap):
-                    group, gap, width = other, own, high - low
-            if abs(gap) <= TOLERANCE:
-                return _DONE, 0, False
-        extra = min(_OVERSHOOT * abs(gap), 0.5 * width) if shifts >= 2 else 0.0
-        change = _shift(portfolio, held, count, mandate, group, gap, extra)
-        if change != _DONE:
-            return change, group, gap > 0.0
-        bought = _add_up(portfolio, held, count, mandate, totals)
-    return _ADD, group, gap > 0.0
-
-
-@leaf
-def _is_at(mandate: Mandate, asset: int, totals: Floats, limit: int) -> bool:
-    """Whether one of the asset's groups, the whole portfolio aside, is at this limit on its holdings."""
-    found = False
-    for slot in range(1, mandate.groups_of.shape[1]):
-        group = mandate.groups_of[asset, slot]
-        found |= group != NO_GROUP and totals[_COUNT, group] == mandate.groups[group, limit]
-    return found
-
-
-@leaf
-def _newcomer(portfolio: Floats, mandate: Mandate, group: int, grows: bool, totals: Floats, stream: Stream) -> int:
-    """An asset that helps, if possible from no full group; -1 if there is none."""
-    found, start = -1, below(stream, len(portfolio))
-    for step in range(len(portfolio)):
-        asset = start + step - len(portfolio) * (start + step >= len(portfolio))
-        can_be_held = mandate.assets[FLOOR, asset] <= mandate.assets[CAP, asset]
-        if portfolio[asset] <= 0.0 and can_be_held and _takes(mandate, asset, group, grows):
-            if not _is_at(mandate, asset, totals, MAX_ASSETS):
-                return asset
-            found = asset if found < 0 else found
-    return found
-
-
-@leaf
-def _leaver(
-    portfolio: Floats, held: Indices, count: int, mandate: Mandate, group: int, grows: bool, totals: Floats, newest: int
+@plain_kernel
+def _change_one(
+    portfolio: Floats,
+    target: Floats,
+    mandate: Mandate,
+    counts: Floats,
+    state: Floats,
+    shortfall: float,
+    last: int,
+    stream: Stream,
 ) -> int:
-    """The place of the smallest holding that hinders, if possible one that no group needs; -1 if there is none."""
-    found, least = -1, np.inf
+    """Make the change that helps most and strays least from the target, and give its asset, or -1 if none helps.
+
+    Broken tallies come first. The asset that was changed last stays, so that an addition can lead to a swap.
+    """
+    breaches = _breaches_after(mandate, counts, 0, 0.0)
+    best_score, best_asset, best_side = -np.inf, -1, 0.0
+    for asset in range(len(portfolio)):
+        now = np.sign(portfolio[asset])
+        burden = _least_burden(mandate, state, asset, now)
+        for side in (-1.0, 0.0, 1.0):
+            if side == now or (side and mandate.assets[SHORT_CAP if side < 0.0 else LONG_CAP, asset] < 0.0):
+                continue
+            left = max(shortfall + _least_burden(mandate, state, asset, side) - burden, 0.0)
+            after = _breaches_after(mandate, counts, asset, abs(side) - abs(now))
+            if (after >= breaches) if breaches else (left >= shortfall):
+                continue
+            score = target[asset] * (side - now) - left / max(abs(shortfall), 1e-9) + _CHANCE * uniform(stream)
+            score -= after * (1e3 if breaches else 0.3) + 1e12 * (asset == last)
+            if score > best_score:
+                best_score, best_asset, best_side = score, asset, side
+    if best_asset >= 0:
+        portfolio[best_asset] = best_side
+    return best_asset
+
+
+@plain_kernel
+def _project(
+    portfolio: Floats,
+    target: Floats,
+    held: Indices,
+    count: int,
+    mandate: Mandate,
+    counts: Floats,
+    workspace: tuple[Floats, Floats],
+    stickiness: float,
+) -> bool:
+    """Replace the portfolio by the nearest to the target that has its holdings and sides, if there is one."""
+    holdings, state = workspace
+    # Without a floor a weight may end at zero. Only if a tally then misses it must it keep a trace.
+    for least in (0.0, SMALLEST_HOLDING):
+        for place in range(count):
+            asset = held[place]
+            is_short = portfolio[asset] < 0.0
+            describe_holding(holdings, place, mandate.assets, mandate.linear, mandate.rows, asset, is_short, least)
+            holdings[place, TARGET] = target[asset]
+        if not project_holdings(holdings, count, mandate.rows, state, stickiness):
+            return False
+        is_missed = False
+        for tally in range(len(counts)):
+            total = counts[tally]
+            for place in range(count):
+                total -= mandate.members[tally, held[place]] & (holdings[place, WEIGHT] == 0.0)
+            is_missed |= total < mandate.tallies[tally, LOW]
+        if not is_missed:
+            break
     for place in range(count):
-        asset = held[place]
-        # Under a turnover limit, selling what is held costs as much again as keeping it.
-        value = portfolio[asset] + mandate.assets[CURRENT, asset] + 2.0 * (asset == newest)
-        value += 4.0 * _is_at(mandate, asset, totals, MIN_ASSETS)
-        if value < least and not _takes(mandate, asset, group, grows):
-            found, least = place, value
-    return found
+        portfolio[held[place]] = holdings[place, WEIGHT] + 0.0  # adding zero turns -0.0 into 0.0
+    return True
 
 
 @leaf
-def _enforce_one(portfolio: Floats, held: Indices, mandate: Mandate, totals: Floats, stream: Stream) -> bool:
-    floors, caps, count, newest = mandate.assets[FLOOR], mandate.assets[CAP], list_holdings(portfolio, held), -1
-    for place in range(count - 1, -1, -1):
-        asset = held[place]
-        portfolio[asset] = min(max(portfolio[asset], floors[asset]), caps[asset])
-        if caps[asset] < floors[asset]:
-            count = drop(portfolio, held, count, place)
-    for _ in range(_SPARE_ATTEMPTS + count + 2 * int(min(mandate.groups[0, MAX_ASSETS], len(portfolio)))):
-        change, group, grows = _settle(portfolio, held, count, mandate, totals)
-        if change == _DONE:
+def _enforce_one(
+    portfolio: Floats,
+    target: Floats,
+    held: Indices,
+    mandate: Mandate,
+    limits: Limits,
+    counts: Floats,
+    workspace: tuple[Floats, Floats],
+    stickiness: float,
+    stream: Stream,
+) -> bool:
+    state = workspace[1]
+    for asset in range(len(portfolio)):
+        is_barred = mandate.assets[SHORT_CAP if portfolio[asset] < 0.0 else LONG_CAP, asset] < 0.0
+        portfolio[asset] = 0.0 if is_barred else portfolio[asset]
+    for row in range(len(state)):
+        state[row, PRICE] = 0.0
+    count = round_holdings(portfolio, held, limits, stream)
+    last = -1
+    for _ in range(_SPARE_CHANGES + 3 * limits.most):
+        is_counted = not tally_breaches(held, count, mandate, counts)
+        if is_counted and _project(portfolio, target, held, count, mandate, counts, workspace, stickiness):
             return True
-        place = _leaver(portfolio, held, count, mandate, group, grows, totals, newest)
-        newcomer = _newcomer(portfolio, mandate, group, grows, totals, stream) if change == _ADD or place < 0 else -1
-        if newcomer >= 0:
-            portfolio[newcomer] = min(max(mandate.assets[CURRENT, newcomer], floors[newcomer]), caps[newcomer])
-            held[count], count, newest = newcomer, count + 1, newcomer
-        elif place >= 0:
-            count = drop(portfolio, held, count, place)
-        else:
+        shortfall = _shortfall(portfolio, held, count, mandate, state)
+        last = _change_one(portfolio, target, mandate, counts, state, shortfall, last, stream)
+        if last < 0:
             break
+        count = list_holdings(portfolio, held)
     return False
 
 
 @kernel
-def enforce(portfolios: Floats, mandate: Mandate, feasible: Floats, stream: Stream) -> None:
-    """In place. A feasible row stays as it is. One beyond repair copies the row before it, or else `feasible`."""
-    held, totals = np.empty(portfolios.shape[1] + 1, np.uint32), np.empty((2, len(mandate.groups)))
+def _enforce(
+    portfolios: Floats, targets: Floats, arrays: tuple, bounds: tuple, feasible: Floats, is_sticky: bool, stream: Stream
+) -> int:
+    mandate, limits = Mandate(*arrays), Limits(*bounds)
+    n_assets = portfolios.shape[1]
+    held = np.empty(n_assets + 1, np.uint32)
+    target = np.empty(n_assets)
+    counts = np.empty(len(mandate.tallies))
+    workspace = new_workspace(n_assets, len(mandate.rows))
+    n_failed = 0
     for row in range(len(portfolios)):
-        if not _enforce_one(portfolios[row], held, mandate, totals, stream):
-            copy_row(portfolios[row - 1] if row else feasible, portfolios[row])
+        portfolio = portfolios[row]
+        copy_row(targets[row], target)
+        stickiness = log_uniform(stream, _STICKINESS[0], _STICKINESS[1]) if is_sticky else 0.0
+        if not _enforce_one(portfolio, target, held, mandate, limits, counts, workspace, stickiness, stream):
+            n_failed += 1
+            copy_row(portfolios[row - 1] if row else feasible, portfolio)
+            count = list_holdings(portfolio, held)
+            tally_breaches(held, count, mandate, counts)
+            _project(portfolio, target, held, count, mandate, counts, workspace, stickiness)
+    return n_failed
+
+
+def enforce(
+    portfolios: Floats,
+    mandate: Mandate,
+    limits: Limits,
+    feasible: Floats,
+    stream: Stream,
+    *,
+    targets: Floats | None = None,
+    is_sticky: bool = False,
+) -> int:
+    """Make the rows feasible in place, each as near as its holdings allow to its target, which by default is itself.
+
+    A sticky repair also undoes trades below a random size, which leaves those weights exactly as they are held.
+    A row for which no holdings are found takes those of the row before it, or of `feasible`. Give how many did.
+    """
+    targets = portfolios if targets is None else targets
+    any_few = limits._replace(fewest=0)  # the tallies choose better which holdings to add
+    # As plain tuples, because numba is slow to recognise a named one.
+    return _enforce(portfolios, targets, mandate[:], any_few[:], feasible, is_sticky, stream)

@@ -1,6 +1,7 @@
 """Whether any portfolio meets a mandate, and which limits conflict if none does, by scipy's `milp`.
 
-The variables are each asset's weight, whether it is held, and how much of it is bought.
+The variables are each asset's long and short size, whether it is held on either side, how much of it is bought, and
+last the turnover.
 """
 
 import math
@@ -14,12 +15,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
-from portfolio_robust.model.limits.enforcement import TOLERANCE
-from portfolio_robust.model.limits.mandate import CAP, CURRENT, FLOOR, GROUP_KEYS, Mandate, meets_mandate
+from portfolio_robust.model.limits.mandate import BUDGET, ON_SHORTS, TOLERANCE, Turnover, make_mandate
 from portfolio_robust.numerics.compiled import Floats
 
 _MOST_RETRIES = 20
 _MAGNIFIER = 1000  # on the rows, which shrinks the solver's tolerance to ours
+_CLEAR_HOLDING = 1e-4  # the solver cannot tell a much smaller one from none while it chooses the holdings
+_N_PARTS = 5
 
 
 class _Limit(NamedTuple):
@@ -28,67 +30,101 @@ class _Limit(NamedTuple):
 
 
 class _Programme:
-    def __init__(self, mandate: Mandate) -> None:
-        self.mandate, self.size = mandate, mandate.assets.shape[1]
-        self.weight, self.held, self.bought = (
-            sparse.eye_array(self.size, 3 * self.size, k=part * self.size).tocsr() for part in range(3)
-        )
-        self.always = [
-            LinearConstraint(self.weight.sum(axis=0)[None], 1, 1),
-            LinearConstraint(self.weight - self.held, ub=0),
-            LinearConstraint(self.weight - SMALLEST_HOLDING * self.held, lb=0),
-            LinearConstraint(self.weight - self.bought, ub=mandate.assets[CURRENT]),
-        ]
+    def __init__(self, constraints: Constraints, names: Sequence[str], turnover: Turnover | None) -> None:
+        self.constraints = constraints
+        self.names = names
+        self.mandate, self.called = make_mandate(constraints, names)
+        size = len(names)
+        width = _N_PARTS * size + 1
+        parts = [sparse.eye_array(size, width, k=part * size).tocsr() for part in range(_N_PARTS)]
+        self.long, self.short, self.is_long, self.is_short, bought = parts
+        self.weight = self.long - self.short
+        self.held = self.is_long + self.is_short
+        self.sides = sparse.vstack([self.is_long, self.is_short]).tocsr()
+        self.cost = np.eye(1, width, width - 1)[0]
 
-    def limits(self, constraints: Constraints, names: Sequence[str]) -> Iterator[_Limit]:
-        """Each as the config has it."""
-        for key, bounds, side in (
-            ("min_weight", self.mandate.assets[FLOOR], "lb"),
-            ("max_weight", self.mandate.assets[CAP], "ub"),
-        ):
-            rows = (self.weight - sparse.diags_array(bounds) @ self.held).tocsr()
+        self.sizes = sparse.vstack([self.long, self.short])
+        self.always = [
+            LinearConstraint(self.sizes - self.sides, ub=0),
+            LinearConstraint(self.held, ub=1),
+        ]
+        if not constraints.max_short:
+            self.always.append(LinearConstraint(self.is_short, ub=0))
+        if not constraints.has_cash:
+            self.always.append(LinearConstraint(self.weight.sum(axis=0)[None], 1, 1))
+        if turnover is not None:
+            purchases = bought.sum(axis=0) - self.cost
+            self.always += [
+                LinearConstraint(self.weight - bought, ub=turnover.current),
+                LinearConstraint(purchases[None], ub=-turnover.bought),
+                LinearConstraint(
+                    (purchases - self.weight.sum(axis=0))[None], ub=-turnover.sold - sum(turnover.current)
+                ),
+            ]
+
+    def _limits_on_assets(self) -> Iterator[_Limit]:
+        constraints, names = self.constraints, self.names
+        floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
+        for key, bounds, side in (("min_weight", floors, "lb"), ("max_weight", caps, "ub")):
+            rows = (self.long + self.short - sparse.diags_array(bounds) @ self.held).tocsr()
             own = [names.index(name) for name, limits in constraints.assets.items() if getattr(limits, key) is not None]
             for place in own:
-                yield _Limit(
-                    f"assets.{names[place]}.{key} {bounds[place]:g}", LinearConstraint(rows[[place]], **{side: 0})
-                )
-            if len(rest := np.delete(np.arange(self.size), own)):
+                name = f"assets.{names[place]}.{key} {bounds[place]:g}"
+                yield _Limit(name, LinearConstraint(rows[[place]], **{side: 0}))
+            if len(rest := np.delete(np.arange(len(names)), own)):
                 yield _Limit(f"{key} {getattr(constraints, key):g}", LinearConstraint(rows[rest], **{side: 0}))
-        prefixes = ["", *(f"groups.{name}." for name in constraints.groups)]
-        for group, (members, limits) in enumerate(zip(self.mandate.members, self.mandate.groups, strict=True)):
-            for key, limit, idle in zip(GROUP_KEYS, limits, (0, 1, 0, members.sum()), strict=True):
-                if limit != idle and (group or key.endswith("assets")):
-                    row = members.astype(float)[None] @ (self.held if key.endswith("assets") else self.weight)
-                    name = (
-                        f"{prefixes[group]}{key} {limit:g}"
-                        if group < len(prefixes)
-                        else f"assets.{names[members.argmax()]}.required"
-                    )
-                    yield _Limit(name, LinearConstraint(row, **{"lb" if key.startswith("min") else "ub": limit}))
+        for name, limits in constraints.assets.items():
+            if constraints.max_short and not limits.short:
+                yield _Limit(f"assets.{name}.short false", LinearConstraint(self.is_short[[names.index(name)]], ub=0))
 
-    def _solve(self, rows: list[LinearConstraint], cost: Floats, holdings: Floats | None = None) -> Any:
-        low, high = np.zeros((3, self.size)), np.ones((3, self.size))
-        if holdings is not None:
-            low[1] = high[1] = high[0] = holdings
+    def limits(self) -> list[_Limit]:
+        """List each limit under the name that the config has for it."""
+        mandate = self.mandate
+        values = mandate.linear @ self.weight + np.outer(mandate.rows[:, ON_SHORTS], self.short.sum(axis=0))
+        totals = list(zip(values, mandate.rows, self.called.rows, strict=True))
+        if not self.constraints.has_cash:
+            del totals[BUDGET]
+        totals += zip(mandate.members.astype(float) @ self.held, mandate.tallies, self.called.tallies, strict=True)
+        found = list(self._limits_on_assets())
+        for row, bounds, names in totals:
+            for side, bound, name in zip(("lb", "ub"), bounds, names, strict=False):
+                if math.isfinite(bound):
+                    found.append(_Limit(name, LinearConstraint(row[None], **{side: bound})))
+        return found
+
+    def _solve(self, rows: list[LinearConstraint], sides: Floats | None = None) -> Any:
+        is_side = self.sides.sum(axis=0) > 0
+        low = np.zeros(len(is_side))
+        high = np.where(is_side, 1.0, np.inf)
+        if sides is not None:
+            low[is_side] = high[is_side] = sides
+        least = _CLEAR_HOLDING if sides is None else SMALLEST_HOLDING
+        rows = [*rows, LinearConstraint(self.sizes - least * self.sides, lb=0)]
         magnified = [LinearConstraint(_MAGNIFIER * row.A, _MAGNIFIER * row.lb, _MAGNIFIER * row.ub) for row in rows]
-        integral = np.repeat([0, holdings is None, 0], self.size)
         with chatter_diverted(discard=True):
-            return milp(cost, constraints=magnified, integrality=integral, bounds=Bounds(low.ravel(), high.ravel())).x
+            return milp(
+                _MAGNIFIER * self.cost,
+                constraints=magnified,
+                integrality=is_side & (sides is None),
+                bounds=Bounds(low, high),
+                options={"mip_rel_gap": 1e-7},
+            ).x
 
-    def portfolio(self, limits: list[_Limit], *, least_turnover: bool = False) -> Floats | None:
-        """One that meets these limits. Its weights are solved again for its holdings, which `milp` leaves inexact."""
-        rows, cost = self.always + [limit.rows for limit in limits], np.repeat([0.0, 0, least_turnover], self.size)
+    def portfolio(self, limits: list[_Limit]) -> Floats | None:
+        """Find one that meets these limits. `milp` leaves weights inexact, so they are solved again for its sides."""
+        rows = self.always + [limit.rows for limit in limits]
         for _ in range(_MOST_RETRIES):
-            if (found := self._solve(rows, cost)) is None:
+            if (found := self._solve(rows)) is None:
                 break
-            holdings = (self.held @ found).round()
-            if (exact := self._solve(rows, cost, holdings)) is not None:
-                return np.maximum(self.weight @ exact, SMALLEST_HOLDING) * holdings
-            rows = [*rows, LinearConstraint((2 * holdings - 1)[None] @ self.held, ub=holdings.sum() - 1)]
+            sides = (self.sides @ found).round()
+            if (exact := self._solve(rows, sides)) is not None:
+                is_long, is_short = sides.reshape(2, -1)
+                return np.abs(self.weight @ exact).clip(SMALLEST_HOLDING) * (is_long - is_short)
+            rows = [*rows, LinearConstraint((2 * sides - 1)[None] @ self.sides, ub=sides.sum() - 1)]
         return None
 
     def conflict(self, limits: list[_Limit]) -> list[_Limit]:
-        """A subset that is still infeasible, and is not once any one limit goes. Runs of limits are dropped first."""
+        """Find a subset that is infeasible, and is not once any one limit goes. Runs of limits are dropped first."""
         run = len(limits)
         while run > 1:
             run, start = math.ceil(run / 2), 0
@@ -98,20 +134,16 @@ class _Programme:
         return limits
 
 
-def feasible_portfolio(mandate: Mandate, constraints: Constraints, names: Sequence[str]) -> Floats:
-    """One portfolio that meets the mandate, with the least turnover. Or an InfeasibleError that says why none does."""
-    programme = _Programme(mandate)
-    limits = list(programme.limits(constraints, names))
-    found = programme.portfolio(limits, least_turnover=math.isfinite(mandate.most_turnover))
-    if found is None or not meets_mandate(found[None], mandate._replace(most_turnover=np.inf), 5 * TOLERANCE)[0]:
+def feasible_portfolio(constraints: Constraints, names: Sequence[str], turnover: Turnover | None = None) -> Floats:
+    """Find a feasible portfolio, with the least turnover, or raise an InfeasibleError that says why none is."""
+    programme = _Programme(constraints, names, turnover)
+    limits = programme.limits()
+    found = programme.portfolio(limits)
+    if found is None or not programme.mandate.is_met(found[None], 5 * TOLERANCE)[0]:
         conflict = "; ".join(limit.name for limit in programme.conflict(limits))
         raise InfeasibleError(
             f"constraints: no portfolio of these {len(names)} assets is feasible. These limits conflict: {conflict}. "
             "Loosen one of them."
         )
-    if (needed := (found - mandate.assets[CURRENT]).clip(0).sum()) > mandate.most_turnover + TOLERANCE:
-        raise InfeasibleError(
-            f"--max-turnover: {mandate.most_turnover:.2%} is too tight. Meeting the constraints from these holdings "
-            f"takes a turnover of {math.ceil(needed * 1e4 - 1e-6) / 1e4:.2%}. Allow at least that."
-        )
-    return np.clip(found, mandate.assets[FLOOR], mandate.assets[CAP]) * (found > 0)
+    floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
+    return np.sign(found) * np.abs(found).clip(floors, caps) + 0.0

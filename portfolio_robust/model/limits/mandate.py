@@ -1,62 +1,173 @@
-"""Limits beyond the paper's: per asset, per group and on turnover, as the arrays that kernels take."""
+"""Limits beyond the paper's, as the arrays that kernels take.
 
+Every limit on a total of weights is a row: the budget, a group, the short positions, what is bought, what is sold.
+A row's value is a sum over the assets, to which one that is not held adds nothing:
+
+    linear × w  +  ON_SHORTS × max(−w, 0)  +  ON_PURCHASES × (max(w − current, 0) − max(−current, 0))
+
+Limits on numbers of holdings are tallies: of all assets, of a group, or of one required asset.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
-from portfolio_robust.numerics.compiled import Flags, Floats, Integers
+from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.numerics.compiled import Flags, Floats, leaf
 
-FLOOR, CAP, CURRENT = range(3)
-MIN_WEIGHT, MAX_WEIGHT, MIN_ASSETS, MAX_ASSETS = range(4)
-GROUP_KEYS = ("min_weight", "max_weight", "min_assets", "max_assets")
-NO_GROUP = -1
+FLOOR, LONG_CAP, SHORT_CAP, CURRENT, CHARGE = range(5)
+LOW, HIGH, ON_SHORTS, ON_PURCHASES = range(4)
+BUDGET = 0  # the first row
+BARRED = -1.0  # as a cap
+TOLERANCE = 1e-10
 
 
 class Turnover(NamedTuple):
-    """At most so much may be bought. Holdings that must be sold are left out, so the rest can add up to under 1."""
+    """What is held, how much of it may be traded, and what that costs."""
 
-    current: tuple[float, ...]
-    most: float
+    current: tuple[float, ...]  # by asset of the window
+    most: float = math.inf  # of what is bought, and of what is sold
+    charges: tuple[float, ...] = ()  # by asset: what a unit traded takes from the return of one period
+    sold: float = 0.0  # long positions outside the window, which go in any case
+    bought: float = 0.0  # the same for short ones
+    paid: float = 0.0  # the charge for closing those
+    gives_way: bool = False  # whether `most` is raised where the other limits need more
+
+    @property
+    def matters(self) -> bool:
+        """Whether the best portfolios depend on what is held."""
+        return math.isfinite(self.most) or any(self.charges)
+
+    def of(self, portfolios: Floats) -> Floats:
+        """Give the turnover to each portfolio: the larger of what is bought and what is sold."""
+        trades = portfolios - np.array(self.current)
+        return np.maximum(self.bought + trades.clip(min=0).sum(axis=1), self.sold - trades.clip(max=0).sum(axis=1))
 
 
 class Mandate(NamedTuple):
-    """Group 0 is the whole portfolio. The named groups follow, and then a group for each required asset."""
+    assets: Floats  # [FLOOR and so on, asset]; the floor and the caps bound a holding's size
+    linear: Floats  # [row, asset]
+    rows: Floats  # [row, LOW and so on]
+    members: Flags  # [tally, asset]
+    tallies: Floats  # [tally, LOW or HIGH]
 
-    assets: Floats  # [FLOOR, CAP or CURRENT, asset]; one whose cap is under its floor cannot be held
-    groups: Floats  # [group, MIN_WEIGHT and so on]
-    members: Flags  # [group, asset]
-    groups_of: Integers  # [asset, slot], padded with NO_GROUP
-    most_turnover: float
+    def values(self, portfolios: Floats) -> Floats:
+        """Give `values[portfolio, row]`."""
+        current = self.assets[CURRENT]
+        values = portfolios @ self.linear.T
+        if self.rows[:, ON_SHORTS].any():
+            values -= np.outer(np.minimum(portfolios, 0).sum(axis=1), self.rows[:, ON_SHORTS])
+        if self.rows[:, ON_PURCHASES].any():
+            purchases = np.maximum(portfolios - current, 0).sum(axis=1) + np.minimum(current, 0).sum()
+            values += np.outer(purchases, self.rows[:, ON_PURCHASES])
+        return values
+
+    def counts(self, portfolios: Floats) -> Floats:
+        """Give `counts[portfolio, tally]`."""
+        return (portfolios != 0) @ self.members.T.astype(float)
+
+    def is_met(self, portfolios: Floats, tolerance: float) -> Flags:
+        sizes = np.abs(portfolios)
+        caps = np.where(portfolios < 0, self.assets[SHORT_CAP], self.assets[LONG_CAP])
+        has_size = (sizes == 0) | ((sizes >= self.assets[FLOOR] - tolerance) & (sizes <= caps + tolerance))
+        values = self.values(portfolios)
+        has_value = (values >= self.rows[:, LOW] - tolerance) & (values <= self.rows[:, HIGH] + tolerance)
+        counts = self.counts(portfolios)
+        has_count = (counts >= self.tallies[:, LOW]) & (counts <= self.tallies[:, HIGH])
+        return has_size.all(axis=1) & has_value.all(axis=1) & has_count.all(axis=1)
+
+    def with_turnover(self, turnover: Turnover) -> "Mandate":
+        assets = self.assets.copy()
+        assets[CURRENT] = turnover.current
+        assets[CHARGE] = turnover.charges or 0
+        if not math.isfinite(turnover.most):
+            return self._replace(assets=assets)
+        # With nothing held, all short positions are bought back and all long ones are sold. Rows count from there.
+        purchases = [-np.inf, turnover.most - turnover.bought + assets[CURRENT].clip(max=0).sum(), 0, 1]
+        sales = [-np.inf, turnover.most - turnover.sold - assets[CURRENT].clip(min=0).sum(), 0, 1]
+        everything = self.linear[BUDGET]
+        linear = np.vstack([self.linear, 0 * everything, -everything])
+        return self._replace(assets=assets, linear=linear, rows=np.vstack([self.rows, purchases, sales]))
+
+    def relaxed(self) -> "Mandate":
+        """Give the same mandate without floors, and without limits on the number of holdings."""
+        assets = self.assets.copy()
+        assets[FLOOR] = 0
+        return self._replace(assets=assets, members=self.members[:0], tallies=self.tallies[:0])
 
 
-def make_mandate(constraints: Constraints, names: Sequence[str], turnover: Turnover | None) -> Mandate:
-    assets = np.zeros((3, len(names)))
-    assets[[FLOOR, CAP]] = np.transpose([constraints.bounds_of(name) for name in names])
-    assets[FLOOR] = assets[FLOOR].clip(SMALLEST_HOLDING)
-    assets[CURRENT] = turnover.current if turnover else 0
+class Names(NamedTuple):
+    """How the config calls the LOW and the HIGH limit of each row and tally of a mandate."""
 
-    groups: list[tuple[Sequence[str], list[float]]] = [(names, [1, 1, constraints.min_assets, constraints.max_assets])]
-    for group in constraints.groups.values():
-        most = len(names) if group.max_assets is None else group.max_assets
-        groups.append((group.assets or (), [group.min_weight, group.max_weight, group.min_assets, most]))
-    groups += [([name], [0, 1, 1, 1]) for name, own in constraints.assets.items() if own.required]
-    members = np.array([np.isin(np.array(names, object), np.array(own, object)) for own, _ in groups])
-    groups_of = np.full((len(names), members.sum(axis=0).max()), NO_GROUP)
-    for row, column in zip(groups_of, members.T, strict=True):
-        row[: column.sum()] = np.flatnonzero(column)
-    limits = np.array([own for _, own in groups], np.float64)
-    return Mandate(assets, limits, members, groups_of, turnover.most if turnover else np.inf)
+    rows: list[tuple[str, str]]
+    tallies: list[tuple[str, str]]
 
 
-def meets_mandate(portfolios: Floats, mandate: Mandate, tolerance: float) -> Flags:
-    floor, cap, current = mandate.assets
-    held, limits = portfolios != 0, mandate.groups.T
-    weights, counts = portfolios @ mandate.members.T, held @ mandate.members.T.astype(float)
-    return (
-        (~held | ((portfolios >= floor - tolerance) & (portfolios <= cap + tolerance))).all(axis=1)
-        & ((weights >= limits[MIN_WEIGHT] - tolerance) & (weights <= limits[MAX_WEIGHT] + tolerance)).all(axis=1)
-        & ((counts >= limits[MIN_ASSETS]) & (counts <= limits[MAX_ASSETS])).all(axis=1)
-        & ((portfolios - current).clip(0).sum(axis=1) <= mandate.most_turnover + tolerance)
+def _asset_limits(constraints: Constraints, names: Sequence[str]) -> Floats:
+    assets = np.zeros((5, len(names)))
+    floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
+    may_be_short = np.array([name not in constraints.assets or constraints.assets[name].short for name in names])
+    assets[FLOOR] = floors
+    assets[LONG_CAP] = np.where((caps > 0) & (caps >= floors), caps, BARRED)
+    assets[SHORT_CAP] = np.where(may_be_short & (constraints.max_short > 0), assets[LONG_CAP], BARRED)
+    return assets
+
+
+def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandate, Names]:
+    def among(chosen: Sequence[str]) -> Flags:
+        return np.isin(np.array(names, object), np.array(chosen, object))
+
+    def called(owner: object, prefix: str, *keys: str) -> tuple[str, str]:
+        low, high = (f"{prefix}{key} {getattr(owner, key) or 0:g}" for key in keys)
+        return low, high
+
+    everything = among(names)
+    budget = [1 - constraints.max_cash, 1 - constraints.min_cash, 0, 0]
+    rows = [(everything, budget, called(constraints, "", "max_cash", "min_cash"))]
+    if constraints.max_short:
+        short_name = f"max_short {constraints.max_short:g}"
+        rows.append((~everything, [-np.inf, constraints.max_short, 1, 0], ("", short_name)))
+    counts: list[float] = [constraints.min_assets, constraints.max_assets]
+    tallies = [(everything, counts, called(constraints, "", "min_assets", "max_assets"))]
+
+    is_leveraged = constraints.max_short > 0 or constraints.min_cash < 0
+    for name, group in constraints.groups.items():
+        inside = among(group.assets or ())
+        prefix = f"groups.{name}."
+        low = -np.inf if group.min_weight is None or (group.min_weight == 0 and not is_leveraged) else group.min_weight
+        high = np.inf if group.max_weight is None or (group.max_weight == 1 and not is_leveraged) else group.max_weight
+        if math.isfinite(low) or math.isfinite(high):
+            rows.append((inside, [low, high, 0, 0], called(group, prefix, "min_weight", "max_weight")))
+        if group.min_assets or group.max_assets is not None:
+            counts = [group.min_assets, np.inf if group.max_assets is None else group.max_assets]
+            tallies.append((inside, counts, called(group, prefix, "min_assets", "max_assets")))
+    for name, own in constraints.assets.items():
+        if own.required:
+            tallies.append((among([name]), [1, np.inf], (f"assets.{name}.required", "")))
+
+    linear, row_limits, row_names = zip(*rows, strict=True)
+    members, tally_limits, tally_names = zip(*tallies, strict=True)
+    mandate = Mandate(
+        _asset_limits(constraints, names),
+        np.array(linear, np.float64),
+        np.array(row_limits, np.float64),
+        np.array(members),
+        np.array(tally_limits, np.float64),
     )
+    return mandate, Names(list(row_names), list(tally_names))
+
+
+@leaf
+def bounds_of(assets: Floats, asset: int, is_short: bool, least: float) -> tuple[float, float]:
+    """Give the lowest and the highest weight of a holding on that side, whose size is at least `least`."""
+    cap = assets[SHORT_CAP if is_short else LONG_CAP, asset]
+    floor = max(assets[FLOOR, asset], min(least, cap))
+    return (-cap, -floor) if is_short else (floor, cap)
+
+
+@leaf
+def purchase(weight: float, current: float) -> float:
+    """Give how much more is bought to hold this weight than to hold none."""
+    return max(weight - current, 0.0) - max(-current, 0.0)

@@ -1,32 +1,79 @@
 """The feasible portfolios of one window. Only a region knows whether there is more to them than the paper's limits."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.model.constraints import ROUNDING, Constraints, Limits
 from portfolio_robust.model.limits.enforcement import enforce
-from portfolio_robust.model.limits.mandate import CAP, FLOOR, Mandate, Turnover, make_mandate, meets_mandate
-from portfolio_robust.model.limits.projection import project
+from portfolio_robust.model.limits.mandate import (
+    BARRED,
+    BUDGET,
+    CHARGE,
+    FLOOR,
+    HIGH,
+    LONG_CAP,
+    LOW,
+    SHORT_CAP,
+    TOLERANCE,
+    Mandate,
+    Turnover,
+    make_mandate,
+)
+from portfolio_robust.model.limits.repair import initial_portfolios, repair
+from portfolio_robust.model.limits.uniform import enforce_uniform, project
 from portfolio_robust.numerics.compiled import Flags, Floats
-from portfolio_robust.numerics.stream import Stream, new_stream
+from portfolio_robust.numerics.stream import Stream, new_stream, uniforms
 
 _SOLVERS_ROUNDING = 10 * ROUNDING
-_PROJECTION_TRIES = 16
+_PROJECTION_TRIES = 4
+_TRACE = 1e-300  # a weight that only says on which side an asset is
+_SHORT_AT_START = 0.3  # the chance of each holding
 
 
 @dataclass(frozen=True)
 class Region:
-    """All assets have the same limits."""
+    """Portfolios are long-only and fully invested, and all assets have the same limits."""
 
     limits: Limits
 
-    def enforce(self, portfolios: Floats, stream: Stream) -> None:
-        """Make portfolios that are within `limits` feasible, in place."""
+    @property
+    def lowest_weight(self) -> float:
+        return 0.0
+
+    @property
+    def has_cash(self) -> bool:
+        return False
+
+    def asset_limits(self, n_assets: int) -> Floats:
+        """Give the `assets` of a mandate."""
+        return np.repeat([[self.limits.floor], [self.limits.cap], [BARRED], [0.0], [0.0]], n_assets, axis=1)
+
+    def draw(self, portfolios: Floats, stream: Stream) -> None:
+        """Fill the rows with random feasible portfolios."""
+        initial_portfolios(portfolios, self.limits, stream)
+
+    def repair(self, portfolios: Floats, stream: Stream) -> int:
+        """Make children feasible in place, as the paper does where it can. Give how many were beyond repair."""
+        repair(portfolios, self.limits, stream)
+        return 0
+
+    def enforce(self, portfolios: Floats, stream: Stream) -> int:
+        """Move each row to the nearest feasible portfolio of its largest holdings. Give how many had none.
+
+        Where trading costs something, this also undoes small trades.
+        """
+        enforce_uniform(portfolios, self.limits, stream)
+        return 0
+
+    def restore(self, portfolios: Floats, stream: Stream) -> None:
+        """Make rows feasible again after a step that kept to `limits` and to their sums."""
 
     def project(self, targets: Floats) -> Floats:
-        """The feasible portfolio nearest to each row."""
+        """Give the feasible portfolio nearest to each row."""
         return project(targets, self.limits)
 
     def contains(self, portfolios: Floats) -> Flags:
@@ -39,38 +86,124 @@ class Region:
 
 @dataclass(frozen=True)
 class MandateRegion(Region):
-    """Its `limits` are the tightest uniform ones that every feasible portfolio meets."""
+    """Its `limits` are the tightest uniform ones that the sizes of every feasible portfolio meet."""
 
     mandate: Mandate
     feasible: Floats
 
-    def enforce(self, portfolios: Floats, stream: Stream) -> None:
-        enforce(portfolios, self.mandate, self.feasible, stream)
+    @cached_property
+    def lowest_weight(self) -> float:
+        return -1.0 if (self.mandate.assets[SHORT_CAP] > 0).any() else 0.0
+
+    @property
+    def has_cash(self) -> bool:
+        return bool((self.mandate.rows[BUDGET, [LOW, HIGH]] != 1).any())
+
+    @cached_property
+    def _has_costs(self) -> bool:
+        return bool(self.mandate.assets[CHARGE].any())
+
+    def asset_limits(self, n_assets: int) -> Floats:
+        return self.mandate.assets
+
+    def draw(self, portfolios: Floats, stream: Stream) -> None:
+        initial_portfolios(portfolios, self.limits, stream)
+        if self.lowest_weight < 0:
+            portfolios[uniforms(stream, portfolios.size).reshape(portfolios.shape) < _SHORT_AT_START] *= -1
+        low, high = self.mandate.rows[BUDGET, [LOW, HIGH]]
+        if low < high:
+            portfolios *= np.abs(low + (high - low) * uniforms(stream, len(portfolios)))[:, None]
+        self.enforce(portfolios, stream)
+
+    def repair(self, portfolios: Floats, stream: Stream) -> int:
+        return self.enforce(portfolios, stream)
+
+    def enforce(self, portfolios: Floats, stream: Stream) -> int:
+        return enforce(portfolios, self.mandate, self.limits, self.feasible, stream, is_sticky=self._has_costs)
+
+    def restore(self, portfolios: Floats, stream: Stream) -> None:
+        enforce(portfolios, self.mandate, self.limits, self.feasible, stream)
+
+    def _nearest_relaxed(self, targets: Floats, stream: Stream) -> Floats:
+        """Project without floors or tallies. Assets that end at zero try the other side, for a few rounds."""
+        relaxed = self.mandate.relaxed()
+        limits = self.limits._replace(most=targets.shape[1], floor=0.0)
+        may_be_short = relaxed.assets[SHORT_CAP] > 0
+        nearest = np.where(may_be_short, targets, targets.clip(min=0))
+        for side in (1, -1, 1) if may_be_short.any() else (1,):
+            nearest = np.where(nearest != 0, nearest, np.where(may_be_short, side, 1) * _TRACE)
+            enforce(nearest, relaxed, limits, self.feasible, stream, targets=targets)
+        return nearest
 
     def project(self, targets: Floats) -> Floats:
-        """The nearest of several repairs, which is close but not proven to be the nearest of all."""
-        start, stream = super().project(targets), new_stream(0)
-        nearest = np.tile(self.feasible, (len(targets), 1))
-        for _ in range(_PROJECTION_TRIES):
-            self.enforce(repaired := start.copy(), stream)
-            is_nearer = np.square(repaired - targets).sum(axis=1) < np.square(nearest - targets).sum(axis=1)
-            nearest[is_nearer] = repaired[is_nearer]
+        """Give the nearest of several repairs. Each is exact for its holdings, which are not proven to be the best."""
+        nearest = np.array(targets, np.float64, order="C")
+        rows = np.flatnonzero(~self.mandate.is_met(nearest, TOLERANCE))
+        if not len(rows):
+            return nearest
+        aims = nearest[rows]
+        stream = new_stream(0)
+        tries = np.vstack([self._nearest_relaxed(aims, stream), aims] * (_PROJECTION_TRIES // 2))
+        enforce(tries, self.mandate, self.limits, self.feasible, stream, targets=np.tile(aims, (_PROJECTION_TRIES, 1)))
+        tries = tries.reshape(_PROJECTION_TRIES, *aims.shape)
+        nearest[rows] = tries[np.square(tries - aims).sum(axis=2).argmin(axis=0), np.arange(len(rows))]
         return nearest
 
     def contains(self, portfolios: Floats) -> Flags:
-        return meets_mandate(portfolios, self.mandate, _SOLVERS_ROUNDING)
+        return self.mandate.is_met(portfolios, _SOLVERS_ROUNDING)
+
+
+def _repaired(start: Floats, mandate: Mandate, limits: Limits) -> Floats | None:
+    """Find a feasible portfolio by repair, which is far quicker than a proof and seldom fails."""
+    tries = np.tile(start, (_PROJECTION_TRIES, 1))
+    enforce(tries, mandate, limits, start, new_stream(0))
+    return next(iter(tries[mandate.is_met(tries, TOLERANCE)]), None)
+
+
+def _proven_feasible(constraints: Constraints, names: tuple[str, ...], turnover: Turnover | None = None) -> Floats:
+    from portfolio_robust.model.limits.feasibility import feasible_portfolio  # scipy.optimize is slow to import
+
+    return feasible_portfolio(constraints, names, turnover)
 
 
 @lru_cache(maxsize=8)
-def make_region(constraints: Constraints, names: tuple[str, ...], turnover: Turnover | None = None) -> Region:
-    """Or an InfeasibleError that says which limits conflict."""
-    if constraints.is_uniform and turnover is None:
-        return Region(constraints.limits(len(names)))
-    from portfolio_robust.model.limits.feasibility import feasible_portfolio  # scipy.optimize is slow to import
-
+def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> MandateRegion:
     constraints.check_names(names)
-    mandate = make_mandate(constraints, names, turnover)
-    feasible = feasible_portfolio(mandate, constraints, names)
-    floors, caps = mandate.assets[[FLOOR, CAP]][:, mandate.assets[FLOOR] <= mandate.assets[CAP]]
+    constraints.check_cash()
+    if not constraints.assets and not constraints.groups:
+        constraints.limits(len(names))  # its refusal shows the arithmetic
+    mandate, _ = make_mandate(constraints, names)
+    most = min(constraints.max_assets, len(names))
+    feasible = _repaired(np.full(len(names), 1 / most), mandate, Limits(0, most, 0, most, 0.0, 1.0))
+    if feasible is None:
+        feasible = _proven_feasible(constraints, names)
+    floors, caps = mandate.assets[[FLOOR, LONG_CAP]][:, mandate.assets[LONG_CAP] > 0]
     loosest = constraints.model_copy(update={"min_weight": float(floors.min()), "max_weight": float(caps.max())})
     return MandateRegion(loosest.limits(len(names)), mandate, feasible)
+
+
+def _within_reach(constraints: Constraints, names: tuple[str, ...], turnover: Turnover) -> MandateRegion:
+    region = _mandate_region(constraints, names)
+    mandate = region.mandate.with_turnover(turnover)
+    feasible = _repaired(np.array(turnover.current), mandate, region.limits)
+    if feasible is None:
+        is_limited = math.isfinite(turnover.most)
+        feasible = _proven_feasible(constraints, names, turnover) if is_limited else region.feasible
+    needed = float(turnover.of(feasible[None])[0])
+    if needed > turnover.most + TOLERANCE:
+        if not turnover.gives_way:
+            raise InfeasibleError(
+                f"--max-turnover: {turnover.most:.2%} is too tight. Meeting the constraints from these holdings "
+                f"takes a turnover of {math.ceil(needed * 1e4 - 1e-6) / 1e4:.2%}. Allow at least that."
+            )
+        mandate = region.mandate.with_turnover(turnover._replace(most=needed))
+    return replace(region, mandate=mandate, feasible=feasible)
+
+
+def make_region(constraints: Constraints, names: tuple[str, ...], turnover: Turnover | None = None) -> Region:
+    """Give the feasible portfolios of these assets, or raise an InfeasibleError that says which limits conflict."""
+    if turnover is not None and turnover.matters:
+        return _within_reach(constraints, names, turnover)
+    if constraints.is_uniform:
+        return Region(constraints.limits(len(names)))
+    return _mandate_region(constraints, names)

@@ -8,6 +8,8 @@ from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.bootstrap import SCHEMES, draw_counts, draw_periods
 from portfolio_robust.model.scenarios.scenario import Sample, Scenario
 from portfolio_robust.model.scenarios.shrinkage import james_stein, ledoit_wolf
+from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel
 from portfolio_robust.numerics.stream import Stream
 from portfolio_robust.numerics.vectors import dot
@@ -18,15 +20,16 @@ MOST_ASSETS_FOR_MATRIX = 32  # beyond this, the series of a few holdings are che
 class Estimator:
     """Estimates from one window of `returns[period, asset]`."""
 
-    def __init__(self, returns: Floats, estimation: Estimation | None = None) -> None:
+    def __init__(self, returns: Floats, estimation: Estimation | None = None, terms: Terms | None = None) -> None:
         self.estimation = estimation or Estimation()
+        self._terms = terms
         self.n_periods, self.n_assets = returns.shape
         # Centring keeps sums of squares accurate, and the median leaves a constant column exactly zero.
         self._centre = np.median(returns, axis=0)
         self._series = np.ascontiguousarray((returns - self._centre).T)
         self._scheme = SCHEMES[self.estimation.bootstrap]
         self._block_length = min(self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods)
-        self._shrinks = (self.estimation.covariance, self.estimation.mean) != ("sample", "sample")
+        self._shrinks = self.estimation.covariance == "ledoit_wolf" or self.estimation.mean == "james_stein"
         self.forecast = self.scenario(np.ones(self.n_periods))
 
     @property
@@ -58,16 +61,18 @@ class Estimator:
                 mean = james_stein(mean, deviations)
         has_few_assets = self.n_assets <= MOST_ASSETS_FOR_MATRIX
         matrix = _sample_covariance(self._series, counts, scale, ridge) if has_few_assets else None
-        return Scenario(mean, matrix, self._series, counts * scale, ridge)
+        return Scenario(mean, matrix, self._series, counts * scale, ridge, terms=self._terms)
 
 
 class _MeasureEstimator(Estimator):
     """For a risk other than volatility."""
 
-    def __init__(self, returns: Floats, estimation: Estimation | None, measure: Measure, risky: Floats) -> None:
-        super().__init__(returns, estimation)
-        self._moments, self._measure = Estimator(returns, estimation), measure
-        self._risky = Estimator(risky, estimation) if measure.is_deviation else None
+    def __init__(self, table: Table, estimation: Estimation | None, measure: Measure, terms: Terms | None) -> None:
+        super().__init__(table.returns, estimation, terms)
+        risky = table.active_returns() if measure.is_relative else table.returns
+        self._moments = Estimator(table.returns, estimation, terms)
+        self._measure = measure
+        self._risky = Estimator(risky, estimation, terms) if measure.is_deviation else None
         self._returns, self._market = np.array(risky.T, order="C"), risky.mean(axis=1)
         self.forecast = self._of_periods(np.arange(self.n_periods, dtype=np.uint32))
 
@@ -82,22 +87,16 @@ class _MeasureEstimator(Estimator):
         counts = np.bincount(periods, minlength=self.n_periods).astype(np.float64)
         scenario = self.scenario(counts)
         if self._risky is not None:
-            return self._risky.scenario(counts)._replace(mean=scenario.mean)
+            has_cash_series = self._risky.n_assets > self.n_assets
+            return self._risky.scenario(counts)._replace(mean=scenario.mean, has_cash_series=has_cash_series)
         arranged = self._measure.arranged(periods, self._market)
         return scenario._replace(sample=Sample(self._measure, self._returns, arranged[None]))
 
 
-def risky_part(returns: Floats, measure: Measure, benchmark: Floats | None) -> Floats:
-    """What the measure is taken of. Weights add up to 1, so the benchmark can come off each column."""
-    return returns - benchmark[:, None] if measure.is_relative and benchmark is not None else returns
-
-
-def make_estimator(
-    returns: Floats, estimation: Estimation | None, measure: Measure, benchmark: Floats | None
-) -> Estimator:
+def make_estimator(table: Table, estimation: Estimation | None, measure: Measure, terms: Terms | None) -> Estimator:
     if measure.name == VOLATILITY.name:
-        return Estimator(returns, estimation)
-    return _MeasureEstimator(returns, estimation, measure, risky_part(returns, measure, benchmark))
+        return Estimator(table.returns, estimation, terms)
+    return _MeasureEstimator(table, estimation, measure, terms)
 
 
 @kernel

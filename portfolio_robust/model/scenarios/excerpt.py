@@ -37,7 +37,7 @@ def _assets_in_play(portfolios: Floats, places: Indices) -> tuple[Indices, int]:
     holders = np.zeros(len(places))
     for member in range(len(portfolios)):
         for asset in range(len(places)):
-            holders[asset] += portfolios[member, asset] > 0.0
+            holders[asset] += portfolios[member, asset] != 0.0
     in_play, n_holdings = np.empty(len(places), np.uint32), 0
     count = list_holdings(holders, in_play)
     for place in range(count):

@@ -18,14 +18,17 @@ def usual_half_life(dates: pd.Index | None) -> float:
     return next((half_life for limit, half_life in _HALF_LIVES.items() if days < limit), 1.0)
 
 
+def _running_volatility(variance: Floats, squares: Floats, half_life: float) -> Floats:
+    running = pd.DataFrame(np.vstack([variance, squares])).ewm(halflife=half_life, adjust=False).mean().to_numpy()
+    return np.sqrt(_WINDOW_SHARE * variance + (1 - _WINDOW_SHARE) * running)
+
+
 def expected_volatility(returns: Floats, half_life: float) -> Floats:
     """For each period from the earlier ones, and in one more row for the coming period.
 
     With V the window's variance, v starts at V and moves by v ← λv + (1 − λ)d². Expected is √(0.25 V + 0.75 v).
     """
-    variance, squares = returns.var(axis=0, ddof=1), np.square(returns - returns.mean(axis=0))
-    running = pd.DataFrame(np.vstack([variance, squares])).ewm(halflife=half_life, adjust=False).mean().to_numpy()
-    return np.sqrt(_WINDOW_SHARE * variance + (1 - _WINDOW_SHARE) * running)
+    return _running_volatility(returns.var(axis=0, ddof=1), np.square(returns - returns.mean(axis=0)), half_life)
 
 
 def filtered(returns: Floats, half_life: float) -> Floats:
@@ -37,3 +40,16 @@ def filtered(returns: Floats, half_life: float) -> Floats:
         shocks = (own - mean) / volatility[:-1]
         table[:, varies] = mean + volatility[-1] * (shocks - shocks.mean(axis=0)) / shocks.std(axis=0, ddof=1)
     return table
+
+
+def filtered_together(returns: Floats, half_life: float) -> Floats:
+    """Filter all columns by one scale per period, so that a combination of them that never moved still does not."""
+    mean = returns.mean(axis=0)
+    deviations = returns - mean
+    squares = np.square(deviations).sum(axis=1)
+    if not squares.any():
+        return returns
+    volatility = _running_volatility(squares.sum(keepdims=True) / (len(squares) - 1), squares[:, None], half_life)
+    shocks = deviations / volatility[:-1]
+    shocks -= shocks.mean(axis=0)
+    return mean + volatility[-1] * shocks / np.sqrt(shocks.var(axis=0, ddof=1).sum())

@@ -13,6 +13,7 @@ import numpy as np
 from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.excerpt import excerpt_for, excerpt_variance, new_gathering
+from portfolio_robust.model.terms import Terms, cash_of
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, summing
 from portfolio_robust.numerics.vectors import add_scaled, dot
 
@@ -36,18 +37,41 @@ class Scenario(NamedTuple):
     period_weights: Floats = np.empty(0)
     ridge: float = 0.0
     sample: Sample | None = None
+    terms: Terms | None = None  # None where portfolios are fully invested, long-only and free to trade
+    has_cash_series: bool = False  # against a benchmark, cash has a risk too: the last of the series and the matrix
 
     def score(self, portfolios: Floats, objectives: Floats) -> None:
-        """Write each row's risk and negated return into `objectives[objective, row]`."""
+        """Write each row's risk and negated return, net of trading charges, into `objectives[objective, row]`."""
+        if self.terms is None:
+            self._score_assets(portfolios, self.mean, None, objectives)
+            return
+        carry = self.terms.carry(portfolios)
+        if self.has_cash_series:
+            with_cash = np.column_stack([portfolios, cash_of(portfolios)])
+            self._score_assets(with_cash, np.append(self.mean, 0.0), carry, objectives)
+        else:
+            self._score_assets(portfolios, self.mean, carry, objectives)
+        objectives[NEGATED_RETURN] -= carry if self.terms.held is None else carry - self.terms.charged(portfolios)
+
+    def net_returns(self, portfolios: Floats) -> Floats:
+        """Give the expected returns alone, which is far quicker than `score`."""
+        expected = portfolios @ self.mean
+        return (
+            expected if self.terms is None else expected + self.terms.carry(portfolios) - self.terms.charged(portfolios)
+        )
+
+    def _score_assets(self, portfolios: Floats, mean: Floats, carry: Floats | None, objectives: Floats) -> None:
         if self.sample is not None:
-            paths = _paths(portfolios, self.mean, self.sample.returns, objectives)
+            paths = _paths(portfolios, mean, self.sample.returns, objectives)
+            if carry is not None:
+                paths += carry[:, None]
             objectives[RISK] = self.sample.measure.of_samples(paths, self.sample.periods)[:, 0]
         elif self.matrix is not None:
-            _score_by_matrix(portfolios, self.mean, self.matrix, objectives)
+            _score_by_matrix(portfolios, mean, self.matrix, objectives)
         elif (excerpt := self.excerpt(portfolios)) is not None:
-            _score_by_excerpt(portfolios, self.mean, *excerpt, objectives)
+            _score_by_excerpt(portfolios, mean, *excerpt, objectives)
         else:
-            _score_by_series(portfolios, self.mean, self.series, self.period_weights, self.ridge, objectives)
+            _score_by_series(portfolios, mean, self.series, self.period_weights, self.ridge, objectives)
 
     def excerpt(self, portfolios: Floats, precision: type = np.float64) -> tuple[Indices, Floats] | None:
         if self.matrix is not None:

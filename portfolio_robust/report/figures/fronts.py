@@ -15,7 +15,7 @@ from portfolio_robust.report.figures.style import (
     panels,
     stack,
 )
-from portfolio_robust.report.views import RiskAxis, largest_holdings
+from portfolio_robust.report.views import RiskAxis, shown_holdings
 
 
 def _by_algorithm(view: dict[str, Any], axis: RiskAxis) -> tuple[Figure, dict[str, Any], list[tuple[str, Any]]]:
@@ -99,7 +99,7 @@ def coming_front(front: NextFront, axis: RiskAxis) -> Figure:
     if front.current is not None:
         left.scatter(*100 * front.current[["risk", "expected_return"]], marker="D", color="black", label="held today")
     left.legend()
-    names, weights = largest_holdings(table[weight_columns(front.assets)].to_numpy(), pd.Index(front.assets))
-    legend(figure, stack(right, table["risk"], weights.T, names))
+    names, weights = shown_holdings(front.portfolios[weight_columns(front.assets)].to_numpy(), pd.Index(front.assets))
+    legend(figure, stack(right, table["risk"], 100 * weights.T, names))
     right.set_ylabel("Weight (%)")
     return figure

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from portfolio_robust.analysis.backtest import performance
+from portfolio_robust.analysis.backtest import exposure, performance
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.report.figures.style import (
     MODE_COLOURS,
@@ -14,7 +14,7 @@ from portfolio_robust.report.figures.style import (
     use_few_dates,
     use_log_scale,
 )
-from portfolio_robust.report.views import largest_holdings
+from portfolio_robust.report.views import shown_holdings
 
 
 def _paths(backtest: Backtest, values: np.ndarray, label: str) -> Figure:
@@ -29,13 +29,15 @@ def _paths(backtest: Backtest, values: np.ndarray, label: str) -> Figure:
                 axes.fill_between(dates, low, high, color=MODE_COLOURS[series.mode], alpha=0.15, linewidth=0)
             entries.append(mode_line(axes, series.mode, dates, middle))
     use_few_dates(grid[-1])
-    use_log_scale(grid[0], values)
     legend(figure, entries)
     return figure
 
 
 def wealth(backtest: Backtest) -> Figure:
-    return _paths(backtest, performance.wealth(backtest.path.returns), "Wealth (1 at the start)")
+    values = performance.wealth(backtest.path.returns)
+    figure = _paths(backtest, values, "Wealth (1 at the start)")
+    use_log_scale(figure.axes[0], values)
+    return figure
 
 
 def drawdown(backtest: Backtest) -> Figure:
@@ -51,11 +53,27 @@ def rolling_volatility(backtest: Backtest) -> Figure:
     return figure
 
 
+def turnover(backtest: Backtest) -> Figure:
+    return _paths(backtest, 100 * exposure.by_period(backtest)["turnover"].cumsum(axis=0), "Turnover so far (%)")
+
+
+def costs(backtest: Backtest) -> Figure:
+    return _paths(backtest, 100 * exposure.by_period(backtest)["costs"].cumsum(axis=0), "Costs so far (%)")
+
+
+def cash(backtest: Backtest) -> Figure:
+    return _paths(backtest, 100 * exposure.by_period(backtest)["mean_cash"], "Cash (%)")
+
+
+def gross_exposure(backtest: Backtest) -> Figure:
+    return _paths(backtest, 100 * exposure.by_period(backtest)["mean_gross"], "Gross exposure (%)")
+
+
 def weights(backtest: Backtest) -> Figure:
     places = {series: own for series, own in backtest.seeds_of.items() if series != EQUAL_WEIGHT}
     every = max(len(backtest.dates) // 300, 1)
     means = np.array([backtest.path.weights[::every, own].mean(axis=1) for own in places.values()])
-    names, means = largest_holdings(means, backtest.assets)
+    names, means = shown_holdings(means, backtest.assets)
     figure, grid = panels([" ".join(series) for series in places], height=1.5, y="Weight (%)", sharex=True, sharey=True)
     for axes, own in zip(grid, means, strict=True):
         entries = stack(axes, backtest.dates[::every], 100 * own.T, names)

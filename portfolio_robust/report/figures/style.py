@@ -23,7 +23,7 @@ MODE_COLOURS = {STANDARD: "#0072B2", RESAMPLED: "#009E73", TIMESTAMPED: "#D55E00
 MODE_DASHES = {STANDARD: "-", RESAMPLED: ":", TIMESTAMPED: "--", "": "-"}
 ASSET_COLOURS = [
     *("#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77"),
-    *("#CC6677", "#882255", "#AA4499", "#000000", "#6699CC", "#DDDDDD"),
+    *("#CC6677", "#882255", "#AA4499", "#000000", "#6699CC", "#DDDDDD", "#777777"),
 ]
 _WIDTH, _LETTER, _LINE = 10.5, 0.066, 0.17  # inches
 _SETTINGS: Any = {
@@ -139,14 +139,20 @@ def use_few_dates(axes: Axes) -> None:
 
 
 def stack(axes: Axes, x: Any, percents: Any, names: list[str]) -> list[tuple[str, Any]]:
+    """Draw long positions up from zero, and short ones down."""
     x, percents = np.asarray(x), np.asarray(percents)
     if len(x) == 1:  # one portfolio has no width of its own
         x, percents = (
             np.r_[x, x + (np.timedelta64(1, "D") if x.dtype.kind == "M" else 0.01)],
             percents.repeat(2, axis=1),
         )
-    areas = axes.stackplot(x, percents, colors=ASSET_COLOURS, linewidth=0)
-    axes.set_ylim(0, 100)
+    long, short = percents.clip(min=0), percents.clip(max=0)
+    areas = axes.stackplot(x, long, colors=ASSET_COLOURS, linewidth=0)
+    if short.min() < -1e-6:
+        axes.stackplot(x, short, colors=ASSET_COLOURS, linewidth=0)
+        axes.axhline(0, color="black", linewidth=0.6)
+    bottom, top = (0, 100) if axes.get_autoscaley_on() else axes.get_ylim()  # panels share their limits
+    axes.set_ylim(min(bottom, short.sum(axis=0).min()), max(top, long.sum(axis=0).max()))
     return list(zip(names, areas, strict=True))
 
 

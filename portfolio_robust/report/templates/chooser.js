@@ -93,18 +93,24 @@ function drawAttainment(view) {
 
 function drawComposition(view) {
   const box = emptied("composition", view), xRange = padded(view.fronts.flatMap(front => front.risk));
+  const totals = side => view.fronts.flatMap(front => front.risk.map(
+    (_, i) => front.weights.reduce((sum, weights) => sum + side(weights[i], 0), 0)));
+  const yRange = [Math.min(0, ...totals(Math.min)), Math.max(100, ...totals(Math.max))];
   for (const front of view.fronts) {
     const title = `${front.algorithm} ${front.mode}`, xLabel = `Forecast ${data.risk}`;
-    const {svg, points} = panel(box, title, 190, xRange, [0, 100], xLabel, "Weight (%)");
+    const {svg, points} = panel(box, title, 190, xRange, yRange, xLabel, "Weight (%)");
     // The last portfolio is drawn twice, so that a front of one has a width too.
     const risks = [...front.risk, front.risk.at(-1) + (xRange[1] - xRange[0]) / 100];
-    let below = risks.map(() => 0);
-    front.weights.forEach((weights, asset) => {
-      const above = below.map((level, i) => Math.min(level + (weights[i] ?? weights.at(-1)), 100));
-      const outline = [...points(risks, above), ...points(risks, below).reverse()].join(" ");
-      add(add(svg, "polygon", {points: outline, fill: data.assets[asset]}), "title", {}, view.assets[asset]);
-      below = above;
-    });
+    // Long positions stack up from zero, and short ones down.
+    for (const side of yRange[0] < 0 ? [Math.max, Math.min] : [Math.max]) {
+      let inner = risks.map(() => 0);
+      front.weights.forEach((weights, asset) => {
+        const outer = inner.map((level, i) => level + side(weights[i] ?? weights.at(-1), 0));
+        const outline = [...points(risks, outer), ...points(risks, inner).reverse()].join(" ");
+        add(add(svg, "polygon", {points: outline, fill: data.assets[asset]}), "title", {}, view.assets[asset]);
+        inner = outer;
+      });
+    }
   }
   legend("composition-legend", view.assets.map((name, asset) => ["■", data.assets[asset], name]));
 }

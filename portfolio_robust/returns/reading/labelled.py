@@ -1,7 +1,14 @@
-"""Small tables with a row per asset: holdings, and classifications."""
+"""Tables with a row per asset: holdings, classifications, prices and returns a year.
+
+The data decide where such a table is. Its asset column is the one whose cells name assets, its header is the row of
+text above them, and it ends where another header begins. That needs no list of titles, in any language.
+"""
 
 import logging
 import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,71 +17,204 @@ import pandas as pd
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.reading.dates import WRITTEN, date_shape
 from portfolio_robust.returns.reading.formats import read_bytes, read_grids
-from portfolio_robust.returns.reading.numbers import looks_numeric, parse_numbers
-from portfolio_robust.returns.reading.vocabulary import IDENTIFIERS, plain
+from portfolio_robust.returns.reading.grid import Grid
+from portfolio_robust.returns.reading.names import Universe
+from portfolio_robust.returns.reading.numbers import Numbers, is_value, looks_numeric, parse_numbers
+from portfolio_robust.returns.reading.vocabulary import MISSING_PATTERN, plain
 
-_AMOUNTS = ("weight", "weights", "marketvalue", "value", "amount", "holding")
-_NO_AMOUNTS = ("shares", "quantity", "qty", "units", "price")
-_TOTALS = ("total", "sum", "grandtotal")
-_ROUNDED_WHOLE = 0.0101  # how far weights that were rounded may be from adding up to 1
+_CURRENCY = re.compile(r"^[A-Z]{3} |^[A-Z]{1,2}(?=\$)| ([A-Z]{3}|kr|zł)$|[¥₹₩]")
 
 log = logging.getLogger(__name__)
 
 
-def read_labelled(path: Path, account: Account) -> tuple[pd.DataFrame, pd.Series]:
-    """The cells as text by asset, and the place of each row. A row of one cell is a title or a note."""
-    grid = next(read_grids(read_bytes(path, account), FileOptions(path=str(path)), account))
+@dataclass(frozen=True, eq=False)
+class AssetTable:
+    cells: pd.DataFrame  # text, by the row's place in the file and the column's title
+    asset_column: str
+    assets: pd.Series  # the asset that each row names, or "" for none
+    has_header: bool
+    options: FileOptions
+    account: Account
+
+    @property
+    def number_columns(self) -> list[str]:
+        rows = self.cells[self.assets != ""]
+        return [title for title in rows if title != self.asset_column and rows[title].map(is_number).any()]
+
+    def numbers(self, title: str) -> Numbers:
+        """Parse a column. Text in it is an error in an asset's row, and no value in any other."""
+        texts = self.cells[title].map(_undressed)
+        texts = texts.where((self.assets != "") | texts.map(looks_numeric), "")
+        try:
+            found = parse_numbers(
+                texts.to_numpy(object)[:, None], self.options, (), texts.index.__getitem__, self.account
+            )
+        except DataError as error:  # its remedies are options of data files
+            raise DataError(
+                re.sub(r"(, or [^.]*|\. Set )`.*", ". Write it like 0.25 or 1250.50.", str(error))
+            ) from None
+        return found._replace(values=found.values[:, 0])
+
+
+def _undressed(text: str) -> str:
+    bare = _CURRENCY.sub("", text).replace("’", "'").replace("\u202f", " ")
+    return bare if looks_numeric(bare) else text
+
+
+def is_number(text: str) -> bool:
+    return looks_numeric(_undressed(text)) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", text)
+
+
+def is_blank(text: str) -> bool:
+    """Tell whether a cell is empty or a placeholder. A lone letter may be a ticker."""
+    return not text or (re.fullmatch(MISSING_PATTERN, text) is not None and not (len(text) == 1 and text.isalpha()))
+
+
+class _Sheet:
+    def __init__(self, grid: Grid, universe: Universe, titles: Collection[str]) -> None:
+        self.grid, self.titles = grid, {plain(title) for title in titles}
+        self.texts: np.ndarray = np.array([grid.texts(row) for row in range(len(grid.cells))], object).reshape(
+            grid.cells.shape
+        )
+        distinct = set(self.texts.ravel())
+        self.assets = self._mapped({text: universe.match(text) or "" for text in distinct}, object)
+        self.is_number = self._mapped({text: is_number(text) for text in distinct}, bool)
+        self.is_word = (
+            self._mapped({text: bool(text) and not is_value(text) for text in distinct}, bool) & ~self.is_number
+        )
+
+    def _mapped(self, by_text: dict, kind: type) -> np.ndarray:
+        return np.array([by_text[text] for text in self.texts.ravel()], kind).reshape(self.texts.shape)
+
+    def _is_header(self, row: int, column: int, numeric: np.ndarray) -> bool:
+        """Tell whether a row has titles where the assets' rows have numbers, or has a title that is looked for."""
+        if self.titles and (self.texts[row] != "").sum() > 1 and self.titles & set(map(plain, self.texts[row])):
+            return True
+        has_words = numeric.any() and 2 * self.is_word[row, numeric].sum() >= numeric.sum()
+        return bool(has_words and not self.assets[row, column] and self.is_number[row].sum() < self.is_word[row].sum())
+
+    def _header_above(self, first: int, column: int, numeric: np.ndarray) -> tuple[int, list[str] | None]:
+        """Give the table's first row of data, and its titles. A row of units adds to the titles above it."""
+        for row in range(first - 1, -1, -1):
+            if self._is_header(row, column, numeric):
+                titles = self.texts[row]
+                if row and not self.is_word[row, column] and self._is_header(row - 1, column, numeric):
+                    titles = [
+                        f"{a} ({b})" if a and b else a or b for a, b in zip(self.texts[row - 1], titles, strict=True)
+                    ]
+                return row + 1, list(titles)
+        start = first
+        while start and self.texts[start - 1, column] and (self.texts[start - 1] != "").sum() > 1:
+            start -= 1
+        has_titles = start < first and not numeric.any()
+        return (start + 1, list(self.texts[start])) if has_titles else (start, None)
+
+    def _rows_below(self, start: int, column: int, numeric: np.ndarray, titles: list[str] | None) -> Iterator[int]:
+        """Give the rows up to the next table. One that repeats the header, as each account may, goes on with it."""
+        own_header = self.texts[start - 1] if titles else None
+        follows_gap = False
+        for row in range(start, len(self.texts)):
+            is_repeat = own_header is not None and (self.texts[row] == own_header).all()
+            is_wordy = follows_gap and self.is_word[row].sum() > max(2, self.is_word[start].sum())
+            may_be_header = not is_repeat and not self.assets[row, column] and (self.texts[row] != "").sum() > 1
+            is_prose = is_wordy and not self.is_number[row].any()
+            if may_be_header and (is_prose or self._is_header(row, column, numeric)):
+                return
+            follows_gap = (self.texts[row] != "").sum() <= 1
+            if not is_repeat and (self.texts[row] != "").any():
+                yield row
+
+    def _table_from(self, first: int, column: int) -> tuple[list[int], list[str] | None]:
+        matched = first + np.flatnonzero(np.cumprod(self.assets[first:, column] != ""))
+        numeric = self.is_number[matched].sum(axis=0) > 0
+        numeric[column] = False
+        start, titles = self._header_above(first, column, numeric)
+        return list(self._rows_below(start, column, numeric, titles)), titles
+
+    def tables(self, options: FileOptions, account: Account) -> Iterator[AssetTable]:
+        """Give the tables from the top down, each with the column that names most assets."""
+        is_open = (self.assets != "") & ((self.texts != "").sum(axis=1) > 1)[:, None]
+        while is_open.any():
+            first, column = np.argwhere(is_open)[0]
+            rows, titles = self._table_from(first, column)
+            is_open[[first, *rows]] = False
+            if first not in rows:
+                continue
+            best = max(range(self.texts.shape[1]), key=lambda place: len(set(self.assets[rows, place]) - {""}))
+            if best != column:
+                column = best
+                rows, titles = self._table_from(next(row for row in rows if self.assets[row, best]), best)
+                is_open[rows] = False
+            named = _distinct_titles(titles or [""] * self.texts.shape[1])
+            cells = pd.DataFrame(self.texts[rows], [self.grid.place(row) for row in rows], named, dtype=object)
+            assets = pd.Series(self.assets[rows, column], cells.index, dtype=object)
+            yield AssetTable(cells, named[column], assets, titles is not None, options, account)
+
+
+def _distinct_titles(titles: list[str]) -> list[str]:
+    named = [title or f"column {place}" for place, title in enumerate(titles, 1)]
+    return [f"{title} (column {place + 1})" if title in named[:place] else title for place, title in enumerate(named)]
+
+
+def _n_matched(tables: list[AssetTable]) -> int:
+    return len({asset for table in tables for asset in table.assets} - {""})
+
+
+def read_asset_tables(options: FileOptions, universe: Universe, titles: Collection[str] = ()) -> list[AssetTable]:
+    """Find the tables of a file that name assets, on all its sheets. `titles` are some that a header is to have."""
+    data = read_bytes(Path(options.path), Account(options.path))
+
+    def tables(options: FileOptions) -> tuple[list[AssetTable], Account]:
+        account = Account(options.path)
+        found: list[AssetTable] = []
+        for grid in read_grids(data, options, account):
+            facts = {"format": account.facts.get("format", "")}
+            found += _Sheet(grid, universe, titles).tables(options, Account(options.path, facts, sheet=account.sheet))
+        return found, account
+
+    found, account = tables(options)
+    # Titles and dates can mislead the choice of a separator. The right one sets the assets apart.
+    for separator in ",;\t|" if "separated by" in account.facts.get("format", "") and not options.separator else "":
+        with suppress(DataError):
+            other = tables(options.model_copy(update={"separator": separator}))[0]
+            found = other if _n_matched(other) > _n_matched(found) else found
     for warning in account.warnings:  # of a guessed code page, whose remedy is an option of data files
         log.warning("%s", re.sub(r"set `encoding`.*", "save it as UTF-8.", warning))
-    table = pd.DataFrame([grid.texts(row) for row in range(len(grid.cells))], dtype=object)
-    filled = (table != "").sum(axis=1)
-    if not (filled > 1).any():
-        raise account.error("it needs a column of assets and at least one beside it, as in `asset,weight`.")
-    first, last = filled.index[filled > 1][[0, -1]]
-    table = table[(filled > 0) & (filled.index >= first) & ((filled.index <= last) | (grid.widths > 1))]
-    table = table.loc[:, (table != "").any()]
-    header = table.iloc[0].tolist()
-    if any(map(looks_numeric, header[1:])):
-        header = ["asset", *(f"column {place + 1}" for place in range(1, len(header)))]
-    else:
-        table = table.iloc[1:]
-    if table.empty or len(set(header)) < len(header):
-        raise account.error("it needs a header of distinct names, and a row for each asset.")
-    names = next((title for word in ("asset", *IDENTIFIERS) for title in header if plain(title) == word), header[0])
-    places, table = [grid.place(row) for row in table.index], table.set_axis(header, axis=1).set_index(names)
-    for row in np.flatnonzero(table.index.duplicated() | (table.index == "")):
-        cause = f"'{table.index[row]}' comes twice" if table.index[row] else "the row names no asset"
-        raise account.error(f"{cause}. Correct it, or remove the row.", places[row])
-    return table, pd.Series(places, table.index)
+    return found
 
 
-def as_weights(amounts: pd.Series, account: Account, *, are_percent: bool = False) -> pd.Series:
-    """From weights, or from amounts of money."""
-    for name, amount in amounts[~(amounts >= 0) | np.isinf(amounts)].items():
-        raise account.error(
-            f"{name} has {'no number' if np.isnan(amount) else amount}. Give each a weight or an amount of at least 0."
-        )
-    total = amounts.sum() / (100 if are_percent else 1)
-    if (are_percent or amounts.max() <= 1) and abs(total - 1) > _ROUNDED_WHOLE:
-        raise account.error(f"the weights add up to {total:.1%}. Correct them, or add a row for the cash.")
-    return amounts[amounts > 0] / amounts.sum()
+def no_asset_found(path: object, universe: Universe) -> DataError:
+    return Account(str(path)).error(
+        f"no column of it names any asset of the data ({listing(universe.names)}), with a value beside it. Use the "
+        "data's names for the assets."
+    )
 
 
-def read_holdings(path: Path) -> pd.Series:
-    """Weights by asset."""
-    account = Account(str(path))
-    table, places = read_labelled(path, account)
-    numeric = [title for title in table if plain(title) not in _NO_AMOUNTS and table[title].map(looks_numeric).any()]
-    chosen = [title for word in _AMOUNTS for title in table if plain(title) == word][:1] or numeric
+def _is_dated(table: AssetTable) -> bool:
+    shapes = (date_shape(text) for text in table.cells.iloc[0] if not is_number(text))
+    return any(shape and shape.strength >= WRITTEN for shape in shapes)
+
+
+def read_numbers_by_asset(options: FileOptions, universe: Universe, word: str) -> tuple[pd.Series, bool] | None:
+    """Read one number for each asset, and whether they have percent signs. The pattern `word` picks among columns."""
+    table = next((table for table in read_asset_tables(options, universe) if table.number_columns), None)
+    if table is None or (_is_dated(table) and table.assets[table.assets != ""].duplicated().any()):
+        return None
+    columns = table.number_columns
+    named = [
+        title for title in columns if re.search(word, plain(title)) and not re.search("cost|change|av", plain(title))
+    ]
+    chosen = [options.column] if options.column in columns else columns if len(columns) == 1 else named
     if len(chosen) != 1:
-        raise account.error(f"of {listing(table)}, none is clearly weights or money. Head one `weight` or `value`.")
-    cells = table[chosen].to_numpy(dtype=object)
-    try:
-        numbers = parse_numbers(cells, FileOptions(path=str(path)), (), lambda row: places.iloc[row], account)
-    except DataError as error:  # its remedies are options of data files
-        raise DataError(re.sub(r"(, or [^.]*|\. Set )`.*", ". Write it like 0.25 or 1250.50.", str(error))) from None
-    amounts = pd.Series(numbers.values[:, 0], table.index)
-    if plain(amounts.index[-1]) in _TOTALS and np.isclose(amounts.iloc[-1], amounts.iloc[:-1].sum(), _ROUNDED_WHOLE):
-        amounts = amounts.iloc[:-1]
-    return as_weights(amounts, account, are_percent=numbers.has_percent_signs)
+        noun = word.partition("|")[0]
+        raise table.account.error(
+            f"of {listing(columns)}, none is clearly the {noun}. Head one `{noun}`, and only one."
+        )
+    values, has_signs = table.numbers(chosen[0])
+    numbers = pd.Series(values, table.assets.to_numpy())[(table.assets != "").to_numpy()].dropna()
+    if (spread := numbers.groupby(level=0).nunique()).max() > 1:
+        raise table.account.error(f"'{spread.idxmax()}' comes twice, with different values. Remove one.")
+    universe.announce(table.cells[table.asset_column], options.path)
+    return numbers.groupby(level=0, sort=False).first(), has_signs

@@ -64,9 +64,7 @@ def looks_numeric(text: str) -> bool:
 def as_code(value: float) -> str:
     """Write a value in the fewest digits that `missing` would match it by."""
     written = (f"{value:.{digits}g}" for digits in range(6, 18))
-    return next(
-        text for text in written if abs(float(text) - value) < 0.9 * _SINGLE_PRECISION * abs(value) or not value
-    )
+    return next(text for text in written if abs(float(text) - value) <= 0.9 * _SINGLE_PRECISION * abs(value))
 
 
 def is_value(text: str) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,8 +14,9 @@ from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
 from portfolio_robust.returns.options import BUILTIN, PRICES, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.reading.dates import date_shape
 from portfolio_robust.returns.reading.formats import read_bytes, read_grids
-from portfolio_robust.returns.reading.grid import Grid, frame_grid
+from portfolio_robust.returns.reading.grid import Grid, cell_text, frame_grid
 from portfolio_robust.returns.reading.layout import Layout, find_table
 from portfolio_robust.returns.reading.meaning import checked_prices, decide_kind, decide_unit, decimal_returns
 from portfolio_robust.returns.reading.panel import Panel, Selection, assemble
@@ -22,6 +24,8 @@ from portfolio_robust.returns.reading.screening import without_other_columns, wi
 from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
 from portfolio_robust.shipped import shipped_files
+
+_MONTH_STYLES = ("YYYYMM", "year and month", "year.month", "quarters")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,21 @@ class Source:
     are_prices: bool
     frequency: str
     target: str  # the finest frequency that it can be used at
+
+
+class Raw(NamedTuple):
+    """Columns as they are written, for values that are no asset's prices or returns."""
+
+    panel: Panel
+    options: FileOptions
+    account: Account
+    names_days: bool  # whether its dates have a day, unlike 2020-01
+
+
+class Reading(NamedTuple):
+    source: Source | None  # what a file has of the wanted assets
+    names: list[str]  # of all the assets that it has
+    rate: Raw | None = None  # its column of risk-free rates
 
 
 def _locate(path: str, account: Account) -> Path:
@@ -108,11 +127,9 @@ def _narrowing(chosen: Selection, settings: DataSettings, options: FileOptions) 
         yield chosen._replace(rows=chosen.rows[kept], times=chosen.times[kept], owners=chosen.owners[kept])
 
 
-def read_source(
-    options: FileOptions, settings: DataSettings, frame: pd.DataFrame | None
-) -> tuple[Source | None, list[str]]:
-    """What the file, or else `frame`, has of the wanted assets; and the names of all that it has."""
-    account, wanted = Account(options.path), settings.wanted
+def _open(options: FileOptions, frame: pd.DataFrame | None) -> tuple[Layout, str, Account]:
+    """Find the table of the file, or else of `frame`, and the name that a lone asset takes from the file."""
+    account = Account(options.path)
 
     def grids() -> Iterable[Grid]:
         if frame is not None:
@@ -120,10 +137,39 @@ def read_source(
         return read_grids(read_bytes(_locate(options.path, account), account), options, account)
 
     layout = _first_table(grids, options, account)
-    stem = PurePath(re.sub(r"(?i)\.(gz|bz2|xz)$", "", account.facts.get("member", options.path))).stem
+    return layout, PurePath(re.sub(r"(?i)\.(gz|bz2|xz)$", "", account.facts.get("member", options.path))).stem, account
+
+
+def _raw(layout: Layout, chosen: Selection, options: FileOptions, account: Account) -> Raw:
+    text = cell_text(layout.grid.cells[layout.rows[0], layout.date_column])
+    style = shape.style if (shape := date_shape(text)) else ""
+    is_month = style in _MONTH_STYLES or (style == "months by name" and len(re.findall(r"\d+", text)) < 2)
+    return Raw(assemble(layout.grid, chosen, options, account), options, account, not is_month)
+
+
+def read_raw(options: FileOptions, wanted: Callable[[str], bool] = bool) -> tuple[Raw | None, list[str]]:
+    """Read the wanted columns of a dated table without asking what they mean, and give the names of all."""
+    layout, stem, account = _open(options, None)
+    chosen, names = select_cells(layout, options, stem, None, account)
+    if (kept := set(filter(wanted, names))) != set(names):
+        chosen = select_cells(layout, options, stem, kept, account)[0] if kept else None
+    return chosen and _raw(layout, chosen, options, account), names
+
+
+def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFrame | None) -> Reading:
+    """Read the file, or else `frame`."""
+    layout, stem, account = _open(options, frame)
+    wanted, rate = settings.wanted, None
     chosen, assets = select_cells(layout, options, stem, wanted and set(wanted), account)
+    if settings.risk_free in assets:
+        own_account = copy.deepcopy(account)
+        rates = select_cells(layout, options, stem, {str(settings.risk_free)}, own_account)[0]
+        rate = rates and _raw(layout, rates, options, own_account)
+        assets = [name for name in assets if name != settings.risk_free]
+        others = set(assets).intersection(wanted or assets)
+        chosen = select_cells(layout, options, stem, others, account)[0] if others else None
     if chosen is None:
-        return None, assets
+        return Reading(None, assets, rate)
     fault = None
     for selection in _narrowing(chosen, settings, options):
         attempt = copy.deepcopy(account)
@@ -137,5 +183,5 @@ def read_source(
         except DataError as error:
             fault = error
         else:
-            return source, assets if wanted else list(source.values.columns)
+            return Reading(source, assets if wanted else list(source.values.columns), rate)
     raise fault or AssertionError

@@ -103,7 +103,7 @@ def test_a_particle_by_hand():
     steer(speeds, positions, bests, leader, np.uint32([0]), ranges, 0.1, 0.5, new_stream(0))
     np.testing.assert_allclose(speeds, [[-0.5 * (0.01 + 0.1 - 0.2), 0.5, -0.1]])
     moved = np.empty((1, 3))
-    move(positions, speeds, moved)
+    move(positions, speeds, moved, 0.0)
     np.testing.assert_allclose(moved, [[0.245, 1, 0]])
     np.testing.assert_allclose(speeds, [[0.045, -0.5, 0.1]])
 

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.limits.projection import project
 from portfolio_robust.model.limits.repair import initial_portfolios, repair
+from portfolio_robust.model.limits.uniform import project
 from portfolio_robust.numerics.stream import new_stream
 from tests.helpers import assert_feasible, feasible_settings
 

@@ -131,7 +131,8 @@ def test_a_long_window_scores_and_descends_by_an_excerpt_as_by_its_series(covari
     expected = np.sqrt(np.einsum("pa,ab,pb->p", weights, scenario.covariance, weights)), weights @ scenario.mean
     np.testing.assert_allclose(risk_and_return(scenario, weights), expected)
     by_series, by_excerpt = weights.copy(), weights.copy()
-    descend(by_series, scenario.mean, scenario.series, scenario.period_weights, scenario.ridge, problem.limits)
-    descend_by_excerpt(by_excerpt, scenario.mean, *scenario.excerpt(weights), problem.limits)
+    assets = problem.region.asset_limits(problem.n_var)
+    descend(by_series, scenario.mean, scenario.series, scenario.period_weights, scenario.ridge, assets)
+    descend_by_excerpt(by_excerpt, scenario.mean, *scenario.excerpt(weights), assets)
     np.testing.assert_allclose(by_excerpt, by_series, atol=1e-12)
     assert (risk_and_return(scenario, by_excerpt)[0] < expected[0]).mean() > 0.9

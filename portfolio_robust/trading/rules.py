@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from portfolio_robust.experiment.config import (
+from portfolio_robust.model.front import Forecasts
+from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.risk.measure import Measure
+from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.frequencies import periodic_rate
+from portfolio_robust.trading.settings import (
     MAX_SHARPE,
     MIN_RISK,
     POSITION,
@@ -10,16 +15,9 @@ from portfolio_robust.experiment.config import (
     TARGET_VOLATILITY,
     BacktestSettings,
 )
-from portfolio_robust.model.front import Forecasts
-from portfolio_robust.model.risk import VOLATILITY
-from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.numerics.compiled import Floats
 
 _NEAR = 0.1
-
-
-def periodic_rate(annual: float, periods_per_year: int) -> float:
-    return (1 + annual) ** (1 / periods_per_year) - 1
+_SAME_RATIO = 1 - 1e-8
 
 
 def _scale_of_rule(
@@ -31,12 +29,17 @@ def _scale_of_rule(
     return front.risk, None if settings.target_risk is None else settings.target_risk / measure.annualiser(per_year)
 
 
-def pick(front: Forecasts, settings: BacktestSettings, per_year: int, measure: Measure = VOLATILITY) -> int:
-    """The row to hold, of a front in ascending order of risk."""
+def pick(
+    front: Forecasts, settings: BacktestSettings, per_year: int, measure: Measure = VOLATILITY, rate: float = 0.0
+) -> int:
+    """Give the row to hold, of a front in ascending order of risk. `rate` is the data's risk-free one, per period."""
     if settings.rule == MAX_SHARPE:
-        excess = front.expected - periodic_rate(settings.risk_free, per_year)
-        # Among losses the highest ratio would reward taking more risk.
-        return int((excess / np.maximum(front.volatility, 1e-12)).argmax()) if excess.max() > 0 else 0
+        excess = front.expected - (rate or periodic_rate(settings.risk_free, per_year))
+        if excess.max() <= 0:  # among losses the highest ratio would reward taking more risk
+            return 0
+        ratios = excess / np.maximum(front.volatility, 1e-12)
+        # Along the line to cash all ratios are equal.
+        return int(np.where(ratios >= _SAME_RATIO * ratios.max(), excess, -np.inf).argmax())
     levels, target = _scale_of_rule(front, settings, per_year, measure)
     if target is not None:
         within = np.flatnonzero(levels <= target)
@@ -53,6 +56,7 @@ def pick_with_charges(
     settings: BacktestSettings,
     per_year: int,
     measure: Measure = VOLATILITY,
+    rate: float = 0.0,
 ) -> int:
     """Of the front's rows followed by those of `last`, the one that gives up least in return and `charges`.
 
@@ -60,10 +64,8 @@ def pick_with_charges(
     it forecasts less than the front does at its risk, and what the front's return there differs from that at
     the aim. So risk beyond the aim is no gain.
     """
-    chosen, everyone = (
-        pick(front, settings, per_year, measure),
-        Forecasts(*map(np.concatenate, zip(front, last, strict=True))),
-    )
+    chosen = pick(front, settings, per_year, measure, rate)
+    everyone = Forecasts(*map(np.concatenate, zip(front, last, strict=True)))
     levels, target = _scale_of_rule(front, settings, per_year, measure)
     aim = levels[chosen] if target is None else np.clip(target, levels.min(), levels.max())
     order, own_levels = np.argsort(levels, kind="stable"), _scale_of_rule(everyone, settings, per_year, measure)[0]

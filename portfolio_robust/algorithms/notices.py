@@ -1,0 +1,31 @@
+"""What a user should know about how solutions came about. `run` and `frontier` say the same."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_NOTICEABLE_MOVE = 5e-5  # less is a solver's rounding
+_MOST_CHILDREN = 0.5
+
+
+class Repairs(NamedTuple):
+    """The figures of a `Solution` that say what the limits did to it."""
+
+    moved: float
+    beyond_repair: float
+
+
+def repair_notices(label: str, jobs: Sequence[Repairs]) -> list[str]:
+    notices = []
+    if moves := [job.moved for job in jobs if job.moved > _NOTICEABLE_MOVE]:
+        notices.append(
+            f"{label}: in {len(moves):,} of {len(jobs):,} jobs, weights broke the constraints and were projected onto "
+            f"them. That moved {sum(moves) / len(moves):.2%} of a job's furthest portfolio on average, and "
+            f"{max(moves):.2%} at most."
+        )
+    if shares := [job.beyond_repair for job in jobs if job.beyond_repair > _MOST_CHILDREN]:
+        notices.append(
+            f"{label}: in {len(shares):,} of {len(jobs):,} jobs, most children (up to {max(shares):.0%}) could not be "
+            "repaired with holdings of their own, so the fronts may be poor. Loosen exact limits, raise max_assets or "
+            "lower min_weight."
+        )
+    return notices

@@ -1,0 +1,50 @@
+"""What the strategies traded, paid and held, period by period and year by year."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.analysis.backtest.holding import Backtest
+from portfolio_robust.analysis.table import ALGORITHM, MODE, PERCENT, Column, Row, Table
+from portfolio_robust.model.terms import cash_of
+from portfolio_robust.numerics.compiled import Floats
+
+FLOWS = [Column("turnover", "Turnover", PERCENT), Column("costs", "Costs", PERCENT)]
+LEVELS = [Column("mean_cash", "Cash", PERCENT), Column("mean_gross", "Gross", PERCENT)]
+_ROUNDING = 1e-8
+
+
+def by_period(backtest: Backtest) -> dict[str, Floats]:
+    """Give `values[period, strategy]` for each of FLOWS and LEVELS. Levels are NaN after a ruin.
+
+    The first purchase counts toward the costs, and not toward the turnover.
+    """
+    path = backtest.path
+    turnover, costs = np.zeros((2, *path.returns.shape))
+    turnover[backtest.step :: backtest.step] = path.turnover[1:]
+    costs[:: backtest.step] = path.costs
+    cash = np.where(path.is_alive, cash_of(path.weights).round(12) + 0.0, np.nan)
+    gross = np.where(path.is_alive, np.abs(path.weights).sum(axis=2), np.nan)
+    return {"turnover": turnover, "costs": costs, "mean_cash": cash, "mean_gross": gross}
+
+
+def has_exposure(backtest: Backtest) -> bool:
+    """Tell whether any strategy is ever other than long-only and fully invested."""
+    path = backtest.path
+    return bool((path.weights < 0).any() or (np.abs(cash_of(path.weights))[path.is_alive] > _ROUNDING).any())
+
+
+def yearly_table(backtest: Backtest) -> Table:
+    years, values = backtest.dates.year, by_period(backtest)
+    rows = []
+    for series, places in backtest.seeds_of.items():
+        own = pd.DataFrame({key: pd.DataFrame(found[:, places]).mean(axis=1) for key, found in values.items()})
+        totals = own.groupby(years).agg({c.key: "sum" for c in FLOWS} | {c.key: "mean" for c in LEVELS})
+        rows += [
+            Row({**series._asdict(), "year": str(year), **found}) for year, found in totals.to_dict("index").items()
+        ]
+    note = (
+        "Means over seeds. Turnover and costs are each calendar year's sums. Cash and gross exposure, which is the "
+        "sizes of all positions together, are means over its periods."
+    )
+    columns = [ALGORITHM, MODE, Column("year", "Year"), *FLOWS, *LEVELS]
+    return Table("years", "Trading and exposure by year", columns, rows, [note])

@@ -1,0 +1,98 @@
+"""One job: an entrant's front for one window, measured, and if it trades, with its pick."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.notices import Repairs
+from portfolio_robust.algorithms.validation import validate, why_not_validated
+from portfolio_robust.experiment.execution.tracing import Step, Trace
+from portfolio_robust.experiment.plan import Job, Plan
+from portfolio_robust.experiment.storage.schema import VALIDATED
+from portfolio_robust.metrics.assessor import Assessment, Assessor, describe_front
+from portfolio_robust.model.front import Front
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.stream import seed_from
+from portfolio_robust.returns.windows import Window
+from portfolio_robust.trading.ledger import drifted
+from portfolio_robust.trading.rebalance import Decision, choose, plan_trades
+
+
+class Result(NamedTuple):
+    job: Job
+    day: str
+    weights: Floats  # [portfolio, asset of the data]
+    assessment: Assessment
+    repairs: Repairs
+    seconds: float
+    trace: list[Step]
+    assets: list[str]  # of the window, which the next two are over
+    own_mean: Floats | None
+    own_covariance: Floats | None
+
+    @property
+    def decision(self) -> Decision:
+        return Decision(self.weights[self.assessment.portfolios["picked"].argmax()], self.weights)
+
+
+def make_problem(
+    plan: Plan, end: int, window: Window, entrant: Entrant, mode: str, before: Decision | None
+) -> PortfolioProblem:
+    """Give the problem of a job. One that trades starts from what the pick `before` has drifted to.
+
+    Its first window buys from cash, and plans with no charge and no limit on turnover.
+    """
+    if before is None or entrant.trading is None:
+        return plan.config.problem(window, entrant.estimation, mode)
+    step = plan.config.window.step
+    held = drifted(before.pick[None], plan.market.during(end - step, step))[0]
+    if not held.any():  # it is ruined, and the ledger ends it
+        return plan.config.problem(window, entrant.estimation, mode)
+    turnover = plan_trades(held, plan.assets, window.assets, entrant.trading, gives_way=True)
+    return plan.config.problem(window, entrant.estimation, mode, turnover, before.front[:, window.assets])
+
+
+def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: int) -> dict[str, Floats]:
+    if not entrant.folds or why_not_validated(entrant, entrant.trading is not None):
+        return {}
+    found = validate(entrant, problem, front, [seed])
+    return dict(zip(VALIDATED, (found.held_out.mean(axis=1), found.risk), strict=True))
+
+
+def run_job(
+    plan: Plan, end: int, window: Window, assessor: Assessor | None, job: Job, before: Decision | None
+) -> Result:
+    started = time.perf_counter()
+    entrant = plan.entrants[job.algorithm]
+    problem = make_problem(plan, end, window, entrant, job.mode, before)
+    seed = seed_from(window.day, *job)
+    every = plan.config.metrics.trace_every
+    trace = Trace(every, assessor) if every and assessor else None
+    solution = entrant.solve(problem, seed, trace.watch if trace else None)
+    front = solution.front
+
+    assessment = assessor.assess(front) if assessor else describe_front(front, window)
+    columns = assessment.portfolios
+    columns["age"] = front.age
+    columns |= _validated(entrant, problem, front, seed)
+    if entrant.trading:
+        choice = choose(problem, front, plan.config.backtest, plan.dataset.periods_per_year)
+        columns.update(picked=choice.is_picked, turnover=choice.turnover, net_return=choice.forecasts.expected)
+    weights = np.zeros((len(front.risk), len(plan.assets)))
+    weights[:, window.assets] = front.weights
+    has_own = problem.own_mean is not None or problem.own_covariance is not None
+    return Result(
+        job,
+        window.day,
+        weights,
+        assessment,
+        Repairs(solution.moved, solution.beyond_repair),
+        time.perf_counter() - started,
+        trace.steps(front) if trace else [],
+        problem.assets.tolist() if has_own else [],
+        problem.own_mean,
+        problem.own_covariance,
+    )

@@ -1,0 +1,71 @@
+"""The results of a batch as the tables that a results folder keeps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from portfolio_robust.experiment.execution.job import Result
+from portfolio_robust.experiment.execution.tracing import Step
+from portfolio_robust.experiment.storage.schema import (
+    ESTIMATES,
+    ESTIMATES_SCHEMA,
+    FRONTS,
+    KEYS,
+    METRICS,
+    METRICS_SCHEMA,
+    TRACES,
+    TRACES_SCHEMA,
+    fronts_schema,
+    weight_columns,
+)
+
+
+def _keys(metrics: pa.Table, counts: list[int], keys: Sequence[str] = KEYS) -> dict[str, Any]:
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return {key: metrics[key].take(owners) for key in keys}
+
+
+def _fronts(results: list[Result], metrics: pa.Table, assets: Sequence[str]) -> pa.Table:
+    counts = [len(result.weights) for result in results]
+    columns = _keys(metrics, counts)
+    by_asset = np.concatenate(
+        [result.weights.T for result in results], axis=1, out=np.empty((len(assets), sum(counts)))
+    )
+    columns.update(zip(weight_columns(assets), by_asset, strict=True))
+    schema = fronts_schema(assets, has_trading="picked" in results[0].assessment.portfolios)
+    for name in (name for name in schema.names if name not in columns):
+        parts = [r.assessment.portfolios.get(name, np.full(n, np.nan)) for r, n in zip(results, counts, strict=True)]
+        columns[name] = pa.array(np.concatenate(parts), from_pandas=True)  # NaN becomes null
+    return pa.table(columns, schema)
+
+
+def _estimates(results: list[Result], metrics: pa.Table) -> pa.Table:
+    """Give a row per asset, once for each window and label. A row of the covariance is over the same assets."""
+    firsts = {(result.day, result.job.algorithm): result for result in reversed(results)}
+    counts = [len(r.assets) * (firsts[r.day, r.job.algorithm] is r) for r in results]
+    kept = [result for result, count in zip(results, counts, strict=True) if count]
+    means = [np.full(len(r.assets), np.nan) if r.own_mean is None else r.own_mean for r in kept]
+    matrices = [[None] * len(r.assets) if r.own_covariance is None else r.own_covariance for r in kept]
+    columns = {
+        "asset": [asset for result in kept for asset in result.assets],
+        "mean": pa.array(np.concatenate(means), from_pandas=True),
+        "covariance": [row for matrix in matrices for row in matrix],
+    }
+    return pa.table(_keys(metrics, counts, KEYS[:2]) | columns, ESTIMATES_SCHEMA)
+
+
+def tabulate(results: list[Result], assets: Sequence[str]) -> dict[str, pa.Table]:
+    rows = [
+        {"date": np.datetime64(r.day, "us").item(), **r.job._asdict(), **r.assessment.summary, "seconds": r.seconds}
+        for r in results
+    ]
+    metrics = pa.Table.from_pylist(rows, METRICS_SCHEMA)
+    tables = {METRICS: metrics, FRONTS: _fronts(results, metrics, assets)}
+    if steps := [step for result in results for step in result.trace]:
+        traced = dict(zip(Step._fields, zip(*steps, strict=True), strict=True))
+        tables[TRACES] = pa.table(_keys(metrics, [len(result.trace) for result in results]) | traced, TRACES_SCHEMA)
+    if any(result.assets for result in results):
+        tables[ESTIMATES] = _estimates(results, metrics)
+    return tables

@@ -1,0 +1,162 @@
+"""The user's own expected returns and covariances, whatever form they came in."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.chatter import chatter_diverted
+from portfolio_robust.errors import DataError, listing
+from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.frequencies import FREQUENCIES, coming_date, usual_frequency
+
+KNOWN, FOR = "known", "for"
+IN_MEMORY = "in memory: "  # starts the name that a results folder keeps for what was no file
+_ASYMMETRY = 1e-8  # of the largest variance; also how far below zero an eigenvalue may be
+_MOST_REMEMBERED = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Estimates that come from outside the window. `given` is how a config names them."""
+
+    given: Any
+
+    def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> Any:
+        """Give the window's means or covariances, per period."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Assumed(Source):
+    yearly: dict[str, float]
+
+    def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> pd.Series:
+        return pd.Series(self.yearly, dtype=float) / per_year
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed(Source):
+    """Values in the order of the window's assets, or of `names` if there are any."""
+
+    values: Floats
+    names: tuple[str, ...] = ()
+
+    def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> Any:
+        return pd.DataFrame(self.values, self.names, self.names) if self.names else self.values
+
+
+@dataclass(frozen=True, eq=False)
+class Dated(Source):
+    """A row of expected returns for each date, each per period of the table's own frequency."""
+
+    days: np.ndarray  # ascending
+    names: tuple[str, ...]
+    values: Floats
+    frequency: str
+
+    @classmethod
+    def of(cls, given: Any, table: pd.DataFrame, frequency: str) -> "Dated":
+        table = table.dropna(how="all").sort_index()
+        names = tuple(map(str, table.columns))
+        return cls(given, table.index.to_numpy("datetime64[D]"), names, table.to_numpy(float), frequency)
+
+    def row_for(self, window: pd.DataFrame, dating: str) -> int:
+        """Give the latest row that the window may use, or -1."""
+        if not isinstance(window.index, pd.DatetimeIndex):
+            raise DataError("mean: a dated table needs returns with dates. Give those, or returns a year by asset.")
+        latest = window.index[-1]
+        if dating == FOR:
+            coming = pd.Timestamp(window.attrs.get("date") or coming_date(window.index))
+            begins = coming.to_period(FREQUENCIES[usual_frequency(window.index)].code).start_time
+            latest = begins.to_period(FREQUENCIES[self.frequency].code).end_time
+        return int(self.days.searchsorted(np.datetime64(latest.date()), "right")) - 1
+
+    def scale(self, window: pd.DataFrame, per_year: int) -> float:
+        """Give the factor from a return per period of the table to one per period of the window."""
+        is_same = self.frequency == usual_frequency(window.index)
+        return 1.0 if is_same else FREQUENCIES[self.frequency].per_year / per_year
+
+    def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> pd.Series:
+        if (row := self.row_for(window, dating)) < 0:
+            raise DataError(
+                f"mean: the window that ends on {window.index[-1].date()} has no forecast: {self.given} starts on "
+                f"{self.days[0]}. Add earlier rows, or set a later data.start."
+            )
+        return pd.Series(self.values[row] * self.scale(window, per_year), self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Computed(Source):
+    """A function of the window. All jobs of a window ask for the same, so it remembers its latest answers."""
+
+    function: Callable[[pd.DataFrame], Any]
+    digest: str | None = None  # of its code, where that came from a file
+    _answers: dict[bytes, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Computed, (self.given, self.function, self.digest)
+
+    def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> Any:
+        labels = repr((window.attrs, window.index[[0, -1]].tolist(), window.columns.tolist()))
+        key = hashlib.sha256(labels.encode() + window.to_numpy().tobytes()).digest()
+        if (answer := self._answers.get(key)) is None:
+            if len(self._answers) >= _MOST_REMEMBERED:
+                self._answers.clear()
+            with chatter_diverted():
+                answer = self._answers[key] = self.function(window.copy())
+        return answer
+
+
+def _numbers(given: Any, shape: tuple[int, ...], key: str, source: Source) -> Floats:
+    try:
+        values = np.array(given, np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != shape or np.isinf(values).any():
+        wanted = "a Series with a number for each asset" if key == "mean" else f"a matrix of {shape[0]} by {shape[0]}"
+        raise DataError(f"{key}: {source.given} gives {type(given).__name__} of shape {values.shape}. Give {wanted}.")
+    return values
+
+
+def own_mean(source: Source, window: pd.DataFrame, per_year: int, dating: str) -> Floats:
+    """Give the expected return of each asset of the window, per period. It is NaN for one without a forecast."""
+    given = source.estimate(window, per_year, dating)
+    if isinstance(given, pd.Series | dict):
+        named = pd.Series(given).rename(str)
+        if named.index.has_duplicates:
+            raise DataError(f"mean: {source.given} names '{named.index[named.index.duplicated()][0]}' twice. Keep one.")
+        given = named.reindex(window.columns.astype(str))
+    mean = _numbers(given, window.shape[1:], "mean", source)
+    if np.isnan(mean).all():
+        raise DataError(
+            f"mean: {source.given} has no forecast for any of {listing(window.columns)}, in the window that ends on "
+            f"{str(window.index[-1])[:10]}. Name its assets as the data do."
+        )
+    return mean
+
+
+def own_covariance(source: Source, window: pd.DataFrame, per_year: int) -> Floats:
+    """Give the covariance of the window's assets, per period, once it is found to be one."""
+    given = source.estimate(window, per_year, KNOWN)
+    names = window.columns.astype(str)
+    if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
+        given = given.rename(index=str, columns=str).reindex(index=names, columns=names)
+    matrix = _numbers(given, (len(names), len(names)), "covariance", source)
+    allowance = _ASYMMETRY * np.abs(matrix).max()
+    if np.isnan(matrix).any():
+        fault = f"lacks a value for {names[np.isnan(matrix).sum(axis=0).argmax()]}"
+    elif np.abs(matrix - matrix.T).max() > allowance:
+        first, second = np.unravel_index(np.abs(matrix - matrix.T).argmax(), matrix.shape)
+        fault = f"is not symmetric in {names[first]} and {names[second]}"
+    elif (least := np.linalg.eigvalsh(matrix)[0]) < -allowance:
+        fault = f"is not positive semi-definite: it has the eigenvalue {least:.3g}"
+    else:
+        return (matrix + matrix.T) / 2
+    raise DataError(
+        f"covariance: for the window that ends on {str(window.index[-1])[:10]}, the matrix of {source.given} {fault}. "
+        "Correct the estimator."
+    )

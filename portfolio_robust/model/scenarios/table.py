@@ -1,0 +1,84 @@
+"""The table that a window is estimated from. Every better estimate is a change to it.
+
+Bootstraps, risk measures and modes then work on the changed table as they would on the window itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.errors import DataError
+from portfolio_robust.model.scenarios.filtering import filtered, filtered_together
+from portfolio_robust.numerics.compiled import Floats, Integers
+from portfolio_robust.returns.spans import on_benchmark_spans
+
+_SINGULAR = 1e-12  # an eigenvalue, as a share of the largest
+
+
+class Table(NamedTuple):
+    returns: Floats  # [period, asset]
+    benchmark: Floats | None = None  # only where risk is measured against it
+    has_cash: bool = False
+
+    @classmethod
+    def of(
+        cls, returns: Floats, benchmark: Floats | None, has_cash: bool, rate: float, past_rates: Floats | None
+    ) -> "Table":
+        """Take a window, whose assets expect their mean excess return plus today's rate.
+
+        The returns of days on which the benchmark was closed count toward its next day, as its own do.
+        """
+        if benchmark is not None and np.isnan(benchmark).any():
+            spanned, benchmark = on_benchmark_spans(returns, benchmark)
+            spanned, benchmark = np.nan_to_num(spanned), np.nan_to_num(benchmark)
+            returns = spanned + (returns.mean(axis=0) - spanned.mean(axis=0))
+        if past_rates is not None and (shift := np.nanmean(rate - past_rates)):
+            returns = returns + shift
+        return cls(returns, benchmark, has_cash)
+
+    def without(self, periods: Integers) -> "Table":
+        benchmark = None if self.benchmark is None else np.delete(self.benchmark, periods)
+        return Table(np.delete(self.returns, periods, axis=0), benchmark, self.has_cash)
+
+    def active_returns(self) -> Floats:
+        """Give the returns less the benchmark's, with a last column for cash if there can be any."""
+        assert self.benchmark is not None
+        returns = np.pad(self.returns, ((0, 0), (0, 1))) if self.has_cash else self.returns
+        return returns - self.benchmark[:, None]
+
+    def filtered(self, half_life: float) -> "Table":
+        """Bring it to today's volatility. Active returns share one scale, or a replica would get a tracking error."""
+        if self.benchmark is None:
+            return self._replace(returns=filtered(self.returns, half_life))
+        active = filtered_together(self.active_returns(), half_life)
+        benchmark = -active[:, -1] if self.has_cash else filtered(self.benchmark[:, None], half_life)[:, 0]
+        return self._replace(returns=active[:, : self.returns.shape[1]] + benchmark[:, None], benchmark=benchmark)
+
+    def with_mean(self, mean: Floats) -> "Table":
+        """Shift each column to have that mean. One whose mean is NaN stays."""
+        return self._replace(returns=self.returns + np.nan_to_num(mean - self.returns.mean(axis=0)))
+
+    def with_covariance(self, covariance: Floats) -> "Table":
+        """Multiply the deviations by S^(−1/2) Σ^(1/2), so that their covariance S becomes Σ.
+
+        A benchmark keeps its regression on the assets, and its residuals.
+        """
+        mean = self.returns.mean(axis=0)
+        moves = (np.ptp(self.returns, axis=0) > 0) | (np.diag(covariance) > 0)
+        deviations = (self.returns - mean)[:, moves]
+        # With deviations = U D Vᵀ, multiplying by S^(−1/2) leaves U Vᵀ √(T − 1).
+        left, spreads, right = np.linalg.svd(deviations, full_matrices=False)
+        if len(deviations) <= moves.sum() or spreads[-1] ** 2 <= _SINGULAR * spreads[0] ** 2:
+            raise DataError(
+                f"covariance: your own needs a window of full rank, and these {len(deviations)} periods of "
+                f"{moves.sum()} assets are not. Use more periods than assets, and leave out any that copies others."
+            )
+        variances, axes = np.linalg.eigh(covariance[np.ix_(moves, moves)])
+        root = axes * np.sqrt(variances.clip(min=0)) @ axes.T
+        changed = left @ right @ root * np.sqrt(len(deviations) - 1)
+        returns = self.returns.copy()
+        returns[:, moves] = mean[moves] + changed
+        if self.benchmark is None:
+            return self._replace(returns=returns)
+        exposures = right.T @ (left.T @ self.benchmark / spreads)
+        return self._replace(returns=returns, benchmark=self.benchmark + (changed - deviations) @ exposures)

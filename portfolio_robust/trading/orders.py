@@ -1,0 +1,89 @@
+"""From trades in weights to orders in whole lots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.numerics.compiled import Flags, Floats
+
+_ROUNDING = 1e-9  # of a lot
+_HALVINGS = 60
+_MOST_TRIED = 40  # orders, those of the dearest lots, that are each tried a lot up and down
+
+
+class _Rounding(NamedTuple):
+    """All is by asset, and in money but for the bounds, which are in lots."""
+
+    wanted: Floats
+    lot_values: Floats
+    costs: Floats
+    lowest: Floats
+    highest: Floats
+    budget: float
+
+    def spending(self, lots: Floats) -> Floats:
+        amounts = lots * self.lot_values
+        return amounts + self.costs * np.abs(amounts)
+
+    def errors(self, lots: Floats) -> Floats:
+        return np.square(lots * self.lot_values - self.wanted)
+
+    def shrunk(self, shift: float) -> Floats:
+        return np.round((self.wanted - shift) / self.lot_values).clip(self.lowest, self.highest)
+
+    def affordable(self) -> Floats | None:
+        """Take the least equal amount off every order that pays for them all, then put back the lots that fit."""
+        low, high = 0.0, float((self.wanted - self.lowest * self.lot_values).max(initial=0))
+        if self.spending(self.shrunk(high)).sum() > self.budget:
+            return None
+        for _ in range(_HALVINGS if self.spending(self.shrunk(low)).sum() > self.budget else 0):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.spending(self.shrunk(middle)).sum() > self.budget else (low, middle)
+        lots = self.shrunk(high if low or self.spending(self.shrunk(low)).sum() > self.budget else low)
+        while True:
+            left = self.budget - self.spending(lots).sum()
+            fits = (lots < self.highest) & (self.spending(lots + 1) - self.spending(lots) <= left)
+            gains = np.where(fits, self.errors(lots) - self.errors(lots + 1), 0.0)
+            if gains.max(initial=0) <= 0:
+                return lots
+            lots[gains.argmax()] += 1
+
+    def with_order(self, asset: int, lots: float) -> "_Rounding":
+        is_set: Flags = np.arange(len(self.wanted)) == asset
+        return self._replace(lowest=np.where(is_set, lots, self.lowest), highest=np.where(is_set, lots, self.highest))
+
+
+def round_orders(
+    current: Floats, target: Floats, lot_values: Floats, costs: Floats, cash: float, closing: Floats
+) -> Floats:
+    """Give the lots to buy or, if negative, sell: those nearest to the target that `cash` pays for, costs included.
+
+    Positions are in money, and nearness is in squares of money. `closing` is the lots that would close each position.
+    An asset that the target does not trade is not traded, and a position changes side only if its target does.
+    """
+    wanted = target - current
+    is_traded = np.abs(wanted) > _ROUNDING * lot_values
+    whole_closing = np.trunc(closing + np.copysign(_ROUNDING, closing))
+    beyond = np.ceil(np.abs(wanted) / lot_values) + 1
+    lowest = np.where(wanted > 0, 0.0, np.where(target < 0, -beyond, np.minimum(whole_closing, 0)))
+    highest = np.where(wanted < 0, 0.0, np.where(target > 0, beyond, np.maximum(whole_closing, 0)))
+    wanted = np.where(target == 0, closing * lot_values, wanted)
+    problem = _Rounding(wanted, lot_values, costs, lowest * is_traded, highest * is_traded, cash)
+    best = problem.affordable()
+    if best is None:  # not even the sales pay for the cash that is wanted
+        return problem.lowest + 0.0
+
+    dearest = np.argsort(-lot_values * is_traded)[:_MOST_TRIED]
+    has_improved = True
+    while has_improved:
+        has_improved = False
+        for asset, step in ((int(asset), step) for asset in dearest for step in (-1, 1)):
+            lots = best[asset] + step
+            other = (
+                problem.with_order(asset, lots).affordable()
+                if problem.lowest[asset] <= lots <= problem.highest[asset]
+                else None
+            )
+            if other is not None and problem.errors(other).sum() < problem.errors(best).sum():
+                best, has_improved = other, True
+    return best + 0.0

@@ -1,0 +1,61 @@
+"""One rebalance: from what is held to the terms of a search, and from its front to a pick.
+
+`run` takes many in a row, and `frontier` one.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.model.front import Forecasts, Front
+from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.numerics.compiled import Flags, Floats, Integers
+from portfolio_robust.trading.rules import pick
+from portfolio_robust.trading.settings import BacktestSettings, TradingSettings, cost_shares
+
+
+class Decision(NamedTuple):
+    """All that a trading strategy takes from one window to the next. Both are stored, with a column per asset."""
+
+    pick: Floats
+    front: Floats
+
+
+class Choice(NamedTuple):
+    """Each has a value for every portfolio of a front."""
+
+    is_picked: Flags
+    turnover: Floats
+    forecasts: Forecasts  # whose return is net of the charge for trading
+
+
+def plan_trades(
+    held: Floats, assets: Sequence[str], in_window: Integers, settings: TradingSettings, *, gives_way: bool
+) -> Turnover:
+    """Give the terms of trading from `held`, whose assets outside the window are closed in any case."""
+    charges = cost_shares(settings.cost_bps or 0.0, assets) / (settings.horizon or 1)
+    leaving = held.copy()
+    leaving[in_window] = 0
+    return Turnover(
+        current=tuple(held[in_window].tolist()),
+        most=math.inf if settings.max_turnover is None else settings.max_turnover,
+        charges=tuple(charges[in_window].tolist()),
+        sold=float(leaving.clip(min=0).sum()),
+        bought=float(-leaving.clip(max=0).sum()),
+        paid=float(np.abs(leaving) @ charges),
+        gives_way=gives_way,
+    )
+
+
+def choose(problem: PortfolioProblem, front: Front, rule: BacktestSettings, per_year: int) -> Choice:
+    """Pick from a front by the rule, on returns net of what it costs to trade to each portfolio."""
+    volatility = (
+        front.risk if problem.estimator.moments is problem.estimator else problem.forecasts(front.weights).volatility
+    )
+    forecasts = Forecasts(front.risk, front.expected_return - problem.costs(front.weights), volatility)
+    row = pick(forecasts, rule, per_year, problem.measure, problem.terms.rate)
+    turnover = problem.turnover or Turnover((0.0,) * problem.n_var)
+    return Choice(np.arange(len(front.risk)) == row, turnover.of(front.weights), forecasts)

@@ -1,0 +1,120 @@
+"""The `backtest` and `trading` sections of a config."""
+
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+
+from portfolio_robust.errors import ConfigError, listing, suggestion
+from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.settings import KeyFault, Number, Section, Share, is_off, one_of
+
+BASIS_POINT = 1e-4
+STEPS_IN_HORIZON = 3
+_DEFAULT = "default"
+_BasisPoints = Annotated[Number, Field(ge=0, le=1000)]
+_ONE_COST: TypeAdapter[float] = TypeAdapter(_BasisPoints)
+_COST_BY_ASSET: TypeAdapter[dict[str, float]] = TypeAdapter(dict[str, _BasisPoints])
+
+
+def _costs(given: Any) -> Any:
+    """Check one number, a mapping by asset, or that mapping as text: `default=10,crude_oil=30`."""
+    if isinstance(given, str) and "=" in given:
+        given = {name.strip(): cost for name, _, cost in (item.rpartition("=") for item in given.split(","))}
+    if hasattr(given, "items"):
+        return _COST_BY_ASSET.validate_python({str(name): cost for name, cost in given.items()})
+    if isinstance(given, str) and given.strip().endswith("%"):
+        raise ValueError("it is in basis points, without a percent sign. For 0.1%, write 10.")
+    return _ONE_COST.validate_python(given)
+
+
+Costs = Annotated[float | dict[str, float], BeforeValidator(_costs)]  # basis points on each unit bought or sold
+
+
+def check_costs(costs: float | dict[str, float], assets: Collection[str], place: str) -> None:
+    if not isinstance(costs, dict):
+        return
+    if unknown := [name for name in costs if name not in assets and name != _DEFAULT]:
+        advice = suggestion(unknown[0], [*assets, _DEFAULT])
+        raise ConfigError(f"{place}: '{unknown[0]}' is not among the assets. {advice}")
+    if _DEFAULT not in costs and (unlisted := [name for name in assets if name not in costs]):
+        raise ConfigError(f"{place}: it has no cost for {listing(unlisted)}. Add them, or a `default`.")
+
+
+def cost_shares(costs: float | dict[str, float], assets: Sequence[str]) -> Floats:
+    """Give each asset's cost as a share of what is traded."""
+    if isinstance(costs, dict):
+        return BASIS_POINT * np.array([costs.get(name, costs.get(_DEFAULT, 0.0)) for name in assets])
+    return np.full(len(assets), BASIS_POINT * costs)
+
+
+def describe_costs(costs: float | dict[str, float]) -> str:
+    if isinstance(costs, dict):
+        return f"by asset, in basis points: {listing(f'{name} {cost:g}' for name, cost in costs.items())}"
+    return f"{costs:g} basis points"
+
+
+class TradingSettings(Section):
+    """How an entrant plans its trades. The config fills in what is left out."""
+
+    cost_bps: Costs | None = None  # by default the backtest's
+    horizon: Annotated[Number, Field(gt=0, le=1_000_000)] | None = None  # periods that a trade's cost is spread over
+    max_turnover: Share | None = None  # of one rebalance
+
+
+def _switch(given: Any) -> Any:
+    if is_off(given):
+        return None
+    return {} if str(given).lower() in ("true", "yes", "on") else given
+
+
+Trading = Annotated[TradingSettings | None, BeforeValidator(_switch)]
+
+MIN_RISK, MAX_SHARPE = "min_risk", "max_sharpe"
+RULES_WITH_SETTING = TARGET_VOLATILITY, TARGET_RISK, POSITION = "target_volatility", "target_risk", "position"
+RULES = (MIN_RISK, MAX_SHARPE, *RULES_WITH_SETTING)
+
+
+class BacktestSettings(Section):
+    """Defaults for `backtest` and `report`. Of what `run` computes, they affect trading entrants alone."""
+
+    rule: Annotated[str, one_of(RULES, {"lowest_risk": MIN_RISK, "sharpe": MAX_SHARPE})] = MAX_SHARPE
+    target_volatility: Annotated[Number, Field(gt=0, le=2)] | None = None  # a year
+    target_risk: Annotated[Number, Field(ge=-1, le=2)] | None = None  # in the run's measure, as tables show it
+    position: Share | None = None  # from 0 at the front's least risk to 1 at its most
+    cost_bps: Costs = 0.0
+    risk_free: Annotated[Number, Field(ge=-0.1, le=0.5)] = 0.0  # a year
+    trade_penalty_bps: Annotated[Number, Field(ge=0, le=10_000)] = 0.0  # what the pick charges itself for trading
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "rule" not in given:  # a rule's own setting implies the rule
+            for rule in RULES_WITH_SETTING:
+                if given.get(rule) is not None:
+                    return given | {"rule": rule}
+        return given
+
+    @model_validator(mode="after")
+    def _rule_has_its_setting(self) -> Self:
+        for rule in RULES_WITH_SETTING:
+            if self.rule == rule and getattr(self, rule) is None:
+                raise KeyFault("the rule needs this setting. Give it, as in 10%.", rule)
+            if self.rule != rule and getattr(self, rule) is not None:
+                raise KeyFault(f"the rule is {self.rule}, which does not use it. Remove one of them.", rule)
+        return self
+
+    @property
+    def rule_keys(self) -> dict[str, Any]:
+        """The settings that decide which portfolio of a front is picked."""
+        keys = self.model_dump(include={"rule", *RULES_WITH_SETTING})
+        return keys | ({"risk_free": self.risk_free} if self.rule == MAX_SHARPE else {})
+
+    def overridden(self, **options: Any) -> "BacktestSettings":
+        """With the options that are not None. Any option of the rule replaces the whole rule."""
+        given = {key: value for key, value in options.items() if value is not None}
+        of_rule = {"rule", *RULES_WITH_SETTING}
+        kept = self.model_dump(exclude=of_rule if of_rule & set(given) else None)
+        return BacktestSettings.parse(
+            kept | given, {(key,): "--" + key.replace("_", "-") for key in [*kept, *of_rule, *given]}
+        )
