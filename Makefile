@@ -24,7 +24,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m scripts.bench
+	$(BIN)/python -m scripts.benchmarks.bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

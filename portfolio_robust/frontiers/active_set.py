@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.numerics.compiled import Floats, Integers, kernel, leaf, plain_kernel
+from portfolio_robust.numerics.compiled import Floats, Integers, inner, leaf, plain_inner
 from portfolio_robust.numerics.vectors import add_scaled, dot
 
 _GREED = 1e6  # the first λ, for variances and returns that are scaled to about 1
@@ -66,7 +66,7 @@ def _backward(factor: Floats, vector: Floats, size: int) -> None:
         add_scaled(vector[:row], -vector[row], factor[row, :row])
 
 
-@plain_kernel
+@plain_inner
 def _release(hessian: Floats, path: _Path, n_free: int, variable: int, piece: int) -> int:
     """Free a variable within that piece, which adds a row to the factor. Give how many are free."""
     row = path.factor[n_free]
@@ -99,7 +99,7 @@ def _fix(knots: Floats, path: _Path, n_free: int, variable: int, is_upward: bool
     return n_free - 1
 
 
-@plain_kernel
+@plain_inner
 def _take_out_tight_rows(path: _Path, vector: Floats, prices: Floats) -> None:
     """Leave the part of a whitened vector that the first tight rows do not see, and set their shares of the rest.
 
@@ -120,7 +120,7 @@ def _take_out_tight_rows(path: _Path, vector: Floats, prices: Floats) -> None:
             vector[place] = 0.0
 
 
-@plain_kernel
+@plain_inner
 def _find_move(programme: Programme, path: _Path, n_free: int, greed: float, is_at_optimum: bool) -> None:
     """Set the prices, and the move: to the optimum of the present sets, or if there, with each unit that λ falls."""
     n_rows, whitened, schur = len(path.side), path.whitened, path.schur
@@ -225,7 +225,7 @@ def _next_to_leave(programme: Programme, path: _Path, greed: float, is_at_top: b
     return most, leaver, entered
 
 
-@kernel
+@inner
 def _new_path(programme: Programme, point: Floats, values: Floats) -> tuple[_Path, int]:
     size, n_rows = len(point), len(programme.bounds)
     numbers, whole = np.zeros((3, size)), np.zeros((3, size), np.int64)
@@ -257,7 +257,15 @@ def _new_path(programme: Programme, point: Floats, values: Floats) -> tuple[_Pat
     return path, n_free
 
 
-@kernel
+@leaf
+def _record(path: _Path, corners: Floats, count: int) -> int:
+    for variable in range(len(path.point)):
+        corners[count, variable] = path.point[variable]
+    corners[count, len(path.point)] = path.values[-1]
+    return count + 1
+
+
+@inner
 def find_corners(programme: Programme, point: Floats, values: Floats, corners: Floats) -> int:
     """From a feasible point and its rows' values, fill rows of `corners` from the most return to the least variance.
 
@@ -291,10 +299,7 @@ def find_corners(programme: Programme, point: Floats, values: Floats, corners: F
         is_unchanged = obstacle == _NOTHING and leaver == _NOTHING
 
         if (has_moved and is_at_top) or (is_unchanged and is_at_optimum and not is_at_top):
-            for variable in range(size):
-                corners[count, variable] = point[variable]
-            corners[count, size] = values[-1]
-            count += 1
+            count = _record(path, corners, count)
         if is_at_top:
             if is_unchanged:
                 return count
@@ -302,4 +307,4 @@ def find_corners(programme: Programme, point: Floats, values: Floats, corners: F
         else:
             is_at_top = is_unchanged and is_at_optimum
             is_at_optimum = is_unchanged
-    return -count
+    return -_record(path, corners, count)

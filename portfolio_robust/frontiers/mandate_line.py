@@ -32,7 +32,7 @@ from portfolio_robust.model.limits.projection import (
     new_workspace,
     project_holdings,
 )
-from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel, leaf
+from portfolio_robust.numerics.compiled import Floats, Indices, Integers, inner, kernel, leaf
 
 Market = tuple[Floats, Floats, float, float]  # covariance with cash last, expected returns, the rate and the fee
 
@@ -53,7 +53,7 @@ def _set_knots(knots: Floats, low: float, high: float, current: float) -> int:
     return count
 
 
-@kernel
+@inner
 def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Programme, Floats, float]:
     """Give the programme of these holdings, their own covariance, and the factor that its returns were scaled by."""
     covariance, mean, rate, fee = market
@@ -96,7 +96,7 @@ def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floa
     return Programme(hessian, knots, slopes, bounds), own, gain
 
 
-@kernel
+@inner
 def _start(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Floats, Floats, float]:
     """Give the holdings' weights and cash as a point, the values of its rows, and its net return."""
     _, mean, rate, fee = market
@@ -121,77 +121,94 @@ def _start(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) 
     return point, values, net_return + cash * rate - fee * max(-cash, 0.0)
 
 
-@kernel
-def _segments(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Floats, Floats, bool]:
-    """Give the lines and curves of one set's frontier, and whether it was traced to its end."""
-    size = len(assets)
-    programme, covariance, gain = _programme(market, mandate, assets, holdings)
-    point, values, first_return = _start(market, mandate, assets, holdings)
-    corners = np.empty((_STEPS_PER_VARIABLE * (size + len(values)), size + 2))
-    found = find_corners(programme, point, values, corners)
-    count = abs(found)
-    for corner in range(count):
-        for place in range(size):
+@leaf
+def _snap_to_knots(corners: Floats, knots: Floats) -> None:
+    for corner in range(len(corners)):
+        for place in range(len(knots)):
             for knot in range(_MOST_PIECES + 1):
-                if abs(corners[corner, place] - programme.knots[place, knot]) < _ON_KNOT:
-                    corners[corner, place] = programme.knots[place, knot]
+                if abs(corners[corner, place] - knots[place, knot]) < _ON_KNOT:
+                    corners[corner, place] = knots[place, knot]
 
-    n_segments = max(count - 1, min(count, 1))  # a lone corner is a segment of no length
-    lines, curves = np.empty((n_segments, 2, size + 1)), np.empty((n_segments, 5))
-    for segment in range(n_segments):
-        low = corners[min(segment + 1, count - 1)]
+
+@inner
+def _fill_segments(
+    corners: Floats, covariance: Floats, base: float, gain: float, lines: Floats, curves: Floats
+) -> None:
+    """Describe the lines between corners, whose last entries are returns from `base` on, in units of `gain`."""
+    size = len(covariance) - 1
+    work = np.empty((3, size + 1))
+    for segment in range(len(curves)):
+        low, high = corners[min(segment + 1, len(corners) - 1)], corners[segment]
         for place in range(size + 1):
-            lines[segment, 0, place] = low[place]
-            lines[segment, 1, place] = corners[segment, place] - low[place]
-        describe(covariance, point, lines[segment, 0], lines[segment, 1], programme.hessian[0], curves[segment])
-        curves[segment, RETURN] = first_return + gain * low[-1]
-        curves[segment, GAIN] = max(gain * (corners[segment, -1] - low[-1]), 0.0)
-    return lines, curves, found > 0
+            work[0, place], work[1, place] = low[place], high[place] - low[place]
+        for place in range(lines.shape[2]):
+            lines[segment, 0, place] = work[0, place] if place < size else 0.0
+            lines[segment, 1, place] = work[1, place] if place < size else 0.0
+        describe(covariance, work[0], work[0], work[1], work[2], curves[segment])
+        curves[segment, RETURN] = base + gain * low[size + 1]
+        curves[segment, GAIN] = max(gain * (high[size + 1] - low[size + 1]), 0.0)
+
+
+@leaf
+def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Indices, holdings: Floats) -> int:
+    """Fill in a set's assets and holdings, with the `ranges` in place of their own limits if there are any."""
+    n_assets, size = mandate.assets.shape[1], 0
+    while size < len(positions) and positions[size] != NO_ASSET:
+        asset, is_short = positions[size] % n_assets, positions[size] >= n_assets
+        describe_holding(holdings, size, mandate.assets, mandate.linear, mandate.rows, asset, is_short, 0.0)
+        assets[size], holdings[size, TARGET] = asset, mandate.assets[CURRENT, asset]
+        if len(ranges):
+            holdings[size, LOWEST], holdings[size, HIGHEST] = ranges[0, asset], ranges[1, asset]
+            holdings[size, WEIGHT] = ranges[2, asset]
+        size += 1
+    return size
 
 
 @kernel
 def _trace_into(
-    market: Market, arrays: tuple, sets: Integers, owners: Integers, lines: Floats, curves: Floats
+    market: Market, arrays: tuple, sets: Integers, ranges: Floats, owners: Integers, lines: Floats, curves: Floats
 ) -> tuple[int, int, bool]:
     """Trace sets while the buffers have room. Give how many sets and segments were done, and if all came to an end."""
-    mandate, n_assets, width = Mandate(*arrays), len(market[1]), sets.shape[1]
+    mandate, width = Mandate(*arrays), sets.shape[1]
     holdings, state = new_workspace(width, len(mandate.rows))
     assets, counts = np.empty(width, np.uint32), np.empty(len(mandate.tallies))
+    corners = np.empty((_STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1), width + 2))
     count, are_whole = 0, True
     for owner in range(len(sets)):
-        size = 0
-        while size < width and sets[owner, size] != NO_ASSET:
-            asset, is_short = sets[owner, size] % n_assets, sets[owner, size] >= n_assets
-            describe_holding(holdings, size, mandate.assets, mandate.linear, mandate.rows, asset, is_short, 0.0)
-            assets[size], holdings[size, TARGET] = asset, mandate.assets[CURRENT, asset]
-            size += 1
-        if tally_breaches(assets, size, mandate, counts) or not project_holdings(
-            holdings, size, mandate.rows, state, 0.0
-        ):
-            continue
-        own_lines, own_curves, is_whole = _segments(market, mandate, assets[:size], holdings)
-        if count + len(own_curves) > len(owners):
+        size = _list_set(mandate, sets[owner], ranges, assets, holdings)
+        if not len(ranges):
+            is_counted = not tally_breaches(assets, size, mandate, counts)
+            if not (is_counted and project_holdings(holdings, size, mandate.rows, state, 0.0)):
+                continue
+        programme, covariance, gain = _programme(market, mandate, assets[:size], holdings)
+        point, values, base = _start(market, mandate, assets[:size], holdings)
+        found = find_corners(programme, point, values, corners)
+        are_whole &= found > 0
+        stop = count + max(abs(found) - 1, 1)  # a lone corner is a segment of no length
+        if stop > len(owners):
             return owner, count, are_whole
-        are_whole &= is_whole
-        for segment in range(len(own_curves)):
-            for place in range(width):
-                lines[count, 0, place] = own_lines[segment, 0, place] if place < size else 0.0
-                lines[count, 1, place] = own_lines[segment, 1, place] if place < size else 0.0
-            for term in range(curves.shape[1]):
-                curves[count, term] = own_curves[segment, term]
-            owners[count] = owner
-            count += 1
+        _snap_to_knots(corners[: abs(found)], programme.knots)
+        _fill_segments(corners[: abs(found)], covariance, base, gain, lines[count:stop], curves[count:stop])
+        for segment in range(count, stop):
+            owners[segment] = owner
+        count = stop
     return len(sets), count, are_whole
 
 
-def trace_sets(market: Market, mandate: Mandate, sets: Integers) -> tuple[Integers, Floats, Floats, bool]:
-    """Give the positions, lines and curves of the feasible sets' segments, and whether each was traced to its end."""
+def trace_sets(
+    market: Market, mandate: Mandate, sets: Integers, ranges: Floats | None = None
+) -> tuple[Integers, Floats, Floats, bool]:
+    """Give the positions, lines and curves of the feasible sets' segments, and whether each was traced to its end.
+
+    `ranges` has, by asset, a lowest, a highest and a feasible weight, which replace the limits on single holdings.
+    """
     width = sets.shape[1]
+    ranges = np.empty((0, 0)) if ranges is None else ranges
     room = max(_STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1), min(2 * width * len(sets), 1_000_000 // width))
     parts, are_whole = [], True
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
-        traced, count, is_whole = _trace_into(market, mandate[:], sets, owners, lines, curves)
+        traced, count, is_whole = _trace_into(market, mandate[:], sets, ranges, owners, lines, curves)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         are_whole &= is_whole
         sets = sets[traced:]
@@ -203,10 +220,5 @@ def trace_relaxed(market: Market, mandate: Mandate, feasible: Floats) -> tuple[I
     """Give the same for all assets at once, on either side. Only one that must be held long keeps its floor."""
     floors, long_caps, short_caps = mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
     is_required = mandate.members[mandate.tallies[:, LOW] >= mandate.members.sum(axis=1)].any(axis=0)
-    holdings, _ = new_workspace(len(feasible), 0)
-    holdings[:, LOWEST] = np.where(short_caps > 0, -short_caps, floors * is_required)
-    holdings[:, HIGHEST] = long_caps.clip(min=0)
-    holdings[:, WEIGHT] = feasible
-    assets = np.arange(len(feasible))
-    lines, curves, is_whole = _segments(market, mandate, assets.astype(np.uint32), holdings)
-    return np.tile(assets, (len(curves), 1)), lines[:, :, :-1], curves, is_whole
+    ranges = np.array([np.where(short_caps > 0, -short_caps, floors * is_required), long_caps.clip(min=0), feasible])
+    return trace_sets(market, mandate, np.arange(len(feasible))[None], ranges)

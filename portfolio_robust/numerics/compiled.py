@@ -43,6 +43,16 @@ def leaf(function: Function) -> Function:
     return _compile(function, fastmath=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
+def inner(function: Function) -> Function:
+    """Compile a large step that only kernels call. Without an entry from Python, it compiles much faster."""
+    return _compile(function, fastmath=False, _nrt=True, no_cpython_wrapper=True)
+
+
+def plain_inner(function: Function) -> Function:
+    """Compile such a step that allocates nothing."""
+    return _compile(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
+
+
 def summing(function: Function) -> Function:
     """Compile a leaf whose sums may be reordered, so that they use vector instructions."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"}, _nrt=False)

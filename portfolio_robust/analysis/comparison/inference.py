@@ -12,7 +12,7 @@ from portfolio_robust.numerics.compiled import Floats
 
 FEWEST_PERIODS = 10
 CONFIDENCE = 0.95
-TRUSTED_PERSISTENCE = 0.9  # beyond it, false rejections rise steeply (scripts/false_rejections.py)
+TRUSTED_PERSISTENCE = 0.9  # beyond it, false rejections rise steeply (scripts/studies/false_rejections.py)
 LARGEST_RATIO = 1e4  # of two figures; beyond it the smaller is as good as zero, and a % change means nothing
 _BOOTSTRAP_SAMPLES = 2000
 _ROUNDING = 1e-9

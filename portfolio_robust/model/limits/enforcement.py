@@ -7,15 +7,17 @@ dropped or turned. A failed projection leaves prices on the rows, which say whic
 import numpy as np
 
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Limits
-from portfolio_robust.model.limits.holdings import copy_row, list_holdings, round_holdings
+from portfolio_robust.model.limits.holdings import copy_row, drop, list_holdings, round_holdings
 from portfolio_robust.model.limits.mandate import (
     CURRENT,
+    FLOOR,
     HIGH,
     LONG_CAP,
     LOW,
     ON_PURCHASES,
     ON_SHORTS,
     SHORT_CAP,
+    TOLERANCE,
     Mandate,
     bounds_of,
     purchase,
@@ -28,7 +30,7 @@ from portfolio_robust.model.limits.projection import (
     new_workspace,
     project_holdings,
 )
-from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, plain_kernel
+from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, plain_inner
 from portfolio_robust.numerics.stream import Stream, log_uniform, uniform
 
 _SPARE_CHANGES = 16
@@ -83,7 +85,7 @@ def _shortfall(portfolio: Floats, held: Indices, count: int, mandate: Mandate, s
     return shortfall
 
 
-@plain_kernel
+@plain_inner
 def _change_one(
     portfolio: Floats,
     target: Floats,
@@ -119,7 +121,7 @@ def _change_one(
     return best_asset
 
 
-@plain_kernel
+@plain_inner
 def _project(
     portfolio: Floats,
     target: Floats,
@@ -155,6 +157,22 @@ def _project(
 
 
 @leaf
+def _without_excess_shorts(portfolio: Floats, held: Indices, count: int, mandate: Mandate) -> int:
+    """Drop the smallest short positions until their floors fit. It spares most children a failed projection."""
+    for row in range(len(mandate.rows)):
+        while mandate.rows[row, ON_SHORTS]:
+            floors, smallest = 0.0, -1
+            for place in range(count):
+                if portfolio[held[place]] < 0.0:
+                    floors += mandate.assets[FLOOR, held[place]]
+                    smallest = place if smallest < 0 or portfolio[held[place]] > portfolio[held[smallest]] else smallest
+            if floors <= mandate.rows[row, HIGH] + TOLERANCE:
+                break
+            count = drop(portfolio, held, count, smallest)
+    return count
+
+
+@leaf
 def _enforce_one(
     portfolio: Floats,
     target: Floats,
@@ -172,7 +190,7 @@ def _enforce_one(
         portfolio[asset] = 0.0 if is_barred else portfolio[asset]
     for row in range(len(state)):
         state[row, PRICE] = 0.0
-    count = round_holdings(portfolio, held, limits, stream)
+    count = _without_excess_shorts(portfolio, held, round_holdings(portfolio, held, limits, stream), mandate)
     last = -1
     for _ in range(_SPARE_CHANGES + 3 * limits.most):
         is_counted = not tally_breaches(held, count, mandate, counts)

@@ -21,7 +21,7 @@ from portfolio_robust.model.limits.mandate import (
     bounds_of,
     purchase,
 )
-from portfolio_robust.numerics.compiled import Floats, kernel, leaf, plain_kernel
+from portfolio_robust.numerics.compiled import Floats, inner, leaf, plain_inner
 
 # A holding's fields. Its slopes in each row follow, as they are below what is held.
 TARGET, LOWEST, HIGHEST, KINK, WEIGHT, SLOPES = range(6)
@@ -35,7 +35,7 @@ _DEPENDENT = 1e-9
 _LEFT_OUT = 1e30  # on the diagonal, which keeps that row's price as it is
 
 
-@kernel
+@inner
 def new_workspace(n_holdings: int, n_rows: int) -> tuple[Floats, Floats]:
     """Make room for `holdings[place, field]` and `state[row, field]`."""
     return np.empty((n_holdings, SLOPES + n_rows)), np.zeros((n_rows, _MATRIX + n_rows))
@@ -194,7 +194,7 @@ def _climb(
     return True
 
 
-@plain_kernel
+@plain_inner
 def project_holdings(holdings: Floats, count: int, rows: Floats, state: Floats, stickiness: float) -> bool:
     """Set each WEIGHT to minimise ½ Σ (w − target)² + stickiness × Σ |w − current|, within the rows.
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from portfolio_robust.analysis.comparison import inference
 from portfolio_robust.analysis.comparison.protocol import algorithm_5
-from scripts.false_rejections import persistent, rejection_rates
+from scripts.studies.false_rejections import persistent, rejection_rates
 
 BELL = stats.norm.ppf(np.linspace(0.01, 0.99, 60))
 

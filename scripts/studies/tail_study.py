@@ -1,4 +1,4 @@
-"""Does the time stamp help with VaR and CVaR? python -m scripts.tail_study FOLDER OUT
+"""Does the time stamp help with VaR and CVaR? python -m scripts.studies.tail_study FOLDER OUT
 
 GDE3 with sparse operators in standard and timestamped mode, against Markowitz. With the truth known, windows are
 drawn from a long history, and fronts are compared at nine equal forecast returns. Out of sample, the portfolio halfway

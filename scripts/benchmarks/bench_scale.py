@@ -1,4 +1,4 @@
-"""Cost against the number of assets, and the time to read a large file: python -m scripts.bench_scale"""
+"""Cost against the number of assets, and the time to read a large file: python -m scripts.benchmarks.bench_scale"""
 
 import tempfile
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Searches for CVaR and VaR against mixed-integer optima: python -m scripts.check_tail_risk FOLDER
+"""Searches for CVaR and VaR against mixed-integer optima: python -m scripts.studies.check_tail_risk FOLDER
 
 On the latest 120 months of 8 and of 49 assets, at six returns from that of the least risk to 90% of the way to the
 most. A cell is the mean, over those and three seeds, of how much more risk a front takes to reach the return.

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scripts.bench_scale import factor_returns, write_prices
+from scripts.benchmarks.bench_scale import factor_returns, write_prices
 from scripts.measuring import command_cost, print_header, print_row
 
 RELEASE = "6506185"
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 # It stays alive, so that turns can be a fraction of a second apart and meet the same drift in speed.
 _JOB_SERVER = """
 import json, sys, tempfile, portfolio_robust

@@ -2,7 +2,7 @@
 
 pip install ".[build-data]"
 pip download --no-deps --dest build zipline-reloaded
-python scripts/build_data.py build/zipline_reloaded-*.whl
+python scripts/upkeep/build_data.py build/zipline_reloaded-*.whl
 """
 
 import argparse
@@ -14,7 +14,7 @@ import pandas as pd
 from arch.data import default, wti
 from linearmodels.datasets import french
 
-DATA = Path(__file__).resolve().parents[1] / "data"
+DATA = Path(__file__).resolve().parents[2] / "data"
 INDUSTRIES = [
     *("NoDur", "Durbl", "Manuf", "Enrgy", "Chems", "BusEq"),
     *("Telcm", "Utils", "Shops", "Hlth", "Money", "Other"),

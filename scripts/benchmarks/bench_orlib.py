@@ -1,4 +1,4 @@
-"""Both sets of operators on the OR-Library instances: python -m scripts.bench_orlib FOLDER
+"""Both sets of operators on the OR-Library instances: python -m scripts.benchmarks.bench_orlib FOLDER
 
 FOLDER holds portN.txt and portefN.txt. Each instance goes through the ordinary `run`, as a table of returns
 with its moments. Figures are medians over five seeds, against portefN, which has no limit on holdings.

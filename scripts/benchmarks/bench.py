@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.bench [SECTION...]`.
+"""Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.benchmarks.bench [SECTION...]`.
 
 Run it with nothing else running. It takes about an hour.
 """
@@ -25,8 +25,9 @@ from portfolio_robust.experiment.execution.worker import run_batch
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
-from scripts.bench_features import features, skfolio
-from scripts.bench_release import release
+from scripts.benchmarks.bench_features import features, skfolio
+from scripts.benchmarks.bench_release import release
+from scripts.benchmarks.rivals import installed_rivals
 from scripts.measuring import (
     Cost,
     Search,
@@ -39,7 +40,6 @@ from scripts.measuring import (
     race,
     timed,
 )
-from scripts.rivals import installed_rivals
 
 STOCK_RIVAL = {"nsga2": "pymoo:nsga2", "gde3": "pymoo:gde3", "smpso": "pymoo:nsga2", "spea2": "pymoo:spea2"}
 PAPER_JOBS = 19_200

@@ -1,4 +1,4 @@
-"""Do validated returns and filtered volatility hold out of sample? python -m scripts.forecast_study FOLDER OUT
+"""Do validated returns and filtered volatility hold out of sample? python -m scripts.studies.forecast_study FOLDER OUT
 
 Markowitz under the paper's constraints, through `run` and `backtest`, on five data sets. FOLDER holds near_paper.csv
 and downloads/french_49_industries.CSV. The daily stocks come with skfolio.

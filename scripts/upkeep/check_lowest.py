@@ -1,6 +1,6 @@
 """The wheel alone, without extras and at the lowest declared versions, through every command.
 
-python -m scripts.check_lowest
+python -m scripts.upkeep.check_lowest
 """
 
 import re
@@ -11,7 +11,7 @@ import tomllib
 from functools import partial
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PRICES = 'date,x,y\n2020-01,980,50\n2020-02,"1,010",51\n2020-03,"1,020.5",49\n'
 SMALL = ["window.step=10", "population=20", "generations=10", "seeds=1", "metrics.trace_every=5", "estimation.folds=2"]
 COMMANDS = [

@@ -1,4 +1,4 @@
-"""The heuristic reference frontier against SCIP: python -m scripts.check_reference FOLDER
+"""The heuristic reference frontier against SCIP: python -m scripts.studies.check_reference FOLDER
 
 At a few returns along port1 and port2, SCIP looks for the least variance with at most 10 holdings of at least 1%.
 """

@@ -1,4 +1,4 @@
-"""Validated returns where the truth is known: python -m scripts.known_truth FOLDER
+"""Validated returns where the truth is known: python -m scripts.studies.known_truth FOLDER
 
 Each trial draws 120 months from a long history, whose means are then the true ones, and asks `frontier` for the
 portfolio at a target volatility. FOLDER holds downloads/french_49_industries.CSV.

@@ -16,7 +16,7 @@ from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.execution.worker import prepare, run_batch
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.returns.dataset import Dataset
-from scripts.bench_scale import factor_returns
+from scripts.benchmarks.bench_scale import factor_returns
 from scripts.data_sets import industries_49, limits_for
 from scripts.measuring import print_header, print_row
 
