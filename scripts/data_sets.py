@@ -35,3 +35,23 @@ def limits_for(names: list[str], has_groups: bool) -> dict:
         },
     }
     return limits | ({"groups": groups} if has_groups else {})
+
+
+def no_limit_on_holdings(n_assets: int) -> dict:
+    return {"min_assets": 1, "max_assets": n_assets, "min_weight": 0}
+
+
+def convex_mandates(names: list[str]) -> dict[str, dict]:
+    """Give four kinds of fund, by their titles. Equal weights would about meet the exact groups."""
+    members = {"half": names[: len(names) // 2], "even": names[::2], "third": names[::3], "middle": names[2:-2]}
+    shares = {name: round(len(own) / len(names), 1) for name, own in members.items()}
+    groups = {
+        name: {"assets": own, "min_weight": shares[name], "max_weight": shares[name]} for name, own in members.items()
+    }
+    funds = {
+        "four exact groups": {"groups": groups},
+        "cash and leverage": {"min_cash": -0.5, "max_cash": 1},
+        "130/30": {"max_short": 0.3},
+        "market neutral": {"max_short": 1, "min_cash": 1, "max_cash": 1},
+    }
+    return {title: no_limit_on_holdings(len(names)) | limits for title, limits in funds.items()}

@@ -30,17 +30,20 @@ def made_up_returns(n_periods=30, n_assets=5, seed=0):
 
 
 def assert_within_mandate(weights, constraints, names):
-    held = weights > 0
-    np.testing.assert_allclose(weights.sum(axis=1), 1, atol=2e-9)
-    assert (weights >= 0).all()
+    held, cash = weights != 0, 1 - weights.sum(axis=1)
+    assert constraints.min_cash - 2e-9 <= cash.min() <= cash.max() <= constraints.max_cash + 2e-9
+    assert -weights.clip(max=0).sum(axis=1).min() <= constraints.max_short + 1e-9 * bool(constraints.max_short)
     assert constraints.min_assets <= held.sum(axis=1).min() <= held.sum(axis=1).max() <= constraints.max_assets
     for name, column in zip(names, weights.T, strict=True):
         floor, cap = constraints.bounds_of(name)
-        assert ((column == 0) | ((floor - 1e-12 <= column) & (column <= cap + 1e-12))).all()
-        assert column.all() or not (name in constraints.assets and constraints.assets[name].required)
+        assert ((column == 0) | ((floor - 1e-9 <= abs(column)) & (abs(column) <= cap + 1e-9))).all()
+        if own := constraints.assets.get(name):
+            assert column.all() or not own.required
+            assert own.short or column.min() >= 0
     for group in constraints.groups.values():
         totals, counts = (table[:, np.isin(names, group.assets)].sum(axis=1) for table in (weights, held))
-        assert group.min_weight - 1e-9 <= totals.min() <= totals.max() <= group.max_weight + 1e-9
+        assert group.min_weight is None or totals.min() >= group.min_weight - 1e-9
+        assert group.max_weight is None or totals.max() <= group.max_weight + 1e-9
         assert group.min_assets <= counts.min()
         assert group.max_assets is None or counts.max() <= group.max_assets
 

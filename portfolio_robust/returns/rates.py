@@ -47,9 +47,9 @@ def _reading(raw: Raw, values: pd.Series, native: str, neighbours_unit: str | No
     likely = [reading for reading in possible if highest[reading] >= _PLAUSIBLE[0]]
     if len(possible) == 1 or not values.any():
         return possible[0]
-    if len(likely) == 1 and kind is None and unit is None and likely[0] == "decimal_returns":
-        return likely[0]
-    if len(likely) == 1 and kind is not None and (kind == _YIELDS or highest[likely[0]] < 0.1):
+    # A percent series near zero, such as 0.01 and 0.02 a month, looks like a decimal one of high rates.
+    may_be_near_zero = likely == ["decimal_returns"] and highest[likely[0]] > 0.1 and values.nunique() < 10
+    if len(likely) == 1 and not may_be_near_zero:
         return likely[0]
     options = listing(f"{reading} (up to {rate:.2%} a year)" for reading, rate in highest.items())
     raise raw.account.error(f"the risk-free rate '{name}' can be {options}. Set {setting('risk_free_as', 'one')}.")

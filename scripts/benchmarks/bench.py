@@ -27,6 +27,7 @@ from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.benchmarks.bench_features import features, skfolio
 from scripts.benchmarks.bench_release import release
+from scripts.benchmarks.bench_trading import growth, rebalances, warm_start
 from scripts.benchmarks.rivals import installed_rivals
 from scripts.measuring import (
     Cost,
@@ -50,7 +51,7 @@ STEPS = {
     "repair": ("repair.py",),
     "scenarios and evaluation": ("/scenarios/",),
     "metrics and reference frontiers": ("/metrics/", "envelope.py", "critical_line.py", "reference.py", "moocore"),
-    "encoding as Parquet": ("pyarrow", "schema.py", "_tables"),
+    "encoding as Parquet": ("pyarrow", "schema.py", "tabulation.py"),
 }
 
 
@@ -156,7 +157,20 @@ def profile() -> None:
 
 
 def main() -> None:
-    parts = (release, search, population, features, skfolio, whole_runs, imports, profile, rivals)
+    parts = (
+        rebalances,
+        growth,
+        warm_start,
+        release,
+        search,
+        population,
+        features,
+        skfolio,
+        whole_runs,
+        imports,
+        profile,
+        rivals,
+    )
     sections = {section.__name__: section for section in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

@@ -1,4 +1,4 @@
-"""What folds, tracing, tail risks and groups cost beside a plain job, and a CVaR front beside skfolio's."""
+"""What folds, tracing, tail risks, groups and shorts cost beside a plain job, and a CVaR front beside skfolio's."""
 
 import os
 import statistics
@@ -45,7 +45,7 @@ def features() -> None:
         [forty_nine()]
     )
     print_header("A job, against a plain one", "With", *tables, "At most")
-    for title, limit in {"ten folds": 11, "tracing": 1.3, "CVaR": 4, "VaR": 4, "four groups": 3}.items():
+    for title, limit in {"ten folds": 11, "tracing": 1.3, "CVaR": 4, "VaR": 4, "four groups": 3, "130/30": 3}.items():
         ratios = []
         for returns in tables.values():
             names = list(returns)
@@ -58,6 +58,7 @@ def features() -> None:
                     "CVaR": {"risk": "cvar"},
                     "VaR": {"risk": "var"},
                     "four groups": {"constraints": limits_for(names, True)},
+                    "130/30": {"constraints": limits_for(names, False) | {"max_short": 0.3}},
                 }[title]
             )
             # The first round loads the kernels.

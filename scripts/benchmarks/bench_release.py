@@ -1,4 +1,4 @@
-"""Today's code against the first release, which is taken from git and run beside it. The two take turns."""
+"""Today's code against the latest release, which is taken from git and run beside it. The two take turns."""
 
 import io
 import json
@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scripts.benchmarks.bench_scale import factor_returns, write_prices
+from scripts.benchmarks.bench_scale import factor_returns
 from scripts.measuring import command_cost, print_header, print_row
 
-RELEASE = "6506185"
+RELEASE = "2a1937f"
 ROOT = Path(__file__).parents[2]
 # It stays alive, so that turns can be a fraction of a second apart and meet the same drift in speed.
 _JOB_SERVER = """
@@ -72,9 +72,9 @@ def show(title: str, old: np.ndarray, new: np.ndarray, pattern: str, target: str
 def measure_all(versions: list[Version], folder: Path, parts: set[str]) -> None:
     if "demo" in parts:
         demo = in_turns(versions, 2, Version.first_demo)
-        show("first `run demo`, empty kernel cache", *demo[:, 0], "{:.0f} s", "0.6")
+        show("first `run demo`, empty kernel cache", *demo[:, 0], "{:.0f} s", "1")
         report = in_turns(versions, 7, lambda version, _: version.command("report", version.folder / "demo-0"))
-        show("`report` on the demo", *report[:, 0], "{:.1f} s", "0.4")
+        show("`report` on the demo", *report[:, 0], "{:.1f} s", "1")
     if "paper" in parts:
         paper = [
             {
@@ -85,23 +85,15 @@ def measure_all(versions: list[Version], folder: Path, parts: set[str]) -> None:
             for turn in range(60)
         ]
         jobs = in_turns(versions, len(paper), lambda version, turn: version.jobs(paper[turn]))
-        show("mean job of `paper`, with metrics", *1000 * jobs[:, 0], "{:.1f} ms", "0.8")
+        show("mean job of `paper`, with metrics", *1000 * jobs[:, 0], "{:.1f} ms", "1")
     if "daily" in parts:
         factor_returns(500, pd.bdate_range("2000", periods=1261), scale=0.2).to_parquet(folder / "daily.parquet")
         daily = {"data": str(folder / "daily.parquet"), "window": {"size": 1260}, "algorithms": "gde3"}
         daily |= {"modes": "timestamped", "operators": "sparse"}
         daily["constraints"] = {"min_assets": 10, "max_assets": 30, "min_weight": 0.01, "max_weight": 0.2}
         jobs = in_turns(versions, 9, lambda version, turn: version.jobs(daily | {"seeds": [2 * turn, 2 * turn + 1]}))
-        show("500 stocks, 1,260 days, timestamped sparse GDE3", *jobs[:, 0], "{:.2f} s", "0.5")
+        show("500 stocks, 1,260 days, timestamped sparse GDE3", *jobs[:, 0], "{:.2f} s", "1")
         show("its hypervolume", *jobs[:, 1], "{:.4f}", "at least 1")
-    if "reading" in parts:
-        write_prices(folder)
-        reading = in_turns(versions, 2, lambda version, _: version.command("data", "show", folder / "long.csv"))
-        show("long CSV of 500 assets by 30 years", *reading[:, 0], "{:.1f} s", "0.4")
-        show("its memory", *reading[:, 1], "{:.0f} MB", "0.4")
-    if "frontier" in parts:
-        frontier = in_turns(versions, 5, lambda version, _: version.command("frontier", "builtin:asset-classes"))
-        show("`frontier` on eight assets, now with ten folds", *frontier[:, 0], "{:.1f} s", "1.5")
 
 
 def release(*parts: str) -> None:
@@ -113,7 +105,7 @@ def release(*parts: str) -> None:
             files.extractall(folder / "source", filter="data")
         versions = [Version(folder / "source", folder / "old"), Version(ROOT, folder / "new")]
         try:
-            measure_all(versions, folder, set(parts or ("demo", "paper", "daily", "reading", "frontier")))
+            measure_all(versions, folder, set(parts or ("demo", "paper", "daily")))
         finally:
             for version in versions:
                 version.server.kill()

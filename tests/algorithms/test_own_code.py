@@ -143,3 +143,29 @@ def test_frontier_takes_a_function_too(tmp_path):
     experiment(tmp_path, "return {'a0': 0.5, 'a4': 0.5}")
     front = portfolio_robust.frontier(made_up_returns(), algorithm=f"{tmp_path / 'mine.py'}:method")
     pd.testing.assert_series_equal(front["weight_a4"], pd.Series([0.5], name="weight_a4"))
+
+
+def test_frontier_says_what_moved_refuses_percent_and_takes_a_column(tmp_path):
+    made_up_returns().to_csv(tmp_path / "in.csv")
+    (tmp_path / "mine.py").write_text(
+        "import pandas as pd\n"
+        "def percent(returns, problem, seed): return {'a0': 60, 'a1': 30, 'a2': 10}\n"
+        "def part(returns, problem, seed): return {'a0': 0.3, 'a1': 0.2, 'a2': 0.1}\n"
+        "def column(returns, problem, seed):\n"
+        "    print('for', returns.attrs['date'])\n"
+        "    return pd.DataFrame({'weights': [0.6, 0.3, 0.1]}, ['a0', 'a1', 'a2'])\n"
+    )
+
+    def frontier(name, code=0):
+        method = f"{tmp_path / 'mine.py'}:{name}"
+        return invoke(
+            "frontier", tmp_path / "in.csv", "--algorithm", method, "--folds", 0, "--format", "json", code=code
+        )
+
+    assert "add up to 100" in frontier("percent", code=2).stderr
+    assert "That moved 40.00%" in frontier("part").stderr
+    said = frontier("column")
+    assert [row["weight"] for row in json.loads(said.stdout)["tables"]["pick"]["rows"]] == pytest.approx(
+        [0.6, 0.3, 0.1]
+    )
+    assert "for 2002-07-31" in said.stderr

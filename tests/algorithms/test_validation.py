@@ -86,3 +86,37 @@ def test_frontier_leads_with_the_validated_return_and_keeps_its_picks():
     assert margin < picked["validated_high"] - picked["validated_return"] < 2**0.5 * margin
     assert "--volatility filtered" in front.attrs["notes"][-1]
     assert "--volatility" not in " ".join(pr.frontier(returns, volatility="filtered", **quick).attrs["notes"])
+
+
+def test_folds_never_see_the_holdings_and_a_front_that_depends_on_them_is_not_validated(tmp_path):
+    returns, quick = made_up_returns(), {"algorithm": "markowitz", "holdings": {"a3": 0.5, "a4": 0.5}, "folds": 3}
+    for limit in ({"max_turnover": 0.1}, {"cost_bps": 10}):
+        front = pr.frontier(returns, **quick, **limit)
+        assert front[VALIDATED].isna().all(axis=None)
+        assert "depend on what is held" in front.attrs["notes"][0]
+    (tmp_path / "mine.py").write_text(
+        "def stay(returns, problem, seed): return [0.2] * 5 if problem.holdings is None else problem.holdings"
+    )
+    front = pr.frontier(returns, **quick | {"algorithm": f"{tmp_path / 'mine.py'}:stay"}, seeds=1)
+    assert front["validated_return"].item() == pytest.approx(12 * returns.mean().mean())
+
+
+def test_a_filtered_fold_takes_no_part_in_its_search_and_is_judged_as_it_was():
+    entrant = make_entrant({"name": "markowitz", "population": 6, "folds": 3, "volatility": "filtered"})
+    returns = made_up_returns()
+    problem = pr.PortfolioProblem(returns, estimation=entrant.estimation)
+    front = entrant.solve(problem, 0).front
+    found = validate(entrant, problem, front, [0])
+    np.testing.assert_allclose(found.held_out[:, :10], found.stand_ins[0] @ returns[:10].to_numpy().T)
+    returns[:10] *= -3
+    changed = validate(entrant, pr.PortfolioProblem(returns, estimation=entrant.estimation), front, [0])
+    np.testing.assert_array_equal(changed.stand_ins[0], found.stand_ins[0])
+
+
+def test_a_method_can_say_that_it_cannot_be_validated(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def kept(returns, problem, seed): return [0.2] * 5\nkept.can_be_validated = False"
+    )
+    config = write_experiment(tmp_path, algorithms=["mine.py:kept"], estimation={"folds": 2}, window={"size": 29})
+    assert "kept gets no validated figures" in invoke("run", config, "--out", tmp_path / "out", "--jobs", 1).stderr
+    assert stored(tmp_path / "out", "fronts")[VALIDATED].isna().all(axis=None)

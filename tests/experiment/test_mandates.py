@@ -12,6 +12,7 @@ import portfolio_robust as pr
 from portfolio_robust.analysis.tail_forecasts import kupiec
 from portfolio_robust.model.risk import MEASURES
 from portfolio_robust.trading.holdings import read_holdings
+from tests import naive
 from tests.helpers import assert_within_mandate, invoke, made_up_returns, run_experiment, stored, write_experiment
 
 NAMES = ["a0", "a1", "a2", "a3", "a4"]
@@ -27,26 +28,18 @@ WITH_INDEX = {"path": "returns.csv", "benchmark": "a5"}
 
 
 @pytest.mark.parametrize("risk", MEASURES)
-def test_every_measure_works_with_every_other_feature(tmp_path, risk):
-    (tmp_path / "mine.py").write_text("def equal(returns, problem, seed): return [0.2] * 5")
-    fancy = {"name": "gde3", "operators": "sparse", "volatility": "filtered", "folds": 2, "bootstrap": "stationary"}
-    algorithms = ["smpso", "pymoo:nsga2", "markowitz", {"name": "michaud", "samples": 2}, "mine.py:equal"]
+def test_every_measure_has_metrics_under_a_mandate(tmp_path, risk):
+    """`test_combinations` checks the forecasts; this checks what followed."""
     settings = {"risk": risk, "risk_level": 0.9, "constraints": MANDATE, "window": {"size": 24, "step": 3}, "seeds": 1}
     table = made_up_returns(27, 6)
-    out = run_experiment(
-        tmp_path, table, data=WITH_INDEX, algorithms=[*algorithms, fancy], modes="timestamped", **settings
-    )
+    out = run_experiment(tmp_path, table, data=WITH_INDEX, algorithms=["smpso", "markowitz"], **settings)
     fronts, metrics = stored(out, "fronts"), stored(out, "metrics")
-    assert_within_mandate(fronts.filter(like="weight_").to_numpy(), pr.Constraints(**MANDATE), NAMES)
+    weights = fronts.filter(like="weight_").to_numpy()
+    assert_within_mandate(weights, pr.Constraints(**MANDATE), NAMES)
     assert np.isfinite(metrics.select_dtypes("number")).all(axis=None)
-    assert not metrics["exact_reference"].any()
-    plain = fronts[fronts["algorithm"] != "gde3"]
-    paths = (
-        plain.filter(like="weight_").to_numpy() @ table[NAMES].to_numpy().T
-        - (risk == "tracking_error") * table["a5"].to_numpy()
-    )
-    np.testing.assert_allclose(plain["risk"], MEASURES[risk](0.9).of(paths[:, :24]))
-    np.testing.assert_allclose(plain["realized_risk"], MEASURES[risk](0.9).of(paths[:, 1:25]))
+    assert (metrics["exact_reference"] == (risk in ("volatility", "tracking_error"))).all()
+    paths = weights @ table[NAMES].to_numpy().T - (risk == "tracking_error") * table["a5"].to_numpy()
+    np.testing.assert_allclose(fronts["realized_risk"], [naive.risk(path[1:25], risk, 0.9) for path in paths])
     assert MEASURES[risk](0.9).title in " ".join(pr.stats(out, baseline="markowitz")["price"].attrs["notes"])
     assert pr.backtest(out, target_risk=0.1, trade_penalty_bps=5).returns.notna().all(axis=None)
 

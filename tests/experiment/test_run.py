@@ -10,6 +10,7 @@ import pytest
 from portfolio_robust.algorithms.entrant import Search
 from portfolio_robust.experiment.execution import worker
 from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.numerics.stream import seed_from
 from tests.helpers import (
     KEYS,
     assert_feasible,
@@ -51,7 +52,7 @@ def test_the_folder_holds_what_the_design_says(tmp_path):
     }
     assert (str(metrics["date"].min().date()), str(metrics["date"].max().date())) == ("2002-01-31", "2002-06-30")
     pd.testing.assert_frame_equal(pd.read_parquet(out / "returns.parquet"), returns, check_freq=False)
-    assert json.loads((out / "manifest.json").read_text())["format_version"] == 2
+    assert json.loads((out / "manifest.json").read_text())["format_version"] == 3
 
     by_job = fronts.groupby(KEYS)
     np.testing.assert_allclose(by_job[[*METRICS, "risk"]].mean(), metrics[[*METRICS, "mean_risk"]])
@@ -206,9 +207,7 @@ def test_a_job_that_raises_is_reported_and_the_rest_finish(tmp_path, monkeypatch
     solve = Search.solve
 
     def faulty(entrant, problem, seed, _watch=None):
-        return (
-            1 / 0 if seed == worker.seed_from("2002-03-31", "nsga2", "standard", 1) else solve(entrant, problem, seed)
-        )
+        return 1 / 0 if seed == seed_from("2002-03-31", "nsga2", "standard", 1) else solve(entrant, problem, seed)
 
     monkeypatch.setattr(Search, "solve", faulty)
     arguments = ("run", write_experiment(tmp_path), "--out", tmp_path / "out", "--jobs", 1)

@@ -76,7 +76,9 @@ def test_workers_are_sent_no_dataframe():
 
 def test_workers_get_the_users_files_and_their_versions_are_recorded(cluster, tmp_path):
     shutil.copytree(Path(__file__).parents[3] / "examples", tmp_path / "mine")
-    small = ["--set", "window.count=3", "--set", "algorithms.3.generations=3"]
+    changes = ["window.count=3", "algorithms.3.generations=3", "algorithms.4.trading.cost_bps=20"]
+    changes += ["algorithms.4.mean=forecasts.py:momentum", "algorithms.5.trading.max_turnover=10%"]
+    small = [word for change in changes for word in ("--set", change)]
     invoke("run", tmp_path / "mine" / "config.yaml", "--out", tmp_path / "local", "--jobs", 1, *small)
     (cluster.folder / "moocore-9.9.dist-info").mkdir()  # where the worker alone looks, and first
     (cluster.folder / "moocore-9.9.dist-info" / "METADATA").write_text("Name: moocore\nVersion: 9.9\n")

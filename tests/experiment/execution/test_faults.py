@@ -1,4 +1,5 @@
 import contextlib
+import ctypes
 import os
 import resource
 import shutil
@@ -12,6 +13,7 @@ import psutil
 import pytest
 
 import portfolio_robust
+from portfolio_robust.chatter import chatter_diverted
 from tests.experiment.execution.processes import (
     batches_in,
     finish,
@@ -21,7 +23,7 @@ from tests.experiment.execution.processes import (
     wait_until,
     workers_of,
 )
-from tests.helpers import assert_same_results, invoke, run_experiment, stored, write_experiment
+from tests.helpers import assert_same_results, invoke, made_up_returns, run_experiment, stored, write_experiment
 
 
 def test_killed_twice_and_resumed_on_two_workers_gives_the_same_tables(long_run, tmp_path):
@@ -136,10 +138,53 @@ def test_a_read_only_installation_caches_its_kernels_heals_them_and_notices_a_ch
         for path in (tmp_path / "temporary").rglob(pattern):
             path.write_bytes(b"")
         assert largest_and_hits() == (largest, 0)
+    for path in (tmp_path / "temporary").rglob("*.nbc"):
+        content = path.read_bytes()
+        code = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else len(content) // 2
+        path.write_bytes(content[:code] + bytes(256) + content[code + 256 :])  # it still unpickles
+    assert largest_and_hits() == (largest, 0)
     assert largest_and_hits() == (largest, 1)
     stream = package / "numerics" / "stream.py"
     stream.write_text(stream.read_text().replace("np.uint64(count)", "np.uint64(1)"))
     assert largest_and_hits() == (0, 0)
+
+
+WITHOUT_PRIVATE_PARTS = """
+import sys
+import numba.experimental.function_type, numpy, statsmodels.stats.diagnostic
+sys.modules["statsmodels.stats._lilliefors"] = sys.modules["joblib._dask"] = None
+del numba.core.caching.FunctionCache
+import portfolio_robust.api, portfolio_robust.experiment.execution.cluster
+from portfolio_robust.analysis.comparison.protocol import algorithm_5
+from portfolio_robust.numerics.vectors import dot
+print(dot(numpy.ones(3), numpy.ones(3)), algorithm_5(numpy.arange(9.0), numpy.arange(9.0), 0.05).test)
+"""
+
+
+def test_it_works_when_other_libraries_move_their_private_parts():
+    done = subprocess.run([sys.executable, "-c", WITHOUT_PRIVATE_PARTS], capture_output=True, text=True)
+    assert done.stdout.split() == ["3.0", "t"], done.stderr
+    assert "every run compiles them" in done.stderr
+
+
+def test_kernels_run_as_plain_python(tmp_path):
+    settings = {"algorithms": ["nsga2", "spea2", "smpso", "gde3"], "window": {"size": 28}, "seeds": 1, "trading": True}
+    settings |= {"constraints": {"max_short": 0.2, "max_assets": 3}, "backtest": {"cost_bps": 5}}
+    config = write_experiment(tmp_path, **settings, population=5, generations=2)
+    finish(start(config, tmp_path / "out", "--jobs", 1, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}))
+    assert len(stored(tmp_path / "out", "metrics")) == 16
+
+
+def test_nothing_that_compiled_code_prints_reaches_standard_output(capfd):
+    groups = {
+        name: {"assets": [f"a{n}", f"a{n + 1}"], "min_weight": 0.35} for name, n in zip("xyz", (4, 2, 0), strict=True)
+    }
+    with pytest.raises(portfolio_robust.InputError, match="These limits conflict"):
+        portfolio_robust.PortfolioProblem(made_up_returns(n_assets=6), {"groups": groups})
+    with chatter_diverted():
+        ctypes.CDLL(None).puts(b"from C")
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "from C\n")
 
 
 HANGS_AT_EXIT = """

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import portfolio_robust as pr
 from portfolio_robust.errors import DataError
-from tests.helpers import made_up_returns
+from tests.helpers import invoke, made_up_returns
 from tests.returns.loading import load_text, quotes
 
 RETURNS = made_up_returns(60, 3)
@@ -53,3 +54,29 @@ def test_following_the_advice_reads_the_file(tmp_path, text, given, open_values)
     assert advice
     assert all(f"`{key}`" in message or str(value) in message for key, value in advice.items())
     assert len(load_text(tmp_path, text, **given | advice).returns) >= 11
+
+
+def test_a_missing_code_works_as_the_message_prints_it(tmp_path):
+    prices = (50 * (1 + made_up_returns(120)).cumprod()).astype("float32").astype(float)
+    prices.iloc[9, 1] = np.float32(-2.34)
+    prices.to_csv(tmp_path / "in.csv")
+    assert ": -2.34 is a negative price" in invoke("data", "show", tmp_path / "in.csv", code=2).stderr
+    assert pr.read_returns(tmp_path / "in.csv", missing="-2.34")["a1"].isna().sum() == 2
+
+
+def test_a_workbooks_error_names_the_sheet_and_the_option(tmp_path):
+    with pd.ExcelWriter(tmp_path / "in.xlsx") as book:
+        made_up_returns().astype(object).assign(a2="junk").to_excel(book, sheet_name="scratch")
+        made_up_returns().to_excel(book, sheet_name="clean")
+        book.sheets["scratch"]["B9"] = "oops"
+    said = invoke("data", "show", tmp_path / "in.xlsx", code=2).stderr
+    assert "sheet 'scratch'" in said
+    assert "--sheet" in said
+    invoke("data", "show", tmp_path / "in.xlsx", "--sheet", "clean")
+
+
+@pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
+def test_a_frame_of_many_separate_columns_raises_no_warning():
+    returns = made_up_returns(n_assets=120)
+    scattered = pd.concat([returns[name].copy() for name in returns], axis=1)
+    np.testing.assert_array_equal(pr.read_returns(scattered), returns)

@@ -1,0 +1,24 @@
+"""Functions for `mean` and `covariance`. Each is called with a window, and gives its figures per period."""
+
+import pandas as pd
+
+
+def momentum(window: pd.DataFrame) -> pd.Series:
+    """Tilt the assets' common mean toward each one's return over the last twelve periods but one."""
+    recent = window.iloc[-12:-1].mean()
+    return window.mean().mean() + 0.2 * (recent - recent.mean())
+
+
+def black_litterman(window: pd.DataFrame) -> pd.Series:
+    """Blend the returns that equal weights imply with one view. It needs `pip install skfolio`."""
+    from skfolio.prior import BlackLitterman
+
+    view = f"{window.columns[0]} - {window.columns[1]} == {0.03 / 12}"  # the first beats the second by 3% a year
+    return pd.Series(BlackLitterman(views=[view]).fit(window).return_distribution_.mu, window.columns)
+
+
+def shrunk_covariance(window: pd.DataFrame) -> pd.DataFrame:
+    """Give scikit-learn's oracle approximating shrinkage."""
+    from sklearn.covariance import OAS
+
+    return pd.DataFrame(OAS().fit(window).covariance_, window.columns, window.columns)

@@ -1,0 +1,93 @@
+"""Optima by cvxpy, written apart from the package so that they can check it."""
+
+from dataclasses import dataclass, field
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from portfolio_robust import Constraints
+
+PERCENT = 100  # the solvers' tolerances are absolute
+
+
+@dataclass
+class Oracle:
+    """One window's problem. Rates, the fee and `charges` on trades are per period."""
+
+    returns: pd.DataFrame
+    limits: Constraints
+    rate: float = 0.0
+    fee: float = 0.0
+    held: np.ndarray | None = None
+    charges: np.ndarray | float = 0.0
+    max_turnover: float | None = None
+    counts_holdings: bool = False  # which makes it a mixed-integer problem, for SCIP
+    solver_options: dict = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        names, limits = list(self.returns), self.limits
+        self.weights = weights = cp.Variable(len(names))
+        cash, shorts = 1 - cp.sum(weights), cp.sum(cp.neg(weights))
+        caps = np.array([limits.bounds_of(name)[1] for name in names])
+        may_be_short = np.array([name not in limits.assets or limits.assets[name].short for name in names])
+        self.rules = [weights <= caps, weights >= -caps * may_be_short * (limits.max_short > 0)]
+        self.rules += [shorts <= limits.max_short] * (limits.max_short > 0)
+        self.rules += self._between(cash, limits.min_cash, limits.max_cash)
+        for group in limits.groups.values():
+            self.rules += self._between(np.isin(names, group.assets) @ weights, group.min_weight, group.max_weight)
+        self.net = self.returns.mean().to_numpy() @ weights + self.rate * cash - self.fee * (shorts + cp.neg(cash))
+        if self.held is not None:
+            trades = weights - self.held
+            self.net -= cp.sum(cp.multiply(self.charges, cp.abs(trades)))
+            if self.max_turnover is not None:
+                self.rules += [cp.sum(side(trades)) <= self.max_turnover for side in (cp.pos, cp.neg)]
+        if self.counts_holdings:
+            self._count_holdings(caps)
+        deviations = (self.returns - self.returns.mean()).to_numpy() / (len(self.returns) - 1) ** 0.5
+        self.exposures = PERCENT * np.linalg.qr(deviations, mode="r") @ weights
+
+    @staticmethod
+    def _between(value, low, high) -> list:
+        if low is not None and low == high:
+            return [value == low]
+        return ([] if low is None else [value >= low]) + ([] if high is None else [value <= high])
+
+    def _count_holdings(self, caps: np.ndarray) -> None:
+        is_long, is_short = (cp.Variable(len(caps), boolean=True) for _ in range(2))
+        floor, count = self.limits.min_weight, cp.sum(is_long + is_short)
+        self.rules += [
+            self.weights <= cp.multiply(caps, is_long) - floor * is_short,
+            self.weights >= floor * is_long - cp.multiply(caps, is_short),
+            is_long + is_short <= 1,
+            count >= self.limits.min_assets,
+            count <= self.limits.max_assets,
+        ]
+
+    def _solve(self, objective, rules: list) -> None:
+        problem = cp.Problem(objective, self.rules + rules)
+        problem.solve(solver="SCIP" if self.counts_holdings else "CLARABEL", **self.solver_options)
+        self.status = problem.status
+
+    def _point(self) -> tuple[float, float] | None:
+        if self.weights.value is None:
+            return None
+        return float(np.linalg.norm(self.exposures.value)) / PERCENT, float(self.net.value)
+
+    def least_risk(self, net_return: float | None = None) -> tuple[float, float] | None:
+        """Give the risk and the net return of the calmest portfolio with at least that return, if there is one."""
+        rules = [] if net_return is None else [PERCENT * self.net >= PERCENT * net_return]
+        self._solve(
+            cp.Minimize(cp.sum(cp.square(self.exposures)) if self.counts_holdings else cp.norm(self.exposures)), rules
+        )
+        return self._point()
+
+    def most_return(self, risk: float | None = None) -> tuple[float, float] | None:
+        """Give the risk and the net return of the best portfolio with at most that risk, if there is one."""
+        rules = [] if risk is None else [cp.norm(self.exposures) <= PERCENT * risk]
+        self._solve(cp.Maximize(PERCENT * self.net), rules)
+        return self._point()
+
+    def nearest(self, target: np.ndarray) -> np.ndarray | None:
+        self._solve(cp.Minimize(cp.sum_squares(self.weights - target)), [])
+        return self.weights.value

@@ -1,0 +1,185 @@
+"""Features drawn in combination, through every command, against naive code. A new key belongs in `experiments`."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import sqrtm
+
+import portfolio_robust as pr
+from portfolio_robust.model.risk import MEASURES
+from tests import naive
+from tests.helpers import assert_within_mandate, made_up_returns
+
+SIZE, LEVEL, HALF_LIFE, HORIZON = 24, 0.9, 3, 4
+NAMES = ["a0", "a1", "a2", "a3", "a4"]
+CODE = """
+def tilted(returns, problem, seed):
+    held = 0 if problem.holdings is None else problem.holdings
+    return 0.5 * held + 0.5 / returns.std() / (1 / returns.std()).sum()
+
+def halved(window):
+    import numpy
+    return (window.cov() + numpy.diag(window.var())) / 2
+"""
+GROUPS = {
+    "x": {"assets": ["a0", "a1", "a2"], "min_weight": 0.4, "max_weight": 0.4},
+    "y": {"assets": ["a2", "a3"], "min_weight": 0.2, "min_assets": 1},
+}
+LIMITS = [
+    {},
+    {"min_weight": 0.05, "groups": GROUPS, "assets": {"a0": {"required": True, "max_weight": 0.3}}},
+    {"max_short": 0.3, "min_weight": 0.05, "assets": {"a1": {"short": False}}},
+    {"min_cash": -0.3, "max_cash": 1, "min_weight": 0, "min_assets": 1},
+    {"max_short": 1, "min_cash": 1, "max_cash": 1, "max_assets": 4},
+    {"max_short": 0.2, "max_cash": 0.5, "min_weight": 0, "groups": GROUPS},
+]
+ALGORITHMS = ["markowitz", "nsga2", "smpso", "gde3", "spea2", "pymoo:nsga2", "michaud", "mine.py:tilted"]
+MEANS = {"a0": 0.03, "a1": 0.09, "a2": 0.05, "a3": 0.12, "a4": 0.07}
+
+
+class Experiment(NamedTuple):
+    table: pd.DataFrame  # with the benchmark and the rates
+    config: dict
+    entrant: dict
+
+
+def experiments(seed):
+    """Every choice is an independent draw, so that a few dozen experiments meet most pairs of them."""
+    rng = np.random.default_rng(seed)
+
+    def one(*choices):
+        return choices[rng.integers(len(choices))]
+
+    table = made_up_returns(SIZE + 6, 6, seed).rename(columns={"a5": "index"})
+    table["RF"] = rng.uniform(0, 0.004, len(table)).round(5)
+    table.iloc[one(slice(0), slice(2), slice(SIZE + 2, None)), 4] = np.nan  # a late listing, or a delisting
+    measure = one("volatility", *MEASURES)
+    data = {"benchmark": "index" if measure == "tracking_error" else one(None, "index")}
+    data |= {"assets": NAMES, "risk_free": one(None, 0.02, "RF"), "borrow_fee": one(None, 0.01)}
+    name = one(*ALGORITHMS)
+    entrant = {"name": name, "label": "it", "operators": one("paper", "sparse"), "mean": one("sample", "sample", MEANS)}
+    entrant |= {"covariance": one("sample", "sample", "mine.py:halved"), "volatility": one("window", "filtered")}
+    entrant |= {"half_life": HALF_LIFE, "folds": one(0, 2) if entrant["mean"] == "sample" else 0}
+    entrant |= {"samples": 2} if name == "michaud" else {}
+    config = {
+        "data": data,
+        "risk": measure,
+        "risk_level": LEVEL,
+        "constraints": one(*LIMITS),
+        "window": {"size": SIZE, "step": one(2, 3)},
+        "modes": one("standard", "resampled", "timestamped"),
+        "trading": one("none", {"horizon": HORIZON}, {"horizon": HORIZON, "max_turnover": 0.3}),
+        "backtest": {"cost_bps": one(20, {"default": 10, "a1": 50})} | one({}, {"target_volatility": 0.1}),
+        "metrics": one("none", {"scenarios": 10, "worst": 2}),
+        "population": 8,
+        "generations": 3,
+        "seeds": 1,
+    }
+    return Experiment(table, config, entrant)
+
+
+def funding(experiment):
+    """Give each period's rate, and the fee."""
+    data, table = experiment.config["data"], experiment.table
+    yearly = data["risk_free"] or 0
+    rates = table["RF"].to_numpy() if yearly == "RF" else np.full(len(table), (1 + yearly) ** (1 / 12) - 1)
+    return rates, (1 + (data["borrow_fee"] or 0)) ** (1 / 12) - 1
+
+
+def forecasts(experiment, end, weights):
+    """Give the risk and the expected return of each row, on the window before that period."""
+    table, config, entrant = experiment
+    rates, fee = funding(experiment)
+    window = table[NAMES][end - SIZE : end].dropna(axis=1)
+    assert not weights[:, ~np.isin(NAMES, window.columns)].any()
+    weights = weights[:, np.isin(NAMES, window.columns)]
+    returns = window.to_numpy() + rates[end - 1] - rates[end - SIZE : end].mean()
+    is_relative = config["risk"] == "tracking_error"
+    index = table["index"].to_numpy()[end - SIZE : end, None] * is_relative
+    if entrant["volatility"] == "filtered" and not is_relative:
+        returns = np.hstack([naive.filtered(column[:, None], HALF_LIFE) for column in returns.T])
+    elif entrant["volatility"] == "filtered" and "max_cash" in config["constraints"]:
+        active = naive.filtered(np.hstack([returns - index, -index]), HALF_LIFE)
+        returns, index = active[:, :-1] - active[:, -1:], -active[:, -1:]
+    elif entrant["volatility"] == "filtered":
+        active, index = naive.filtered(returns - index, HALF_LIFE), naive.filtered(index, HALF_LIFE)
+        returns = active + index
+    if entrant["covariance"] != "sample":
+        wanted, deviations = (window.cov() + np.diag(window.var())) / 2, returns - returns.mean(axis=0)
+        change = deviations @ np.linalg.solve(sqrtm(np.cov(deviations.T)), sqrtm(wanted)) - deviations
+        returns, index = returns + change, index + change @ np.linalg.lstsq(deviations, index)[0]
+    if entrant["mean"] != "sample":
+        returns = returns - returns.mean(axis=0) + [MEANS[name] / 12 for name in window]
+    paths = [returns @ own + naive.carry(own, rates[end - 1], fee) for own in weights]
+    risks = [naive.risk(path - index[:, 0], config["risk"], LEVEL) for path in paths]
+    return np.array(risks), np.mean(paths, axis=1)
+
+
+def weights_of(frame):
+    return frame.reindex(columns=[f"weight_{name}" for name in NAMES], fill_value=0.0).to_numpy()
+
+
+def check_run(experiment, out):
+    table, config, entrant = experiment
+    limits, step = pr.Constraints(**config["constraints"]), config["window"]["step"]
+    fronts = pd.read_parquet(out / "fronts")
+    assert_within_mandate(weights_of(fronts), limits, NAMES)
+    for date, front in fronts.groupby("date"):
+        expected = forecasts(experiment, table.index.get_loc(date), weights_of(front))
+        np.testing.assert_allclose(front[["risk", "expected_return"]].T, expected, atol=1e-10)
+    assert (fronts["validated_return"].notna() == (entrant["folds"] and config["trading"] == "none")).all()
+    assert np.isfinite(pr.stats(out)["forecasts"]["earned_return"]).all()
+
+    backtest = pr.backtest(out)
+    picks = weights_of(backtest.weights.query("algorithm == 'it'"))[::step]
+    costs = config["backtest"]["cost_bps"]
+    costs = np.array([costs.get(name, 10) if isinstance(costs, dict) else costs for name in NAMES]) / 1e4
+    rates, fee = funding(experiment)
+    net, held = naive.ledger(picks, table[NAMES].to_numpy()[SIZE:], step, costs, rates[SIZE:], fee)
+    np.testing.assert_allclose(backtest.returns.iloc[:, 0], net, rtol=0, atol=1e-12)
+    if config["trading"] != "none":
+        picked = fronts[fronts["picked"]].sort_values("date")
+        np.testing.assert_array_equal(weights_of(picked), picks)
+        np.testing.assert_allclose(picked["turnover"], list(map(naive.turnover, picks, held)), atol=1e-12)
+        charges = np.r_[0, (np.abs(picks - held) @ costs)[1:] / HORIZON]
+        np.testing.assert_allclose(picked["net_return"], picked["expected_return"] - charges, atol=1e-12)
+        n_forced = (picked["turnover"][1:] > 0.3 + 1e-8).sum()
+        notes = " ".join(backtest.tables["performance"].attrs["notes"])
+        assert "max_turnover" not in config["trading"] or f"in {n_forced} of {len(picks) - 1} rebalances" in notes
+    return picks[-1]
+
+
+def check_frontier(experiment, held):
+    table, config, entrant = experiment
+    options = {key: config[key] for key in ("risk", "risk_level", "constraints", "population", "generations", "seeds")}
+    options |= {key: entrant[key] for key in ("operators", "mean", "covariance", "volatility", "half_life", "folds")}
+    if config["trading"] != "none":
+        options |= {"holdings": dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}, "cost_bps": 20}
+    front = pr.frontier(
+        table, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
+    )
+    assert_within_mandate(weights_of(front), pr.Constraints(**config["constraints"]), NAMES)
+    risk, expected = forecasts(experiment, len(table), weights_of(front))
+    scale = 12**0.5 if config["risk"] in ("volatility", "semi_deviation", "tracking_error") else 1
+    np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-9)
+    if config["trading"] != "none":
+        np.testing.assert_allclose(front["cost"], 0.002 * np.abs(weights_of(front) - held).sum(axis=1), atol=1e-12)
+
+
+@pytest.mark.parametrize("half", [0, 1])
+@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 2)
+@given(seed=st.integers(0, 10**6))
+def test_features_in_combination_agree_with_naive_code(half, seed):
+    experiment = experiments(2 * seed + half)
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        Path("mine.py").write_text(CODE)
+        pr.run(experiment.config | {"algorithms": [experiment.entrant]}, "out", returns=experiment.table, jobs=1)
+        check_frontier(experiment, check_run(experiment, Path("out")))
