@@ -143,7 +143,12 @@ class Entrant(Estimation):
         minimize(problem, algorithm, ("n_gen", self.generations), seed=seed, copy_algorithm=False)
         operators = algorithm.operators
         beyond_repair = operators.n_beyond_repair / max(operators.n_children, 1)
-        return Solution(front_with_no_trade(problem, *algorithm.members()), beyond_repair=beyond_repair)
+        portfolios, ages = algorithm.members()
+        if problem.resamples and problem.terms.held is not None:
+            # The scenarios' noise drowns a small cost, so few members stay near what is held.
+            partial = operators.partial_trades(problem.front(portfolios).weights)
+            portfolios, ages = np.vstack([portfolios, partial]), np.pad(ages, (0, len(partial)))
+        return Solution(front_with_no_trade(problem, portfolios, ages), beyond_repair=beyond_repair)
 
 
 class Search(Entrant):

@@ -11,8 +11,10 @@ from portfolio_robust.algorithms.settings import CrossoverParameters, Difference
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices
-from portfolio_robust.numerics.stream import Stream
+from portfolio_robust.numerics.stream import Stream, uniforms
 from portfolio_robust.settings import Section
+
+_LEAST_SHARE = 0.01  # of a partial trade
 
 
 class PaperOperators:
@@ -64,6 +66,14 @@ class PaperOperators:
         if len(known):
             problem.region.enforce(known, self.stream)
             portfolios[1 : 2 * len(known) : 2] = known
+
+    def partial_trades(self, targets: Floats) -> Floats:
+        """Give feasible portfolios that go a random part of the way from what is held to each target."""
+        held = self.problem.known_portfolios(1)
+        shares = _LEAST_SHARE ** uniforms(self.stream, len(targets))
+        portfolios = held + shares[:, None] * (targets - held)
+        self.problem.region.enforce(portfolios, self.stream)
+        return portfolios
 
     def repair(self, portfolios: Floats) -> None:
         self._count(len(portfolios), self.problem.region.repair(self._rows(portfolios), self.stream))
