@@ -34,11 +34,6 @@ def _sorted(positions: Iterable[int]) -> Holdings:
     return tuple(sorted(map(int, positions)))
 
 
-def _largest(weights: Floats, count: int) -> Holdings:
-    assets = np.argsort(-np.abs(weights), kind="stable")[:count]
-    return _sorted(assets + len(weights) * (weights[assets] < 0))
-
-
 def _starts(tracer: Tracer, known: Floats) -> Iterator[Holdings]:
     """Give the sets of some portfolios that are known to be good, and those along the relaxed frontier."""
     limits = tracer.region.limits
@@ -46,10 +41,13 @@ def _starts(tracer: Tracer, known: Floats) -> Iterator[Holdings]:
     if tracer.is_open[best].all():
         yield _sorted(best)
     relaxed = tracer.relaxed.portfolios(_levels(tracer.relaxed))
-    for weights in np.vstack([relaxed, tracer.region.project(relaxed), known]):
-        held = _largest(weights, min(max(int(np.count_nonzero(weights)), limits.fewest), limits.most))
-        if tracer.is_open[list(held)].all():
-            yield held
+    portfolios = np.vstack([relaxed, tracer.region.project(relaxed), known])
+    largest = np.argsort(-np.abs(portfolios), axis=1, kind="stable")[:, : limits.most]
+    positions = largest + tracer.n_assets * (np.take_along_axis(portfolios, largest, axis=1) < 0)
+    counts = np.count_nonzero(portfolios, axis=1).clip(limits.fewest, limits.most)
+    is_open = (tracer.is_open[positions] | (np.arange(limits.most) >= counts[:, None])).all(axis=1)
+    for held, count in zip(positions[is_open].tolist(), counts[is_open].tolist(), strict=True):
+        yield tuple(sorted(held[:count]))
 
 
 def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> Iterator[Holdings]:

@@ -1,7 +1,7 @@
 """Reference frontiers: the best that any feasible portfolio can do on given moments."""
 
 from functools import lru_cache
-from itertools import combinations, product
+from itertools import accumulate, combinations, product
 from math import comb
 from typing import NamedTuple
 
@@ -51,8 +51,9 @@ def _few_sets(tracer: Tracer) -> Integers | None:
     n_open = int(np.count_nonzero(n_sides))
     is_nested = not tracer.has_floors and not isinstance(tracer.region, MandateRegion)
     sizes = range(limits.most if is_nested else limits.fewest, limits.most + 1)
-    work = sum(comb(n_open, size) * int(n_sides.max()) ** size * max(size, 6) ** 2 for size in sizes)
-    if work > MOST_SETS * 6**2:
+    sides = int(n_sides.max())
+    work = (comb(n_open, size) * sides**size * max(size, 6) ** 2 for size in sizes)
+    if any(total > MOST_SETS * 6**2 for total in accumulate(work)):
         return None
     return _all_sets(tuple(np.flatnonzero(tracer.is_open).tolist()), n_assets, sizes)
 

@@ -25,7 +25,8 @@ class Terms(NamedTuple):
         """Give Σ charge × |weight − held| for each row."""
         if self.held is None or self.charges is None:
             return np.zeros(len(portfolios))
-        return np.abs(portfolios - self.held) @ self.charges
+        trades = portfolios - self.held
+        return np.abs(trades, out=trades) @ self.charges
 
 
 def cash_of(portfolios: Floats) -> Floats:

@@ -15,6 +15,7 @@ from portfolio_robust.numerics.stream import Stream
 from portfolio_robust.numerics.vectors import dot
 
 MOST_ASSETS_FOR_MATRIX = 32  # beyond this, the series of a few holdings are cheaper than the matrix
+_MOST_ASSETS_KEPT = 1000
 
 
 class Estimator:
@@ -30,7 +31,7 @@ class Estimator:
         self._scheme = SCHEMES[self.estimation.bootstrap]
         self._block_length = min(self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods)
         self._shrinks = self.estimation.covariance == "ledoit_wolf" or self.estimation.mean == "james_stein"
-        self.forecast = self.scenario(np.ones(self.n_periods))
+        self.forecast = self.scenario(np.ones(self.n_periods), is_lasting=True)
 
     @property
     def moments(self) -> "Estimator":
@@ -47,8 +48,8 @@ class Estimator:
         """The scenario of a new bootstrap sample."""
         return self.scenario(self.draw_counts(stream))
 
-    def scenario(self, counts: Floats) -> Scenario:
-        """The scenario of the sample that takes each period `counts` times."""
+    def scenario(self, counts: Floats, *, is_lasting: bool = False) -> Scenario:
+        """Give the scenario of the sample that takes each period `counts` times. A lasting one serves many times."""
         mean = np.empty(self.n_assets)
         _sample_mean(self._series, self._centre, counts, mean)
         scale, ridge = 1 / (self.n_periods - 1), 0.0
@@ -61,7 +62,10 @@ class Estimator:
                 mean = james_stein(mean, deviations)
         has_few_assets = self.n_assets <= MOST_ASSETS_FOR_MATRIX
         matrix = _sample_covariance(self._series, counts, scale, ridge) if has_few_assets else None
-        return Scenario(mean, matrix, self._series, counts * scale, ridge, terms=self._terms)
+        scenario = Scenario(mean, matrix, self._series, counts * scale, ridge, terms=self._terms)
+        # Under the paper's limits a search keeps its every bit, so only a mandate's may be scored another way.
+        is_worth_keeping = self.n_assets <= (_MOST_ASSETS_KEPT if is_lasting else self.n_periods // 3)
+        return scenario._replace(whole=[]) if self._terms is not None and is_worth_keeping else scenario
 
 
 class _MeasureEstimator(Estimator):

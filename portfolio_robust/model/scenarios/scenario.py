@@ -39,6 +39,7 @@ class Scenario(NamedTuple):
     sample: Sample | None = None
     terms: Terms | None = None  # None where portfolios are fully invested, long-only and free to trade
     has_cash_series: bool = False  # against a benchmark, cash has a risk too: the last of the series and the matrix
+    whole: list[Floats] | None = None  # if given, it keeps the covariance of all assets, which then serves as excerpt
 
     def score(self, portfolios: Floats, objectives: Floats) -> None:
         """Write each row's risk and negated return, net of trading charges, into `objectives[objective, row]`."""
@@ -76,15 +77,22 @@ class Scenario(NamedTuple):
     def excerpt(self, portfolios: Floats, precision: type = np.float64) -> tuple[Indices, Floats] | None:
         if self.matrix is not None:
             return None
+        if self.whole is not None:
+            return np.arange(len(self.series), dtype=np.uint32), self.covariance
         return excerpt_for(portfolios, self.series, self.period_weights, self.ridge, precision)
 
     @property
     def covariance(self) -> Floats:
         if self.matrix is not None:
             return self.matrix
+        if self.whole:
+            return self.whole[0]
         centre = self.series @ self.period_weights / (self.period_weights.sum() or 1.0)
         scaled = (self.series - centre[:, None]) * np.sqrt(self.period_weights)
-        return scaled @ scaled.T + self.ridge * np.eye(len(scaled))
+        covariance = scaled @ scaled.T + self.ridge * np.eye(len(scaled))
+        if self.whole is not None:
+            self.whole.append(covariance)
+        return covariance
 
 
 def risk_and_return(scenario: Scenario, portfolios: Floats) -> tuple[Floats, Floats]:
