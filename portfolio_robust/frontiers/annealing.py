@@ -10,7 +10,7 @@ from portfolio_robust.frontiers.proposals import propose, steer
 from portfolio_robust.frontiers.staircase import Staircase
 from portfolio_robust.model.front import Front, final_front
 from portfolio_robust.model.limits.holdings import copy_row
-from portfolio_robust.model.limits.region import Region
+from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, RISK, Scenario
 from portfolio_robust.numerics.compiled import Floats, kernel, leaf
 from portfolio_robust.numerics.stream import new_stream
@@ -18,8 +18,8 @@ from portfolio_robust.numerics.stream import new_stream
 LEVELS = 96
 _STAGES = 12
 _STEPS_PER_ROOT_ASSET = 20  # in each stage
-_FIRST_THRESHOLD = 0.04  # of a walker's risk
-_MOST_EFFORT = 2.5  # times as many steps, where local optima multiply with the assets
+_FIRST_THRESHOLD, _RUGGED_THRESHOLD = 0.04, 0.1  # of a walker's risk
+_MOST_EFFORT = 2.5  # times as many steps, where local optima multiply with the assets or the limits
 _BINS = 600
 _BELOW, _ABOVE = 2.0, 0.5  # times the frontier's slope: the charge for too little return, and the credit for more
 
@@ -70,9 +70,13 @@ def anneal(scenario: Scenario, region: Region, starts: Floats, is_rough: bool = 
     stream, n_assets, front = new_stream(0), starts.shape[1], final_front(scenario, starts)
     proposals, objectives = np.empty((LEVELS, n_assets)), np.empty((2, LEVELS))
     is_rugged = scenario.sample is not None and scenario.sample.measure.is_rugged
-    effort = np.clip(n_assets / 16, 1, _MOST_EFFORT) if is_rugged and not is_rough else 1
+    effort, threshold = 1.0, _FIRST_THRESHOLD
+    if is_rugged and not is_rough and isinstance(region, MandateRegion):
+        effort, threshold = _MOST_EFFORT, _RUGGED_THRESHOLD
+    elif is_rugged and not is_rough:
+        effort = min(max(n_assets / 16, 1), _MOST_EFFORT)
     for stage in range(_STAGES):
-        aims = _aims(front, _FIRST_THRESHOLD * max(1 - stage / (_STAGES - 2), 0) ** 2)
+        aims = _aims(front, threshold * max(1 - stage / (_STAGES - 2), 0) ** 2)
         gaps = aims[0, :, None] - front.expected_return
         all_costs = front.risk + aims[1, :, None] * gaps * np.where(gaps > 0, _BELOW, _ABOVE)
         walkers, costs = front.weights[all_costs.argmin(axis=1)], all_costs.min(axis=1)

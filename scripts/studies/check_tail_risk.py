@@ -1,7 +1,8 @@
 """Searches for CVaR and VaR against mixed-integer optima: python -m scripts.studies.check_tail_risk FOLDER
 
-On the latest 120 months of 8 and of 49 assets, at six returns from that of the least risk to 90% of the way to the
-most. A cell is the mean, over those and three seeds, of how much more risk a front takes to reach the return.
+On the latest 120 months of 8, 18 and 49 assets, at six returns from that of the least risk to 90% of the way to
+the most. The 18 are every second of the last 36 industries.
+A cell is the mean, over those and three seeds, of how much more risk a front takes to reach the return.
 """
 
 import argparse
@@ -44,11 +45,14 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=60, help="the solver's limit for each point")
     parser.add_argument("--cache", type=Path, help="a folder in which to keep the optima")
     parser.add_argument("--end", help="the window's last month")
+    parser.add_argument("--assets", type=int, nargs="+", default=[8, 18, 49])
     given = parser.parse_args()
+    tables = histories(given.folder)
+    tables[18] = tables[49].iloc[:, -36::2]
     solve = Memory(given.cache, verbose=0).cache(optima)
     print_header("More risk than the optimum", "Risk", "Assets", "Groups", "Proven", *SEARCHES, "Reference frontier")
     for risk in ("cvar", "var"):
-        for history in histories(given.folder).values():
+        for history in map(tables.get, given.assets):
             for has_groups in (False, True):
                 returns = history[: given.end].tail(120)
                 limits = limits_for(list(returns), has_groups)
