@@ -1,5 +1,5 @@
 # A 130/30 fund of US industries, which plans its trades with their costs. Its short positions add up to 30% at most.
-# For a market neutral fund, add: --set constraints.max_short=100% --set constraints.min_cash=100% --set constraints.max_cash=100%
+# For a market neutral fund, set max_short, min_cash and max_cash to 100%.
 data:
   path: builtin:industries
   start: 1990-01

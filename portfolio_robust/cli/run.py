@@ -30,7 +30,7 @@ def run(
     """Run or resume an experiment.
 
     CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, trading, long-short,
-    mandate, forecasts, baselines, horse-race, scale or sweep.
+    mandate, forecasts, horse-race, scale or sweep.
     """
     with importing():
         from portfolio_robust.experiment.config_file import find_config, load_config
@@ -85,7 +85,8 @@ def _execute(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -
         say(f"Failed: {failure}")
     if tally.failures:
         raise RunError(f"{counted(len(tally.failures), 'job')} of {tally.total:,} failed. {_RESUME.format(out)}")
+    next_command = "stats" if plan.config.metrics.enabled else "backtest"
     click.echo(
         f"{counted(tally.total, 'job')} in {out} ({tally.computed:,} computed in "
-        f"{duration(time.monotonic() - started)}). Next: portfolio-robust stats {quoted(out)}"
+        f"{duration(time.monotonic() - started)}). Next: portfolio-robust {next_command} {quoted(out)}"
     )

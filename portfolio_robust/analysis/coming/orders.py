@@ -97,5 +97,6 @@ def make_orders(request: Request, trades: pd.DataFrame, in_data: pd.Index) -> Or
     notes.append(f"Of {capital:,.2f}, the orders leave {left:z,.2f} in cash, after costs of {paid:,.2f}.")
     if len(closed := trades.index[~is_priced & (amounts != 0)]):
         notes.append(f"Close first, and check the proceeds, as they have no price: {listing(closed)}.")
+    amounts = amounts.round(8)  # so that files show no binary noise
     table = pd.DataFrame({"price": quotes["price"], "shares": shares.astype("Int64"), "amount": amounts}, trades.index)
     return Orders(table, after / capital, notes)

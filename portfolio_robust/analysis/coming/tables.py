@@ -25,6 +25,7 @@ def front_tables(front: NextFront) -> Document:
         rows.append(Row(values | {"pick": "->" if values["picked"] else "", "holdings": holdings}))
     if front.current is not None:
         rows.insert(int((shown["risk"] < front.current["risk"]).sum()), Row({"pick": "now", **front.current}))
+    is_validated = bool(portfolios["validated_return"].notna().any())
     validated = [
         Column("validated_return", "Validated return", PERCENT),
         Column("validated_low", "95% interval", PERCENT, "validated_high"),
@@ -34,7 +35,7 @@ def front_tables(front: NextFront) -> Document:
         Column("pick", "Pick"),
         Column("risk", "Risk", PERCENT),
         Column("risk_low", "95% interval", PERCENT, "risk_high"),
-        *(validated if portfolios["validated_return"].notna().any() else []),
+        *(validated if is_validated else []),
         Column("expected_return", "Window's return", PERCENT),
         Column("return_low", "95% interval", PERCENT, "return_high"),
     ]
@@ -48,8 +49,9 @@ def front_tables(front: NextFront) -> Document:
     )
     note = (
         f"{len(shown)} of {len(portfolios):,} portfolios. Risk is {front.risk_title}, and returns are a year. "
-        "Validated figures are from periods that the search did not see. The window's own are too good, as the front "
-        "was chosen on them. Intervals are of the estimates, not a range for the coming period."
+        f"{'Validated figures are from periods that the search did not see. ' * is_validated}The window's own figures "
+        "are too good, as the front was chosen on them. Intervals are of the estimates, not a range for the coming "
+        "period."
     )
     picked = front.picked[front.picked != 0].sort_values(ascending=False, kind="stable")
     weights = [Row({"asset": asset, "weight": weight}) for asset, weight in picked.items()]
