@@ -1,6 +1,8 @@
 """Groups that take their members from a file of classifications."""
 
-from collections.abc import Collection
+import logging
+import unicodedata
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,31 @@ from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_asset_tables
 from portfolio_robust.returns.reading.names import Universe
 
+log = logging.getLogger(__name__)
+
+
+def _spelling(text: str) -> str:
+    """Give what `US`, `us` and `US.` have in common."""
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+
+
+def _column(title: str, table: pd.DataFrame) -> str | None:
+    """Give the column of this title, or else the only one that is spelled like it."""
+    alike = [title] if title in table else [own for own in table if _spelling(own) == _spelling(title)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _columns(titles: Iterable[str], table: pd.DataFrame) -> list[str]:
+    return [column for title in dict.fromkeys(titles) if (column := _column(title, table)) is not None]
+
+
+def _warn_of_alike_classes(classes: Iterable[str], path: Path) -> None:
+    """Warn rather than merge, since ratings such as `Aa` and `AA` may really differ."""
+    first_spelled: dict[str, str] = {}
+    for value in classes:
+        if (first := first_spelled.setdefault(_spelling(value), value)) != value:
+            log.warning(f"{path}: '{first}' and '{value}' are two classes. If they are one, write them alike.")
+
 
 def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
     """Read a row of classifications for each asset, from the first table that has most of these titles."""
@@ -18,7 +45,7 @@ def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd
     tables = read_asset_tables(FileOptions(path=str(path)), universe, titles)
     if not tables:
         raise no_asset_found(path, universe)
-    table = max(tables, key=lambda own: (own.cells.columns.isin(titles).sum(), own.assets.nunique()))
+    table = max(tables, key=lambda own: (len(_columns(titles, own.cells)), own.assets.nunique()))
     written = table.cells[table.asset_column]
     universe.announce(written, str(path))
     if unlisted := [name for name in assets if name not in set(table.assets)]:
@@ -33,7 +60,7 @@ def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd
     rows = table.cells.map(lambda text: "" if set(text) <= {"-"} else text)[table.assets != ""]
     names = table.assets[table.assets != ""]
     is_first = ~names.duplicated()
-    differs = ~is_first & ~pd.concat([names, rows.loc[:, rows.columns.isin(titles)]], axis=1).duplicated()
+    differs = ~is_first & ~pd.concat([names, rows[_columns(titles, rows)]], axis=1).duplicated()
     if differs.any():
         raise table.account.error(
             f"'{names[differs].iloc[0]}' comes twice, in different classes. Remove one.", differs.idxmax()
@@ -52,11 +79,12 @@ def with_members(constraints: Constraints, folder: Path, assets: Collection[str]
         if group.by is None:
             groups[name] = group
             continue
-        if group.by not in table:
+        if (column := _column(group.by, table)) is None:
             raise ConfigError(
                 f"constraints.groups.{name}.by: {path} has no '{group.by}'. {suggestion(group.by, table)}"
             )
-        classes = {value: tuple(rows.index) for value, rows in table.groupby(group.by) if value}
+        classes = {value: tuple(rows.index) for value, rows in table.groupby(column) if value}
+        _warn_of_alike_classes(classes, path)
         if group.value is not None and group.value not in classes:
             advice = suggestion(group.value, classes)
             raise ConfigError(f"constraints.groups.{name}.value: no asset has '{group.value}'. {advice}")

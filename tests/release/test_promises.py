@@ -61,3 +61,18 @@ def test_objectives_need_no_ages():
     returns = made_up_returns()
     objectives = PortfolioProblem(returns).objectives(np.eye(5), None)
     np.testing.assert_allclose(objectives, [returns.std(), -returns.mean()])
+
+
+def test_a_folder_of_format_3_opens_whole_and_goes_on_trading(tmp_path):
+    shutil.copytree(HERE / "format-3", tmp_path, dirs_exist_ok=True)
+    out, before = tmp_path / "out", stored(tmp_path / "out", "fronts")
+    rows = json.loads(invoke("backtest", out, "--format", "json").stdout)["tables"]["performance"]["rows"]
+    assert [row["algorithm"] for row in rows] == ["gde3", "markowitz", "equal-weight"]
+    assert all(row["costs"] > 0 for row in rows)
+    invoke("stats", out, "--table", "forecasts")
+
+    resumed = invoke("run", tmp_path / "config.yaml", "--out", out, "--jobs", 1, "--set", "window.count=3")
+    assert "(2 computed" in resumed.stdout
+    fronts = stored(out, "fronts")
+    picks = fronts[fronts["picked"] & (fronts["date"] > before["date"].max())]
+    assert picks["turnover"].between(0, 0.3 + 1e-9).tolist() == [True, True]

@@ -6,6 +6,7 @@ import pytest
 
 import portfolio_robust as pr
 from portfolio_robust.experiment.membership import with_members
+from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.trading.holdings import read_holdings
 
 ASSETS = pd.Index(["OAK", "ELM", "FIR-B", "YEW"])
@@ -88,3 +89,11 @@ def test_a_membership_file_is_found_the_same_way(tmp_path):
     limits = pr.Constraints(membership=saved(tmp_path, text).name, groups={"g": {"by": "Kind"}})
     groups = with_members(limits, tmp_path, ASSETS).groups
     assert {name: group.assets for name, group in groups.items()} == {"g[hard]": ("OAK", "ELM"), "g[soft]": ("FIR-B",)}
+
+
+def test_a_membership_title_ignores_case_and_classes_that_differ_in_case_draw_a_warning(tmp_path, caplog):
+    (tmp_path / "classes.csv").write_text("ASSET,REGION\na,US\nb,us\nc,Europe\n")
+    limits = Constraints(membership="classes.csv", groups={"regions": {"by": "region", "max_weight": 0.6}})
+    groups = with_members(limits, tmp_path, ["a", "b", "c"]).groups
+    assert [group.assets for group in groups.values()] == [("c",), ("a",), ("b",)]
+    assert "'US' and 'us' are two classes" in caplog.text
