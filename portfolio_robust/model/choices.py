@@ -121,5 +121,5 @@ class Estimation(Section):
         """Give the user's own `mean` or `covariance`, or None for one of ours or for a file that is yet to be read."""
         given = getattr(self, key)
         if isinstance(given, dict) and not isinstance(given.get("path"), str):
-            return Assumed("the returns a year", given)
+            return Assumed("your `mean`", given)
         return given if isinstance(given, Source) else None
