@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 TOOL := $(BIN)/portfolio-robust
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo reproduce test lint bench
+.PHONY: demo reproduce test test-processes lint bench
 
 demo: $(VENV)/.base
 	$(TOOL) run demo
@@ -15,7 +16,10 @@ reproduce: $(VENV)/.base
 	$(TOOL) report results/paper --compare-paper
 
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not processes"
+
+test-processes: $(VENV)/.test
+	$(PYTEST) -m processes
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

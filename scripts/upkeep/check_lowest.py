@@ -21,6 +21,9 @@ COMMANDS = [
     ["stats", "results/demo", "--table", "all"],
     ["backtest", "results/demo", "--target-volatility", "10%", "--weights", "weights.csv"],
     ["report", "results/demo", "--figures", "figures"],
+    ["run", "long-short", "--jobs", "2", "--set=window.count=12"],
+    ["report", "results/long-short"],
+    ["frontier", ROOT / "examples" / "prices.csv", "--holdings", ROOT / "examples" / "positions.csv", "--seeds", "1"],
     ["frontier", "builtin:asset-classes", "--seeds", "2", "--plot", "front.png"],
 ]
 

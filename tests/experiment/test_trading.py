@@ -40,6 +40,7 @@ def test_picks_give_up_almost_nothing_against_cvxpy(asset_classes):
     assert gaps["gde3"].mean() < 10
 
 
+@pytest.mark.processes
 def test_two_workers_and_a_run_killed_twice_give_the_same_bits(traded, tmp_path):
     config, undisturbed = traded
     for _ in range(2):

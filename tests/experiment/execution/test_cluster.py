@@ -17,6 +17,8 @@ from portfolio_robust.returns.load import load_returns
 from tests.experiment.execution.processes import PATIENCE, finish, start, wait_for_batches, wait_until
 from tests.helpers import assert_same_results, invoke
 
+pytestmark = pytest.mark.processes
+
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -26,6 +26,7 @@ from tests.experiment.execution.processes import (
 from tests.helpers import assert_same_results, invoke, made_up_returns, run_experiment, stored, write_experiment
 
 
+@pytest.mark.processes
 def test_killed_twice_and_resumed_on_two_workers_gives_the_same_tables(long_run, tmp_path):
     config, undisturbed = long_run
     for _ in range(2):
@@ -44,6 +45,7 @@ def test_killed_twice_and_resumed_on_two_workers_gives_the_same_tables(long_run,
     assert invoke("stats", tmp_path, "--format", "csv").stdout == invoke("stats", undisturbed, "--format", "csv").stdout
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(
     ("send", "number", "jobs"),
     [(os.killpg, signal.SIGINT, 2), (os.kill, signal.SIGTERM, 2), (os.kill, signal.SIGINT, 1)],
@@ -58,6 +60,7 @@ def test_an_interruption_keeps_batches_and_leaves_no_worker(long_run, tmp_path, 
     assert 1 <= batches_in(tmp_path) < 16
 
 
+@pytest.mark.processes
 def test_a_dead_worker_costs_only_its_batch_and_a_second_run_is_refused(long_run, tmp_path):
     config, undisturbed = long_run
     run = start(config, tmp_path, "--jobs", 2)
@@ -71,6 +74,7 @@ def test_a_dead_worker_costs_only_its_batch_and_a_second_run_is_refused(long_run
     assert_same_results(tmp_path, undisturbed)
 
 
+@pytest.mark.processes
 def test_a_batch_whose_workers_keep_dying_is_reported(tmp_path):
     run = start(write_experiment(tmp_path, window={"size": 29}, seeds=1), tmp_path / "out", "--jobs", 2)
 
@@ -84,6 +88,7 @@ def test_a_batch_whose_workers_keep_dying_is_reported(tmp_path):
     assert "mode timestamped, seed 0: its worker died 3 times" in finish(run, code=1)
 
 
+@pytest.mark.processes
 def test_a_write_that_finds_no_room_loses_nothing(tmp_path):
     settings = {"population": 200, "algorithms": ["gde3"]}
     whole = run_experiment(tmp_path / "whole", **settings, seeds=8)
@@ -117,6 +122,7 @@ print(draw_periods(5, 0, 1, new_stream(0)).max(), sum(draw_periods.stats.cache_h
 """
 
 
+@pytest.mark.processes
 def test_a_read_only_installation_caches_its_kernels_heals_them_and_notices_a_changed_callee(tmp_path):
     package = tmp_path / "site" / "portfolio_robust"
     shutil.copytree(Path(portfolio_robust.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
