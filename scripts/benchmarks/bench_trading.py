@@ -23,6 +23,7 @@ from scripts.data_sets import no_limit_on_holdings
 from scripts.measuring import command_cost, print_header, print_row
 
 SIZE, COST_BPS, HORIZON, TARGET = 504, 10, 15, 0.10
+PERCENT = 100  # on decimal daily returns, SCIP's tolerance lets it take 1% more risk than it was given
 SHORT = 4  # rebalances
 TEN_HOLDINGS = {"min_assets": 1, "max_assets": 10, "min_weight": 0.02}
 SEARCH = {"name": "gde3", "operators": "sparse", "modes": "standard", "generations": 30, "population": 100}
@@ -92,17 +93,17 @@ def against_scip(returns: pd.DataFrame, picks: pd.DataFrame, numbers: range) -> 
         model = MeanRisk(
             objective_function=ObjectiveFunction.MAXIMIZE_RETURN,
             risk_measure=RiskMeasure.STANDARD_DEVIATION,
-            max_standard_deviation=picks["risk"].iloc[number] * (1 + 1e-6),
+            max_standard_deviation=PERCENT * picks["risk"].iloc[number] * (1 + 1e-6),
             cardinality=10,
             threshold_long=0.02,
             max_weights=0.8,
-            transaction_costs=charge,
+            transaction_costs=PERCENT * charge,
             previous_weights=held,
             solver="SCIP",
             solver_params={"scip_params": {"limits/time": 120}},
         )
         started = time.process_time()
-        best = model.fit(window).weights_
+        best = model.fit(PERCENT * window).weights_
         seconds.append(time.process_time() - started)
         gaps.append(
             window.mean().to_numpy() @ best - charge * np.abs(best - held).sum() - picks["net_return"].iloc[number]
