@@ -174,7 +174,7 @@ def check_frontier(experiment, held):
 
 
 @pytest.mark.parametrize("half", [0, 1])
-@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "24")) // 2)
+@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 2)
 @given(seed=st.integers(0, 10**6))
 def test_features_in_combination_agree_with_naive_code(half, seed):
     experiment = experiments(2 * seed + half)

@@ -22,7 +22,7 @@ def write_date(date, style):
     return str((date - pd.Timestamp("1899-12-30")).days) if style == "serial" else date.strftime(style)
 
 
-@settings(max_examples=100)
+@settings(max_examples=150)
 @given(st.data())
 def test_random_tables_in_random_dialects_read_back_equal(tmp_path_factory, data):
     def choose(*options):
