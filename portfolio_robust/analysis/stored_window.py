@@ -39,7 +39,8 @@ class StoredWindow:
     @cached_property
     def market(self) -> Market:
         """The periods up to the next window, for all assets of the data."""
-        return self.results.plan.market.during(self.results.row_of(self.date), self.results.plan.config.window.step)
+        plan = self.results.plan
+        return plan.market.during(plan.schedule.held(self.results.row_of(self.date)))
 
     @cached_property
     def following(self) -> Floats:

@@ -121,7 +121,7 @@ def frontier(
     asked = {key: given.pop(key) for key in KEYS}
     source = options.config_among(files)
     config = frontier_config(dataset, given, source)
-    found = next_front(config, dataset, make_request(asked, config, dataset, trading_in(source)))
+    found = next_front(config, dataset, make_request(asked, config, dataset, trading_in(source, dataset)))
     print_document(front_tables(found), output_format)
     save_frame(weights, found.picked.to_frame())
     save_frame(front, found.portfolios.rename_axis("portfolio"))

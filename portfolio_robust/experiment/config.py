@@ -22,7 +22,8 @@ from portfolio_robust.model.risk import RiskSettings
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.options import DataSettings
-from portfolio_robust.returns.windows import Window, WindowSettings
+from portfolio_robust.returns.schedule import WindowSettings
+from portfolio_robust.returns.windows import Window
 from portfolio_robust.settings import (
     Count,
     KeyFault,
@@ -154,13 +155,14 @@ class Config(RiskSettings):
             filled.append(entry.model_copy(update=update | ({} if entry.has_modes else {"modes": (STANDARD,)})))
         return filled
 
-    def trading_of(self, entry: Entrant | None) -> TradingSettings | None:
-        """Give an entry's `trading`, or the top level's, with what it leaves out filled in."""
+    def trading_of(self, entry: Entrant | None, dataset: Dataset | None = None) -> TradingSettings | None:
+        """Give an entry's `trading`, or the top level's, with what it leaves out filled in. `horizon` needs data."""
         own = entry.trading if entry and "trading" in entry.model_fields_set else self.trading
         if own is None:
             return None
         keys = (self.trading or own).model_dump() | own.model_dump(exclude_unset=True)
-        defaults = {"cost_bps": self.backtest.cost_bps, "horizon": float(STEPS_IN_HORIZON * self.window.step)}
+        horizon = None if dataset is None else float(STEPS_IN_HORIZON * self.window.mean_held(dataset))
+        defaults = {"cost_bps": self.backtest.cost_bps, "horizon": horizon}
         return TradingSettings.parse(keys | {key: value for key, value in defaults.items() if keys[key] is None})
 
     def seeds_of(self, entrant: Entrant) -> tuple[int, ...]:
@@ -177,7 +179,8 @@ class Config(RiskSettings):
         for entry in self.entrants:
             try:
                 check_costs((entry.trading and entry.trading.cost_bps) or 0.0, assets, "trading.cost_bps")
-                entrants.append(entry.model_copy(update=read_sources(entry, folder, assets, read)).loaded(folder))
+                update = read_sources(entry, folder, assets, read) | {"trading": self.trading_of(entry, dataset)}
+                entrants.append(entry.model_copy(update=update).loaded(folder))
             except ConfigError as error:
                 raise ConfigError(f"algorithms.{entry.entry} ({entry.label}): {error}") from None
         self._warn_of_idle_settings()

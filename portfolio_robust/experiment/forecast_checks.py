@@ -16,6 +16,7 @@ from portfolio_robust.model.own_estimates import FOR, Computed, Dated, Source, o
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
+from portfolio_robust.returns.schedule import Schedule
 from portfolio_robust.returns.windows import Window, iso, takes_part
 
 _MOST_CALLS = 24  # of a user's function, before the run
@@ -75,7 +76,8 @@ def _check_unforecast(config: Config, window: Window, is_lacking: np.ndarray) ->
         ) from None
 
 
-def _check_mean(config: Config, dataset: Dataset, ends: Sequence[int], source: Source, dating: str) -> None:
+def _check_mean(config: Config, dataset: Dataset, schedule: Schedule, source: Source, dating: str) -> None:
+    ends = schedule.ends
     if isinstance(source, Computed):
         ends = ends[:: -(-len(ends) // _MOST_CALLS)]
     means, outcomes, stretches, dates = [], [], [], []
@@ -84,7 +86,7 @@ def _check_mean(config: Config, dataset: Dataset, ends: Sequence[int], source: S
         window = dataset.window(end, config.window.size)
         means.append(own_mean(source, window.frame, dataset.periods_per_year, dating))
         outcomes.append(window.outcome)
-        stretches.append(np.nansum(dataset.returns.to_numpy()[end : end + config.window.step, window.assets], axis=0))
+        stretches.append(np.nansum(dataset.returns.to_numpy()[end : schedule.held(end).stop, window.assets], axis=0))
         dates.append(window.frame.iloc[:, :0])
         if names := tuple(window.frame.columns[np.isnan(means[-1])]):
             if names not in lacking:
@@ -119,12 +121,12 @@ def _check_covariance(config: Config, dataset: Dataset, ends: Sequence[int], ent
         config.problem(dataset.window(end, size), entrant.estimation, STANDARD)
 
 
-def check_own_estimates(config: Config, dataset: Dataset, ends: Sequence[int]) -> None:
+def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule) -> None:
     """Refuse estimates that cannot be used, and log what the user should know about the rest."""
     means = {repr((e.mean_dates, e.mean if isinstance(e.mean, dict) else id(e.mean))): e for e in config.entrants}
     for entrant in means.values():
         if source := entrant.source("mean"):
-            _check_mean(config, dataset, ends, source, entrant.mean_dates)
+            _check_mean(config, dataset, schedule, source, entrant.mean_dates)
     for entrant in config.entrants:
         if entrant.has_own_covariance:
-            _check_covariance(config, dataset, ends, entrant)
+            _check_covariance(config, dataset, schedule.ends, entrant)

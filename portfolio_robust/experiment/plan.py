@@ -16,8 +16,9 @@ from portfolio_robust.experiment.forecast_checks import check_own_estimates
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.schedule import make_schedule
 from portfolio_robust.returns.spans import uncovered
-from portfolio_robust.returns.windows import Window, iso, takes_part, window_ends
+from portfolio_robust.returns.windows import Window, iso, takes_part
 from portfolio_robust.trading.ledger import Market, market_of
 
 MOST_JOBS = 10_000_000
@@ -39,7 +40,8 @@ class Plan:
         self.config, self.dataset = config, dataset
         self.entrants = {entrant.label: entrant for entrant in config.entrants}
         self.assets: list[str] = dataset.returns.columns.tolist()
-        self.ends = window_ends(dataset.returns, config.window)
+        self.schedule = make_schedule(dataset, config.window)
+        self.ends = self.schedule.ends
         self.n_jobs = len(self.ends) * sum(len(e.modes) * len(config.seeds_of(e)) for e in self.entrants.values())
 
     @cached_property
@@ -89,7 +91,7 @@ class Plan:
                 "`unpriced_weight` shows how much was held.",
                 listing(cases),
             )
-        check_own_estimates(self.config, self.dataset, self.ends)
+        check_own_estimates(self.config, self.dataset, self.schedule)
         for label, entrant in self.entrants.items():
             if entrant.folds and (why := why_not_validated(entrant, entrant.trading is not None)):
                 log.warning("%s gets no validated figures from `folds`: %s.", label, why)

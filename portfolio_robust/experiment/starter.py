@@ -19,7 +19,8 @@ from portfolio_robust.returns.account import setting
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import BUILTIN, DataSettings
-from portfolio_robust.returns.windows import WindowSettings, complete_assets, iso, takes_part
+from portfolio_robust.returns.schedule import WindowSettings
+from portfolio_robust.returns.windows import complete_assets, iso, takes_part
 from portfolio_robust.settings import KeyPath
 from portfolio_robust.trading.settings import RULES_WITH_SETTING, STEPS_IN_HORIZON, TradingSettings
 
@@ -55,10 +56,10 @@ def _from_here(value: Any) -> Any:
     return str(Path.cwd() / value) if isinstance(value, str) and os.path.isfile(file) else value  # noqa: PTH113
 
 
-def trading_in(source: Path | None) -> TradingSettings | None:
+def trading_in(source: Path | None, dataset: Dataset) -> TradingSettings | None:
     """Give the `trading` section of the config that `frontier` was given, with its defaults filled in."""
     config = source and load_config(source)
-    return config.trading_of(None) if config else None
+    return config.trading_of(None, dataset) if config else None
 
 
 def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | None = None) -> Config:
@@ -176,6 +177,7 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
         "  # and risk_free (a rate, a column or builtin:bills), which cash earns.",
         "",
         "# Periods to estimate from, and periods from one window to the next. Add count: 12 for a quick try.",
+        "# To rebalance at month ends, set step: month. There are also week, quarter and year.",
         f"window: {_flow({'size': size, 'step': step})}",
         "",
         "# How many assets a portfolio holds, and the limits on the weight of each.",

@@ -2,22 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import Field
 
-from portfolio_robust.errors import DataError
 from portfolio_robust.returns.frequencies import coming_date
-from portfolio_robust.settings import Count, Section, Whole
-
-
-class WindowSettings(Section):
-    size: Annotated[Whole, Field(ge=2, le=1_000_000)] = 120
-    step: Count = 1
-    count: Count | None = None  # only the first so many
 
 
 @dataclass(frozen=True)
@@ -52,16 +42,6 @@ class Window:
         frame = pd.DataFrame(self.history, self.dates, self.names)
         frame.attrs["date"] = self.day
         return frame
-
-
-def window_ends(returns: pd.DataFrame, settings: WindowSettings) -> range:
-    """The row of each window's `day`, the first after the window."""
-    if len(returns) <= settings.size:
-        raise DataError(
-            f"window.size: a window of {settings.size} and one period to test on need {settings.size + 1} "
-            f"periods, and the data have {len(returns)}. Lower window.size, or widen data.start and data.end."
-        )
-    return range(settings.size, len(returns), settings.step)[: settings.count]
 
 
 def complete_assets(history: NDArray[np.float64]) -> NDArray[np.intp]:

@@ -4,6 +4,7 @@ With weights w, a period's gross return g is w·r + cash × rate − borrowed ×
 Costs are paid before the period, so that its net return is (1 − Σ cost × |trade|)(1 + g) − 1.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,8 @@ class Market(NamedTuple):
     rates: Floats  # what cash earns in each period
     fee: float = 0.0
 
-    def during(self, first: int, count: int) -> "Market":
-        return Market(self.returns[first : first + count], self.rates[first : first + count], self.fee)
+    def during(self, rows: range) -> "Market":
+        return Market(self.returns[rows.start : rows.stop], self.rates[rows.start : rows.stop], self.fee)
 
 
 def market_of(dataset: Dataset) -> Market:
@@ -31,8 +32,8 @@ def market_of(dataset: Dataset) -> Market:
 class Path(NamedTuple):
     returns: Floats  # [period, strategy], after costs; −1 in the period of a ruin, and 0 after it
     weights: Floats  # [period, strategy, asset], at the start of the period
-    turnover: Floats  # [window, strategy]: the larger of what is bought and what is sold, as a share of wealth
-    costs: Floats  # [window, strategy], as a share of wealth
+    turnover: Floats  # [period, strategy]: the larger of what is bought and what is sold, as a share of wealth
+    costs: Floats  # [period, strategy], as a share of wealth
     is_alive: Flags  # [period, strategy], at the start of the period
 
 
@@ -51,8 +52,8 @@ def drifted(weights: Floats, market: Market) -> Floats:
     return weights
 
 
-def hold(targets: Floats, market: Market, step: int, costs: Floats) -> Path:
-    """Trade to `targets[window, strategy, asset]` every `step` periods, starting from cash, and drift in between.
+def hold(targets: Floats, market: Market, lengths: int | Sequence[int], costs: Floats) -> Path:
+    """Trade to `targets[window, strategy, asset]` from cash, and hold each for its length in periods.
 
     A strategy that loses everything ends there.
     """
@@ -61,20 +62,21 @@ def hold(targets: Floats, market: Market, step: int, costs: Floats) -> Path:
     path = Path(
         np.empty((n_periods, n_strategies)),
         np.empty((n_periods, n_strategies, n_assets)),
-        np.empty((n_windows, n_strategies)),
-        np.empty((n_windows, n_strategies)),
+        np.zeros((n_periods, n_strategies)),
+        np.zeros((n_periods, n_strategies)),
         np.empty((n_periods, n_strategies), bool),
     )
     held = np.zeros((n_strategies, n_assets))
     is_alive = np.ones(n_strategies, bool)
+    starts = np.cumsum(np.broadcast_to(lengths, n_windows)) - lengths
+    traded_in = dict(zip(starts.tolist(), targets, strict=True))
     for period in range(n_periods):
-        window, age = divmod(period, step)
         paid = np.zeros(n_strategies)
-        if age == 0:
-            target = targets[window] * is_alive[:, None]
+        if period in traded_in:
+            target = traded_in[period] * is_alive[:, None]
             trades = target - held
-            path.turnover[window] = np.maximum(trades.clip(min=0).sum(axis=1), -trades.clip(max=0).sum(axis=1))
-            path.costs[window] = paid = np.minimum(np.abs(trades) @ costs, 1)
+            path.turnover[period] = np.maximum(trades.clip(min=0).sum(axis=1), -trades.clip(max=0).sum(axis=1))
+            path.costs[period] = paid = np.minimum(np.abs(trades) @ costs, 1)
             held = target
         path.weights[period] = held
         path.is_alive[period] = is_alive

@@ -19,12 +19,11 @@ def by_period(backtest: Backtest) -> dict[str, Floats]:
     The first purchase counts toward the costs, and not toward the turnover.
     """
     path = backtest.path
-    turnover, costs = np.zeros((2, *path.returns.shape))
-    turnover[backtest.step :: backtest.step] = path.turnover[1:]
-    costs[:: backtest.step] = path.costs
+    turnover = path.turnover.copy()
+    turnover[0] = 0
     cash = np.where(path.is_alive, cash_of(path.weights).round(12) + 0.0, np.nan)
     gross = np.where(path.is_alive, np.abs(path.weights).sum(axis=2), np.nan)
-    return {"turnover": turnover, "costs": costs, "mean_cash": cash, "mean_gross": gross}
+    return {"turnover": turnover, "costs": path.costs, "mean_cash": cash, "mean_gross": gross}
 
 
 def has_exposure(backtest: Backtest) -> bool:

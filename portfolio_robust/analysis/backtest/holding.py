@@ -40,7 +40,6 @@ class Backtest:
     benchmark: pd.Series | None
     active_returns: Floats | None  # [span, strategy], less the benchmark's over the same days
     rates: Floats  # the risk-free one of each period
-    step: int
 
     @property
     def is_ruined(self) -> Flags:
@@ -121,7 +120,9 @@ def _choose(
         problem = stored.problem(job.algorithm)
         keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
         weights, kept = np.vstack([weights, keepable]), problem.forecasts(keepable)
-        per_period = settings.trade_penalty_bps * BASIS_POINT / results.plan.config.window.step
+        per_period = (
+            settings.trade_penalty_bps * BASIS_POINT / results.plan.config.window.mean_held(results.plan.dataset)
+        )
         row = pick_with_charges(front, kept, per_period * np.abs(weights - held).sum(axis=1), *rule)
         return weights[row], np.hstack([front, kept])[:, row]
     return weights[row].copy(), np.array(front)[:, row]
@@ -162,12 +163,12 @@ def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floa
     return (returns - benchmark[:, None])[~np.isnan(benchmark)], [note] * bool(is_lacking.any())
 
 
-def _trading_notes(study: Study, jobs: list[Job], path: Path, settings: BacktestSettings) -> list[str]:
+def _trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: BacktestSettings) -> list[str]:
     plan = study.results.plan
     notes = []
     for label in dict.fromkeys(job.algorithm for job in jobs if plan.trades(job)):
         trading = plan.entrants[label].trading
-        turnover = path.turnover[1:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
+        turnover = turnovers[:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
         if trading and trading.max_turnover is not None:
             n_forced = int((turnover > trading.max_turnover + _ROUNDING).sum())
             notes.append(
@@ -194,10 +195,11 @@ def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
     jobs, n_windows = _unbroken(study)
     targets, (risk, _, volatility) = _picks(study, jobs, n_windows, settings)
 
-    step, first = plan.config.window.step, results.row_of(study.planned_dates[0])
-    periods = results.returns.iloc[first : first + n_windows * step]
-    market = plan.market.during(first, len(periods))
-    path = hold(targets, market, step, cost_shares(settings.cost_bps, plan.assets))
+    first = results.row_of(study.planned_dates[0])
+    schedule = plan.schedule.part(first, n_windows)
+    periods = results.returns.iloc[first : schedule.stop]
+    market = plan.market.during(schedule.rows)
+    path = hold(targets, market, schedule.lengths, cost_shares(settings.cost_bps, plan.assets))
     if len(study.metrics) < study.n_planned:
         notes.append(
             f"The run is unfinished. This uses the first {n_windows:,} of {len(study.planned_dates):,} windows, and "
@@ -215,9 +217,12 @@ def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
         volatility,
         risk,
         results.periods_per_year,
-        notes + benchmark_notes + _trading_notes(study, jobs, path, settings),
+        notes
+        + benchmark_notes
+        + _trading_notes(
+            study, jobs, path.turnover[np.subtract(schedule.ends[1:], first, dtype=int, casting="unsafe")], settings
+        ),
         None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
         active,
         market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
-        step,
     )

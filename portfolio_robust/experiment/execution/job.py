@@ -47,8 +47,7 @@ def make_problem(
     """
     if before is None or entrant.trading is None:
         return plan.config.problem(window, entrant.estimation, mode)
-    step = plan.config.window.step
-    held = drifted(before.pick[None], plan.market.during(end - step, step))[0]
+    held = drifted(before.pick[None], plan.market.during(plan.schedule.held_until(end)))[0]
     if not held.any():  # it is ruined, and the ledger ends it
         return plan.config.problem(window, entrant.estimation, mode)
     turnover = plan_trades(held, plan.assets, window.assets, entrant.trading, gives_way=True)

@@ -32,7 +32,7 @@ def warm_up(plan: Plan, step: Step) -> None:
         window, entrant = plan.window(step.end), step.entrant
         if entrant is not None:
             equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
-            before = Decision(equal[0], equal) if step.end >= plan.config.window.step else None
+            before = Decision(equal[0], equal)
             entrant.solve(make_problem(plan, step.end, window, entrant, TIMESTAMPED, before), 0)
         elif assessor := prepare(plan, step.end)[1]:
             problem = plan.config.problem(window, Estimation(), STANDARD)

@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
     @classmethod
     def lost(cls, plan: Plan, batch: Batch, cause: str) -> "Outcome":
         trades = batch.decisions is not None
-        ends = _ends(plan, batch)[: 1 if trades else None]
+        ends = plan.schedule.part(batch.end, 1 if trades else batch.n_windows).ends
         blocked = batch.n_windows - len(ends)
         failures = tuple(Failure(plan.day(end), job, cause, blocked) for end in ends for job in batch.jobs)
         return cls(plan.day(batch.end), (), failures)
@@ -53,10 +53,6 @@ class Outcome(NamedTuple):
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _ends(plan: Plan, batch: Batch) -> range:
-    return range(batch.end, batch.end + batch.n_windows * plan.ends.step, plan.ends.step)
 
 
 @lru_cache(maxsize=1)
@@ -93,7 +89,7 @@ def _run_window(plan: Plan, batch: Batch, results: list[Result], failures: list[
             failures.append(Failure(plan.day(batch.end), job, _cause(error), trades * (batch.n_windows - 1)))
         else:
             decisions |= {job: results[-1].decision} if trades else {}
-    rest = batch._replace(end=batch.end + plan.ends.step, n_windows=batch.n_windows - 1)
+    rest = batch._replace(end=plan.schedule.held(batch.end).stop, n_windows=batch.n_windows - 1)
     return rest._replace(jobs=tuple(decisions), decisions=decisions) if trades else rest
 
 
@@ -107,7 +103,7 @@ def run_batch(plan: Plan, batch: Batch) -> Outcome:
             rest = _run_window(plan, rest, results, failures)
             if not rest.jobs or time.perf_counter() - started > BATCH_SECONDS / 2:
                 break
-    follows = plan.day(batch.end - plan.ends.step) if batch.decisions else None
+    follows = plan.day(plan.schedule.held_until(batch.end).start) if batch.decisions else None
     files = tuple(encode(tabulate(results, plan.assets), follows).items()) if results else ()
     return Outcome(
         results[0].day if results else plan.day(batch.end),
