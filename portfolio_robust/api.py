@@ -1,6 +1,6 @@
 """The commands as functions, with DataFrames in and out. Notices go to the logger `portfolio_robust`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,7 @@ from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.starter import frontier_config
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.frequencies import DAILY
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
 
@@ -51,16 +52,16 @@ def _on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments,
     return limited
 
 
-def _dataset(settings: DataSettings, source: Any, folder: Path = Path(), *, bridge_holidays: bool = False) -> Dataset:
+def _dataset(settings: DataSettings, source: Any, folder: Path = Path(), *, bridged: Collection[str] = ()) -> Dataset:
     frame = source if isinstance(source, pd.DataFrame) else None
-    dataset = load_returns(settings, folder, frame, bridge_holidays=bridge_holidays)
+    dataset = load_returns(settings, folder, frame, bridged=bridged)
     dataset.announce()
     return dataset
 
 
-def _read(source: Source, options: Mapping[str, Any], *, bridge_holidays: bool = False) -> Dataset:
+def _read(source: Source, options: Mapping[str, Any], *, bridged: Collection[str] = ()) -> Dataset:
     settings = DataSettings.parse({"path": _FRAME if isinstance(source, pd.DataFrame) else source, **options})
-    return _dataset(settings, source, bridge_holidays=bridge_holidays)
+    return _dataset(settings, source, bridged=bridged)
 
 
 def _frames(document: Document) -> dict[str, pd.DataFrame]:
@@ -72,7 +73,7 @@ def _frames(document: Document) -> dict[str, pd.DataFrame]:
 
 def read_returns(source: Source, **options: Any) -> pd.DataFrame:
     """Decimal returns by date, from a file, a list of files or a DataFrame. Options are a config's `data` keys."""
-    return _read(source, options).table
+    return _read(source, options).exported()
 
 
 def run(
@@ -146,7 +147,7 @@ def frontier(returns: Source, **options: Any) -> pd.DataFrame:
     `attrs["trades"]` has a record for each trade to the pick.
     """
     reading = {key: options.pop(key) for key in DataSettings.model_fields if key in options}
-    dataset = _read(returns, reading, bridge_holidays=True)
+    dataset = _read(returns, reading, bridged=[DAILY])
     asked = {key: options.pop(key) for key in KEYS if key in options}
     config = frontier_config(dataset, options)
     found = next_front(config, dataset, make_request(asked, config, dataset, None))

@@ -15,7 +15,7 @@ from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers
-from portfolio_robust.trading.ledger import Market
+from portfolio_robust.trading.market import Market
 
 
 class StoredWindow:
@@ -44,7 +44,7 @@ class StoredWindow:
 
     @cached_property
     def following(self) -> Floats:
-        """`returns[period, asset]` up to the next window. A missing one counts as 0."""
+        """`returns[period, asset]` up to the next window. They are the ledger's."""
         return self.market.returns[:, self.window.assets]
 
     def earned(self, weights: Floats) -> Floats:
@@ -71,6 +71,10 @@ class StoredWindow:
         for job, span in self.spans.items():
             found[span] = risk_and_return(self.problem(job.algorithm).estimator.moments.forecast, self.weights[span])[0]
         return found
+
+    def picked(self, job: Job) -> int:
+        """Give the row that a trading job picked."""
+        return self.spans[job].start + int(self.table["picked"].to_numpy()[self.spans[job]].argmax())
 
     def evenly_along(self, job: Job) -> Integers:
         """The rows of nine portfolios, at even steps from a front's least risk to its most."""

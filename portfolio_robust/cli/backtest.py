@@ -36,8 +36,8 @@ def backtest(
 
     One portfolio is picked from each front, by its forecasts, and held until the next window. The config's
     `backtest` section sets the defaults. The baseline is markowitz if the run has it, else standard mode.
-    `--table spread` shows how much the seeds differ, `--table volatility` tests the volatilities, and
-    `--table years` has turnover, costs, cash and exposure by year.
+    `--table spread` shows how much the seeds differ, `--table volatility` tests the volatilities,
+    `--table years` has turnover, costs, cash and exposure by year, and `--table events` what gaps and delistings cost.
     """
     with importing():
         from portfolio_robust.analysis.backtest.holding import run_backtest

@@ -44,4 +44,4 @@ def export(files: tuple[str, ...], **given: Any) -> None:
 
     dataset = options.read_files(files, given)[1]
     dataset.announce()
-    click.echo(frame_as_csv(dataset.table), nl=False)
+    click.echo(frame_as_csv(dataset.exported()), nl=False)

@@ -97,8 +97,9 @@ def frontier(
         from portfolio_robust.analysis.coming.request import KEYS, make_request
         from portfolio_robust.analysis.coming.tables import front_tables
         from portfolio_robust.experiment.starter import frontier_config, trading_in
+        from portfolio_robust.returns.frequencies import DAILY
 
-    data, dataset = options.read_files(files, given, bridge_holidays=True)
+    data, dataset = options.read_files(files, given, bridged=[DAILY])
     inputs: list[str | Path] = [
         *(file.path for file in data.path),
         *filter(

@@ -19,13 +19,14 @@ from portfolio_robust.errors import InputError
 def init(files: tuple[str, ...], out: Path | None, force: bool, **given: Any) -> None:
     """Write a commented config for these data, by default the built-in asset classes."""
     from portfolio_robust.experiment.starter import starter_config
+    from portfolio_robust.returns.frequencies import FREQUENCIES
 
     out = out or Path("config.yaml")
     if out != Path("-"):
         check_target(out, "--out", ("yaml", "yml"))
         if out.exists() and not force:
             raise InputError(f"{out} exists. Choose another --out, or replace it with --force.")
-    settings, dataset = options.read_files(files or ("builtin:asset-classes",), given, bridge_holidays=True)
+    settings, dataset = options.read_files(files or ("builtin:asset-classes",), given, bridged=FREQUENCIES)
     dataset.announce()
     text = starter_config(settings, dataset, out.parent)
     if out == Path("-"):

@@ -1,6 +1,6 @@
 """Options that several commands share. Their values are validated where the config's are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,7 @@ _READING = {
     "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
     "risk_free_as": ("KIND", "That column is percent-yields, decimal-yields, percent-returns or decimal-returns."),
     "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
+    "delisting_return": ("RATE", "What an asset earns when its prices end, such as -30%. [default: 0]"),
     "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%Y."),
     "decimal": ("MARK", "point or comma."),
     "separator": ("CHAR", "The character between cells."),
@@ -124,6 +125,7 @@ accounting_options = text_options(
     {
         "risk_free": ("RATE", "The risk-free rate a year, such as 2%, for a run without data.risk_free. [default: 0]"),
         "cost_bps": ("N", "Basis points on what is bought or sold, or by asset: default=10,gold=30. [default: 0]"),
+        "lag": ("N", "Trade so many periods after each decision, such as 1 for the next close. [default: 0]"),
         "trade_penalty_bps": ("N", "Weigh each pick against this cost. `trading` in the config does that better."),
     }
 )
@@ -144,7 +146,7 @@ def config_among(files: tuple[str, ...]) -> Path | None:
 
 
 def read_files(
-    files: tuple[str, ...], options: dict[str, Any], *, bridge_holidays: bool = False
+    files: tuple[str, ...], options: dict[str, Any], *, bridged: Collection[str] = ()
 ) -> tuple["DataSettings", "Dataset"]:
     """Read data files, or the data of one config. The reading options are taken out of `options`."""
     from portfolio_robust.returns.load import load_returns
@@ -158,4 +160,4 @@ def read_files(
 
         settings = load_config(config).data.located(config.parent).model_dump(exclude_none=True)
     data = DataSettings.parse(settings | given, {(key,): flag(key) for key in given})
-    return data, load_returns(data, bridge_holidays=bridge_holidays and not config)  # a config reads as in `run`
+    return data, load_returns(data, bridged=() if config else bridged)  # a config reads as in `run`

@@ -17,7 +17,7 @@ from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.schedule import Schedule
-from portfolio_robust.returns.windows import Window, iso, takes_part
+from portfolio_robust.returns.windows import Window, iso
 
 _MOST_CALLS = 24  # of a user's function, before the run
 _BEST_CREDIBLE = 0.1  # of a rank correlation, three standard errors below its mean
@@ -110,7 +110,7 @@ def _check_mean(config: Config, dataset: Dataset, schedule: Schedule, source: So
 
 def _check_covariance(config: Config, dataset: Dataset, ends: Sequence[int], entrant: Entrant) -> None:
     size = config.window.size
-    counts = takes_part(dataset.returns, np.array(ends), size).sum(axis=1)
+    counts = dataset.takes_part(ends, size).sum(axis=1)
     shortest = size + (size // -entrant.folds if entrant.folds else 0)
     if shortest <= counts.max():
         raise DataError(

@@ -14,15 +14,19 @@ from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, lis
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
 from portfolio_robust.model.limits.region import make_region
+from portfolio_robust.returns.account import setting
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES
+from portfolio_robust.returns.holidays import longest_gap
+from portfolio_robust.returns.moves import DELISTED
 from portfolio_robust.returns.schedule import make_schedule
 from portfolio_robust.returns.spans import uncovered
-from portfolio_robust.returns.windows import Window, iso, takes_part
-from portfolio_robust.trading.ledger import Market, market_of
+from portfolio_robust.returns.windows import Window, iso
+from portfolio_robust.trading.market import Market, market_of
 
 MOST_JOBS = 10_000_000
 LARGE_UNIVERSE = 30  # assets, from which the sparse operators do clearly better
+_MANY_KEPT_OUT = 0.02  # of the assets that a window could have
 
 log = logging.getLogger(__name__)
 
@@ -78,17 +82,19 @@ class Plan:
         make_region(self.config.constraints, tuple(returns.columns))
         self._check_benchmark()
         ends = np.array(self.ends)
-        present = takes_part(returns, ends, size)
+        present = self.dataset.takes_part(self.ends, size)
         counts = present.sum(axis=1)
         self._check_windows_feasible(present)
         if counts.min() < returns.shape[1]:
             log.info("A window takes the assets that have the whole of it: %d to %d.", counts.min(), counts.max())
-        windows, assets = np.nonzero(present & returns.isna().to_numpy()[ends])
+        self._warn_of_gaps(present)
+        is_unpriced = returns.isna().to_numpy()[ends] & (self.dataset.moves.states[ends] != DELISTED)
+        windows, assets = np.nonzero(present & is_unpriced)
         if len(assets):
             cases = (f"{returns.columns[a]} on {self.day(ends[w])}" for w, a in zip(windows, assets, strict=True))
             log.warning(
-                "no return in the period after a window, so it counts as 0, like cash: %s. The column "
-                "`unpriced_weight` shows how much was held.",
+                "no return in the period after a window, so in the stored metrics it counts as 0, like cash: %s. The "
+                "column `unpriced_weight` shows how much was held. `backtest` counts every move.",
                 listing(cases),
             )
         check_own_estimates(self.config, self.dataset, self.schedule)
@@ -98,6 +104,23 @@ class Plan:
         searches = [entrant for entrant in self.entrants.values() if isinstance(entrant, Search)]
         if counts.max() >= LARGE_UNIVERSE and any(entrant.operators == "paper" for entrant in searches):
             log.info("With %d assets, `operators: sparse` finds better fronts than the paper's.", counts.max())
+
+    def _warn_of_gaps(self, present: np.ndarray) -> None:
+        """Warn if gaps keep many assets out of a window that are older than it, and have a price at its end."""
+        dataset, ends = self.dataset, np.array(self.ends)
+        has_begun = dataset.returns.notna().cummax().to_numpy()[ends - self.config.window.size]
+        is_there = has_begun & dataset.may_be_held[ends - 1] & ~np.isnan(dataset.moves.changes[ends - 1])
+        is_kept_out = is_there & ~present
+        counts = is_kept_out.sum(axis=1)
+        fill = longest_gap(dataset.moves.changes[:, is_kept_out.any(axis=0)], FREQUENCIES[dataset.frequency].short_gap)
+        if (counts > _MANY_KEPT_OUT * is_there.sum(axis=1)).any():
+            is_short = fill > (self.config.data.fill_gaps or 0)
+            log.warning(
+                f"gaps keep up to {counts.max():,} of {is_there[counts.argmax()].sum():,} assets out of a window, in "
+                f"{np.count_nonzero(counts):,} of the {len(ends):,} windows: "
+                f"{listing(dataset.returns.columns[is_kept_out.any(axis=0)])}. To let them in, set "
+                f"{setting('fill_gaps', str(fill) if is_short else 'the length of their gaps')}."
+            )
 
     def _check_sizes(self) -> None:
         if self.n_jobs > MOST_JOBS:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import yaml
 
 from portfolio_robust.errors import DataError, listing
@@ -20,12 +19,12 @@ from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import BUILTIN, DataSettings
 from portfolio_robust.returns.schedule import WindowSettings
-from portfolio_robust.returns.windows import complete_assets, iso, takes_part
+from portfolio_robust.returns.windows import iso
 from portfolio_robust.settings import KeyPath
 from portfolio_robust.trading.settings import RULES_WITH_SETTING, STEPS_IN_HORIZON, TradingSettings
 
 _USUAL_FOLDS = 10
-_GAP_REMEDY = f"Set {setting('fill_gaps')} for holidays, or change the window, the dates or the assets."
+_GAP_REMEDY = f"Set {setting('fill_gaps')} for holidays and halts, or change the window, the dates or the assets."
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +85,8 @@ def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | No
 
     usual_size = max(min(FREQUENCIES[dataset.frequency].window[0], len(dataset.returns)), 2)
     size = WindowSettings.parse(chosen.setdefault("window", {"size": usual_size}), {("size",): "--window"}).size
-    n_assets, n_all = len(complete_assets(dataset.returns.iloc[-size:].to_numpy())), dataset.returns.shape[1]
+    n_assets = int(dataset.takes_part([len(dataset.returns)], size).sum())
+    n_all = int(dataset.may_be_held[-1].sum())
     if n_assets == 1 < n_all and chosen.get("constraints", {}).get("max_weight") is None:
         raise DataError(f"only one of the {n_all} assets has all of the last {size} periods. {_GAP_REMEDY}")
     if 0 < 2 * n_assets < n_all:
@@ -109,12 +109,13 @@ def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | No
     return config.loaded(source.parent if source else Path(), dataset)
 
 
-def _usable_span(returns: pd.DataFrame, usual_size: int) -> tuple[int, int, int, np.ndarray]:
+def _usable_span(dataset: Dataset, usual_size: int) -> tuple[int, int, int, np.ndarray]:
     """A window size, the first and last row of the longest span of usable windows, and their numbers of assets."""
+    returns = dataset.returns
     for needed in range(min(2, returns.shape[1]), 0, -1):
         size = min(usual_size, int((returns.count(axis=1) >= needed).sum()) * 2 // 3)
         while size >= 2:
-            counts = takes_part(returns, np.arange(size, len(returns)), size).sum(axis=1)
+            counts = dataset.takes_part(range(size, len(returns)), size).sum(axis=1)
             edges = np.flatnonzero(np.diff(np.r_[False, counts >= needed, False]))
             if len(edges):
                 first, stop = edges.reshape(-1, 2)[np.diff(edges)[::2].argmax()]
@@ -142,7 +143,7 @@ def _relative(path: str, folder: Path) -> str:
 def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> str:
     """The text of a config for these data, to be saved in `folder`."""
     returns = dataset.returns
-    size, first, last, counts = _usable_span(returns, FREQUENCIES[dataset.frequency].window[0])
+    size, first, last, counts = _usable_span(dataset, FREQUENCIES[dataset.frequency].window[0])
     suited = _for_universe(int(counts.min()), int(counts.max()))
     data = settings.model_dump(mode="json", exclude_none=True, exclude={"path"}) | {"frequency": dataset.frequency}
     if 2 * (last + 1 - first) < len(returns) or 2 * size < min(
@@ -154,8 +155,8 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
             size,
             _GAP_REMEDY,
         )
-    elif 2 * counts.max() < returns.shape[1]:
-        log.warning("no window has more than %d of the %d assets. %s", counts.max(), returns.shape[1], _GAP_REMEDY)
+    elif 2 * counts.max() < (n_candidates := dataset.may_be_held.sum(axis=1).max()):
+        log.warning("no window has more than %d of the %d assets. %s", counts.max(), n_candidates, _GAP_REMEDY)
     data |= dataset.chosen
     if isinstance(settings.risk_free, str) and os.path.isfile(settings.risk_free):  # noqa: PTH113
         data["risk_free"] = _relative(settings.risk_free, folder)

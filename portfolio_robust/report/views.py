@@ -82,7 +82,7 @@ def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
     rows = {series: evenly(range(own[0].start, own[0].stop), POINTS_PER_FRONT) for series, own in spans.items() if own}
     points = table[_POINT_COLUMNS].to_numpy()
     names, weights = shown_holdings(
-        table[weight_columns(results.returns.columns)].to_numpy()[np.concatenate(list(rows.values()))],
+        table[weight_columns(results.returns.columns)].to_numpy(na_value=0.0)[np.concatenate(list(rows.values()))],
         results.returns.columns,
     )
     fronts, first = [], 0

@@ -107,7 +107,8 @@ def _compounded(returns: pd.DataFrame, periods: pd.PeriodIndex, native: str, acc
     present = returns.notna()
     compounded = (1 + returns).groupby(periods).prod(min_count=1) - 1
     listed = present.cummax()
-    due = present[::-1].cummax()[::-1].groupby(periods).sum()
+    # Up to the asset's last return in the period: whether it resumes later is not known by then.
+    due = present[::-1].groupby(periods[::-1]).cummax()[::-1].groupby(periods).sum()
     have = present.groupby(periods).sum()
     is_whole = listed.groupby(periods).all() & (have >= _LEAST_COVERAGE * due)
     if (patched := (is_whole & (have < due)).any()).any():

@@ -66,6 +66,6 @@ def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None 
         f"skipped periods: no {FREQUENCIES[frequency].word} has returns between {{}}. Windows run across such "
         "holes.": _skipped(returns.index, frequency),
         "returns are missing inside the history of {}. An asset sits out every window that has such a gap; "
-        f"for holidays, set {setting('fill_gaps')}.": _interrupted(returns.drop(columns=benchmark or [])),
+        f"for holidays and halts, set {setting('fill_gaps')}.": _interrupted(returns.drop(columns=benchmark or [])),
     }
     return [message.format(listing(found, most=4)) for message, found in findings.items() if found]

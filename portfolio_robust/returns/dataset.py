@@ -3,16 +3,20 @@
 import hashlib
 import json
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate, periods_per_year
-from portfolio_robust.returns.rates import COLUMNS, EARNED, KNOWN
+from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
+from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.windows import Window, latest_window, window_at
 
 log = logging.getLogger(__name__)
@@ -30,19 +34,27 @@ class Dataset:
     rates: pd.DataFrame | None = None  # on the same dates; see `rates`
     borrow_fee: float = 0.0  # a year
     last_prices: pd.DataFrame | None = None  # `price` and `date`, of the assets that came as prices
+    recorded_moves: Moves | None = None  # see `moves`
+    delisting_return: float = 0.0
+    rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As plain arrays, since a pickled DataFrame may not load under a worker's version of pandas."""
-        table, benchmark = self.table, None if self.benchmark is None else self.benchmark.name
-        days = table.index.strftime("%Y-%m-%d").tolist()
-        rates = None if self.rates is None else self.rates.to_numpy()
-        rest = self.frequency, benchmark, self.given_per_year
-        return _rebuilt, (table.to_numpy(), days, table.columns.tolist(), rates, self.borrow_fee, *rest)
+        benchmark = None if self.benchmark is None else self.benchmark.name
+        days = self.returns.index.strftime("%Y-%m-%d").tolist()
+        tables = {"table": self.table, "rates": self.rates}
+        arrays = {key: (own.to_numpy(), own.columns.tolist()) for key, own in tables.items() if own is not None}
+        plain = {key: getattr(self, key) for key in ("borrow_fee", "recorded_moves", "delisting_return")}
+        return _rebuilt, (days, arrays, plain, self.frequency, benchmark, self.given_per_year)
 
     @property
     def table(self) -> pd.DataFrame:
         """The returns, and last the benchmark's."""
         return self.returns if self.benchmark is None else pd.concat([self.returns, self.benchmark], axis=1)
+
+    def labelled(self, values: np.ndarray) -> pd.DataFrame:
+        """Give `values[period, asset]` their dates and names."""
+        return pd.DataFrame(values, self.returns.index, self.returns.columns)
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, frequency: str, benchmark: str | None, per_year: int | None) -> "Dataset":
@@ -58,12 +70,31 @@ class Dataset:
     def periodic_fee(self) -> float:
         return periodic_rate(self.borrow_fee, self.periods_per_year)
 
+    @cached_property
+    def moves(self) -> Moves:
+        """What the assets earned. Without a record of that, it is their returns."""
+        return self.recorded_moves or Moves.of_returns(self.returns)
+
+    @cached_property
+    def may_be_held(self) -> NDArray[np.bool_]:
+        """Mark `[period, asset]` where a window that ends with that period may hold the asset."""
+        return self.moves.states == LISTED
+
+    def takes_part(self, ends: Sequence[int], size: int) -> NDArray[np.bool_]:
+        """Mark `[window, asset]` for the assets of the windows before these rows."""
+        rows = np.asarray(ends, int)
+        missing_so_far = np.pad(self.returns.isna().to_numpy().cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
+        return (missing_so_far[rows] == missing_so_far[np.maximum(rows - size, 0)]) & self.may_be_held[rows - 1]
+
     def window(self, end: int | None, size: int) -> Window:
         """Give the window before that row, or with None, the latest."""
         if end is None:
-            window, stop = latest_window(self.returns, size, self.benchmark), len(self.returns)
+            window, stop = latest_window(self.returns, size, self.benchmark, self.may_be_held[-1]), len(self.returns)
         else:
-            window, stop = window_at(self.returns, end, size, self.benchmark), end
+            window, stop = window_at(self.returns, end, size, self.benchmark, self.may_be_held[end - 1]), end
+            is_delisted = self.moves.states[end, window.assets] == DELISTED
+            last_returns = np.where(is_delisted, self.moves.changes[end, window.assets], window.outcome)
+            window = replace(window, outcome=last_returns, unpriced=window.unpriced & ~is_delisted)
         window = replace(window, periods_per_year=self.periods_per_year, borrow_fee=self.periodic_fee)
         if self.rates is None:
             return window
@@ -73,18 +104,35 @@ class Dataset:
         return replace(window, rate=rate, past_rates=earned[stop - size : stop], rate_outcome=outcome)
 
     @property
-    def digest(self) -> str:
-        """A hash of the dates, names and values, whatever files they came from."""
+    def table_digest(self) -> str:
+        """A hash of the dates, names, returns and rates, whatever files they came from."""
         labels = [list(self.table.columns), list(self.returns.index.strftime("%Y-%m-%d"))]
-        values = np.nan_to_num(self.table.to_numpy(), nan=np.inf).astype("<f8")
-        rates = b"" if self.rates is None else self.rates.fillna(np.inf).to_numpy("<f8").tobytes()
-        return hashlib.sha256(json.dumps(labels).encode() + values.tobytes() + rates).hexdigest()
+        rates = b"" if self.rates is None else _bytes_of(self.rates.to_numpy())
+        return hashlib.sha256(json.dumps(labels).encode() + _bytes_of(self.table.to_numpy()) + rates).hexdigest()
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that results depend on. Where no asset halts or ends, it is that of the table."""
+        if self.moves.are_plain(self.returns):
+            return self.table_digest
+        further = _bytes_of(self.moves.changes) + self.moves.states.tobytes() + self.may_be_held.tobytes()
+        return hashlib.sha256(self.table_digest.encode() + further).hexdigest()
+
+    def exported(self) -> pd.DataFrame:
+        """Give the table, with a warning if a backtest of it would lose moves that the files have."""
+        if len(lost := self.returns.columns[self.moves.beyond(self.returns).any(axis=0)]):
+            log.warning(
+                "a table of returns lacks the moves of %s across gaps and at their end. To backtest, give `run` the "
+                "original data.",
+                listing(lost),
+            )
+        return self.table
 
     def announce(self) -> None:
         """Log in brief how each file was read, and every warning."""
         for account in self.accounts:
             log.info("%s: %s", account.source, account.summary)
-            for choice in ("sheet", "tables", "missing"):
+            for choice in ("sheet", "tables", "missing", "delistings"):
                 if choice in account.facts:
                     log.info("%s: %s", account.source, account.facts[choice])
         if self.frequency == DAILY:
@@ -93,10 +141,11 @@ class Dataset:
             log.warning("%s", warning)
 
 
-def _rebuilt(
-    values: np.ndarray, days: list[str], names: list[str], rates: np.ndarray | None, borrow_fee: float, *rest: Any
-) -> Dataset:
+def _bytes_of(values: NDArray[np.float64]) -> bytes:
+    return np.nan_to_num(values, nan=np.inf).astype("<f8").tobytes()
+
+
+def _rebuilt(days: list[str], arrays: dict[str, Any], plain: dict[str, Any], *rest: Any) -> Dataset:
     dates = pd.DatetimeIndex(days, name="date").as_unit("us")
-    dataset = Dataset.of_table(pd.DataFrame(values, dates, names), *rest)
-    table_of_rates = None if rates is None else pd.DataFrame(rates, dates, list(COLUMNS))
-    return replace(dataset, rates=table_of_rates, borrow_fee=borrow_fee)
+    tables = {key: pd.DataFrame(values, dates, names) for key, (values, names) in arrays.items()}
+    return replace(Dataset.of_table(tables.pop("table"), *rest), **tables, **plain)

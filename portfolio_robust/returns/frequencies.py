@@ -16,6 +16,7 @@ class Frequency(NamedTuple):
     stale_run: int  # periods without a change, that are suspect
     absurd_factor: float  # a rise or fall by this much in one period is suspect
     window: tuple[int, int]  # the usual size and step
+    short_gap: int  # the most periods without a price that are a halt or a delay, and no end
 
     @property
     def is_whole_months(self) -> bool:
@@ -23,11 +24,11 @@ class Frequency(NamedTuple):
 
 
 FREQUENCIES = {  # finest first
-    DAILY: Frequency("day", "D", 252, (0, 3), 10, 1.75, (504, 21)),
-    WEEKLY: Frequency("week", "W-SUN", 52, (4, 10), 4, 2.0, (260, 4)),
-    MONTHLY: Frequency("month", "M", 12, (25, 35), 3, 3.0, (120, 1)),
-    QUARTERLY: Frequency("quarter", "Q", 4, (85, 97), 3, 4.0, (60, 1)),
-    ANNUAL: Frequency("year", "Y", 1, (358, 372), 3, 6.0, (30, 1)),
+    DAILY: Frequency("day", "D", 252, (0, 3), 10, 1.75, (504, 21), 10),
+    WEEKLY: Frequency("week", "W-SUN", 52, (4, 10), 4, 2.0, (260, 4), 3),
+    MONTHLY: Frequency("month", "M", 12, (25, 35), 3, 3.0, (120, 1), 2),
+    QUARTERLY: Frequency("quarter", "Q", 4, (85, 97), 3, 4.0, (60, 1), 1),
+    ANNUAL: Frequency("year", "Y", 1, (358, 372), 3, 6.0, (30, 1), 1),
 }
 _DAYS_A_YEAR = {4: 202, 6: 312, 7: 365}  # by the days of the week that have returns
 

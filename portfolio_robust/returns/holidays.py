@@ -19,10 +19,10 @@ def weekdays_of_each(tables: Iterable[pd.DataFrame]) -> list[set[int]]:
     return [days for days in found if len(days) >= _FEWEST_OPEN_DAYS]
 
 
-def longest_holiday(returns: pd.DataFrame) -> int:
-    """The longest run of missing returns inside a history that a holiday can explain."""
-    steps = np.concatenate([np.diff(np.flatnonzero(present)) for present in returns.notna().to_numpy().T]) - 1
-    return int(steps[steps <= LONGEST_HOLIDAY].max(initial=0))
+def longest_gap(changes: np.ndarray, most: int) -> int:
+    """Give the longest run of periods without a price inside any asset's history, of those up to `most` long."""
+    gaps = (np.diff(np.flatnonzero(has_price)) - 1 for has_price in ~np.isnan(changes.T))
+    return max((int(own[own <= most].max(initial=0)) for own in gaps), default=0)
 
 
 def on_weekdays(returns: pd.DataFrame, weekdays: set[int]) -> pd.DataFrame:

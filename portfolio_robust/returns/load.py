@@ -1,6 +1,7 @@
 """The one way in: from files, or a DataFrame, to a clean table of decimal returns."""
 
 import os
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,13 @@ from portfolio_robust.returns.calendar import fill_gaps, period_returns
 from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
-from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_holiday, on_weekdays, weekdays_of_each
+from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_gap, on_weekdays, weekdays_of_each
+from portfolio_robust.returns.moves import Moves, read_moves
 from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.prices import last_quotes
 from portfolio_robust.returns.rates import constant_rates, read_rates
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
+from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.spans import on_dates
 
 
@@ -86,9 +89,9 @@ def _table(sources: list[Source], settings: DataSettings, frequency: str, weekda
     return returns.loc[_cut(returns.drop(columns=settings.benchmark or []), settings).index]
 
 
-def _bridging(returns: pd.DataFrame, calendars: list[set[int]]) -> dict[str, Any]:
-    """The settings under which holidays and weekends cost no asset its windows."""
-    if not (longest := longest_holiday(returns)):
+def _bridging(moves: Moves, frequency: str, calendars: list[set[int]]) -> dict[str, Any]:
+    """Give the settings under which holidays, weekends and short halts cost no asset its windows."""
+    if not (longest := longest_gap(moves.changes, FREQUENCIES[frequency].short_gap)):
         return {}
     return {"fill_gaps": longest} | ({"calendar": SHARED} if any(own != calendars[0] for own in calendars) else {})
 
@@ -146,20 +149,25 @@ def _last_prices(sources: list[Source], settings: DataSettings) -> pd.DataFrame 
 
 
 def load_returns(
-    settings: DataSettings, folder: Path = Path(), frame: pd.DataFrame | None = None, *, bridge_holidays: bool = False
+    settings: DataSettings, folder: Path = Path(), frame: pd.DataFrame | None = None, *, bridged: Collection[str] = ()
 ) -> Dataset:
-    """Read the files, relative to `folder`, or else `frame` with the options of the one file."""
+    """Read the files, relative to `folder`, or else `frame` with the options of the one file.
+
+    Data of the `bridged` frequencies get the settings that their short gaps need, unless the user has set those.
+    """
     settings = settings.located(folder)
     read = [read_source(options, settings, frame) for options in settings.files]
     sources = [reading.source for reading in read if reading.source]
     _check_names(settings, sources, [name for reading in read for name in reading.names])
     frequency, chosen = max((source.target for source in sources), key=coarseness), {}
-    may_bridge = bridge_holidays and settings.calendar is None and all(s.options.fill_gaps is None for s in sources)
+    may_bridge = (
+        frequency in bridged and settings.calendar is None and all(s.options.fill_gaps is None for s in sources)
+    )
     is_needed = frequency == DAILY and (may_bridge or settings.calendar == SHARED)
     calendars = weekdays_of_each(source.values for source in sources) if is_needed else []
     weekdays = set(range(7)).intersection(*calendars)
     returns = _table(sources, settings, frequency, weekdays)
-    if may_bridge and is_needed and (chosen := _bridging(returns, calendars)):
+    if may_bridge and (chosen := _bridging(read_moves(sources, returns, frequency), frequency, calendars)):
         returns = _table(sources, settings.model_copy(update=chosen), frequency, weekdays)
     if settings.benchmark:
         is_shared = frequency == DAILY and SHARED in (settings.calendar, chosen.get("calendar"))
@@ -175,8 +183,9 @@ def load_returns(
     if chosen:
         weekends = ", and days of the week on which a market never opens count toward the next (calendar: shared)"
         warnings.append(
-            f"the assets have different holidays, so a day without a price counts as no change (fill_gaps: "
-            f"{chosen['fill_gaps']}){weekends * ('calendar' in chosen)}. For the data as they are, give --fill-gaps 0."
+            f"the assets have holidays or halts of their own, so in estimates a {FREQUENCIES[frequency].word} without "
+            f"a price counts as no change (fill_gaps: {chosen['fill_gaps']}){weekends * ('calendar' in chosen)}. For "
+            "the data as they are, give --fill-gaps 0."
         )
     if (absent := returns.isna().all()).any():
         if absent.get(settings.benchmark):
@@ -189,5 +198,14 @@ def load_returns(
     warnings += table_warnings(returns, frequency, settings.benchmark if has_closures else None)
     accounts = [source.account for source in sources]
     last_prices = _last_prices(sources, settings)
-    dataset = replace(dataset, accounts=accounts, warnings=warnings, chosen=chosen, last_prices=last_prices)
+    dataset = replace(
+        dataset,
+        accounts=accounts,
+        warnings=warnings,
+        chosen=chosen,
+        last_prices=last_prices,
+        recorded_moves=read_moves(sources, dataset.returns, frequency),
+        delisting_return=settings.delisting_return or 0.0,
+        rounding=price_rounding(sources, dataset.returns, frequency),
+    )
     return _with_rates(dataset, settings, read)

@@ -82,6 +82,12 @@ def _rate_or_name(given: Any) -> Any:
     return float(rate)
 
 
+def _last_return(value: float) -> float:
+    if not -1 <= value <= 1:
+        raise ValueError(f"must be from -100% to 100%, not {value:.0%}. Write a loss of thirty percent as -30%.")
+    return value
+
+
 PeriodText = Annotated[str, BeforeValidator(_period_text)]
 Text = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Text, ...], ONE_OR_MORE, Field(min_length=1), AfterValidator(distinct)]
@@ -132,6 +138,7 @@ class DataSettings(ReadingOptions):
     risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name)] | None = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
     borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
+    delisting_return: Annotated[Number, AfterValidator(_last_return)] | None = None  # where the data give none
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

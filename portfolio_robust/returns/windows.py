@@ -12,7 +12,7 @@ from portfolio_robust.returns.frequencies import coming_date
 
 @dataclass(frozen=True)
 class Window:
-    """The assets with a return in every period of the window; what comes later has no say in that."""
+    """The assets that may be held, and have a return in every period of the window. What comes later has no say."""
 
     day: str  # ISO date of the period that the portfolios are for
     assets: NDArray[np.intp]  # their columns in the table
@@ -44,14 +44,8 @@ class Window:
         return frame
 
 
-def complete_assets(history: NDArray[np.float64]) -> NDArray[np.intp]:
-    return np.flatnonzero(~np.isnan(history).any(axis=0))
-
-
-def takes_part(returns: pd.DataFrame, ends: NDArray[np.int64], size: int) -> NDArray[np.bool_]:
-    """`complete_assets` of many windows at once: [window, asset]."""
-    missing_so_far = np.pad(returns.isna().to_numpy().cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
-    return missing_so_far[ends] == missing_so_far[ends - size]
+def _taking_part(history: NDArray[np.float64], may_be_held: NDArray[np.bool_] | bool) -> NDArray[np.intp]:
+    return np.flatnonzero(~np.isnan(history).any(axis=0) & may_be_held)
 
 
 def benchmark_part(benchmark: pd.Series, first: int, stop: int) -> NDArray[np.float64]:
@@ -62,9 +56,15 @@ def benchmark_part(benchmark: pd.Series, first: int, stop: int) -> NDArray[np.fl
     return part
 
 
-def window_at(returns: pd.DataFrame, end: int, size: int, benchmark: pd.Series | None = None) -> Window:
+def window_at(
+    returns: pd.DataFrame,
+    end: int,
+    size: int,
+    benchmark: pd.Series | None = None,
+    may_be_held: NDArray[np.bool_] | bool = True,
+) -> Window:
     rows = returns.iloc[end - size : end + 1].to_numpy()
-    assets = complete_assets(rows[:-1])
+    assets = _taking_part(rows[:-1], may_be_held)
     history, outcome = np.ascontiguousarray(rows[:-1, assets]), rows[-1, assets]
     labels = returns.index[end - size : end], returns.columns[assets]
     window = Window(iso(returns.index[end]), assets, history, np.nan_to_num(outcome), np.isnan(outcome), *labels)
@@ -73,10 +73,12 @@ def window_at(returns: pd.DataFrame, end: int, size: int, benchmark: pd.Series |
     return replace(window, benchmark=benchmark_part(benchmark, end - size, end), benchmark_outcome=benchmark.iloc[end])
 
 
-def latest_window(returns: pd.DataFrame, size: int, benchmark: pd.Series | None) -> Window:
+def latest_window(
+    returns: pd.DataFrame, size: int, benchmark: pd.Series | None, may_be_held: NDArray[np.bool_]
+) -> Window:
     """Give the window for the coming period, which has no outcome yet."""
     recent = returns.iloc[-size:]
-    assets = complete_assets(recent.to_numpy())
+    assets = _taking_part(recent.to_numpy(), may_be_held)
     outcome = np.zeros(len(assets))
     labels = recent.index, recent.columns[assets]
     own = None if benchmark is None else benchmark_part(benchmark, len(returns) - size, len(returns))

@@ -2,6 +2,9 @@
 
 With weights w, a period's gross return g is w·r + cash × rate − borrowed × fee, and w drifts to w(1 + r) / (1 + g).
 Costs are paid before the period, so that its net return is (1 − Σ cost × |trade|)(1 + g) − 1.
+
+A trade in a halted asset is booked at its last price, and settled at the price at which it resumes. So the move
+across a gap belongs to whoever held the asset when the gap began.
 """
 
 from collections.abc import Sequence
@@ -11,77 +14,88 @@ import numpy as np
 
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Flags, Floats
-from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.rates import EARNED
-
-
-class Market(NamedTuple):
-    returns: Floats  # [period, asset], with 0 for one that is missing
-    rates: Floats  # what cash earns in each period
-    fee: float = 0.0
-
-    def during(self, rows: range) -> "Market":
-        return Market(self.returns[rows.start : rows.stop], self.rates[rows.start : rows.stop], self.fee)
-
-
-def market_of(dataset: Dataset) -> Market:
-    rates = np.zeros(len(dataset.returns)) if dataset.rates is None else dataset.rates[EARNED].fillna(0).to_numpy()
-    return Market(np.ascontiguousarray(dataset.returns.fillna(0)), rates, dataset.periodic_fee)
+from portfolio_robust.trading.market import Market
 
 
 class Path(NamedTuple):
+    """All amounts are shares of the wealth at the time."""
+
     returns: Floats  # [period, strategy], after costs; −1 in the period of a ruin, and 0 after it
     weights: Floats  # [period, strategy, asset], at the start of the period
-    turnover: Floats  # [period, strategy]: the larger of what is bought and what is sold, as a share of wealth
-    costs: Floats  # [period, strategy], as a share of wealth
+    turnover: Floats  # [period, strategy]: the larger of what is bought and what is sold
+    costs: Floats  # [period, strategy]
     is_alive: Flags  # [period, strategy], at the start of the period
+    stakes: Floats  # [event, strategy]: the position that bore each of the market's events
 
 
-def _one_period(weights: Floats, market: Market, period: int) -> tuple[Floats, Floats]:
-    """Give each row's gross return, and its weights afterwards. One that loses everything holds nothing."""
+def _without_ended(weights: Floats, market: Market, moment: int) -> Floats:
+    return weights if market.is_over is None else np.where(market.is_over[moment], 0.0, weights)
+
+
+def _one_period(weights: Floats, stakes: Floats, market: Market, period: int) -> tuple[Floats, Floats, Floats]:
+    """Give each row's gross return, the factor by which its wealth grows, and its weights afterwards.
+
+    `stakes` are the positions that bear the period's moves. One that loses everything holds nothing.
+    """
     returns = market.returns[period]
-    gross = np.maximum(weights @ returns + Terms(market.rates[period], market.fee).carry(weights), -1)
-    growth = np.where(gross > -1, 1 + gross, np.inf)
-    return gross, weights * (1 + returns) / growth[:, None] + 0.0
+    gross = np.maximum(stakes @ returns + Terms(market.rates[period], market.fee).carry(weights), -1)
+    growth = np.where(gross > -1, 1 + gross, np.inf)[:, None]
+    return gross, growth, _without_ended(weights * (1 + returns) / growth + 0.0, market, period + 1)
 
 
 def drifted(weights: Floats, market: Market) -> Floats:
     """Give what portfolios, a row each, have become after all of the market's periods."""
+    weights = _without_ended(weights, market, 0)
     for period in range(len(market.returns)):
-        weights = _one_period(weights, market, period)[1]
+        weights = _one_period(weights, weights, market, period)[-1]
     return weights
 
 
-def hold(targets: Floats, market: Market, lengths: int | Sequence[int], costs: Floats) -> Path:
+def hold(targets: Floats, market: Market, lengths: int | Sequence[int], costs: Floats, lag: int = 0) -> Path:
     """Trade to `targets[window, strategy, asset]` from cash, and hold each for its length in periods.
 
+    With a lag, each trade comes that many periods later, and is to the target as it has drifted by then.
     A strategy that loses everything ends there.
     """
     n_periods = len(market.returns)
     n_windows, n_strategies, n_assets = targets.shape
     path = Path(
-        np.empty((n_periods, n_strategies)),
-        np.empty((n_periods, n_strategies, n_assets)),
-        np.zeros((n_periods, n_strategies)),
-        np.zeros((n_periods, n_strategies)),
-        np.empty((n_periods, n_strategies), bool),
+        returns=np.empty((n_periods, n_strategies)),
+        weights=np.empty((n_periods, n_strategies, n_assets)),
+        turnover=np.zeros((n_periods, n_strategies)),
+        costs=np.zeros((n_periods, n_strategies)),
+        is_alive=np.empty((n_periods, n_strategies), bool),
+        stakes=np.empty((len(market.events), n_strategies)),
     )
+    decided = np.cumsum(np.broadcast_to(lengths, n_windows)) - lengths
+    due = dict(zip((decided + lag).tolist(), targets, strict=True))
+    is_halted = np.zeros((n_periods + 1, n_assets), bool) if market.is_halted is None else market.is_halted
+    event_periods = np.array([event.period for event in market.events], int)
+    event_assets = np.array([event.asset for event in market.events], int)
+
     held = np.zeros((n_strategies, n_assets))
+    unsettled = np.zeros((n_strategies, n_assets))  # what was sold during a gap, or if negative, bought
     is_alive = np.ones(n_strategies, bool)
-    starts = np.cumsum(np.broadcast_to(lengths, n_windows)) - lengths
-    traded_in = dict(zip(starts.tolist(), targets, strict=True))
     for period in range(n_periods):
-        paid = np.zeros(n_strategies)
-        if period in traded_in:
-            target = traded_in[period] * is_alive[:, None]
+        if period in due:
+            target = drifted(due[period], market.during(range(period - lag, period))) * is_alive[:, None]
             trades = target - held
             path.turnover[period] = np.maximum(trades.clip(min=0).sum(axis=1), -trades.clip(max=0).sum(axis=1))
-            path.costs[period] = paid = np.minimum(np.abs(trades) @ costs, 1)
+            path.costs[period] = np.minimum(np.abs(trades) @ costs, 1)
+            # The costs come out of the wealth that the open trades of earlier periods are shares of.
+            left = np.where(path.costs[period] < 1, 1 - path.costs[period], np.inf)[:, None]
+            unsettled = np.where(is_halted[period], (held + unsettled) / left - target, 0.0)
             held = target
+        stakes = held + unsettled
         path.weights[period] = held
         path.is_alive[period] = is_alive
-        gross, held = _one_period(held, market, period)
+        is_now = event_periods == period
+        path.stakes[is_now] = stakes[:, event_assets[is_now]].T
+
+        paid = path.costs[period]
+        gross, growth, held = _one_period(held, stakes, market, period)
         path.returns[period] = np.where(is_alive, gross - paid * (1 + gross), 0.0)
         is_alive &= (gross > -1) & (paid < 1)
         held[~is_alive] = 0
+        unsettled = np.where(is_halted[period + 1] & is_alive[:, None], unsettled / growth, 0.0)
     return path

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from portfolio_robust.errors import ConfigError, listing, suggestion
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.settings import KeyFault, Number, Section, Share, is_off, one_of
+from portfolio_robust.settings import KeyFault, Number, Section, Share, Whole, is_off, one_of
 
 BASIS_POINT = 1e-4
 STEPS_IN_HORIZON = 3
@@ -86,6 +86,7 @@ class BacktestSettings(Section):
     cost_bps: Costs = 0.0
     risk_free: Annotated[Number, Field(ge=-0.1, le=0.5)] = 0.0  # a year
     trade_penalty_bps: Annotated[Number, Field(ge=0, le=10_000)] = 0.0  # what the pick charges itself for trading
+    lag: Annotated[Whole, Field(ge=0, le=1_000_000)] = 0  # the periods between a decision and its trade
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

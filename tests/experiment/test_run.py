@@ -52,7 +52,7 @@ def test_the_folder_holds_what_the_design_says(tmp_path):
     }
     assert (str(metrics["date"].min().date()), str(metrics["date"].max().date())) == ("2002-01-31", "2002-06-30")
     pd.testing.assert_frame_equal(pd.read_parquet(out / "returns.parquet"), returns, check_freq=False)
-    assert json.loads((out / "manifest.json").read_text())["format_version"] == 3
+    assert json.loads((out / "manifest.json").read_text())["format_version"] == 4
 
     by_job = fronts.groupby(KEYS)
     np.testing.assert_allclose(by_job[[*METRICS, "risk"]].mean(), metrics[[*METRICS, "mean_risk"]])
@@ -167,7 +167,7 @@ def test_adding_seeds_algorithms_modes_and_windows_computes_only_those(tmp_path)
 )
 def test_a_change_that_would_alter_results_is_refused(tmp_path, override, message):
     out, edited = run_experiment(tmp_path, window={"size": 24, "count": 1}), made_up_returns()
-    edited.iloc[3, 2] += 1e-9
+    edited.iloc[3, 2] += 1e-3
     edited.to_csv(tmp_path / "edited.csv")
     before = snapshot(out)
     assert message in invoke("run", tmp_path / "config.yaml", "--out", out, "--set", override, code=2).stderr

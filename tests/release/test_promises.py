@@ -41,7 +41,7 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert [row["validated_return"] is None for row in forecasts["forecasts"]["rows"]] == [True] * 3 + [False] * 2
 
     manifest = out / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 3', '"format_version": 99'))
+    manifest.write_text(manifest.read_text().replace('"format_version": 4', '"format_version": 99'))
     assert "later release" in invoke("stats", out, code=2).stderr
 
 

@@ -20,16 +20,17 @@ def by_period(backtest: Backtest) -> dict[str, Floats]:
     """
     path = backtest.path
     turnover = path.turnover.copy()
-    turnover[0] = 0
+    turnover[backtest.settings.lag] = 0
     cash = np.where(path.is_alive, cash_of(path.weights).round(12) + 0.0, np.nan)
     gross = np.where(path.is_alive, np.abs(path.weights).sum(axis=2), np.nan)
     return {"turnover": turnover, "costs": path.costs, "mean_cash": cash, "mean_gross": gross}
 
 
 def has_exposure(backtest: Backtest) -> bool:
-    """Tell whether any strategy is ever other than long-only and fully invested."""
-    path = backtest.path
-    return bool((path.weights < 0).any() or (np.abs(cash_of(path.weights))[path.is_alive] > _ROUNDING).any())
+    """Tell whether any strategy is other than long-only and fully invested, after its first purchase."""
+    weights = backtest.path.weights[backtest.settings.lag :]
+    is_alive = backtest.path.is_alive[backtest.settings.lag :]
+    return bool((weights < 0).any() or (np.abs(cash_of(weights))[is_alive] > _ROUNDING).any())
 
 
 def yearly_table(backtest: Backtest) -> Table:

@@ -1,6 +1,7 @@
 """Holding one portfolio from each stored front until the next window."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part
 from portfolio_robust.trading.ledger import Path, drifted, hold
+from portfolio_robust.trading.market import Market, known_market
 from portfolio_robust.trading.rules import describe, pick, pick_with_charges
 from portfolio_robust.trading.settings import BASIS_POINT, BacktestSettings, check_costs, cost_shares
 
@@ -32,6 +34,7 @@ class Backtest:
     strategies: list[Job]  # the last is equal-weight
     dates: pd.DatetimeIndex
     assets: pd.Index
+    market: Market
     path: Path
     forecast_volatility: Floats  # [window, strategy]
     forecast_risk: Floats  # the same, in the run's measure
@@ -113,7 +116,7 @@ def _choose(
     front, weights = stored.forecasts(job), stored.weights[span]
     rule = settings, results.periods_per_year, results.measure, stored.window.rate
     if results.plan.trades(job):
-        row = int(stored.table["picked"].to_numpy()[span].argmax())
+        row = stored.picked(job) - span.start
     elif not settings.trade_penalty_bps or not held.any():
         row = pick(front, *rule)
     else:
@@ -128,10 +131,19 @@ def _choose(
     return weights[row].copy(), np.array(front)[:, row]
 
 
-def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSettings) -> tuple[Floats, Floats]:
-    """Give `targets[window, strategy, asset]` and `forecasts[kind, window, strategy]`. Equal weights come last."""
+class _Picks(NamedTuple):
+    """Equal weights are the last strategy."""
+
+    targets: Floats  # [window, strategy, asset]
+    forecasts: Floats  # [kind, window, strategy]
+    turnover: Floats  # [window, strategy], as a trading entrant planned it
+
+
+def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSettings) -> _Picks:
+    plan = study.results.plan
     targets = np.zeros((n_windows, len(jobs) + 1, study.results.returns.shape[1]))
     forecasts = np.empty((len(Forecasts._fields), *targets.shape[:2]))
+    turnover = np.zeros(targets.shape[:2])
     held = np.zeros(targets.shape[1:])
     for number, date in enumerate(study.planned_dates[:n_windows]):
         stored = StoredWindow.of(study.results, date)
@@ -139,11 +151,14 @@ def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSett
         for place, job in enumerate(jobs):
             chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], settings)
             targets[number, place, assets], forecasts[:, number, place] = chosen
+            if plan.trades(job):
+                turnover[number, place] = stored.table["turnover"].to_numpy()[stored.picked(job)]
         targets[number, -1, assets] = 1 / len(assets)
         forecasts[:, number, -1:] = stored.problem().forecasts(targets[number, -1, assets][None])
         if settings.trade_penalty_bps:
-            held = drifted(targets[number], stored.market)
-    return targets, forecasts
+            rows = plan.schedule.held(study.results.row_of(date))
+            held = drifted(targets[number], known_market(plan.dataset, rows))
+    return _Picks(targets, forecasts, turnover)
 
 
 def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, list[str]]:
@@ -185,6 +200,28 @@ def _trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: B
     return notes
 
 
+def _lag_notes(study: Study, settings: BacktestSettings) -> list[str]:
+    plan = study.results.plan
+    is_traded_daily = plan.dataset.frequency == DAILY and plan.config.window.step == 1
+    own = [label for label in study.labels if plan.entrants[label].has_own_mean]
+    note = (
+        f"The forecasts of {listing(own)} are traded at the very close that they may be computed from, which nobody "
+        "can do. Try --lag 1."
+    )
+    return [note] if own and is_traded_daily and not settings.lag else []
+
+
+def _unrecorded_notes(results: Results, rows: range, path: Path) -> list[str]:
+    """Say where a folder from before format 4 counts a missing return as 0."""
+    is_missing = results.returns.isna().to_numpy()[rows.start : min(rows.stop, results.plan.dataset.moves.n_unrecorded)]
+    count = (path.weights[: len(is_missing)].any(axis=1) & is_missing).any(axis=1).sum()
+    note = (
+        f"In {count:,} of the periods a held asset has no return, and counts as 0. The release that began this folder "
+        "kept no moves across gaps and no delistings. To count them, run the config into a new folder."
+    )
+    return [note] if count else []
+
+
 def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
     results, plan = study.results, study.results.plan
     if settings.risk_free and plan.dataset.rates is not None:
@@ -193,35 +230,37 @@ def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
     settings = _settled(settings, results)
     study, notes = _under_rule(study, settings)
     jobs, n_windows = _unbroken(study)
-    targets, (risk, _, volatility) = _picks(study, jobs, n_windows, settings)
+    schedule = plan.schedule.part(results.row_of(study.planned_dates[0]), n_windows)
+    if settings.lag >= len(schedule.rows):
+        raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(schedule.rows):,} period(s). Lower it.")
+    picks = _picks(study, jobs, n_windows, settings)
+    risk, _, volatility = picks.forecasts
 
-    first = results.row_of(study.planned_dates[0])
-    schedule = plan.schedule.part(first, n_windows)
-    periods = results.returns.iloc[first : schedule.stop]
+    periods = results.returns.iloc[schedule.rows]
     market = plan.market.during(schedule.rows)
-    path = hold(targets, market, schedule.lengths, cost_shares(settings.cost_bps, plan.assets))
+    path = hold(picks.targets, market, schedule.lengths, cost_shares(settings.cost_bps, plan.assets), settings.lag)
     if len(study.metrics) < study.n_planned:
         notes.append(
             f"The run is unfinished. This uses the first {n_windows:,} of {len(study.planned_dates):,} windows, and "
             f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
         )
-    if unpriced := int((path.weights.any(axis=1) & periods.isna()).any(axis=1).sum()):
-        notes.append(f"In {unpriced:,} of the periods a held asset has no return, and counts as 0.")
-    active, benchmark_notes = _active_returns(results, first, path.returns)
+    notes += _unrecorded_notes(results, schedule.rows, path)
+    active, benchmark_notes = _active_returns(results, schedule.rows.start, path.returns)
+    notes += benchmark_notes
+    is_alive = path.is_alive[np.array(schedule.ends) - schedule.rows.start]
+    notes += _trading_notes(study, jobs, (picks.turnover * is_alive)[1:], settings)
+    notes += _lag_notes(study, settings)
     return Backtest(
         settings,
         [*jobs, Job(*EQUAL_WEIGHT, 0)],
         periods.index,
         periods.columns,
+        market,
         path,
         volatility,
         risk,
         results.periods_per_year,
-        notes
-        + benchmark_notes
-        + _trading_notes(
-            study, jobs, path.turnover[np.subtract(schedule.ends[1:], first, dtype=int, casting="unsafe")], settings
-        ),
+        notes,
         None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
         active,
         market.rates + periodic_rate(settings.risk_free, results.periods_per_year),

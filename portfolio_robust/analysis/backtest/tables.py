@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest import exposure, performance
+from portfolio_robust.analysis.backtest import events, exposure, performance
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.analysis.comparison.inference import MeanTest, newey_west
 from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
@@ -31,7 +31,7 @@ from portfolio_robust.trading.rules import describe
 from portfolio_robust.trading.settings import describe_costs
 
 DEFAULT_LEVEL = 0.05
-ON_REQUEST = ("spread", "volatility", "years")  # tables that a terminal shows only with --table
+ON_REQUEST = ("spread", "volatility", "years", "events")  # tables that a terminal shows only with --table
 _RUINED = "ruined"
 _SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
 _MEASURES = [
@@ -205,10 +205,11 @@ def _setting_note(study: Study, backtest: Backtest) -> str:
         else (f"averages {backtest.rates.mean() * backtest.periods_per_year:.1%} a year")
     )
     fee = results.plan.dataset.borrow_fee
+    lag = f" Each trade comes {settings.lag:,} period(s) after its decision." * bool(settings.lag)
     return (
         f"{len(dates):,} periods, {dates[0].date()} to {dates[-1].date()}. From each front: "
         f"{describe(settings, results.measure, results.risk_unit)}. Costs are {describe_costs(settings.cost_bps)}, and "
-        f"the risk-free rate {rate}." + f" Borrowing costs {100 * fee:g}% a year more." * bool(fee)
+        f"the risk-free rate {rate}." + f" Borrowing costs {100 * fee:g}% a year more." * bool(fee) + lag
     )
 
 
@@ -226,4 +227,8 @@ def backtest_tables(
     tables.append(_sharpe_table(backtest, "sharpe_equal_weight", with_equal, "equal weights", level))
     tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
     tables.append(exposure.yearly_table(backtest))
-    return Document([_setting_note(study, backtest), *backtest.notes], tables)
+    notes = [_setting_note(study, backtest), *backtest.notes]
+    if event_table := events.event_table(backtest):
+        tables.append(event_table)
+        notes += events.event_notes(backtest, event_table, study.results.plan.config.data.delisting_return)
+    return Document(notes, tables)

@@ -134,8 +134,11 @@ def _setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str
         f"{100 * limits.max_weight:g}%{further}. Picked: {rule}, with a risk-free rate of "
         f"{round(100 * rate, 4):g}% a year.",
     ]
-    if left_out := [name for name in dataset.returns if name not in recent]:
+    names, may_be_held = dataset.returns.columns, dataset.may_be_held[-1]
+    if left_out := [name for name in names[may_be_held] if name not in recent]:
         notes.append(f"Left out, lacking part of the window: {listing(left_out)}.")
+    if not may_be_held.all():
+        notes.append(f"Left out, having ended or being outside the universe: {listing(names[~may_be_held])}.")
     return notes
 
 

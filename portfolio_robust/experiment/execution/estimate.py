@@ -84,6 +84,7 @@ def estimate(plan: Plan, folder: Path, workers: int) -> Estimate:
     """Writes nothing, but refuses what the run would refuse."""
     store = Store(folder, plan)
     store.check()
+    plan = store.plan
     batches = list(Batcher(plan, store.survey()[0], workers).batches(lambda *_: {}))
     kinds = {(job.algorithm, job.mode) for batch in batches for job in batch.jobs}
     if not kinds:

@@ -18,6 +18,7 @@ from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.ledger import drifted
+from portfolio_robust.trading.market import known_market
 from portfolio_robust.trading.rebalance import Decision, choose, plan_trades
 
 
@@ -47,7 +48,7 @@ def make_problem(
     """
     if before is None or entrant.trading is None:
         return plan.config.problem(window, entrant.estimation, mode)
-    held = drifted(before.pick[None], plan.market.during(plan.schedule.held_until(end)))[0]
+    held = drifted(before.pick[None], known_market(plan.dataset, plan.schedule.held_until(end)))[0]
     if not held.any():  # it is ruined, and the ledger ends it
         return plan.config.problem(window, entrant.estimation, mode)
     turnover = plan_trades(held, plan.assets, window.assets, entrant.trading, gives_way=True)

@@ -96,6 +96,7 @@ def run_plan(
     """Compute the jobs that `folder` does not hold yet. Those that fail are listed in the result."""
     store = Store(folder, plan)
     store.check()
+    plan = store.plan
     with closing(start_workers(plan, jobs, scheduler)) as workers, store.opened(workers.versions) as done:
         batcher = Batcher(plan, done, workers.count)
         tally = Tally(plan.n_jobs, stored=plan.n_jobs - batcher.n_remaining)

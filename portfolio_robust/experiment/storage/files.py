@@ -4,18 +4,13 @@ import contextlib
 import errno
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from portfolio_robust.errors import RunError
-from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.options import DataSettings
 
-RETURNS_FILE, RATES_FILE = "returns.parquet", "rates.parquet"
 PARTIAL_SUFFIX = ".partial"
 _BATCH_NAME = re.compile(r"\d{4}-\d\d-\d\d-\d+-[0-9a-f]{8}\.parquet")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -48,15 +43,3 @@ def batch_names(folder: Path) -> list[str]:
 def read_file(path: Path, columns: list[str] | None = None) -> pa.Table:
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
         return file.read(columns, use_threads=False)
-
-
-def read_dataset(folder: Path, settings: DataSettings, frequency: str) -> Dataset | None:
-    """Give the data that the folder keeps, or None if they are missing or damaged."""
-    try:
-        stored = pd.read_parquet(folder / RETURNS_FILE).rename_axis("date")
-        rates = None if settings.risk_free is None else pd.read_parquet(folder / RATES_FILE)
-    except (OSError, ValueError, pa.ArrowException):
-        return None
-    table = pd.DataFrame(stored.to_numpy(), stored.index, stored.columns)  # one block, to cut windows from
-    dataset = Dataset.of_table(table, frequency, settings.benchmark, settings.periods_per_year)
-    return replace(dataset, rates=rates, borrow_fee=settings.borrow_fee or 0.0)

@@ -14,7 +14,8 @@ from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
 
 MANIFEST = "manifest.json"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+FIRST_FORMAT_WITH_MOVES = 4
 FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the same spans as the assets'
 _TOOL = "portfolio-robust"
 _SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level")
@@ -42,11 +43,15 @@ class Manifest:
     versions: dict[str, str]
     source_hashes: dict[str, str]  # of the users' own code, by label
     format_version: int = FORMAT_VERSION  # of the folder that it was read from
+    n_unrecorded: int = 0  # see `Moves`
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
         hashes = {label: own for label, entrant in plan.entrants.items() if (own := entrant.source_hash)}
-        return cls(plan.config, plan.dataset.digest, plan.dataset.frequency, versions, hashes)
+        dataset = plan.dataset
+        return cls(
+            plan.config, dataset.digest, dataset.frequency, versions, hashes, n_unrecorded=dataset.moves.n_unrecorded
+        )
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -62,7 +67,13 @@ class Manifest:
                 raise FolderError(f"{folder} has format {stored['format_version']}, from a later release. Upgrade.")
             config, hashes = Config.parse(stored["config"]), stored.get("source_hashes", {})
             return cls(
-                config, stored["data_hash"], stored["frequency"], stored["versions"], hashes, stored["format_version"]
+                config,
+                stored["data_hash"],
+                stored["frequency"],
+                stored["versions"],
+                hashes,
+                stored["format_version"],
+                stored.get("unrecorded_periods", 0),
             )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
@@ -78,6 +89,7 @@ class Manifest:
             "frequency": self.frequency,
             "versions": self.versions,
             "source_hashes": self.source_hashes,
+            "unrecorded_periods": self.n_unrecorded,
         }
         return json.dumps(content, indent=2).encode() + b"\n"
 
@@ -123,4 +135,6 @@ class Manifest:
         new |= {key: list(dict.fromkeys(old[key] + new[key])) for key in ("seeds", "modes")}
         merged = Config.parse(new | {"algorithms": list(entries.values())})
         hashes = self.source_hashes | coming.source_hashes
-        return replace(self, config=merged, data_hash=coming.data_hash, source_hashes=hashes)
+        return replace(
+            self, config=merged, data_hash=coming.data_hash, source_hashes=hashes, n_unrecorded=coming.n_unrecorded
+        )

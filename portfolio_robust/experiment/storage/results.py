@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 
 from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.storage.files import RATES_FILE, RETURNS_FILE, batch_names, read_dataset, read_file
+from portfolio_robust.experiment.storage.data_files import DATA_FILES, UnreadableData, read_dataset
+from portfolio_robust.experiment.storage.files import batch_names, read_file
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
@@ -41,10 +42,10 @@ class Results:
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, Manifest.read(folder)
         config = self.manifest.config
-        dataset = read_dataset(folder, config.data, self.manifest.frequency)
-        if dataset is None:
-            rates = "" if config.data.risk_free is None else f", or {RATES_FILE} beside it,"
-            raise FolderError(f"{folder / RETURNS_FILE}{rates} is missing or damaged. {_MEND}")
+        try:
+            dataset = read_dataset(folder, self.manifest)
+        except UnreadableData as error:
+            raise FolderError(f"{error} is missing or damaged. {_MEND}") from None
         self.plan = Plan(config, dataset)
         self.returns = dataset.returns
         self.periods_per_year = dataset.periods_per_year
@@ -125,7 +126,7 @@ class Results:
     @property
     def own_paths(self) -> list[Path]:
         """What no export may be written over or into."""
-        return [self.folder / name for name in (MANIFEST, RETURNS_FILE, RATES_FILE, *PARTS)]
+        return [self.folder / name for name in (MANIFEST, *DATA_FILES, *PARTS)]
 
     def row_of(self, date: pd.Timestamp) -> int:
         return self.returns.index.get_loc(date)

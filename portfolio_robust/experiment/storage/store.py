@@ -17,15 +17,10 @@ from filelock import FileLock, Timeout
 
 from portfolio_robust.errors import FolderError, RunError, listing
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.storage.changes import data_change, estimate_changes
-from portfolio_robust.experiment.storage.files import (
-    PARTIAL_SUFFIX,
-    RATES_FILE,
-    RETURNS_FILE,
-    batch_names,
-    read_file,
-    write_atomically,
-)
+from portfolio_robust.experiment.storage.changed_estimates import estimate_changes
+from portfolio_robust.experiment.storage.data_files import RETURNS_FILE, encode_dataset
+from portfolio_robust.experiment.storage.extension import ChangedData, continued_data
+from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
@@ -56,14 +51,16 @@ Done = dict[str, set[Job]]
 
 class Store:
     def __init__(self, folder: Path, plan: Plan) -> None:
-        self.folder, self._plan = folder, plan
+        self.folder = folder
+        self.plan = plan  # once the folder is checked, this has its stored rows of data
         self._positions = {job: position for position, job in enumerate(plan.jobs)}
         self._last_batch: dict[Job, str] = {}  # that has the job, as of the latest survey
         self._checked: Manifest | None = None  # the stored one whose data were last found to agree
 
     def check(self, versions: dict[str, str] | None = None) -> Manifest:
         """The manifest that this run would leave, if the folder is new, empty, or ours and compatible."""
-        folder, manifest = self.folder, Manifest.of(self._plan, versions or {})
+        folder = self.folder
+        manifest = Manifest.of(self.plan, versions or {})
         try:
             others = {path.name for path in folder.iterdir()} - _HARMLESS if folder.exists() else set()
         except OSError as error:
@@ -76,18 +73,28 @@ class Store:
             )
         stored = Manifest.read(folder)
         if stored.source_hashes:  # code that has only ever failed may be mended
-            stored = stored.without(set(stored.source_hashes) & set(self._plan.entrants) - self._labels_stored())
+            stored = stored.without(set(stored.source_hashes) & set(self.plan.entrants) - self._labels_stored())
         conflicts = stored.conflicts(manifest)
         if stored != self._checked:
-            conflicts[:0] = filter(None, [data_change(folder, stored, self._plan.dataset)])
-            conflicts = conflicts or estimate_changes(folder, self._plan)
+            conflicts[:0] = self._take_stored_rows(stored)
+            conflicts = conflicts or estimate_changes(folder, self.plan)
         if conflicts:
             raise FolderError(
                 f"{folder} holds results that this run would contradict: {'; '.join(conflicts[:8])}. Undo the "
                 "change, or choose another --out."
             )
         self._checked = stored
-        return stored.extended(manifest)
+        return stored.extended(Manifest.of(self.plan, versions or {}))
+
+    def _take_stored_rows(self, stored: Manifest) -> list[str]:
+        """Go on from the folder's own data, or say how the given ones contradict them."""
+        try:
+            dataset = continued_data(self.folder, stored, self.plan.dataset)
+        except ChangedData as change:
+            return [str(change)]
+        if dataset.digest != self.plan.dataset.digest:
+            self.plan = Plan(self.plan.config, dataset)
+        return []
 
     def _labels_stored(self) -> set[str]:
         return {job.algorithm for jobs in self.survey()[0].values() for job in jobs}
@@ -96,6 +103,7 @@ class Store:
     def opened(self, versions: dict[str, str]) -> Iterator[Done]:
         """Lock the folder, mend it, and give the jobs that it holds. The system frees a killed run's lock."""
         self.check()
+        plan = self.plan
         lock = FileLock(self.folder / _LOCK, timeout=0)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -109,7 +117,10 @@ class Store:
         except OSError as error:
             raise RunError(f"could not create {self.folder}: {error.strerror}. Check the disk.") from None
         try:
-            self._write_frame(self.check(versions), versions)  # again, as another run may have ended in between
+            manifest = self.check(versions)  # again, as another run may have ended in between
+            if self.plan is not plan:
+                raise FolderError(f"another run changed {self.folder} while this one began. Start it again.")
+            self._write_frame(manifest, versions)
             done, broken = self.survey()
             self._remove(broken)
             yield done
@@ -121,20 +132,30 @@ class Store:
         changed = [f"{k} {v}" for k, v in manifest.versions.items() if versions.get(k, v) != v]
         if changed:
             log.warning("the stored results came from %s; new ones may differ in their digits.", listing(changed))
-        dataset, entrants = self._plan.dataset, manifest.config.entrants
-        write_atomically(self.folder / MANIFEST, manifest.encode())
+        dataset, entrants = self.plan.dataset, manifest.config.entrants
+        if n_unrecorded := dataset.moves.n_unrecorded:
+            log.warning(
+                f"the release that began {self.folder} kept no moves across gaps and no delistings, so up to "
+                f"{self.plan.day(n_unrecorded - 1)} a missing return stays 0. To count them, choose a new --out."
+            )
+        self._write_data(manifest)
         has_trading = any(entrant.trading for entrant in entrants)
         schemas = {METRICS: METRICS_SCHEMA, FRONTS: fronts_schema(dataset.returns.columns, has_trading=has_trading)}
-        if self._plan.config.metrics.trace_every:
+        if self.plan.config.metrics.trace_every:
             schemas[TRACES] = TRACES_SCHEMA
         if any(entrant.has_own_mean or entrant.has_own_covariance for entrant in entrants):
             schemas[ESTIMATES] = ESTIMATES_SCHEMA
         for name, content in encode({part: schema.empty_table() for part, schema in schemas.items()}).items():
             (self.folder / name).mkdir(exist_ok=True)
             write_atomically(self.folder / name / NO_ROWS, content)
-        write_atomically(self.folder / RETURNS_FILE, dataset.table.to_parquet())
-        if dataset.rates is not None:
-            write_atomically(self.folder / RATES_FILE, dataset.rates.to_parquet())
+
+    def _write_data(self, manifest: Manifest) -> None:
+        """Write in an order that leaves a whole folder at every moment, also while it gains rows or a later format."""
+        files = encode_dataset(self.plan.dataset) | {MANIFEST: manifest.encode()}
+        is_new = not (self.folder / MANIFEST).exists()  # then the manifest comes first, to mark the folder as ours
+        places = {MANIFEST: -1 if is_new else 1, RETURNS_FILE: 2}
+        for name in sorted(files, key=lambda name: places.get(name, 0)):
+            write_atomically(self.folder / name, files[name])
 
     def survey(self) -> tuple[Done, dict[str, str]]:
         """The finished jobs by date, and what is wrong with each batch that is not whole. Changes nothing."""
@@ -162,10 +183,11 @@ class Store:
 
     def decisions(self, day: str, jobs: Sequence[Job]) -> dict[Job, Decision]:
         """Give what these trading jobs stored for that day, which is their last."""
-        held = weight_columns(self._plan.dataset.returns.columns)
+        held = weight_columns(self.plan.dataset.returns.columns)
         found = {}
         for name in {self._last_batch[job] for job in jobs}:
             table = read_file(self.folder / FRONTS / name, [*KEYS, "picked", *held]).to_pandas()
+            table = table.reindex(columns=[*KEYS, "picked", *held], fill_value=0.0)  # an asset may have come later
             for keys, rows in table[table["date"] == pd.Timestamp(day)].groupby(list(Job._fields)):
                 weights = np.ascontiguousarray(rows[held])
                 found[Job(*keys)] = Decision(weights[rows["picked"].to_numpy(bool).argmax()], weights)

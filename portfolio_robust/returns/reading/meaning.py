@@ -131,6 +131,19 @@ def _refuse_any(impossible: pd.DataFrame, cause: str, panel: Panel, account: Acc
         )
 
 
+def _warn_of_zeros(prices: pd.DataFrame, account: Account) -> None:
+    is_zero = prices == 0
+    affected = prices.loc[:, is_zero.any()]
+    is_last = affected.ffill().iloc[-1] == 0
+    if is_last.any():
+        account.warn(
+            f"a last price of 0 is a total loss: {listing(affected.columns[is_last])}. If it means 'no value', set "
+            f"{setting('missing', '0')}."
+        )
+    if not is_last.all():
+        account.warn(f"prices of 0 are taken as missing: {listing(affected.columns[~is_last])}.")
+
+
 def checked_prices(panel: Panel, account: Account) -> pd.DataFrame:
     prices = panel.values
     if (negative := prices < 0).to_numpy().any():
@@ -143,8 +156,7 @@ def checked_prices(panel: Panel, account: Account) -> pd.DataFrame:
             f"{setting('missing')}{skip}.",
             panel.place(date, asset),
         )
-    if (zero := (prices == 0).any()).any():
-        account.warn(f"prices of 0 are taken as missing: {listing(prices.columns[zero])}.")
+    _warn_of_zeros(prices, account)
     return prices.where(prices > 0)
 
 

@@ -13,7 +13,14 @@ from portfolio_robust.returns.reading.grid import Grid
 from portfolio_robust.returns.reading.headers import Column
 from portfolio_robust.returns.reading.limits import check_shape
 from portfolio_robust.returns.reading.numbers import parse_numbers
-from portfolio_robust.returns.reading.vocabulary import ADJUSTED, CLOSE, CRSP_MISSING_RETURNS, RETURN, plain
+from portfolio_robust.returns.reading.vocabulary import (
+    ADJUSTED,
+    CLOSE,
+    CRSP_DELISTING,
+    CRSP_MISSING_RETURNS,
+    RETURN,
+    plain,
+)
 
 KIND_OF_FIELD = {ADJUSTED: PRICES, CLOSE: PRICES, RETURN: RETURNS}
 
@@ -36,6 +43,7 @@ class Selection(NamedTuple):
     names: list[str]
     are_fields: bool  # whether the columns are named for fields rather than assets
     nameless: str | None
+    delisting: Column | None = None  # in a long table, the return from an asset's last price to its end
 
 
 def _is_intraday(slots: np.ndarray, times: np.ndarray, n_slots: int) -> bool:
@@ -62,10 +70,11 @@ def assemble(grid: Grid, chosen: Selection, options: FileOptions, account: Accou
     word = plain(columns[0].name) if chosen.are_fields else ""
     cells = grid.cells[np.ix_(rows, np.array([column.place for column in columns]))]
     values, has_signs = parse_numbers(
-        cells, options, CRSP_MISSING_RETURNS if word == "ret" else (), cell_place, account
+        cells, options, CRSP_MISSING_RETURNS if word in ("ret", CRSP_DELISTING) else (), cell_place, account
     )
     del cells  # in a large file, this and the arrays below are the peak of memory
-    values = np.abs(values) if word == "prc" else values  # CRSP negates a price that is a bid-ask midpoint
+    if word == "prc":  # CRSP negates a price that is a bid-ask midpoint, and writes 0 where it has none
+        values = np.where(values == 0, np.nan, np.abs(values))
 
     periods, index = pd.factorize(chosen.times.normalize(), sort=True)
     check_shape(len(index), len(names), account)

@@ -24,6 +24,8 @@ from portfolio_robust.returns.reading.vocabulary import (
     ADJUSTED_STEMS,
     BY_PREFERENCE,
     CLOSE,
+    CRSP_BEFORE_DELISTING,
+    CRSP_DELISTING,
     FIELDS,
     IDENTIFIERS,
     OTHER,
@@ -254,12 +256,25 @@ class _Shaper:
             return flags
         return [(own is None or asset in own) and (wanted is None or asset in wanted) for asset in assets]
 
+    def delisting_beside(self, values: Column) -> Column | None:
+        """Find the column of delisting returns, unless the values may have them in them already."""
+        found = next((column for column in self.columns if plain(column.name) == CRSP_DELISTING), None)
+        if found is None or plain(values.name) in CRSP_BEFORE_DELISTING:
+            return found
+        self.account.warn(
+            f"'{found.name}' is not used, as '{values.name}' may include it. If it does not, head that column RET, "
+            "or PRC if it has prices."
+        )
+        return None
+
     def select(self, wanted: Collection[str] | None) -> Selection | None:
         self.check_widths()
         self.keep_one_field()
         rows, dates = self.layout.rows, self.dates
+        delisting = None
         if (identifier := self.identifier(self.columns)) is not None:
             columns, are_fields = [self.series_of([c for c in self.columns if c != identifier])], True
+            delisting = self.delisting_beside(columns[0])
             owners, assets = distinct_texts(self.cells(identifier))
             if "" in assets:
                 place = self.layout.grid.place(rows[(owners == assets.index("")).argmax()], identifier.name)
@@ -283,7 +298,7 @@ class _Shaper:
         self.account.facts["shape"] = shape
         names = [self.options.name or asset for asset, flag in zip(assets, flags, strict=True) if flag]
         nameless = self.file_asset if self.is_nameless else None
-        return Selection(rows, dates, columns, owners, names, are_fields, nameless) if names else None
+        return Selection(rows, dates, columns, owners, names, are_fields, nameless, delisting) if names else None
 
 
 def select_cells(

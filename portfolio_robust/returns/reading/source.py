@@ -13,7 +13,7 @@ from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
-from portfolio_robust.returns.options import BUILTIN, PRICES, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.options import BUILTIN, DECIMAL, PERCENT, PRICES, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.reading.dates import date_shape
 from portfolio_robust.returns.reading.formats import read_bytes, read_grids
 from portfolio_robust.returns.reading.grid import Grid, cell_text, frame_grid
@@ -36,6 +36,8 @@ class Source:
     are_prices: bool
     frequency: str
     target: str  # the finest frequency that it can be used at
+    zeros: pd.DataFrame | None = None  # where `values` lack a price because it is 0
+    delistings: pd.DataFrame | None = None  # decimal returns from an asset's last value to its end
 
 
 class Raw(NamedTuple):
@@ -82,7 +84,18 @@ def _first_table(grids: Callable[[], Iterable[Grid]], options: FileOptions, acco
     )
 
 
-def _interpret(panel: Panel, options: FileOptions, are_named: bool, account: Account) -> Source:
+def _delistings(grid: Grid, chosen: Selection, options: FileOptions, account: Account) -> Panel | None:
+    if chosen.delisting is None:
+        return None
+    own_account = Account(account.source, dict(account.facts), sheet=account.sheet)
+    panel = assemble(grid, chosen._replace(columns=[chosen.delisting]), options, own_account)
+    account.facts["delistings"] = f"'{chosen.delisting.name}' gives {panel.values.count().sum():,} delisting return(s)"
+    return panel
+
+
+def _interpret(
+    panel: Panel, delistings: Panel | None, options: FileOptions, are_named: bool, account: Account
+) -> Source:
     panel = panel if are_named else without_other_columns(panel, account)
     dates = panel.values.dropna(how="all").index
     if dates.empty:
@@ -94,6 +107,7 @@ def _interpret(panel: Panel, options: FileOptions, are_named: bool, account: Acc
         )
     if are_prices := decide_kind(panel, options, account) == PRICES:
         values, meaning = checked_prices(panel, account), "prices"
+        unit = PERCENT if delistings and delistings.has_percent_signs else DECIMAL
     else:
         unit = decide_unit(panel, options, frequency, account)
         values, meaning = decimal_returns(panel, unit, account), f"{unit} returns"
@@ -102,6 +116,7 @@ def _interpret(panel: Panel, options: FileOptions, are_named: bool, account: Acc
         f"{frequency} {meaning} of {values.shape[1]} asset{'s' * (values.shape[1] > 1)}, "
         f"{dates[0].date()} to {dates[-1].date()}"
     )
+    zeros = panel.values[values.columns] == 0
     return Source(
         options,
         account,
@@ -109,6 +124,8 @@ def _interpret(panel: Panel, options: FileOptions, are_named: bool, account: Acc
         are_prices,
         frequency,
         options.frequency or default_frequency(dates, frequency, account),
+        zeros if are_prices and zeros.any(axis=None) else None,
+        delistings and decimal_returns(delistings, unit, account).reindex_like(values),
     )
 
 
@@ -177,9 +194,9 @@ def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFram
             cause = str(fault).partition(": ")[2].partition(". ")[0]
             attempt.warn(f"only the selected dates are read. Outside them: {cause}.")
         try:
-            source = _interpret(
-                assemble(layout.grid, selection, options, attempt), options, bool(wanted or options.assets), attempt
-            )
+            panel = assemble(layout.grid, selection, options, attempt)
+            delistings = _delistings(layout.grid, selection, options, attempt)
+            source = _interpret(panel, delistings, options, bool(wanted or options.assets), attempt)
         except DataError as error:
             fault = error
         else:

@@ -91,6 +91,8 @@ MISSING_PATTERN = (
     r"|#(value|div/0|ref|num|null)!)|\.?[A-Z]"
 )
 MISSING_NUMBERS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+CRSP_DELISTING = "dlret"
+CRSP_BEFORE_DELISTING = ("ret", "retx", "prc")  # the columns that leave it out
 CRSP_MISSING_RETURNS = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 # Titles in files of positions, as `plain` leaves them. Arithmetic decides where none of these is found.

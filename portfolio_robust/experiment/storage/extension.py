@@ -1,0 +1,169 @@
+"""The data that a run goes on with in a folder: its stored rows as they are, and then the new ones."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.errors import listing
+from portfolio_robust.experiment.storage.data_files import UnreadableData, read_dataset
+from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT, FIRST_FORMAT_WITH_MOVES, Manifest
+from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.moves import DELISTED, LISTED, WORTHLESS, Moves
+from portfolio_robust.returns.rates import KNOWN
+from portfolio_robust.returns.rounding import LEAST_ROUNDING
+from portfolio_robust.returns.windows import iso
+
+_MOST_REALIGNED = 0.3  # of a daily benchmark's returns: the Mondays, and the days around holidays
+_RATE_ROUNDING = LEAST_ROUNDING / 2  # a year
+_STATE_WORDS = {LISTED: "listed", WORTHLESS: "priced at 0", DELISTED: "delisted"}
+
+log = logging.getLogger(__name__)
+
+
+class ChangedData(Exception):
+    """The given data contradict the stored ones. The message says where."""
+
+
+def _check_labels(stored: Dataset, given: Dataset) -> None:
+    """The stored dates must come first. An asset may be new if it has no return on any of them."""
+    old_dates, new_dates = stored.returns.index, given.returns.index
+    if not old_dates.equals(new_dates[: len(old_dates)]):
+        spans = (f"{len(dates)} from {iso(dates[0])} to {iso(dates[-1])}" for dates in (old_dates, new_dates))
+        first = old_dates.symmetric_difference(new_dates)[0]
+        verdict = f"{iso(first)} is {'gone' if first in old_dates else 'new'}"
+        raise ChangedData("the data's periods were {}, and are now {} ({})".format(*spans, verdict))
+    old_names, new_names = stored.returns.columns, given.returns.columns
+    has_history = given.returns.iloc[: len(old_dates)].notna().any()
+    if not old_names.equals(new_names[has_history | new_names.isin(old_names)]):
+        raise ChangedData(f"the data's assets were {listing(old_names, 12)}, and are now {listing(new_names, 12)}")
+
+
+def _refuse_first(
+    differs: np.ndarray, old: pd.DataFrame, new: pd.DataFrame, subject: str, words: dict | None = None
+) -> None:
+    if not differs.any():
+        return
+    row, column = np.argwhere(differs)[0]
+    values = (table.iat[row, column] for table in (old, new))
+    was, now = (words[value] if words else "missing" if pd.isna(value) else f"{value:.6g}" for value in values)
+    raise ChangedData(f"{subject}: {old.columns[column]} on {iso(old.index[row])} was {was}, and is now {now}")
+
+
+def _are_apart(old: pd.DataFrame, new: pd.DataFrame, rounding: np.ndarray | float) -> np.ndarray:
+    before, after = old.to_numpy(), new.to_numpy()
+    allowed = rounding * (1 + np.abs(before)) + np.finfo(float).eps
+    return (np.isnan(before) != np.isnan(after)) | (np.abs(before - after) > allowed)
+
+
+def _is_realigned(stored: Dataset, given: Dataset) -> bool:
+    """Tell whether the benchmark differs as it does once it is compared over the same spans as the assets."""
+    if stored.benchmark is None or given.benchmark is None or given.rates is not None:
+        return False
+    gaps = (stored.benchmark - given.benchmark).abs()[stored.benchmark.index]
+    if given.frequency == DAILY:
+        return bool((gaps > 1e-12).mean() <= _MOST_REALIGNED)
+    was_daily = any("daily" in account.summary for account in given.accounts)
+    return was_daily and stored.benchmark.corr(given.benchmark) > 0.8
+
+
+def _check_assets(stored: Dataset, given: Dataset) -> None:
+    def both(old: np.ndarray, new: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return stored.labelled(old), given.labelled(new).reindex_like(stored.returns)
+
+    rounding: np.ndarray | float = LEAST_ROUNDING
+    if given.rounding is not None:
+        rounding = np.maximum(given.labelled(given.rounding).reindex_like(stored.returns).to_numpy(), LEAST_ROUNDING)
+    is_recorded = (np.arange(len(stored.returns)) >= stored.moves.n_unrecorded)[:, None]
+
+    old, new = stored.returns, given.returns.reindex_like(stored.returns)
+    differs = _are_apart(old, new, rounding)
+    if any("compounding" in account.facts.get("conversion", "") for account in given.accounts):
+        differs &= is_recorded | (old.fillna(0) != 0).to_numpy()  # earlier releases dropped a period that ends in a gap
+    _refuse_first(differs, old, new, "the data differ")
+    old, new = both(stored.moves.changes, given.moves.changes)
+    _refuse_first(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
+    old, new = both(stored.moves.states, given.moves.states)
+    _refuse_first((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
+
+
+def _continued_benchmark(stored: Dataset, given: Dataset, manifest: Manifest) -> pd.Series | None:
+    if stored.benchmark is None or given.benchmark is None or stored.benchmark.name != given.benchmark.name:
+        return given.benchmark  # the manifest reports another choice of benchmark
+    old = stored.benchmark.to_frame()
+    new = given.benchmark.to_frame().reindex_like(old)
+    differs = _are_apart(old, new, LEAST_ROUNDING)
+    if differs.any() and manifest.format_version < FIRST_ALIGNED_FORMAT and _is_realigned(stored, given):
+        if manifest.config.measure.is_relative:
+            log.warning("the benchmark is now compared over the assets' spans of days, which stored jobs did not do.")
+        return given.benchmark
+    _refuse_first(differs, old, new, "the data differ")
+    return pd.concat([stored.benchmark, given.benchmark.iloc[len(old) :]])
+
+
+def _continued_rates(stored: Dataset, given: Dataset) -> pd.DataFrame | None:
+    subject = "the rates of data.risk_free differ"
+    if stored.rates is None or given.rates is None:
+        if stored.rates is not given.rates:
+            raise ChangedData(subject)
+        return None
+    # No stored window ends with the last row, whose rate is often published after its prices.
+    old, new = stored.rates.copy(), given.rates.reindex_like(stored.rates)
+    old.loc[old.index[-1], KNOWN] = new[KNOWN].iloc[-1]
+    _refuse_first(_are_apart(old, new, _RATE_ROUNDING / given.periods_per_year), old, new, subject)
+    return pd.concat([old, given.rates.iloc[len(old) :]])
+
+
+def _laid_over(old: np.ndarray, new: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    joined = new.copy()
+    joined[: len(old), columns] = old
+    return joined
+
+
+def _continued_moves(old: Moves, given: Dataset, columns: np.ndarray) -> Moves:
+    """Keep the stored moves. Where a folder has no record of them and nothing happened, the given ones are as good."""
+    n_rows, new = len(old.changes), given.moves
+    if old.n_unrecorded == n_rows and Moves(new.changes[:n_rows], new.states[:n_rows]).are_plain(
+        given.returns[:n_rows]
+    ):
+        is_unlisted = np.isnan(new.changes[:n_rows, columns])
+        old = Moves(np.where(is_unlisted, np.nan, old.changes), old.states)
+    changes = _laid_over(old.changes, new.changes, columns)
+    return Moves(changes, _laid_over(old.states, new.states, columns), old.n_unrecorded)
+
+
+def _continued(stored: Dataset, given: Dataset, manifest: Manifest) -> Dataset:
+    _check_labels(stored, given)
+    _check_assets(stored, given)
+    columns = given.returns.columns.get_indexer(stored.returns.columns)
+    return replace(
+        given,
+        returns=given.labelled(_laid_over(stored.returns.to_numpy(), given.returns.to_numpy(), columns)),
+        benchmark=_continued_benchmark(stored, given, manifest),
+        rates=_continued_rates(stored, given),
+        recorded_moves=_continued_moves(stored.moves, given, columns),
+    )
+
+
+def _restored(given: Dataset, manifest: Manifest, damaged: UnreadableData) -> Dataset:
+    """Make the stored data anew from the given ones, which takes the very same values."""
+    is_earlier_format = manifest.format_version < FIRST_FORMAT_WITH_MOVES
+    unrecorded = Moves.unrecorded(given.returns[: None if is_earlier_format else manifest.n_unrecorded])
+    restored = replace(given, recorded_moves=_continued_moves(unrecorded, given, np.arange(given.returns.shape[1])))
+    if manifest.data_hash != (restored.table_digest if is_earlier_format else restored.digest):
+        raise ChangedData(f"the data differ, and {damaged}, which would say where, is missing or damaged")
+    return restored
+
+
+def continued_data(folder: Path, manifest: Manifest, given: Dataset) -> Dataset:
+    """Give the folder's rows followed by the later ones of `given`, or raise ChangedData if they contradict it."""
+    if manifest.data_hash == given.digest:
+        return given
+    try:
+        stored = read_dataset(folder, manifest)
+    except UnreadableData as damaged:
+        return _restored(given, manifest, damaged)
+    return _continued(stored, given, manifest)
