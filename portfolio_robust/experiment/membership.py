@@ -11,7 +11,7 @@ from portfolio_robust.errors import ConfigError, listing, suggestion
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_asset_tables
-from portfolio_robust.returns.reading.names import Universe
+from portfolio_robust.returns.reading.names import AssetNames
 
 log = logging.getLogger(__name__)
 
@@ -41,18 +41,18 @@ def _warn_of_alike_classes(classes: Iterable[str], path: Path) -> None:
 
 def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
     """Read a row of classifications for each asset, from the first table that has most of these titles."""
-    universe = Universe(assets)
-    tables = read_asset_tables(FileOptions(path=str(path)), universe, titles)
+    asset_names = AssetNames(assets)
+    tables = read_asset_tables(FileOptions(path=str(path)), asset_names, titles)
     if not tables:
-        raise no_asset_found(path, universe)
+        raise no_asset_found(path, asset_names)
     table = max(tables, key=lambda own: (len(_columns(titles, own.cells)), own.assets.nunique()))
     written = table.cells[table.asset_column]
-    universe.announce(written, str(path))
+    asset_names.announce(written, str(path))
     if unlisted := [name for name in assets if name not in set(table.assets)]:
         near = [
             f" Is {text} meant for {name}?"
             for text in written[table.assets == ""]
-            if (name := universe.suggest(text)) in unlisted
+            if (name := asset_names.suggest(text)) in unlisted
         ]
         raise table.account.error(
             f"it lacks {listing(unlisted)}.{''.join(near[:3])} Add a row for each; an empty cell puts it in no group."

@@ -11,7 +11,7 @@ from portfolio_robust.returns.calendar import native_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import PERCENT, FileOptions
 from portfolio_robust.returns.reading.labelled import read_numbers_by_asset
-from portfolio_robust.returns.reading.names import Universe
+from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.source import Raw, read_raw
 
 _LARGEST_USUAL = 1.0  # a year, of the median forecast's size
@@ -32,8 +32,8 @@ def _decimals(values: pd.DataFrame, has_signs: bool, per_year: int, options: Fil
     return values
 
 
-def _dated(raw: Raw, universe: Universe) -> tuple[pd.DataFrame, str]:
-    values = universe.renamed(raw.panel.values, raw.account).dropna(how="all")
+def _dated(raw: Raw, asset_names: AssetNames) -> tuple[pd.DataFrame, str]:
+    values = asset_names.renamed(raw.panel.values, raw.account).dropna(how="all")
     frequency = raw.options.frequency or native_frequency(values.index, None, raw.account)
     if not raw.names_days:  # a row of 2020-01 is not known before that month is over
         values.index = values.index.to_period(FREQUENCIES[frequency].code).end_time.normalize()
@@ -44,17 +44,17 @@ def _dated(raw: Raw, universe: Universe) -> tuple[pd.DataFrame, str]:
 
 def read_forecasts(options: FileOptions, assets: pd.Index) -> tuple[pd.DataFrame, str] | pd.Series:
     """Give a dated table with its frequency, or else the returns a year by asset."""
-    universe = Universe(assets)
+    asset_names = AssetNames(assets)
     try:
-        raw, names = read_raw(options, lambda name: universe.match(name) is not None)
+        raw, names = read_raw(options, lambda name: asset_names.match(name) is not None)
     except DataError as error:
         raw, fault = None, error
     else:
         message = f"none of its columns ({listing(names)}) is among the assets. Name them as the data do."
         fault = Account(options.path).error(message)
     if raw is not None:
-        return _dated(raw, universe)
-    numbers = read_numbers_by_asset(options, universe, "return")
+        return _dated(raw, asset_names)
+    numbers = read_numbers_by_asset(options, asset_names, "return")
     if numbers is None:
         raise fault
     return _decimals(numbers[0].to_frame(), numbers[1], 1, options).iloc[:, 0]

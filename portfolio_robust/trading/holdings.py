@@ -11,7 +11,7 @@ import pandas as pd
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.reading.labelled import no_asset_found
-from portfolio_robust.returns.reading.names import Universe
+from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.positions import WEIGHT, Positions, read_positions
 
 _ROUNDED_WHOLE = 0.0101  # how far weights that were rounded may be from adding up to 1
@@ -34,8 +34,8 @@ class Holdings:
         if gone.empty:
             return []
         sold = listing(f"{name} ({weight:.1%})" for name, weight in gone.items())
-        universe = Universe(in_data)
-        close = {name: universe.suggest(name) for name in gone.index if name not in in_data}
+        asset_names = AssetNames(in_data)
+        close = {name: asset_names.suggest(name) for name in gone.index if name not in in_data}
         advice = "".join(f" For {name}: Did you mean '{other}'?" for name, other in close.items() if other)
         return [f"Not among the window's assets, so sold, and counted as cash in today's portfolio: {sold}.{advice}"]
 
@@ -45,15 +45,15 @@ class Holdings:
         return table.assign(trade=table["target"] - table["current"]).sort_values("trade", kind="stable")
 
 
-def _from_mapping(given: Any, universe: Universe, account: Account) -> Positions:
+def _from_mapping(given: Any, asset_names: AssetNames, account: Account) -> Positions:
     values = pd.to_numeric(pd.Series(given), errors="coerce").rename(str)
     if len(unclear := values[~np.isfinite(values)]):
         raise account.error(f"{unclear.index[0]} has no number. Give each a weight or an amount.")
-    is_cash = (values.index.str.casefold() == "cash") & ~values.index.isin(list(universe.names))
-    universe.announce(values.index[~is_cash], account.source)
-    amounts = values[~is_cash].groupby(lambda name: universe.match(name) or name, sort=False).sum()
-    if len(amounts) and not amounts.index.isin(list(universe.names)).any():
-        raise no_asset_found(account.source, universe)
+    is_cash = (values.index.str.casefold() == "cash") & ~values.index.isin(list(asset_names.names))
+    asset_names.announce(values.index[~is_cash], account.source)
+    amounts = values[~is_cash].groupby(lambda name: asset_names.match(name) or name, sort=False).sum()
+    if len(amounts) and not amounts.index.isin(list(asset_names.names)).any():
+        raise no_asset_found(account.source, asset_names)
     return Positions(amounts, float(values[is_cash].sum()), "money", pd.Series(dtype=float), "the given amounts")
 
 
@@ -80,13 +80,13 @@ def read_holdings(
     given: Any, assets: pd.Index, *, column: str | None = None, table: int | None = None, may_hold_cash: bool = False
 ) -> Holdings:
     """Read a file, or weights or amounts by asset. With `may_hold_cash`, what weights leave of 100% is cash."""
-    universe = Universe(assets)
+    asset_names = AssetNames(assets)
     if isinstance(given, str | PathLike):
         account = Account(fspath(given))
-        positions = read_positions(account.source, universe, column, table)
+        positions = read_positions(account.source, asset_names, column, table)
     else:
         account = Account("holdings")
-        positions = _from_mapping(given, universe, account)
+        positions = _from_mapping(given, asset_names, account)
     whole, is_money = _whole(positions, may_hold_cash, account)
     weights = positions.amounts[positions.amounts != 0] / whole
     sizes = weights.abs()

@@ -20,7 +20,7 @@ from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.dates import WRITTEN, date_shape
 from portfolio_robust.returns.reading.formats import read_bytes, read_grids
 from portfolio_robust.returns.reading.grid import Grid
-from portfolio_robust.returns.reading.names import Universe
+from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.numbers import Numbers, is_value, looks_numeric, parse_numbers
 from portfolio_robust.returns.reading.vocabulary import MISSING_PATTERN, plain
 
@@ -73,13 +73,13 @@ def is_blank(text: str) -> bool:
 
 
 class _Sheet:
-    def __init__(self, grid: Grid, universe: Universe, titles: Collection[str]) -> None:
+    def __init__(self, grid: Grid, asset_names: AssetNames, titles: Collection[str]) -> None:
         self.grid, self.titles = grid, {plain(title) for title in titles}
         self.texts: np.ndarray = np.array([grid.texts(row) for row in range(len(grid.cells))], object).reshape(
             grid.cells.shape
         )
         distinct = set(self.texts.ravel())
-        self.assets = self._mapped({text: universe.match(text) or "" for text in distinct}, object)
+        self.assets = self._mapped({text: asset_names.match(text) or "" for text in distinct}, object)
         self.is_number = self._mapped({text: is_number(text) for text in distinct}, bool)
         self.is_word = (
             self._mapped({text: bool(text) and not is_value(text) for text in distinct}, bool) & ~self.is_number
@@ -162,7 +162,7 @@ def _n_matched(tables: list[AssetTable]) -> int:
     return len({asset for table in tables for asset in table.assets} - {""})
 
 
-def read_asset_tables(options: FileOptions, universe: Universe, titles: Collection[str] = ()) -> list[AssetTable]:
+def read_asset_tables(options: FileOptions, asset_names: AssetNames, titles: Collection[str] = ()) -> list[AssetTable]:
     """Find the tables of a file that name assets, on all its sheets. `titles` are some that a header is to have."""
     data = read_bytes(Path(options.path), Account(options.path))
 
@@ -171,7 +171,9 @@ def read_asset_tables(options: FileOptions, universe: Universe, titles: Collecti
         found: list[AssetTable] = []
         for grid in read_grids(data, options, account):
             facts = {"format": account.facts.get("format", "")}
-            found += _Sheet(grid, universe, titles).tables(options, Account(options.path, facts, sheet=account.sheet))
+            found += _Sheet(grid, asset_names, titles).tables(
+                options, Account(options.path, facts, sheet=account.sheet)
+            )
         return found, account
 
     found, account = tables(options)
@@ -185,9 +187,9 @@ def read_asset_tables(options: FileOptions, universe: Universe, titles: Collecti
     return found
 
 
-def no_asset_found(path: object, universe: Universe) -> DataError:
+def no_asset_found(path: object, asset_names: AssetNames) -> DataError:
     return Account(str(path)).error(
-        f"no column of it names any asset of the data ({listing(universe.names)}), with a value beside it. Use the "
+        f"no column of it names any asset of the data ({listing(asset_names.names)}), with a value beside it. Use the "
         "data's names for the assets."
     )
 
@@ -197,9 +199,9 @@ def _is_dated(table: AssetTable) -> bool:
     return any(shape and shape.strength >= WRITTEN for shape in shapes)
 
 
-def read_numbers_by_asset(options: FileOptions, universe: Universe, word: str) -> tuple[pd.Series, bool] | None:
+def read_numbers_by_asset(options: FileOptions, asset_names: AssetNames, word: str) -> tuple[pd.Series, bool] | None:
     """Read one number for each asset, and whether they have percent signs. The pattern `word` picks among columns."""
-    table = next((table for table in read_asset_tables(options, universe) if table.number_columns), None)
+    table = next((table for table in read_asset_tables(options, asset_names) if table.number_columns), None)
     if table is None or (_is_dated(table) and table.assets[table.assets != ""].duplicated().any()):
         return None
     columns = table.number_columns
@@ -216,5 +218,5 @@ def read_numbers_by_asset(options: FileOptions, universe: Universe, word: str) -
     numbers = pd.Series(values, table.assets.to_numpy())[(table.assets != "").to_numpy()].dropna()
     if (spread := numbers.groupby(level=0).nunique()).max() > 1:
         raise table.account.error(f"'{spread.idxmax()}' comes twice, with different values. Remove one.")
-    universe.announce(table.cells[table.asset_column], options.path)
+    asset_names.announce(table.cells[table.asset_column], options.path)
     return numbers.groupby(level=0, sort=False).first(), has_signs

@@ -22,7 +22,7 @@ def _spelling(name: str) -> str:
     return "".join(parts) if len(parts) == 2 and len(parts[1]) == 1 else "-".join(parts)
 
 
-class Universe:
+class AssetNames:
     def __init__(self, assets: Iterable[str]) -> None:
         self.names = dict.fromkeys(assets)
         self._by_spelling: dict[str, list[str]] = defaultdict(list)

@@ -12,7 +12,7 @@ from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading import vocabulary as words
 from portfolio_robust.returns.reading.labelled import AssetTable, is_blank, no_asset_found, read_asset_tables
-from portfolio_robust.returns.reading.names import Universe
+from portfolio_robust.returns.reading.names import AssetNames
 
 WEIGHT, MARKET_VALUE, VALUE, AMOUNT, UNKNOWN = "weight", "market value", "value", "amount", "unknown"
 _COST, _QUANTITY, _OTHER = "cost", "quantity", "other"
@@ -226,16 +226,18 @@ def _chosen_tables(tables: list[AssetTable], column: str | None, number: int | N
     return chosen
 
 
-def read_positions(path: str, universe: Universe, column: str | None = None, number: int | None = None) -> Positions:
+def read_positions(
+    path: str, asset_names: AssetNames, column: str | None = None, number: int | None = None
+) -> Positions:
     """Read the amounts by asset, with lots and accounts added up, from that column and table if they are given."""
-    tables = [table for table in read_asset_tables(FileOptions(path=path), universe) if table.number_columns]
+    tables = [table for table in read_asset_tables(FileOptions(path=path), asset_names) if table.number_columns]
     if not tables:
-        raise no_asset_found(path, universe)
+        raise no_asset_found(path, asset_names)
     chosen = _chosen_tables(tables, column, number)
     if others := [table.cells.index[0] for table in tables if table not in chosen]:
         log.info("%s: passed over the table(s) at %s.", path, listing(others))
     for table in chosen:
-        universe.announce(table.cells[table.asset_column], path)
+        asset_names.announce(table.cells[table.asset_column], path)
     parts = [_positions(table, column) for table in chosen]
     if len({part.unit for part in parts}) > 1:
         raise chosen[0].account.error("its tables mix weights and money. Choose one with --holdings-table.")
