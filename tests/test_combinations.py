@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,9 +46,24 @@ MEANS = {"a0": 0.03, "a1": 0.09, "a2": 0.05, "a3": 0.12, "a4": 0.07}
 
 
 class Experiment(NamedTuple):
-    table: pd.DataFrame  # with the benchmark and the rates
+    table: pd.DataFrame  # of prices, with the benchmark's and the rates
+    members: pd.DataFrame
     config: dict
     entrant: dict
+
+    @property
+    def returns(self):
+        prices, fill = self.table.where(self.table > 0), self.config["data"]["fill_gaps"]
+        prices = prices.ffill(limit=fill) if fill else prices
+        return (prices / prices.shift() - 1)[1:]
+
+    @property
+    def decided(self):
+        """The rows of prices on which windows end."""
+        step = self.config["window"]["step"]
+        if step == "quarter":
+            return [row for row in range(SIZE, len(self.table) - 1) if self.table.index[row].month % 3 == 0]
+        return list(range(SIZE, len(self.table) - 1, step))
 
 
 def experiments(seed):
@@ -57,12 +73,19 @@ def experiments(seed):
     def one(*choices):
         return choices[rng.integers(len(choices))]
 
-    table = made_up_returns(SIZE + 6, 6, seed).rename(columns={"a5": "index"})
+    table = 50 * (1 + made_up_returns(SIZE + 8, 6, seed).rename(columns={"a5": "index"})).cumprod()
     table["RF"] = rng.uniform(0, 0.004, len(table)).round(5)
-    table.iloc[one(slice(0), slice(2), slice(SIZE + 2, None)), 4] = np.nan  # a late listing, or a delisting
+    members = pd.DataFrame(1, table.index, NAMES)
+    for asset in (1, 4):  # the limits can do without these two
+        when = SIZE + one(1, 2, 3)
+        late_listing, halt, end = slice(2), slice(when, when + one(1, 3)), slice(when, None)
+        table.iloc[one(slice(0), late_listing, halt, halt, end, end), asset] = one(np.nan, np.nan, 0)
+        members.iloc[one(slice(0), slice(0), slice(when), slice(when, None)), asset] = 0
     measure = one("volatility", *MEASURES)
     data = {"benchmark": "index" if measure == "tracking_error" else one(None, "index")}
     data |= {"assets": NAMES, "risk_free": one(None, 0.02, "RF"), "borrow_fee": one(None, 0.01)}
+    data |= {"risk_free_as": "decimal_returns", "universe": "members.csv"}
+    data |= {"fill_gaps": one(0, 2), "delisting_return": one(None, -0.3)}
     name = one(*ALGORITHMS)
     entrant = {"name": name, "label": "it", "operators": one("paper", "sparse"), "mean": one("sample", "sample", MEANS)}
     entrant |= {"covariance": one("sample", "sample", "mine.py:halved"), "volatility": one("window", "filtered")}
@@ -73,16 +96,17 @@ def experiments(seed):
         "risk": measure,
         "risk_level": LEVEL,
         "constraints": one(*LIMITS),
-        "window": {"size": SIZE, "step": one(2, 3)},
+        "window": {"size": SIZE, "step": one(2, 3, "quarter")},
         "modes": one("standard", "resampled", "timestamped"),
         "trading": one("none", {"horizon": HORIZON}, {"horizon": HORIZON, "max_turnover": 0.3}),
-        "backtest": {"cost_bps": one(20, {"default": 10, "a1": 50})} | one({}, {"target_volatility": 0.1}),
+        "backtest": {"cost_bps": one(20, {"default": 10, "a1": 50}), "lag": one(0, 1, 3)}
+        | one({}, {"target_volatility": 0.1}),
         "metrics": one("none", {"scenarios": 10, "worst": 2}),
         "population": 8,
         "generations": 3,
         "seeds": 1,
     }
-    return Experiment(table, config, entrant)
+    return Experiment(table, members, config, entrant)
 
 
 def funding(experiment):
@@ -95,9 +119,12 @@ def funding(experiment):
 
 def forecasts(experiment, end, weights):
     """Give the risk and the expected return of each row, on the window before that period."""
-    table, config, entrant = experiment
+    prices, members, config, entrant = experiment
+    table = experiment.returns
     rates, fee = funding(experiment)
-    window = table[NAMES][end - SIZE : end].dropna(axis=1)
+    rates = rates[1:]
+    is_worthless = prices[NAMES][: end + 1].ffill().iloc[-1] == 0
+    window = table[NAMES][end - SIZE : end].loc[:, (members.iloc[end] == 1) & ~is_worthless].dropna(axis=1)
     assert not weights[:, ~np.isin(NAMES, window.columns)].any()
     weights = weights[:, np.isin(NAMES, window.columns)]
     returns = window.to_numpy() + rates[end - 1] - rates[end - SIZE : end].mean()
@@ -126,27 +153,41 @@ def weights_of(frame):
     return frame.reindex(columns=[f"weight_{name}" for name in NAMES], fill_value=0.0).to_numpy()
 
 
+def picks_of(fronts, weights, dates):
+    """Find the stored portfolio that each rebalance is to. The ledger's lacks an asset that has ended."""
+    picks = []
+    for date in dates:
+        front, held = fronts[fronts["date"] == date], weights_of(weights.loc[[date]])[0]
+        front = weights_of(front[front["picked"]] if "picked" in front else front)
+        picks.append(front[np.abs((front - held) * (held != 0)).sum(axis=1).argmin()])
+    return np.array(picks)
+
+
 def check_run(experiment, out):
-    table, config, entrant = experiment
-    limits, step = pr.Constraints(**config["constraints"]), config["window"]["step"]
+    table, _, config, entrant = experiment
+    limits, decided, lag = pr.Constraints(**config["constraints"]), experiment.decided, config["backtest"]["lag"]
     fronts = pd.read_parquet(out / "fronts")
     assert_within_mandate(weights_of(fronts), limits, NAMES)
     for date, front in fronts.groupby("date"):
-        expected = forecasts(experiment, table.index.get_loc(date), weights_of(front))
+        expected = forecasts(experiment, table.index.get_loc(date) - 1, weights_of(front))
         np.testing.assert_allclose(front[["risk", "expected_return"]].T, expected, atol=1e-10)
     assert (fronts["validated_return"].notna() == (entrant["folds"] and config["trading"] == "none")).all()
     assert np.isfinite(pr.stats(out)["forecasts"]["earned_return"]).all()
 
     backtest = pr.backtest(out)
-    picks = weights_of(backtest.weights.query("algorithm == 'it'"))[::step]
+    picks = picks_of(
+        fronts, pr.backtest(out, lag=0).weights.query("algorithm == 'it'"), table.index[np.add(decided, 1)]
+    )
     costs = config["backtest"]["cost_bps"]
     costs = np.array([costs.get(name, 10) if isinstance(costs, dict) else costs for name in NAMES]) / 1e4
     rates, fee = funding(experiment)
-    net, held = naive.ledger(picks, table[NAMES].to_numpy()[SIZE:], step, costs, rates[SIZE:], fee)
+    prices, last_return = table[NAMES].to_numpy(), config["data"]["delisting_return"] or 0
+    net = naive.ledger(dict(zip(decided, picks, strict=True)), prices, costs, rates, fee, lag, 2, last_return)
     np.testing.assert_allclose(backtest.returns.iloc[:, 0], net, rtol=0, atol=1e-12)
     if config["trading"] != "none":
         picked = fronts[fronts["picked"]].sort_values("date")
-        np.testing.assert_array_equal(weights_of(picked), picks)
+        spans = zip(picks, pairwise(decided), strict=False)
+        held = np.array([0 * picks[0], *(naive.planned_from(pick, prices, rates, fee, *span) for pick, span in spans)])
         np.testing.assert_allclose(picked["turnover"], list(map(naive.turnover, picks, held)), atol=1e-12)
         charges = np.r_[0, (np.abs(picks - held) @ costs)[1:] / HORIZON]
         np.testing.assert_allclose(picked["net_return"], picked["expected_return"] - charges, atol=1e-12)
@@ -157,7 +198,7 @@ def check_run(experiment, out):
 
 
 def check_frontier(experiment, held):
-    table, config, entrant = experiment
+    table, _, config, entrant = experiment
     options = {key: config[key] for key in ("risk", "risk_level", "constraints", "population", "generations", "seeds")}
     options |= {key: entrant[key] for key in ("operators", "mean", "covariance", "volatility", "half_life", "folds")}
     if config["trading"] != "none":
@@ -166,7 +207,7 @@ def check_frontier(experiment, held):
         table, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
     )
     assert_within_mandate(weights_of(front), pr.Constraints(**config["constraints"]), NAMES)
-    risk, expected = forecasts(experiment, len(table), weights_of(front))
+    risk, expected = forecasts(experiment, len(table) - 1, weights_of(front))
     scale = 12**0.5 if config["risk"] in ("volatility", "semi_deviation", "tracking_error") else 1
     np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-9)
     if config["trading"] != "none":
@@ -181,5 +222,6 @@ def test_features_in_combination_agree_with_naive_code(half, seed):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         Path("mine.py").write_text(CODE)
+        experiment.members.to_csv("members.csv")
         pr.run(experiment.config | {"algorithms": [experiment.entrant]}, "out", returns=experiment.table, jobs=1)
         check_frontier(experiment, check_run(experiment, Path("out")))

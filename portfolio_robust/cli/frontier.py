@@ -106,6 +106,7 @@ def frontier(
             None,
             [
                 data.risk_free if isinstance(data.risk_free, str) else None,
+                data.universe.path if data.universe else None,
                 *map(given.get, ("holdings", "prices", "mean")),
             ],
         ),

@@ -29,6 +29,7 @@ _READING = {
     "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
     "risk_free_as": ("KIND", "That column is percent-yields, decimal-yields, percent-returns or decimal-returns."),
     "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
+    "universe": ("FILE", "Which assets may be held on each date, such as an index's history."),
     "delisting_return": ("RATE", "What an asset earns when its prices end, such as -30%. [default: 0]"),
     "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%Y."),
     "decimal": ("MARK", "point or comma."),

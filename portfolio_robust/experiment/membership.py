@@ -7,11 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from portfolio_robust.errors import ConfigError, listing, suggestion
+from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.returns.options import FileOptions
-from portfolio_robust.returns.reading.labelled import no_asset_found, read_asset_tables
+from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.options import FileOptions, UniverseFile
+from portfolio_robust.returns.reading.dates import date_shape
+from portfolio_robust.returns.reading.labelled import AssetTable, no_asset_found, read_asset_tables
+from portfolio_robust.returns.reading.members import read_members
 from portfolio_robust.returns.reading.names import AssetNames
+from portfolio_robust.returns.reading.vocabulary import SPELL_END, plain
 
 log = logging.getLogger(__name__)
 
@@ -39,13 +43,34 @@ def _warn_of_alike_classes(classes: Iterable[str], path: Path) -> None:
             log.warning(f"{path}: '{first}' and '{value}' are two classes. If they are one, write them alike.")
 
 
+def _has_periods(table: AssetTable) -> bool:
+    """Tell whether rows hold for a time only. One date for each asset, as of its listing, does not say so."""
+    has_ends = any(SPELL_END.search(plain(title)) and table.cells[title].map(date_shape).any() for title in table.cells)
+    return has_ends or bool(table.assets[table.assets != ""].duplicated().any())
+
+
+def _refuse_history(path: Path, asset_names: AssetNames) -> None:
+    """Refuse a file that reads as a universe, since classes have no dates."""
+    try:
+        read_members(UniverseFile(path=str(path)), asset_names, Account(str(path)))
+    except DataError:
+        return
+    raise ConfigError(
+        f"constraints.membership: {path} has dates, and this key is for classes that never change, such as sectors. "
+        "Give an index's history as data.universe. For classes, keep a row per asset without the dates."
+    )
+
+
 def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
     """Read a row of classifications for each asset, from the first table that has most of these titles."""
     asset_names = AssetNames(assets)
     tables = read_asset_tables(FileOptions(path=str(path)), asset_names, titles)
     if not tables:
+        _refuse_history(path, asset_names)
         raise no_asset_found(path, asset_names)
     table = max(tables, key=lambda own: (len(_columns(titles, own.cells)), own.assets.nunique()))
+    if not _columns(titles, table.cells) or _has_periods(table):
+        _refuse_history(path, asset_names)
     written = table.cells[table.asset_column]
     asset_names.announce(written, str(path))
     if unlisted := [name for name in assets if name not in set(table.assets)]:

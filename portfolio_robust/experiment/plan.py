@@ -81,12 +81,14 @@ class Plan:
         returns, size = self.dataset.returns, self.config.window.size
         make_region(self.config.constraints, tuple(returns.columns))
         self._check_benchmark()
+        self._check_universe()
         ends = np.array(self.ends)
         present = self.dataset.takes_part(self.ends, size)
         counts = present.sum(axis=1)
         self._check_windows_feasible(present)
         if counts.min() < returns.shape[1]:
-            log.info("A window takes the assets that have the whole of it: %d to %d.", counts.min(), counts.max())
+            noun = "assets" if self.dataset.members is None else "members"
+            log.info("A window takes the %s that have the whole of it: %d to %d.", noun, counts.min(), counts.max())
         self._warn_of_gaps(present)
         is_unpriced = returns.isna().to_numpy()[ends] & (self.dataset.moves.states[ends] != DELISTED)
         windows, assets = np.nonzero(present & is_unpriced)
@@ -142,6 +144,16 @@ class Plan:
                     f"{name} is {first:,} × {second:,}, over the limit of {MOST_ARRAY_CELLS:,}. Lower one."
                 )
 
+    def _check_universe(self) -> None:
+        if self.dataset.members is None:
+            return
+        first = int(self.dataset.members.any(axis=1).argmax())
+        if first >= self.ends[0]:
+            raise DataError(
+                f"data.universe: it has no members before {self.day(first)}, and the first window ends on "
+                f"{self.day(self.ends[0] - 1)}. Set data.start to {self.day(first + 1 - self.config.window.size)}."
+            )
+
     def _check_benchmark(self) -> None:
         if self.config.measure.is_relative and self.dataset.benchmark is not None:
             used = self.dataset.benchmark.iloc[: self.ends[-1] + 1]
@@ -167,8 +179,9 @@ class Plan:
         if failing := [
             (end, faults[kind]) for end, kind in zip(self.ends, kinds.ravel(), strict=True) if kind in faults
         ]:
+            noun = "assets" if self.dataset.members is None else "members of data.universe"
             raise InfeasibleError(
-                f"too few assets have the whole window for {listing(self.day(end) for end, _ in failing)}. Move "
+                f"too few {noun} have the whole window for {listing(self.day(end) for end, _ in failing)}. Move "
                 f"data.start or data.end, shorten window.size, or change the {failing[0][1]}"
             )
 

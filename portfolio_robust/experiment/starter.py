@@ -160,6 +160,9 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
     data |= dataset.chosen
     if isinstance(settings.risk_free, str) and os.path.isfile(settings.risk_free):  # noqa: PTH113
         data["risk_free"] = _relative(settings.risk_free, folder)
+    if settings.universe:
+        universe = settings.universe.model_dump(exclude_none=True) | {"path": _relative(settings.universe.path, folder)}
+        data["universe"] = universe if len(universe) > 1 else universe["path"]
     data |= {"start": iso(returns.index[first])} if first else {}
     data |= {"end": iso(returns.index[last])} if last < len(returns) - 1 else {}
     summaries = {str(Path(account.source)): f"  # {account.summary}" for account in dataset.accounts}
@@ -175,7 +178,8 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
         *files,
         *(f"  {key}: {_flow(value)}" for key, value in data.items()),
         "  # Other keys: start, end, assets, kind (returns or prices), unit (decimal or percent), date_format,",
-        "  # and risk_free (a rate, a column or builtin:bills), which cash earns.",
+        "  # and risk_free (a rate, a column or builtin:bills), which cash earns. For stocks: universe (a file of an",
+        "  # index's history) and delisting_return (what an asset earns when its prices end, such as -30%).",
         "",
         "# Periods to estimate from, and periods from one window to the next. Add count: 12 for a quick try.",
         "# To rebalance at month ends, set step: month. There are also week, quarter and year.",
@@ -198,7 +202,7 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
         "#   folds: 10             # also store cross-validated returns: up to 11 times the computing",
         "",
         "# Defaults for `backtest` and `report`.",
-        "backtest: {rule: max_sharpe, cost_bps: 10, risk_free: 0%}",
+        "backtest: {rule: max_sharpe, cost_bps: 10, risk_free: 0%}  # add lag: 1 to trade a period later",
         "",
         "# Each search above starts afresh, blind to costs. With `trading` it starts from what the last pick has",
         "# drifted to, and plans with costs. The rule of `backtest` then picks during the run, so choose it first.",

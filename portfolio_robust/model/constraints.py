@@ -121,7 +121,7 @@ class Constraints(Section):
         if not (self.assets or self.groups):
             return self
         if lacking := [name for name, own in self.assets.items() if own.required and name not in present]:
-            message = f"{lacking[0]} is required, and lacks part of the window. Remove `required`."
+            message = f"{lacking[0]} is required, but lacks part of the window or may not be held. Remove `required`."
             raise InfeasibleError(f"constraints: {message}")
         groups = {
             name: group.model_copy(update={"assets": tuple(a for a in group.assets or () if a in present)})

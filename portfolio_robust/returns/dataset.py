@@ -36,13 +36,14 @@ class Dataset:
     last_prices: pd.DataFrame | None = None  # `price` and `date`, of the assets that came as prices
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
+    members: pd.DataFrame | None = None  # of the universe, as flags on the same dates; not all of them have data
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As plain arrays, since a pickled DataFrame may not load under a worker's version of pandas."""
         benchmark = None if self.benchmark is None else self.benchmark.name
         days = self.returns.index.strftime("%Y-%m-%d").tolist()
-        tables = {"table": self.table, "rates": self.rates}
+        tables = {"table": self.table, "rates": self.rates, "members": self.members}
         arrays = {key: (own.to_numpy(), own.columns.tolist()) for key, own in tables.items() if own is not None}
         plain = {key: getattr(self, key) for key in ("borrow_fee", "recorded_moves", "delisting_return")}
         return _rebuilt, (days, arrays, plain, self.frequency, benchmark, self.given_per_year)
@@ -75,10 +76,17 @@ class Dataset:
         """What the assets earned. Without a record of that, it is their returns."""
         return self.recorded_moves or Moves.of_returns(self.returns)
 
+    @property
+    def is_member(self) -> NDArray[np.bool_]:
+        """Mark `[period, asset]` where the asset is in the universe. Without one, all are."""
+        if self.members is None:
+            return np.ones(self.returns.shape, bool)
+        return self.members.reindex(columns=self.returns.columns, fill_value=False).to_numpy(bool)
+
     @cached_property
     def may_be_held(self) -> NDArray[np.bool_]:
         """Mark `[period, asset]` where a window that ends with that period may hold the asset."""
-        return self.moves.states == LISTED
+        return (self.moves.states == LISTED) & self.is_member
 
     def takes_part(self, ends: Sequence[int], size: int) -> NDArray[np.bool_]:
         """Mark `[window, asset]` for the assets of the windows before these rows."""
@@ -112,8 +120,8 @@ class Dataset:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all that results depend on. Where no asset halts or ends, it is that of the table."""
-        if self.moves.are_plain(self.returns):
+        """A hash of all that results depend on. Without halts, ends or a universe, it is that of the table."""
+        if self.members is None and self.moves.are_plain(self.returns):
             return self.table_digest
         further = _bytes_of(self.moves.changes) + self.moves.states.tobytes() + self.may_be_held.tobytes()
         return hashlib.sha256(self.table_digest.encode() + further).hexdigest()
@@ -132,7 +140,7 @@ class Dataset:
         """Log in brief how each file was read, and every warning."""
         for account in self.accounts:
             log.info("%s: %s", account.source, account.summary)
-            for choice in ("sheet", "tables", "missing", "delistings"):
+            for choice in ("sheet", "tables", "missing", "delistings", "spells", "members", "coverage"):
                 if choice in account.facts:
                     log.info("%s: %s", account.source, account.facts[choice])
         if self.frequency == DAILY:

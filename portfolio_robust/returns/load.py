@@ -23,6 +23,7 @@ from portfolio_robust.returns.rates import constant_rates, read_rates
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.spans import on_dates
+from portfolio_robust.returns.universe import coverage, read_universe
 
 
 def _join(sources: list[Source], frequency: str, usual_fill: int) -> pd.DataFrame:
@@ -142,6 +143,16 @@ def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -
     return replace(dataset, rates=rates, accounts=[*dataset.accounts, raw.account])
 
 
+def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
+    if settings.universe is None:
+        return dataset
+    members, account = read_universe(settings.universe, dataset.returns)
+    first = int(members.any(axis=1).argmax())
+    account.facts["coverage"] = coverage(members, dataset.returns, first, len(members) - 1)
+    warnings = [*dataset.warnings, *account.warnings]
+    return replace(dataset, members=members, accounts=[*dataset.accounts, account], warnings=warnings)
+
+
 def _last_prices(sources: list[Source], settings: DataSettings) -> pd.DataFrame | None:
     end = period_of(settings.end).end_time if settings.end else None
     tables = [last_quotes(source.values.loc[:end]) for source in sources if source.are_prices]
@@ -208,4 +219,4 @@ def load_returns(
         delisting_return=settings.delisting_return or 0.0,
         rounding=price_rounding(sources, dataset.returns, frequency),
     )
-    return _with_rates(dataset, settings, read)
+    return _with_universe(_with_rates(dataset, settings, read), settings)

@@ -93,19 +93,44 @@ Text = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Text, ...], ONE_OR_MORE, Field(min_length=1), AfterValidator(distinct)]
 
 
-class ReadingOptions(Section):
+class _TableOptions(Section):
+    """How to get at the cells and dates of any table."""
+
+    date_format: Text | None = None
+    separator: Annotated[str, AfterValidator(_separator)] | None = None
+    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    member: Text | None = None
+    sheet: Text | None = None
+
+
+def _with_path(given: Any) -> Any:
+    """Turn a path into the mapping that it is short for."""
+    given = {"path": given} if isinstance(given, str | PathLike) else given
+    has_path = isinstance(given, dict) and isinstance(given.get("path"), PathLike)
+    return given | {"path": fspath(given["path"])} if has_path else given
+
+
+class UniverseFile(_TableOptions):
+    path: Text
+    includes_end: bool | None = None  # whether an asset is still a member on the day that its spell ends
+
+    @property
+    def for_reading(self) -> "FileOptions":
+        return FileOptions(**self.model_dump(exclude={"includes_end"}))
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return _with_path(given)
+
+
+class ReadingOptions(_TableOptions):
     """How to read a file. Whatever is left out is inferred, or asked for."""
 
     kind: Annotated[str, one_of(KINDS, {"return": RETURNS, "price": PRICES})] | None = None
     unit: Annotated[str, one_of(UNITS, {"%": PERCENT})] | None = None
     frequency: Annotated[str, one_of(FREQUENCIES, {"yearly": ANNUAL})] | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
-    date_format: Text | None = None
     decimal: Annotated[str, BeforeValidator(_mark)] | None = None
-    separator: Annotated[str, AfterValidator(_separator)] | None = None
-    encoding: Annotated[str, AfterValidator(_codec)] | None = None
-    member: Text | None = None
-    sheet: Text | None = None
     table: Count | None = None
     date_column: Text | None = None
     id_column: Text | None = None
@@ -121,9 +146,7 @@ class FileOptions(ReadingOptions):
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        given = {"path": given} if isinstance(given, str | PathLike) else given
-        has_path = isinstance(given, dict) and isinstance(given.get("path"), PathLike)
-        return given | {"path": fspath(given["path"])} if has_path else given
+        return _with_path(given)
 
 
 class DataSettings(ReadingOptions):
@@ -138,6 +161,7 @@ class DataSettings(ReadingOptions):
     risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name)] | None = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
     borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
+    universe: UniverseFile | None = None  # which assets may be held, by date
     delisting_return: Annotated[Number, AfterValidator(_last_return)] | None = None  # where the data give none
 
     @classmethod
@@ -153,6 +177,8 @@ class DataSettings(ReadingOptions):
         update: dict[str, Any] = {"path": tuple(moved)}
         if isinstance(self.risk_free, str) and isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
             update["risk_free"] = str(folder / self.risk_free)
+        if self.universe and not self.universe.path.startswith("~/"):
+            update["universe"] = self.universe.model_copy(update={"path": str(folder / self.universe.path)})
         return self.model_copy(update=update)
 
     @property

@@ -115,8 +115,8 @@ def test_the_tables_and_the_page_show_trading_over_time(traded):
 def test_frontier_is_one_step_of_the_same_code(traded):
     picks = stored(traded[1], "fronts").query("algorithm == 'markowitz' and picked == True")
     weights, data = picks.filter(like="weight_").to_numpy(), table()
-    rates, fee = data["RF"].to_numpy()[24:], 1.01 ** (1 / 12) - 1
-    held = naive.ledger(weights, data.to_numpy()[24:, :5], 1, 0, rates, fee)[1][-1]
+    prices = (1 + data.iloc[:, :5]).cumprod().to_numpy()
+    held = naive.planned_from(weights[-2], prices, data["RF"].to_numpy(), 1.01 ** (1 / 12) - 1, 45, 46)
     options = {"window": 24, "population": 12, "risk_free": "RF", "borrow_fee": 0.01} | SETTINGS["constraints"]
     options |= SETTINGS["backtest"] | SETTINGS["trading"] | {"holdings": dict(zip(data, held, strict=False))}
     front = pr.frontier(data[:-1], algorithm="markowitz", **options)

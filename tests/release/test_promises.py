@@ -5,9 +5,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from portfolio_robust import PortfolioProblem
+from portfolio_robust import PortfolioProblem, backtest
 from tests.helpers import invoke, made_up_returns, stored
 from tests.release.surface import surface
 
@@ -76,3 +77,21 @@ def test_a_folder_of_format_3_opens_whole_and_goes_on_trading(tmp_path):
     fronts = stored(out, "fronts")
     picks = fronts[fronts["picked"] & (fronts["date"] > before["date"].max())]
     assert picks["turnover"].between(0, 0.3 + 1e-9).tolist() == [True, True]
+
+
+def test_a_folder_of_format_3_with_gaps_keeps_its_figures_and_takes_new_rows(tmp_path):
+    shutil.copytree(HERE / "format-3-gaps", tmp_path, dirs_exist_ok=True)
+    out, run = tmp_path / "out", ["run", tmp_path / "config.yaml", "--out", tmp_path / "out", "--jobs", 1]
+    released = pd.read_csv(tmp_path / "earned.csv", index_col="date")
+    for more, n_computed in (([], 0), (["--set", "window.count=9", "--set", "data.end=2002-11"], 4)):
+        held = backtest(out)
+        np.testing.assert_allclose(held.returns[:6], released, rtol=0, atol=1e-14)
+        assert "run the config into a new folder" in " ".join(held.tables["performance"].attrs["notes"])
+        resumed = invoke(*run, *more)
+        assert f"({n_computed} computed" in resumed.stdout
+        assert "up to 2002-09-30 a missing return stays 0" in resumed.stderr
+    (out / "moves.parquet").unlink()
+    assert "moves.parquet is missing or damaged" in invoke("backtest", out, code=2).stderr
+    invoke(*run, *more)
+    np.testing.assert_allclose(backtest(out).returns[:6], released, rtol=0, atol=1e-14)
+    assert len(backtest(out, lag=1).returns) == 10

@@ -18,6 +18,7 @@ from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
+from portfolio_robust.returns.universe import coverage
 from portfolio_robust.returns.windows import benchmark_part
 from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market, known_market
@@ -244,6 +245,8 @@ def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
             f"The run is unfinished. This uses the first {n_windows:,} of {len(study.planned_dates):,} windows, and "
             f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
         )
+    if plan.dataset.members is not None:
+        notes.append(coverage(plan.dataset.members, results.returns, schedule.ends[0] - 1, schedule.ends[-1] - 1))
     notes += _unrecorded_notes(results, schedule.rows, path)
     active, benchmark_notes = _active_returns(results, schedule.rows.start, path.returns)
     notes += benchmark_notes

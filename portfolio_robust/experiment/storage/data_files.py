@@ -13,7 +13,8 @@ from portfolio_robust.returns.moves import Moves
 
 RETURNS_FILE, RATES_FILE = "returns.parquet", "rates.parquet"
 MOVES_FILE, STATES_FILE = "moves.parquet", "states.parquet"
-DATA_FILES = RETURNS_FILE, RATES_FILE, MOVES_FILE, STATES_FILE
+UNIVERSE_FILE = "universe.parquet"
+DATA_FILES = RETURNS_FILE, RATES_FILE, MOVES_FILE, STATES_FILE, UNIVERSE_FILE
 
 
 class UnreadableData(Exception):
@@ -27,6 +28,7 @@ def encode_dataset(dataset: Dataset) -> dict[str, bytes]:
         RATES_FILE: dataset.rates,
         MOVES_FILE: dataset.labelled(dataset.moves.changes),
         STATES_FILE: dataset.labelled(dataset.moves.states),
+        UNIVERSE_FILE: dataset.members,
     }
     return {name: table.to_parquet() for name, table in tables.items() if table is not None}
 
@@ -55,6 +57,7 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
         dataset,
         recorded_moves=moves,
         rates=None if settings.risk_free is None else _read(folder / RATES_FILE, dates),
+        members=None if settings.universe is None else _read(folder / UNIVERSE_FILE, dates),
         borrow_fee=settings.borrow_fee or 0.0,
         delisting_return=settings.delisting_return or 0.0,
     )

@@ -20,6 +20,7 @@ from portfolio_robust.returns.windows import iso
 _MOST_REALIGNED = 0.3  # of a daily benchmark's returns: the Mondays, and the days around holidays
 _RATE_ROUNDING = LEAST_ROUNDING / 2  # a year
 _STATE_WORDS = {LISTED: "listed", WORTHLESS: "priced at 0", DELISTED: "delisted"}
+_MEMBER_WORDS = {True: "in it", False: "outside it"}
 
 log = logging.getLogger(__name__)
 
@@ -88,6 +89,9 @@ def _check_assets(stored: Dataset, given: Dataset) -> None:
     _refuse_first(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
     old, new = both(stored.moves.states, given.moves.states)
     _refuse_first((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
+    old, new = both(stored.is_member, given.is_member)
+    has_begun = stored.returns.notna().cummax().to_numpy()
+    _refuse_first((old != new).to_numpy() & has_begun, old, new, "data.universe differs", _MEMBER_WORDS)
 
 
 def _continued_benchmark(stored: Dataset, given: Dataset, manifest: Manifest) -> pd.Series | None:

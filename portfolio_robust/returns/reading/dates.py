@@ -26,6 +26,7 @@ _NUMERIC = re.compile(r"\d{1,4}\s*([-/. ])\s*\d\d?\s*\1\s*\d{1,4}\.?|\d{4}\s*[-/
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DECLARED_ORDERS = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd", **{o: o for o in _ORDER_NAMES}}
+_MONTH_STYLES = ("YYYYMM", "year and month", "year.month", "quarters")
 _USUAL_GAPS = ((1, 7), (3, 11), (25, 35), (85, 97), (358, 372))  # days between dates, from daily to annual
 _UNIX_TIME = re.compile(r"([3-9]\d{8}|[12]\d{9})(?:\d{3}|\d{6}|\d{9})?")  # in seconds, or finer
 _YEAR_DOT_MONTH = re.compile(r"((?:1[6-9]|2[0-2])\d\d)[.,](0?[1-9]|1[0-2])")
@@ -124,6 +125,12 @@ def date_shape(text: str) -> Shape | None:
     return Shape(WRITTEN, "numbers", numbers, ("dmy", "mdy") if lengths[2] == 4 else ("dmy", "mdy", "ymd"))
 
 
+def names_day(text: str) -> bool:
+    """Tell whether a date has a day, unlike 2020-01."""
+    style = shape.style if (shape := date_shape(text)) else ""
+    return not (style in _MONTH_STYLES or (style == "months by name" and len(re.findall(r"\d+", text)) < 2))
+
+
 def by_pattern(text: str, date_format: str | None) -> datetime.date | None:
     """The date, if `date_format` is a strptime pattern that the text follows."""
     if date_format and "%" in date_format:
@@ -164,9 +171,12 @@ def _odd_gaps(dates: list[datetime.date]) -> int:
 
 
 def parse_dates(
-    texts: list[str], date_format: str | None, place: Callable[[int], str], account: Account
+    texts: list[str], date_format: str | None, place: Callable[[int], str], account: Account, *, is_series: bool = True
 ) -> pd.DatetimeIndex:
-    """The calendar day of each of a column's distinct texts. Times of day and time zones are left aside."""
+    """The calendar day of each of a column's distinct texts. Times of day and time zones are left aside.
+
+    Only in a series does even spacing tell the order of day and month.
+    """
     texts = _spelled_out(texts)
     if date_format and "%" in date_format:
         dates = [by_pattern(text, date_format) for text in texts]
@@ -194,7 +204,7 @@ def parse_dates(
     if len({tuple(dates) for dates in valid.values()}) > 1:
         odd = {order: _odd_gaps(dates) for order, dates in valid.items()}
         order, runner_up = sorted(odd, key=odd.__getitem__)[:2]
-        if odd[runner_up] <= 3 * odd[order]:
+        if not is_series or odd[runner_up] <= 3 * odd[order]:
             index = next(i for i, (a, b) in enumerate(zip(valid[order], valid[runner_up], strict=True)) if a != b)
             raise account.error(
                 f"'{texts[index]}' can be {valid[order][index]} or {valid[runner_up][index]}, and the spacing "

@@ -14,7 +14,7 @@ from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
 from portfolio_robust.returns.options import BUILTIN, DECIMAL, PERCENT, PRICES, DataSettings, FileOptions, period_of
-from portfolio_robust.returns.reading.dates import date_shape
+from portfolio_robust.returns.reading.dates import names_day
 from portfolio_robust.returns.reading.formats import read_bytes, read_grids
 from portfolio_robust.returns.reading.grid import Grid, cell_text, frame_grid
 from portfolio_robust.returns.reading.layout import Layout, find_table
@@ -24,8 +24,6 @@ from portfolio_robust.returns.reading.screening import without_other_columns, wi
 from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
 from portfolio_robust.shipped import shipped_files
-
-_MONTH_STYLES = ("YYYYMM", "year and month", "year.month", "quarters")
 
 
 @dataclass(frozen=True)
@@ -159,9 +157,7 @@ def _open(options: FileOptions, frame: pd.DataFrame | None) -> tuple[Layout, str
 
 def _raw(layout: Layout, chosen: Selection, options: FileOptions, account: Account) -> Raw:
     text = cell_text(layout.grid.cells[layout.rows[0], layout.date_column])
-    style = shape.style if (shape := date_shape(text)) else ""
-    is_month = style in _MONTH_STYLES or (style == "months by name" and len(re.findall(r"\d+", text)) < 2)
-    return Raw(assemble(layout.grid, chosen, options, account), options, account, not is_month)
+    return Raw(assemble(layout.grid, chosen, options, account), options, account, names_day(text))
 
 
 def read_raw(options: FileOptions, wanted: Callable[[str], bool] = bool) -> tuple[Raw | None, list[str]]:

@@ -64,6 +64,17 @@ IDENTIFIERS = _words(
     security, code, asset, instrument, stock, fund, series, variable, name"""
 )
 
+# Titles and cells in files of an index's history. All but the last are matched as `plain` leaves them.
+SPELL_START = re.compile(r"start|begin|beg(dt|date)|^(valid|date|member)?from|added|join|entry|since|^in(date)?$|first")
+SPELL_END = re.compile(
+    r"^(mbr|valid|date|member)?(end|thru|through|until|to$|todate)|enddate|remov|delet|left|leav|exit|^out(date)?$|last"
+)
+MEMBERSHIP_CHANGE = re.compile(r"^(add|remov|delet|drop|join|leav|left|exit|entry|in$|out$)|(added|removed)$")
+INDEX_HEADERS = _words("index, index name, index id, index code, gvkeyx, indno, universe")
+STILL_OPEN = re.compile(
+    r"(?i)^(present|current|active|now|today|ongoing|open|2958465)$|^(9999|2262)\D?[01]\d\D?\d\d|\D9999$"
+)
+
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février febrero febbraio fevereiro februari",

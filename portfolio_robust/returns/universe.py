@@ -1,0 +1,63 @@
+"""The universe: which assets may be held on each of the data's dates."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.errors import listing
+from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.options import UniverseFile
+from portfolio_robust.returns.reading.members import Spells, as_options_of_universe, read_members
+from portfolio_robust.returns.reading.names import AssetNames
+from portfolio_robust.returns.windows import iso
+
+_OLD_SNAPSHOT = pd.Timedelta(days=400)  # longer than from one yearly review of an index to the next
+
+
+def _from_spells(spells: Spells, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    columns, tickers = pd.factorize(np.array(spells.tickers, object))
+    firsts = dates.searchsorted(spells.starts.fillna(dates[0]))
+    stops = dates.searchsorted(spells.last_days.fillna(dates[-1]), "right")
+    flags = np.zeros((len(dates), len(tickers)), bool)
+    for column, first, stop in zip(columns, firsts, stops, strict=True):
+        flags[first:stop, column] = True
+    return pd.DataFrame(flags, dates, tickers).drop(columns="", errors="ignore")
+
+
+def _from_snapshots(snapshots: pd.DataFrame, dates: pd.DatetimeIndex, account: Account) -> pd.DataFrame:
+    """A snapshot is valid from its date until the next."""
+    if dates[-1] - snapshots.index[-1] > _OLD_SNAPSHOT:
+        account.warn(f"its last date is {iso(snapshots.index[-1])}, whose members stay until {iso(dates[-1])}.")
+    return snapshots.reindex(dates, method="ffill", fill_value=False)
+
+
+def read_universe(file: UniverseFile, returns: pd.DataFrame) -> tuple[pd.DataFrame, Account]:
+    """Give flags by date and member, and how the file was read. Members without data have a column too."""
+    account, names, dates = Account(file.path), AssetNames(returns.columns), returns.index
+    found = read_members(file, names, account)
+    members = _from_spells(found, dates) if isinstance(found, Spells) else _from_snapshots(found, dates, account)
+    members = members.loc[:, members.any()]
+    assets = [names.match(ticker) or ticker for ticker in members]
+    if respelled := [f"{ticker} as {asset}" for ticker, asset in zip(members, assets, strict=True) if ticker != asset]:
+        account.warn(f"took {listing(respelled)}.")
+    members = members.T.groupby(np.array(assets, object), sort=False).any().T
+    if not members.columns.isin(returns.columns).any():
+        raise account.error(
+            f"no asset of the data is a member from {iso(dates[0])} to {iso(dates[-1])}. Check its dates."
+        )
+    account.warnings = [as_options_of_universe(warning) for warning in account.warnings]
+    account.summary = f"the universe, with {members.shape[1]:,} members in the data's span"
+    return members, account
+
+
+def coverage(members: pd.DataFrame, returns: pd.DataFrame, first: int, last: int) -> str:
+    """Say what share of the members have data in these two rows."""
+    parts, is_whole = [], True
+    for row in dict.fromkeys((first, last)):
+        own = members.columns[members.iloc[row]]
+        n_with_data = int(returns.iloc[row].reindex(own).count())
+        parts.append(
+            f"{n_with_data:,} of {len(own):,} ({n_with_data / max(len(own), 1):.0%}) on {iso(returns.index[row])}"
+        )
+        is_whole &= n_with_data == len(own)
+    bias = " Those without are often the ones that failed or were bought, so results have a survivors' bias."
+    return f"Members of the universe that have data: {', and '.join(parts)}." + bias * (not is_whole)
