@@ -55,6 +55,9 @@ def backtest(
     command = "" if tables else f"portfolio-robust report {quoted(folder)}"
     if not tables and output_format == "table":
         document.tables = [table for table in document.tables if table.key not in ON_REQUEST]
+    if "events" in tables and document.get("events") is None:
+        document.notes.append("No gap or delisting touched a holding.")
+        tables = tuple(key for key in tables if key != "events") or ("performance",)
     print_document(document if "all" in tables else document.only(tables), output_format, command=command)
     save_frame(returns, held.returns_frame())
     if weights:

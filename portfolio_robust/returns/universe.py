@@ -45,7 +45,11 @@ def read_universe(file: UniverseFile, returns: pd.DataFrame) -> tuple[pd.DataFra
             f"no asset of the data is a member from {iso(dates[0])} to {iso(dates[-1])}. Check its dates."
         )
     account.warnings = [as_options_of_universe(warning) for warning in account.warnings]
-    account.summary = f"the universe, with {members.shape[1]:,} members in the data's span"
+    n_outside = (~returns.columns.isin(members.columns)).sum()
+    account.summary = (
+        f"the universe, with {members.shape[1]:,} members in the data's span; {n_outside:,} of the data's assets are "
+        "never among them"
+    )
     return members, account
 
 

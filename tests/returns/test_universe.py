@@ -47,6 +47,7 @@ LAYOUTS = {
     "by month": "month,ticker\n" + rows("{:.7},{}\n"),
     "with a flag": "ticker,date,in_index\n" + rows("{1},{0},True\n") + "AA,2000-03-15,False\n",
     "ones and zeros": ONES,
+    "with remarks": ONES.replace("\n", ",checked\n").replace(",1,", ",1.0,"),
     "true and false": ONES.replace(",1", ",TRUE").replace(",0", ",FALSE").replace("date", ""),
 }
 

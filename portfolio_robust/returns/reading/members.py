@@ -22,9 +22,8 @@ from portfolio_robust.returns.reading.labelled import is_blank
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.vocabulary import plain
 
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), True) | dict.fromkeys(
-    ("0", "0.0", "0,0", "false", "no"), False
-)
+_ONE = re.compile(r"(?i)1([.,]0*)?(e\+?0+)?|true|yes")
+_FLAG = re.compile(rf"{_ONE.pattern}|0([.,]0*)?(e\+?0+)?|false|no")
 _MOST_HEADING_ROWS = 30
 _SAMPLE_ROWS = 2000
 _LEAST_CARRIED_OVER = 0.25  # of a snapshot's members, on average, into the next
@@ -114,7 +113,9 @@ class _Table:
         for column in self.columns:
             lone = {column.texts[code] for code in column.codes[is_note]}
             is_data = {
-                text for text in lone if text and (" " not in text or self.names.match(text) or self.is_date(text))
+                text
+                for text in lone
+                if plain(text) and (" " not in text or self.names.match(text) or self.is_date(text))
             }
             is_note &= ~column.flags(text in is_data for text in column.texts)
         self.keep(~is_note)
@@ -198,7 +199,10 @@ def _snapshot_dates(table: _Table, column: _Column) -> pd.DatetimeIndex:
 def _ones_and_zeros(table: _Table, dated: _Column, columns: list[_Column]) -> pd.DataFrame:
     flags: dict[str, np.ndarray | bool] = {}
     for column in (column for column in columns if column.title):
-        is_unclear = column.flags(not (text.casefold() in _FLAGS or is_blank(text)) for text in column.texts)
+        is_unclear = column.flags(not (_FLAG.fullmatch(text) or is_blank(text)) for text in column.texts)
+        if is_unclear.any() and not table.names.match(column.title):
+            table.account.warn(f"column '{column.title}' has other values than 1 and 0, and is left out.")
+            continue
         if is_unclear.any():
             text = column.texts[column.codes[is_unclear.argmax()]]
             message = f"'{text[:60]}' is neither 1 nor 0. Write 1 for a member, and 0 or nothing for any other."
@@ -213,7 +217,7 @@ def _ones_and_zeros(table: _Table, dated: _Column, columns: list[_Column]) -> pd
 
 
 def _flags_of(column: _Column) -> np.ndarray:
-    return column.flags(_FLAGS.get(text.casefold(), False) for text in column.texts)
+    return column.flags(bool(_ONE.fullmatch(text)) for text in column.texts)
 
 
 def _is_member(table: _Table, others: list[_Column]) -> np.ndarray:
@@ -221,7 +225,7 @@ def _is_member(table: _Table, others: list[_Column]) -> np.ndarray:
     flagging = [
         column
         for column in others
-        if any(column.texts) and all(text.casefold() in _FLAGS or not text for text in column.texts)
+        if any(column.texts) and all(_FLAG.fullmatch(text) or not text for text in column.texts)
     ]
     if len(flagging) > 1:
         titles = listing(f"'{column.title}'" for column in flagging)
@@ -264,7 +268,7 @@ def _members(table: _Table) -> Spells | pd.DataFrame | None:
     if not dated or not others or not len(table.rows):
         return None
     if any(table.names.match(column.title) for column in others) and not any(
-        table.assets_in(text for text in column.texts if text.casefold() not in _FLAGS) for column in others
+        table.assets_in(text for text in column.texts if not _FLAG.fullmatch(text)) for column in others
     ):
         return _ones_and_zeros(table, max(dated, key=lambda column: len(column.texts)), others)
 

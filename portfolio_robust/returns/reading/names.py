@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 
 def _spelling(name: str) -> str:
     """Give what BRK.B, BRK-B, BRK/B, brk b and BRKB have in common."""
-    parts = re.split(r"[\s./_-]+", name.casefold().strip("* "))
+    parts = re.split(r"[\s./_-]+", unicodedata.normalize("NFKC", name).casefold().strip("* ").rstrip("."))
     return "".join(parts) if len(parts) == 2 and len(parts[1]) == 1 else "-".join(parts)
 
 
