@@ -11,7 +11,7 @@ from portfolio_robust.errors import InputError, suggestion
 # How a column is shown. PERCENT is a share stored as 0.12; CHANGE is stored as a signed 12.0 already.
 TEXT, COUNT, NUMBER, RATIO, SIGNED = "text", "count", "number", "ratio", "signed"
 PERCENT, CHANGE, P_VALUE, FINE = "percent", "change", "p", "fine"
-FINE_PERCENT, MONEY = "fine percent", "money"
+FINE_PERCENT, MONEY, SHARES = "fine percent", "money", "shares"
 
 
 class Column(NamedTuple):

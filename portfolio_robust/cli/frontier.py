@@ -53,9 +53,10 @@ _TRADING = {
     "cost_bps": ("N", "Plan with this cost in basis points, or by asset: default=10,gold=30. [default: 0]"),
     "horizon": ("N", "The periods that a trade's cost is spread over. [default: 3]"),
     "max_turnover": ("SHARE", "Search only what so much turnover reaches from --holdings."),
-    "capital": ("AMOUNT", "The portfolio's worth, for orders in whole shares. [default: that of --holdings]"),
+    "cash": ("AMOUNT", "The cash beside --holdings, in place of any in the file; negative if it is borrowed."),
+    "capital": ("AMOUNT", "The portfolio's worth. Beside holdings in money, it makes a deposit or a withdrawal."),
     "prices": ("FILE", "The prices for the orders, by asset or by date. [default: the data's last]"),
-    "lot": ("N", "Orders are multiples of so many shares. [default: 1]"),
+    "lot": ("N", "Orders are multiples of so many shares, such as 100 or 0.001. [default: 1]"),
 }
 
 
@@ -65,7 +66,9 @@ _TRADING = {
 @options.section("Limits", options.text_options(_LIMITS))
 @options.section(
     "Trading and orders",
-    options.file_option("--holdings", "Today's portfolio: a broker's file, or a row per asset with its weight."),
+    options.file_option(
+        "--holdings", "Today's portfolio: a broker's file, or a row per asset with its quantity or weight."
+    ),
     options.text_options(_TRADING),
 )
 @options.section("Estimates", options.text_options(_ESTIMATES))

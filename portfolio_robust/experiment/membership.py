@@ -12,7 +12,7 @@ from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions, UniverseFile
 from portfolio_robust.returns.reading.dates import date_shape
-from portfolio_robust.returns.reading.labelled import AssetTable, no_asset_found, read_asset_tables
+from portfolio_robust.returns.reading.labelled import AssetTable, no_asset_found, read_tables
 from portfolio_robust.returns.reading.members import read_members
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.vocabulary import SPELL_END, plain
@@ -64,7 +64,7 @@ def _refuse_history(path: Path, asset_names: AssetNames) -> None:
 def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
     """Read a row of classifications for each asset, from the first table that has most of these titles."""
     asset_names = AssetNames(assets)
-    tables = read_asset_tables(FileOptions(path=str(path)), asset_names, titles)
+    tables = read_tables(FileOptions(path=str(path)), asset_names, titles).of_assets
     if not tables:
         _refuse_history(path, asset_names)
         raise no_asset_found(path, asset_names)

@@ -16,6 +16,7 @@ from portfolio_robust.analysis.table import (
     P_VALUE,
     PERCENT,
     RATIO,
+    SHARES,
     SIGNED,
     TEXT,
     Column,
@@ -32,6 +33,7 @@ _FORMATS = {
     FINE: "{:z.4f}",
     FINE_PERCENT: "{:z.2%}",
     MONEY: "{:z,.2f}",
+    SHARES: "{:z,.15g}",
 }
 
 

@@ -16,6 +16,7 @@ from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate, periods_per_year
 from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
+from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.windows import Window, latest_window, window_at
 
@@ -33,7 +34,7 @@ class Dataset:
     chosen: dict[str, Any] = field(default_factory=dict)  # settings that the user left to us
     rates: pd.DataFrame | None = None  # on the same dates; see `rates`
     borrow_fee: float = 0.0  # a year
-    last_prices: pd.DataFrame | None = None  # `price` and `date`, of the assets that came as prices
+    last_prices: Quotes = field(default_factory=Quotes.none)
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
     members: pd.DataFrame | None = None  # of the universe, as flags on the same dates; not all of them have data

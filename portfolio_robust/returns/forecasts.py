@@ -54,7 +54,7 @@ def read_forecasts(options: FileOptions, assets: pd.Index) -> tuple[pd.DataFrame
         fault = Account(options.path).error(message)
     if raw is not None:
         return _dated(raw, asset_names)
-    numbers = read_numbers_by_asset(options, asset_names, "return")
+    numbers = read_numbers_by_asset(options, asset_names, "return", lambda title: "return" in title.casefold())
     if numbers is None:
         raise fault
     return _decimals(numbers[0].to_frame(), numbers[1], 1, options).iloc[:, 0]

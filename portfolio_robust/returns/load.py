@@ -18,7 +18,7 @@ from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_gap, on_weekdays, weekdays_of_each
 from portfolio_robust.returns.moves import Moves, read_moves
 from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
-from portfolio_robust.returns.prices import last_quotes
+from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import constant_rates, read_rates
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
@@ -153,10 +153,9 @@ def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
     return replace(dataset, members=members, accounts=[*dataset.accounts, account], warnings=warnings)
 
 
-def _last_prices(sources: list[Source], settings: DataSettings) -> pd.DataFrame | None:
-    end = period_of(settings.end).end_time if settings.end else None
-    tables = [last_quotes(source.values.loc[:end]) for source in sources if source.are_prices]
-    return pd.concat(tables) if tables else None
+def _last_prices(sources: list[Source]) -> Quotes:
+    closes = [source.closes for source in sources if source.closes is not None and not source.closes.empty]
+    return Quotes.latest(pd.concat(closes, axis=1, sort=True), "the data's last") if closes else Quotes.none()
 
 
 def load_returns(
@@ -208,13 +207,12 @@ def load_returns(
     has_closures = settings.benchmark and frequency == DAILY
     warnings += table_warnings(returns, frequency, settings.benchmark if has_closures else None)
     accounts = [source.account for source in sources]
-    last_prices = _last_prices(sources, settings)
     dataset = replace(
         dataset,
         accounts=accounts,
         warnings=warnings,
         chosen=chosen,
-        last_prices=last_prices,
+        last_prices=_last_prices(sources),
         recorded_moves=read_moves(sources, dataset.returns, frequency),
         delisting_return=settings.delisting_return or 0.0,
         rounding=price_rounding(sources, dataset.returns, frequency),

@@ -1,46 +1,81 @@
-"""The prices at which orders are made."""
+"""The prices at which orders are made. They are traded ones, never adjusted or stale."""
 
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.errors import DataError
+from portfolio_robust.errors import DataError, listing
+from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset
 from portfolio_robust.returns.reading.names import AssetNames
-from portfolio_robust.returns.reading.source import read_raw
+from portfolio_robust.returns.reading.source import read_closes
+from portfolio_robust.returns.reading.titles import PRICE, role_of
+
+_LONG_WEEKEND = pd.Timedelta(days=4)  # a price that is older than the others by more than this is stale
 
 
-def last_quotes(prices: pd.DataFrame) -> pd.DataFrame:
-    """Give each asset's last `price`, and its `date`."""
-    prices = prices.dropna(axis=1, how="all")
-    rows = len(prices) - 1 - prices.notna().to_numpy()[::-1].argmax(axis=0) if len(prices) else np.empty(0, int)
-    last = prices.to_numpy()[rows, np.arange(len(rows))]
-    return pd.DataFrame({"price": last, "date": prices.index[rows]}, prices.columns)
+class Quotes(NamedTuple):
+    prices: pd.Series  # by asset
+    dates: pd.Series  # of each price; NaT where it has none
+    source: str  # completes "Prices are ..."
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def none(cls) -> "Quotes":
+        return cls.undated(pd.Series(dtype=float), "the data's last")
+
+    @classmethod
+    def undated(cls, prices: pd.Series, source: str) -> "Quotes":
+        return cls(prices, pd.Series(pd.NaT, prices.index, "datetime64[us]"), source)
+
+    @classmethod
+    def latest(cls, closes: pd.DataFrame, source: str) -> "Quotes":
+        """Give each asset's last price, unless that is 0 or stale."""
+        closes = closes.dropna(axis=1, how="all")
+        if closes.empty:
+            return cls.none()._replace(source=source)
+        dates = closes.notna()[::-1].idxmax()
+        prices = closes.ffill().iloc[-1]
+        is_usable = (dates >= dates.max() - _LONG_WEEKEND) & (prices > 0)
+        return cls(prices[is_usable], dates[is_usable], source)
+
+    def filled_from(self, other: "Quotes") -> "Quotes":
+        """Give these with the other's prices for the assets that they lack, and say so."""
+        lacking = other.prices.index.difference(self.prices.index, sort=False)
+        if self.prices.empty or lacking.empty:
+            return self if lacking.empty else other
+        note = f"For {listing(lacking)} they are {other.source}."
+        prices = pd.concat([self.prices, other.prices[lacking]])
+        return Quotes(prices, self.dates.reindex(prices.index), self.source, (*self.notes, note))
 
 
-def _from_file(path: str, asset_names: AssetNames) -> pd.DataFrame:
-    options = FileOptions(path=path)
+def _from_file(path: str, names: AssetNames) -> Quotes:
+    options, source = FileOptions(path=path), f"those of {path}"
     try:
-        raw = read_raw(options, lambda name: asset_names.match(name) is not None)[0]
+        closes = read_closes(options, lambda name: names.match(name) is not None)
     except DataError:  # a table without dates is as good
-        raw = None
-    if raw is not None:
-        return last_quotes(asset_names.renamed(raw.panel.values, raw.account))
-    numbers = read_numbers_by_asset(options, asset_names, "price|close|last$|kurs$|cours$|koers|precio|prezzo")
+        closes = None
+    if closes is not None and closes.empty:
+        raise DataError(f"--prices: {path} has adjusted prices only, at which nothing trades. Give the closes.")
+    if closes is not None:
+        return Quotes.latest(names.renamed(closes, Account(path)), source)
+    numbers = read_numbers_by_asset(
+        options, names, "price", lambda title: role_of(title) == PRICE and "adj" not in title.casefold()
+    )
     if numbers is None:
-        raise no_asset_found(path, asset_names)
-    return pd.DataFrame({"price": numbers[0], "date": pd.NaT})
+        raise no_asset_found(path, names)
+    return Quotes.undated(numbers[0], source)
 
 
-def read_prices(given: Any, assets: pd.Index) -> pd.DataFrame:
-    """Give `price` and `date` by asset, from a dated table, a file with a row per asset, or a mapping."""
+def read_prices(given: Any, assets: pd.Index) -> Quotes:
+    """Read prices from a dated table, a file with a row per asset, or a mapping."""
     if isinstance(given, str | PathLike):
         quotes = _from_file(fspath(given), AssetNames(assets))
     else:
-        quotes = pd.DataFrame({"price": pd.to_numeric(pd.Series(given), errors="coerce").rename(str), "date": pd.NaT})
-    if len(wrong := quotes.index[~(quotes["price"] > 0)]):
-        raise DataError(f"--prices: {wrong[0]} has the price {quotes['price'][wrong[0]]:g}. Give one above 0.")
+        quotes = Quotes.undated(pd.to_numeric(pd.Series(given), errors="coerce").rename(str).astype(float), "as given")
+    if len(wrong := quotes.prices[~(np.isfinite(quotes.prices) & (quotes.prices > 0))]):
+        raise DataError(f"--prices: {wrong.index[0]} has the price {wrong.iloc[0]:g}. Give one above 0.")
     return quotes

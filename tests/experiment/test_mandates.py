@@ -170,7 +170,8 @@ def test_trades_from_holdings_that_have_drifted_and_must_partly_be_sold(tmp_path
     [
         ("asset,weight\na0,0.5\na1,0.4\n", "add up to 90.0%"),
         ("asset,weight\na0,0.5\na1,half\n", "line 3: 'half' is not a number"),
-        ("asset,shares\na0,5\na1,7\n", "none is clearly weights or money"),
+        ("asset,holdings\na0,5\na1,7\n", "none is clearly weights or money"),
+        ("asset,shares\na0,5\na1,7\n", "no value and no price.*--prices"),
     ],
 )
 def test_unclear_holdings_are_refused(tmp_path, text, message):

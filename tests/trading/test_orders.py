@@ -1,4 +1,7 @@
+import re
+import tempfile
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import portfolio_robust as pr
 from portfolio_robust.trading.orders import round_orders
 from tests.helpers import invoke, made_up_returns
 
@@ -86,3 +90,93 @@ def test_orders_without_prices_or_capital_are_refused(options, message):
             "frontier", "builtin:asset-classes", "--algorithm", "markowitz", "--folds", 0, *options, code=2
         ).stderr
     )
+
+
+LAST = pd.Series([41.27, 250.5, 7.13, 88.0], ["a0", "a1", "a2", "a3"])
+FUNDS = [
+    {},
+    {"max_short": 0.5},
+    {"min_cash": -0.4, "max_cash": -0.4},
+    {"max_short": 0.3, "min_cash": 0.2, "max_cash": 0.2},
+]
+
+
+def history(seed=0):
+    prices = (1 + made_up_returns(30, 4, seed)).cumprod()
+    return prices / prices.iloc[-1] * LAST
+
+
+@settings(max_examples=24)
+@given(seed=st.integers(0, 10**6))
+def test_orders_carried_out_on_the_book_leave_what_was_printed(seed):
+    rng = np.random.default_rng(seed)
+
+    def one(*choices):
+        return choices[rng.integers(len(choices))]
+
+    lot, cost, limits = one(1, 10, 0.001), one(0, 0.005), one(*FUNDS) | {"max_assets": 3, "max_weight": 0.7}
+    held = (rng.uniform(one(-0.3, 0.1), 1, 4) * 20_000 / LAST).round(one(0, 3))
+    drift, cash = one(1, 1.08, 0.9), 30_000 - (held @ LAST).round(one(-2, 2))
+    book = pd.DataFrame({"Quantity": held, "Value": held * LAST * drift}).rename_axis("Symbol")
+    capital = one(None, None, 20_000, 50_000)
+    with tempfile.TemporaryDirectory() as folder:
+        book.to_csv(path := Path(folder, "held.csv"))
+        options = {"holdings": path, "cash": cash, "capital": capital, "lot": lot, "cost_bps": 1e4 * cost}
+        front = pr.frontier(history(seed), algorithm="markowitz", position=one(0, 1), constraints=limits, **options)
+    said = " ".join(front.attrs["notes"])
+    trades = pd.DataFrame(front.attrs["trades"]).set_index("asset").reindex(LAST.index, fill_value=0).astype(float)
+
+    worth = capital or held @ LAST + cash
+    after = held + trades["shares"]
+    paid = cost * trades["shares"].abs() @ LAST
+    left = worth - held @ LAST - trades["shares"] @ LAST - paid
+    weights = after * LAST / worth
+    assert f"Of {worth:,.2f}, the orders leave {left:z,.2f} in cash, after costs of {paid:,.2f}." in said
+    np.testing.assert_allclose(trades[["current", "after"]].T, [held * LAST / worth, weights], atol=1e-9)
+    np.testing.assert_allclose(trades["shares"] / lot, (trades["shares"] / lot).round(), atol=1e-6)
+    assert (after[(trades["target"] >= 0) & (held >= 0)] >= -1e-9).all()
+    assert left >= min(1 - trades["target"].sum(), 0) * worth - 1e-6
+    assert ((weights - trades["target"]).abs() <= (paid + lot * LAST.sum()) / worth + 1e-9).all()
+    assert ("from those in the holdings" in said) == (drift != 1)
+
+    sizes = weights[weights.abs() > 1e-12].abs()
+    broken = {f"min_weight 0.1 ({name} " for name in sizes.index[sizes < 0.1 - 1e-8]}
+    broken |= {f"max_weight 0.7 ({name} " for name in sizes.index[sizes > 0.7 + 1e-8]}
+    assert set(re.findall(r"m\w+_weight 0.\d \(\w+ ", said)) == broken
+    assert ("max_assets" in said) == (len(sizes) > 3)
+    assert ("max_short" in said) == (
+        -weights.clip(upper=0).sum() > limits.get("max_short", np.inf) + 1e-8
+    ) or "max_short" not in limits
+
+
+def orders(data, **options):
+    front = pr.frontier(data, algorithm="markowitz", folds=0, min_assets=3, rule="min_risk", **options)
+    return pd.DataFrame(front.attrs["trades"]).set_index("asset"), " ".join(front.attrs["notes"])
+
+
+def test_orders_are_priced_at_the_close_and_never_at_an_adjusted_one(tmp_path):
+    long = pd.concat({"close": history().stack(), "adj_close": 0.8 * history().stack()}, axis=1)
+    long.rename_axis(["date", "ticker"]).to_csv(both := tmp_path / "both.csv")
+    long[["adj_close"]].rename_axis(["date", "ticker"]).to_csv(adjusted := tmp_path / "adjusted.csv")
+    for data, options in ((both, {}), (adjusted, {"prices": both})):
+        trades = orders(data, capital=1e5, **options)[0]
+        np.testing.assert_allclose(trades["price"], LAST[trades.index])
+    with pytest.raises(pr.InputError, match=r"no price for .* traded"):
+        orders(adjusted, capital=1e5)
+    with pytest.raises(pr.InputError, match="adjusted prices only"):
+        orders(both, capital=1e5, prices=adjusted)
+
+
+def test_a_stale_price_gives_way_to_the_books_own_and_pence_to_pounds(tmp_path):
+    prices = 100 * history()
+    prices.iloc[-3:, 0] = np.nan
+    (held := tmp_path / "held.csv").write_text("Symbol,Quantity,Value\na0,1000,500\na1,100,25050\n")
+    trades, said = orders(prices, holdings=held)
+    np.testing.assert_allclose(trades["price"].sort_index(), [0.5, 250.5, 7.13, 88])
+    assert trades.loc["a0", ["shares", "amount"]].tolist() == [-1000, -500]
+    assert "100 times the book's own" in said
+
+    held.write_text("As of 2002-09-30\nSymbol,Quantity,Value\na1,100,28000\n")
+    trades, said = orders(history(), holdings=held)
+    assert "shares" not in trades
+    assert "they are older than the book" in said

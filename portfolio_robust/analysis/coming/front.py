@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import Repairs, repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
-from portfolio_robust.analysis.coming.orders import Orders, broken_limits, make_orders
+from portfolio_robust.analysis.coming.orders import Orders, broken_limits, lacking_prices, make_orders
 from portfolio_robust.analysis.coming.request import Request
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.experiment.config import Config
@@ -214,8 +214,8 @@ def _cost_note(picked: pd.Series, current: pd.Series, request: Request, period: 
 
 
 def _rounding_notes(orders: Orders, problem: PortfolioProblem, request: Request, per_year: int) -> list[str]:
-    rounded = _forecasts_of(problem, orders.weights, per_year)
-    weights = orders.weights.reindex(problem.assets, fill_value=0.0)
+    rounded = _forecasts_of(problem, orders.table["after"], per_year)
+    weights = orders.table["after"].reindex(problem.assets, fill_value=0.0)
     broken = broken_limits(weights, problem.constraints)
     if (
         problem.turnover
@@ -224,7 +224,7 @@ def _rounding_notes(orders: Orders, problem: PortfolioProblem, request: Request,
         broken.append(f"max_turnover {problem.turnover.most:g} (it is {turnover:.4g})")
     verdict = f"Rounding breaks {listing(broken, most=12)}." if broken else "Rounding breaks no limit."
     figures = f"a risk of {rounded['risk']:.2%} and a return of {rounded['expected_return']:.2%}"
-    return [f"In lots of {request.lot:,}, the portfolio has {figures}. {verdict}"]
+    return [f"In lots of {request.lot:,.10g}, the portfolio has {figures}. {verdict}"]
 
 
 def _with_trades(found: NextFront, problem: PortfolioProblem, request: Request, dataset: Dataset) -> NextFront:
@@ -237,11 +237,16 @@ def _with_trades(found: NextFront, problem: PortfolioProblem, request: Request, 
     if current is not None and request.trading.cost_bps:
         picked = found.portfolios.loc[found.portfolios["picked"].idxmax()]
         notes.append(_cost_note(picked, current, request, FREQUENCIES[dataset.frequency].word))
-    if orders := make_orders(request, trades, dataset.returns.columns):
+    lacking = lacking_prices(request, trades)
+    why = " ".join([f"there is no price for {listing(lacking)} that is both traded and recent.", *request.quotes.notes])
+    if len(lacking) and request.needs_orders:
+        raise DataError(f"orders: {why} Give them with --prices FILE.")
+    if request.capital and lacking.empty:
+        orders = make_orders(request, trades, request.capital, dataset.returns.columns)
         trades = trades.join(orders.table)
         notes += orders.notes + _rounding_notes(orders, problem, request, per_year)
     elif request.capital:
-        notes.append("For orders in whole shares, give --prices FILE.")
+        notes.append(f"No orders are made, as {why} For orders in whole shares, give --prices FILE.")
     all_notes = found.notes + holdings.notes(problem.assets, dataset.returns.columns)
     return replace(found, notes=all_notes, current=current, trades=trades, trade_notes=tuple(notes))
 

@@ -1,23 +1,25 @@
-"""The orders for a pick: whole shares at known prices, and what rounding them does to the portfolio."""
+"""The orders for a pick: whole lots at known prices, and what rounding them does to the portfolio."""
 
 from typing import NamedTuple
 
 import pandas as pd
 
 from portfolio_robust.analysis.coming.request import Request
-from portfolio_robust.errors import DataError, listing
+from portfolio_robust.errors import listing
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import HIGH, LOW, make_mandate
+from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.trading.orders import round_orders
 from portfolio_robust.trading.settings import cost_shares
 
 _ROUNDING = 1e-8
-_OTHER_PRICE = 0.02  # by which a price may differ from the one that a file of holdings implies
+_LAST_DIGIT = 1e-12  # of the capital, so that orders which spend all of it are not refused
+_LOT_DIGITS = 5  # 10.5 shares are 10,500 lots of 0.001, and not 10,499.99...
+_SHARE_DIGITS = 10
 
 
 class Orders(NamedTuple):
-    table: pd.DataFrame  # `price`, `shares` and `amount` by asset; sales are negative
-    weights: pd.Series  # after them, as shares of the capital
+    table: pd.DataFrame  # `price`, `shares`, `amount` and the weight `after` them, by asset; sales are negative
     notes: list[str]
 
 
@@ -42,61 +44,60 @@ def broken_limits(weights: pd.Series, constraints: Constraints) -> list[str]:
     return broken
 
 
-def _price_notes(request: Request, quotes: pd.DataFrame, current: pd.Series, capital: float) -> list[str]:
-    dates = quotes["date"].dropna()
+def _price_note(quotes: Quotes, traded: pd.Index) -> str:
+    dates = quotes.dates.reindex(traded).dropna()
     days = " to ".join(dict.fromkeys(str(day.date()) for day in (dates.min(), dates.max()))) if len(dates) else ""
-    notes = [f"Prices are {request.prices_source}, {f'of {days}' if days else 'without a date'}."]
-    if request.holdings is not None and request.holdings.capital == capital:
-        gaps = (current / request.holdings.quantities / quotes["price"] - 1).abs()
-        if len(stale := gaps[gaps > _OTHER_PRICE]):
-            notes.append(
-                f"They are up to {stale.max():.0%} from those in the holdings ({listing(stale.index)}). Give today's "
-                "with --prices, which may be the same file."
-            )
-    return notes
+    return " ".join([f"Prices are {quotes.source}, {f'of {days}' if days else 'without a date'}.", *quotes.notes])
 
 
-def _closing_shares(request: Request, current: pd.Series, prices: pd.Series, capital: float) -> pd.Series:
-    """Give the shares that close each position: those that the holdings list, or else those that it is worth."""
-    worth = current / prices
-    if request.holdings is None or request.holdings.capital != capital:
-        return -worth
-    return -request.holdings.quantities.reindex(worth.index).fillna(worth)
+def lacking_prices(request: Request, trades: pd.DataFrame) -> pd.Index:
+    """Give the assets that stand in the way of orders. One that is only closed can do without a price."""
+    return trades.index[
+        ~trades.index.isin(request.quotes.prices.index) & (trades["target"] != 0) & (trades["trade"] != 0)
+    ]
 
 
-def make_orders(request: Request, trades: pd.DataFrame, in_data: pd.Index) -> Orders | None:
-    """Round the trades to lots, if the capital and the prices are known."""
-    capital = request.capital
-    if capital is None:
-        return None
-    no_quotes = pd.DataFrame({"price": [], "date": pd.DatetimeIndex([])})
-    quotes = (no_quotes if request.prices is None else request.prices).reindex(trades.index)
-    is_priced = quotes["price"].notna()
-    if len(unpriced := trades.index[~is_priced & trades.index.isin(in_data) & (trades["trade"] != 0)]):
-        if request.needs_orders:
-            raise DataError(f"orders: there is no price for {listing(unpriced)}. Give them with --prices FILE.")
-        return None
-
-    current, target = capital * trades["current"], capital * trades["target"]
+def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data: pd.Index) -> Orders:
+    """Round the trades to lots."""
+    all_prices = request.quotes.prices.reindex(trades.index)
+    is_priced = all_prices.notna()
+    prices = all_prices[is_priced]
+    current = capital * trades["current"]
+    target = capital * trades["target"]
     costs = pd.Series(cost_shares(request.trading.cost_bps or 0.0, trades.index), trades.index)
     amounts = (target - current).where(~is_priced, 0.0)  # what has no price is closed at its value in the holdings
     borrowed = max(target.sum() - capital, 0.0)
     cash = capital - current.sum() + borrowed - amounts.sum() - costs @ amounts.abs()
-    prices = quotes["price"][is_priced]
-    closing = _closing_shares(request, current[is_priced], prices, capital)
-    current_values, target_values, own_costs = (own[is_priced].to_numpy() for own in (current, target, costs))
-    lot_values, closing_lots = request.lot * prices.to_numpy(), closing.to_numpy() / request.lot
-    lots = round_orders(current_values, target_values, lot_values, own_costs, cash + 1e-12 * capital, closing_lots)
-    shares = pd.Series(request.lot * lots, prices.index)
+
+    # The shares that are held are those that the book lists, or else those that the position is worth.
+    held = current[is_priced] / prices
+    if request.holdings is not None:
+        held = request.holdings.quantities.reindex(held.index).fillna(held)
+    lots = round_orders(
+        current[is_priced].to_numpy(),
+        target[is_priced].to_numpy(),
+        request.lot * prices.to_numpy(),
+        costs[is_priced].to_numpy(),
+        cash + _LAST_DIGIT * capital,
+        (-held.to_numpy() / request.lot).round(_LOT_DIGITS),
+    )
+    shares = pd.Series(request.lot * lots, prices.index).round(_SHARE_DIGITS)
     amounts[is_priced] = shares * prices
 
     paid = costs @ amounts.abs()
     left = capital - current.sum() - amounts.sum() - paid
-    after = (current + amounts).mask((shares - closing).abs().reindex(trades.index) < 1e-6, 0.0)
-    notes = _price_notes(request, quotes, current, capital)
-    notes.append(f"Of {capital:,.2f}, the orders leave {left:z,.2f} in cash, after costs of {paid:,.2f}.")
-    if len(closed := trades.index[~is_priced & (amounts != 0)]):
-        notes.append(f"Close first, and check the proceeds, as they have no price: {listing(closed)}.")
-    amounts = amounts.round(8)  # so that files show no binary noise
-    table = pd.DataFrame({"price": quotes["price"], "shares": shares.astype("Int64"), "amount": amounts}, trades.index)
-    return Orders(table, after / capital, notes)
+    is_closed = ((shares + held).abs() < _ROUNDING).reindex(trades.index, fill_value=False)
+    after = (current + amounts).mask(is_closed, 0.0) / capital
+    notes = [
+        _price_note(request.quotes, prices.index),
+        f"Of {capital:,.2f}, the orders leave {left:z,.2f} in cash, after costs of {paid:,.2f}.",
+    ]
+    if len(unsure := trades.index[~(is_priced & trades.index.isin(in_data)) & (amounts != 0)]):
+        notes.append(f"Close first, and check the proceeds, as the data have no price for them: {listing(unsure)}.")
+    columns = {
+        "price": all_prices,
+        "shares": shares.astype("Int64") if request.lot.is_integer() else shares,
+        "amount": amounts.round(8),  # so that files show no binary noise
+        "after": after,
+    }
+    return Orders(pd.DataFrame(columns, trades.index), notes)

@@ -1,16 +1,14 @@
 """What `frontier` is asked beyond a config: the holdings to trade from, and the orders to make."""
 
 from dataclasses import dataclass
-from os import PathLike, fspath
 from typing import Annotated, Any
 
-import pandas as pd
 from pydantic import Field
 
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.prices import read_prices
+from portfolio_robust.returns.prices import Quotes, read_prices
 from portfolio_robust.settings import Count, Number, Section
 from portfolio_robust.trading.holdings import Holdings, read_holdings
 from portfolio_robust.trading.settings import STEPS_IN_HORIZON, TradingSettings, check_costs
@@ -20,11 +18,12 @@ class _Options(Section):
     holdings_column: str | None = None
     holdings_table: Count | None = None
     capital: Annotated[Number, Field(gt=0)] | None = None
-    lot: Count = 1
+    cash: Number | None = None
+    lot: Annotated[Number, Field(ge=1e-8, le=1_000_000)] = 1.0
 
 
 KEYS = ("holdings", "prices", *TradingSettings.model_fields, *_Options.model_fields)
-_NEED_HOLDINGS = ("max_turnover", "horizon", "holdings_column", "holdings_table")
+_NEED_HOLDINGS = ("max_turnover", "horizon", "holdings_column", "holdings_table", "cash")
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,8 @@ class Request:
     holdings: Holdings | None  # None starts from cash
     trading: TradingSettings
     capital: float | None
-    prices: pd.DataFrame | None  # `price` and `date` by asset
-    prices_source: str
-    lot: int
+    quotes: Quotes
+    lot: float
     needs_orders: bool  # whether they were asked for, as against being possible
 
 
@@ -56,9 +54,17 @@ def make_request(given: dict[str, Any], config: Config, dataset: Dataset, in_con
 
     holdings = None
     if "holdings" in given:
-        column, table = options.holdings_column, options.holdings_table
-        may_hold_cash = config.constraints.has_cash
-        holdings = read_holdings(given["holdings"], assets, column=column, table=table, may_hold_cash=may_hold_cash)
+        holdings = read_holdings(
+            given["holdings"],
+            assets,
+            column=options.holdings_column,
+            table=options.holdings_table,
+            may_hold_cash=config.constraints.has_cash,
+            cash=options.cash,
+            quotes=dataset.last_prices,
+            prices=given.get("prices"),
+        )
+        holdings = holdings.with_capital(options.capital) if options.capital else holdings
     elif idle := [key for key in given if key in _NEED_HOLDINGS or (key == "cost_bps" and not options.capital)]:
         raise ConfigError(f"{_flag(idle[0])}: it is counted from today's portfolio. Give that with --holdings.")
     capital = options.capital or (holdings.capital if holdings else None)
@@ -68,9 +74,8 @@ def make_request(given: dict[str, Any], config: Config, dataset: Dataset, in_con
             f"{_flag(asked[0])}: orders need the portfolio's worth. Give --capital, or holdings in money."
         )
 
-    prices, source = dataset.last_prices, "the data's last"
-    if "prices" in given:
-        names = assets.union(holdings.weights.index if holdings else assets, sort=False)
-        prices = read_prices(given["prices"], names)
-        source = f"those of {fspath(given['prices'])}" if isinstance(given["prices"], str | PathLike) else "as given"
-    return Request(holdings, trading, capital, prices, source, options.lot, bool(asked))
+    if holdings:
+        quotes = holdings.quotes
+    else:
+        quotes = read_prices(given["prices"], assets) if "prices" in given else dataset.last_prices
+    return Request(holdings, trading, capital, quotes, options.lot, bool(asked))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from portfolio_robust.analysis.coming.front import NextFront
-from portfolio_robust.analysis.table import COUNT, MONEY, PERCENT, Column, Document, Row, Table
+from portfolio_robust.analysis.table import MONEY, PERCENT, SHARES, Column, Document, Row, Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
 
 _ROWS_SHOWN = 10
 _MOST_WEIGHT_COLUMNS = 8
-_ORDER_STYLES = {"price": MONEY, "shares": COUNT, "amount": MONEY}
+_ORDER_STYLES = {"price": MONEY, "shares": SHARES, "amount": MONEY}
 
 
 def front_tables(front: NextFront) -> Document:

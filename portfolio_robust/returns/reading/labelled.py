@@ -6,10 +6,11 @@ text above them, and it ends where another header begins. That needs no list of 
 
 import logging
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,12 +41,12 @@ class AssetTable:
 
     @property
     def number_columns(self) -> list[str]:
-        rows = self.cells[self.assets != ""]
+        rows = self.cells[self.assets != ""] if (self.assets != "").any() else self.cells
         return [title for title in rows if title != self.asset_column and rows[title].map(is_number).any()]
 
     def numbers(self, title: str) -> Numbers:
         """Parse a column. Text in it is an error in an asset's row, and no value in any other."""
-        texts = self.cells[title].map(_undressed)
+        texts = self.cells[title].map(undressed)
         texts = texts.where((self.assets != "") | texts.map(looks_numeric), "")
         try:
             found = parse_numbers(
@@ -58,13 +59,17 @@ class AssetTable:
         return found._replace(values=found.values[:, 0])
 
 
-def _undressed(text: str) -> str:
+def undressed(text: str) -> str:
     bare = _CURRENCY.sub("", text).replace("’", "'").replace("\u202f", " ")
     return bare if looks_numeric(bare) else text
 
 
 def is_number(text: str) -> bool:
-    return looks_numeric(_undressed(text)) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", text)
+    return looks_numeric(undressed(text)) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", text)
+
+
+def is_date(text: str) -> bool:
+    return not is_number(text) and (shape := date_shape(text)) is not None and shape.strength >= WRITTEN
 
 
 def is_blank(text: str) -> bool:
@@ -78,6 +83,7 @@ class _Sheet:
         self.texts: np.ndarray = np.array([grid.texts(row) for row in range(len(grid.cells))], object).reshape(
             grid.cells.shape
         )
+        self.is_taken = np.zeros(len(self.texts), bool)  # by a table of assets
         distinct = set(self.texts.ravel())
         self.assets = self._mapped({text: asset_names.match(text) or "" for text in distinct}, object)
         self.is_number = self._mapped({text: is_number(text) for text in distinct}, bool)
@@ -92,13 +98,34 @@ class _Sheet:
         """Tell whether a row has titles where the assets' rows have numbers, or has a title that is looked for."""
         if self.titles and (self.texts[row] != "").sum() > 1 and self.titles & set(map(plain, self.texts[row])):
             return True
+        # A row of data may have letters in its identifiers, but a title is no number other than a year.
+        numbers = self.texts[row, self.is_number[row]]
+        if self.assets[row, column] or not all(re.fullmatch(r"(19|20)\d\d", text) for text in numbers):
+            return False
         has_words = numeric.any() and 2 * self.is_word[row, numeric].sum() >= numeric.sum()
-        return bool(has_words and not self.assets[row, column] and self.is_number[row].sum() < self.is_word[row].sum())
+        return bool(has_words and len(numbers) < self.is_word[row].sum()) or self._heads_next_row(row)
+
+    def _heads_next_row(self, row: int) -> bool:
+        """Tell whether a row without numbers has a word above each number of the next, as a header has."""
+        if row + 1 == len(self.texts) or self.is_number[row].any() or self.is_word[row].sum() < 2:
+            return False
+        below = self.is_number[row + 1]
+        return bool(below.any() and self.is_word[row, below].all())
+
+    def _first_of_repeats(self, header: int, column: int, numeric: np.ndarray) -> int:
+        """Follow a repeated header up, since the sections above may name no asset of the data."""
+        for row in range(header - 1, -1, -1):
+            if (self.texts[row] == self.texts[header]).all():
+                header = row
+            elif self.is_taken[row] or self._is_header(row, column, numeric):
+                break
+        return header
 
     def _header_above(self, first: int, column: int, numeric: np.ndarray) -> tuple[int, list[str] | None]:
         """Give the table's first row of data, and its titles. A row of units adds to the titles above it."""
         for row in range(first - 1, -1, -1):
             if self._is_header(row, column, numeric):
+                row = self._first_of_repeats(row, column, numeric)
                 titles = self.texts[row]
                 if row and not self.is_word[row, column] and self._is_header(row - 1, column, numeric):
                     titles = [
@@ -119,7 +146,7 @@ class _Sheet:
             is_repeat = own_header is not None and (self.texts[row] == own_header).all()
             is_wordy = follows_gap and self.is_word[row].sum() > max(2, self.is_word[start].sum())
             may_be_header = not is_repeat and not self.assets[row, column] and (self.texts[row] != "").sum() > 1
-            is_prose = is_wordy and not self.is_number[row].any()
+            is_prose = is_wordy and not numeric.any()
             if may_be_header and (is_prose or self._is_header(row, column, numeric)):
                 return
             follows_gap = (self.texts[row] != "").sum() <= 1
@@ -132,6 +159,29 @@ class _Sheet:
         numeric[column] = False
         start, titles = self._header_above(first, column, numeric)
         return list(self._rows_below(start, column, numeric, titles)), titles
+
+    def _table(
+        self, rows: list[int], titles: list[str] | None, column: int, options: FileOptions, account: Account
+    ) -> AssetTable:
+        named = _distinct_titles(titles or [""] * self.texts.shape[1])
+        cells = pd.DataFrame(self.texts[rows], [self.grid.place(row) for row in rows], named, dtype=object)
+        assets = pd.Series(self.assets[rows, column], cells.index, dtype=object)
+        return AssetTable(cells, named[column], assets, titles is not None, options, account)
+
+    def other_tables(self, options: FileOptions, account: Account) -> Iterator[AssetTable]:
+        """Give the runs of rows that `tables` left, each named by its column of most distinct words."""
+        is_free = (self.texts != "").any(axis=1) & ~self.is_taken
+        runs: list[tuple[list[int], list[str] | None]] = []
+        for row in np.flatnonzero(is_free).tolist():
+            if self._heads_next_row(row) and not any(map(is_date, self.texts[row])):
+                runs.append(([], list(self.texts[row])))
+            elif runs and is_free[row - 1]:
+                runs[-1][0].append(row)
+            else:
+                runs.append(([row], None))
+        for rows, titles in (run for run in runs if run[0]):
+            counts = [len(set(self.texts[rows, place][is_word])) for place, is_word in enumerate(self.is_word[rows].T)]
+            yield self._table(rows, titles, int(np.argmax(counts)), options, account)
 
     def tables(self, options: FileOptions, account: Account) -> Iterator[AssetTable]:
         """Give the tables from the top down, each with the column that names most assets."""
@@ -147,10 +197,8 @@ class _Sheet:
                 column = best
                 rows, titles = self._table_from(next(row for row in rows if self.assets[row, best]), best)
                 is_open[rows] = False
-            named = _distinct_titles(titles or [""] * self.texts.shape[1])
-            cells = pd.DataFrame(self.texts[rows], [self.grid.place(row) for row in rows], named, dtype=object)
-            assets = pd.Series(self.assets[rows, column], cells.index, dtype=object)
-            yield AssetTable(cells, named[column], assets, titles is not None, options, account)
+            self.is_taken[rows] = True
+            yield self._table(rows, titles, column, options, account)
 
 
 def _distinct_titles(titles: list[str]) -> list[str]:
@@ -158,22 +206,29 @@ def _distinct_titles(titles: list[str]) -> list[str]:
     return [f"{title} (column {place + 1})" if title in named[:place] else title for place, title in enumerate(named)]
 
 
-def _n_matched(tables: list[AssetTable]) -> int:
-    return len({asset for table in tables for asset in table.assets} - {""})
+def _fit(tables: list[AssetTable]) -> tuple[int, bool]:
+    """Give how well a separator suits a file: by the assets that it sets apart, and then by not splitting names."""
+    n_matched = len({asset for table in tables for asset in table.assets} - {""})
+    return n_matched, not any(table.account.facts["format"].endswith("spaces") for table in tables)
 
 
-def read_asset_tables(options: FileOptions, asset_names: AssetNames, titles: Collection[str] = ()) -> list[AssetTable]:
-    """Find the tables of a file that name assets, on all its sheets. `titles` are some that a header is to have."""
+class Tables(NamedTuple):
+    of_assets: list[AssetTable]
+    others: list[AssetTable]  # titles, notes, summaries, and tables that name no asset of the data
+
+
+def read_tables(options: FileOptions, asset_names: AssetNames, titles: Collection[str] = ()) -> Tables:
+    """Find the tables of a file, on all its sheets. `titles` are some that a header is to have."""
     data = read_bytes(Path(options.path), Account(options.path))
 
-    def tables(options: FileOptions) -> tuple[list[AssetTable], Account]:
+    def tables(options: FileOptions) -> tuple[Tables, Account]:
         account = Account(options.path)
-        found: list[AssetTable] = []
+        found = Tables([], [])
         for grid in read_grids(data, options, account):
-            facts = {"format": account.facts.get("format", "")}
-            found += _Sheet(grid, asset_names, titles).tables(
-                options, Account(options.path, facts, sheet=account.sheet)
-            )
+            sheet = _Sheet(grid, asset_names, titles)
+            own_account = Account(options.path, {"format": account.facts.get("format", "")}, sheet=account.sheet)
+            found.of_assets.extend(sheet.tables(options, own_account))
+            found.others.extend(sheet.other_tables(options, own_account))
         return found, account
 
     found, account = tables(options)
@@ -181,7 +236,7 @@ def read_asset_tables(options: FileOptions, asset_names: AssetNames, titles: Col
     for separator in ",;\t|" if "separated by" in account.facts.get("format", "") and not options.separator else "":
         with suppress(DataError):
             other = tables(options.model_copy(update={"separator": separator}))[0]
-            found = other if _n_matched(other) > _n_matched(found) else found
+            found = other if _fit(other.of_assets) > _fit(found.of_assets) else found
     for warning in account.warnings:  # of a guessed code page, whose remedy is an option of data files
         log.warning("%s", re.sub(r"set `encoding`.*", "save it as UTF-8.", warning))
     return found
@@ -194,23 +249,20 @@ def no_asset_found(path: object, asset_names: AssetNames) -> DataError:
     )
 
 
-def _is_dated(table: AssetTable) -> bool:
-    shapes = (date_shape(text) for text in table.cells.iloc[0] if not is_number(text))
-    return any(shape and shape.strength >= WRITTEN for shape in shapes)
-
-
-def read_numbers_by_asset(options: FileOptions, asset_names: AssetNames, word: str) -> tuple[pd.Series, bool] | None:
-    """Read one number for each asset, and whether they have percent signs. The pattern `word` picks among columns."""
-    table = next((table for table in read_asset_tables(options, asset_names) if table.number_columns), None)
-    if table is None or (_is_dated(table) and table.assets[table.assets != ""].duplicated().any()):
+def read_numbers_by_asset(
+    options: FileOptions, asset_names: AssetNames, noun: str, fits: Callable[[str], bool]
+) -> tuple[pd.Series, bool] | None:
+    """Read one number for each asset, and whether they have percent signs. `fits` picks among titles."""
+    table = next((table for table in read_tables(options, asset_names).of_assets if table.number_columns), None)
+    if table is None or (
+        any(map(is_date, table.cells.iloc[0])) and table.assets[table.assets != ""].duplicated().any()
+    ):
         return None
     columns = table.number_columns
-    named = [
-        title for title in columns if re.search(word, plain(title)) and not re.search("cost|change|av", plain(title))
-    ]
-    chosen = [options.column] if options.column in columns else columns if len(columns) == 1 else named
+    chosen = (
+        [options.column] if options.column in columns else columns if len(columns) == 1 else list(filter(fits, columns))
+    )
     if len(chosen) != 1:
-        noun = word.partition("|")[0]
         raise table.account.error(
             f"of {listing(columns)}, none is clearly the {noun}. Head one `{noun}`, and only one."
         )

@@ -13,6 +13,7 @@ from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account
 
 _REALLY_CLOSE = 0.85
+_EXCHANGE = re.compile(r"^[A-Z]{3,8}:(?=.)|(\.[A-Z]{1,3}|:[A-Za-z]{2,6}| [A-Z]{2} Equity| (US|LN|GR|GY|FP|CN|JP))$")
 
 log = logging.getLogger(__name__)
 
@@ -56,3 +57,24 @@ class AssetNames:
         if table.columns.has_duplicates:
             raise account.error(f"two columns stand for {table.columns[table.columns.duplicated()][0]}. Remove one.")
         return table
+
+
+class ListingNames(AssetNames):
+    """These also match where only one side names the exchange, as in RY.TO. The caller must confirm such a match."""
+
+    def __init__(self, assets: Iterable[str]) -> None:
+        super().__init__(assets)
+        self._by_ticker: dict[str, list[str]] = defaultdict(list)
+        for name in self.names:
+            self._by_ticker[_EXCHANGE.sub("", name)].append(name)
+
+    def match(self, text: str) -> str | None:
+        return super().match(text) or self.other_listing(text)
+
+    def other_listing(self, text: str) -> str | None:
+        """Give the asset that this name matches only once an exchange is left out."""
+        if not text or super().match(text):
+            return None
+        listed = self._by_ticker.get(text, [])
+        ticker = _EXCHANGE.sub("", text)
+        return listed[0] if len(listed) == 1 else ticker if ticker in self.names else None

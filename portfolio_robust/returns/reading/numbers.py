@@ -77,6 +77,15 @@ def _convert(texts: pd.Series, mark: str) -> Floats:
     return np.asarray(pa.array(digits).cast(pa.float64()))
 
 
+def numbers_with_mark(texts: list[str], mark: str) -> Floats:
+    """Read each text as a number with this decimal mark, or as NaN. No number is a code for a missing one."""
+    values = np.full(len(texts), np.nan)
+    bare = _undress(pd.Series(texts, dtype="str").str.strip(_SPACES))
+    if len(fitting := bare[bare.str.fullmatch(_pattern(mark))]):
+        values[fitting.index] = _convert(fitting, mark)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def _largest_jump(texts: pd.Series, mark: str, shape: tuple[int, ...]) -> float:
     sizes = np.full(shape, np.nan)
     sizes.reshape(-1)[texts.index.to_numpy()] = np.abs(_convert(texts, mark))

@@ -44,6 +44,7 @@ class Selection(NamedTuple):
     are_fields: bool  # whether the columns are named for fields rather than assets
     nameless: str | None
     delisting: Column | None = None  # in a long table, the return from an asset's last price to its end
+    traded: list[Column] | None = None  # beside each of `columns`, that of its unadjusted prices, if all have one
 
 
 def _is_intraday(slots: np.ndarray, times: np.ndarray, n_slots: int) -> bool:

@@ -267,6 +267,19 @@ class _Shaper:
         )
         return None
 
+    def traded_beside(self, columns: list[Column], are_fields: bool) -> list[Column] | None:
+        """Find each asset's closes. Without those, its values are traded prices unless their title denies it."""
+        if not are_fields:
+            return columns
+        closes: dict[str, Column] = {}
+        for column in sorted(
+            (c for c in self.columns if c.field == CLOSE), key=lambda c: list(FIELDS).index(plain(c.name))
+        ):
+            closes.setdefault(column.asset, column)
+        traded = [column if column.field == CLOSE else closes.get(column.asset, column) for column in columns]
+        is_adjusted = any(stem in plain(column.name) for column in traded for stem in ADJUSTED_STEMS)
+        return None if is_adjusted or any(column.field in (ADJUSTED, RETURN) for column in traded) else traded
+
     def select(self, wanted: Collection[str] | None) -> Selection | None:
         self.check_widths()
         self.keep_one_field()
@@ -298,7 +311,10 @@ class _Shaper:
         self.account.facts["shape"] = shape
         names = [self.options.name or asset for asset, flag in zip(assets, flags, strict=True) if flag]
         nameless = self.file_asset if self.is_nameless else None
-        return Selection(rows, dates, columns, owners, names, are_fields, nameless, delisting) if names else None
+        traded = self.traded_beside(columns, are_fields)
+        return (
+            Selection(rows, dates, columns, owners, names, are_fields, nameless, delisting, traded) if names else None
+        )
 
 
 def select_cells(

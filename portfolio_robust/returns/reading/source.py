@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
 from portfolio_robust.shipped import shipped_files
 
+_LAST_DATES = 60  # enough to settle the decimal mark, and more than any price that is not stale goes back
+
 
 @dataclass(frozen=True)
 class Source:
@@ -36,6 +38,7 @@ class Source:
     target: str  # the finest frequency that it can be used at
     zeros: pd.DataFrame | None = None  # where `values` lack a price because it is 0
     delistings: pd.DataFrame | None = None  # decimal returns from an asset's last value to its end
+    closes: pd.DataFrame | None = None  # the traded prices of its last dates
 
 
 class Raw(NamedTuple):
@@ -89,6 +92,21 @@ def _delistings(grid: Grid, chosen: Selection, options: FileOptions, account: Ac
     panel = assemble(grid, chosen._replace(columns=[chosen.delisting]), options, own_account)
     account.facts["delistings"] = f"'{chosen.delisting.name}' gives {panel.values.count().sum():,} delisting return(s)"
     return panel
+
+
+def _closes(
+    grid: Grid, chosen: Selection, options: FileOptions, account: Account, until: str | None = None
+) -> pd.DataFrame:
+    """Read the traded prices of the last few dates. A table that has none gives an empty one."""
+    days = chosen.times.normalize()
+    is_known = days <= (period_of(until).end_time if until else days.max())
+    kept = is_known & days.isin(days[is_known].unique().sort_values()[-_LAST_DATES:])
+    if chosen.traded is None or not kept.any():
+        return pd.DataFrame()
+    last = chosen._replace(
+        rows=chosen.rows[kept], times=chosen.times[kept], owners=chosen.owners[kept], columns=chosen.traded
+    )
+    return assemble(grid, last, options, copy.deepcopy(account)).values
 
 
 def _interpret(
@@ -169,6 +187,27 @@ def read_raw(options: FileOptions, wanted: Callable[[str], bool] = bool) -> tupl
     return chosen and _raw(layout, chosen, options, account), names
 
 
+def read_closes(options: FileOptions, wanted: Callable[[str], bool]) -> pd.DataFrame | None:
+    """Read the last traded prices of the wanted assets in a dated table, or give None if it lacks those assets."""
+    layout, stem, account = _open(options, None)
+    names = select_cells(layout, options, stem, None, account)[1]
+    chosen = select_cells(layout, options, stem, set(filter(wanted, names)), account)[0]
+    return chosen and _closes(layout.grid, chosen, options, account)
+
+
+def _with_closes(source: Source, grid: Grid, chosen: Selection, until: str | None) -> Source:
+    if chosen.traded == chosen.columns:
+        if not source.are_prices:
+            return source
+        prices = source.values if source.zeros is None else source.values.mask(source.zeros, 0.0)
+        known = prices.loc[: period_of(until).end_time if until else None]
+        return replace(source, closes=known.dropna(how="all").iloc[-_LAST_DATES:])
+    try:
+        return replace(source, closes=_closes(grid, chosen, source.options, source.account, until))
+    except DataError:  # only orders need them, and those then ask for prices
+        return source
+
+
 def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFrame | None) -> Reading:
     """Read the file, or else `frame`."""
     layout, stem, account = _open(options, frame)
@@ -196,5 +235,6 @@ def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFram
         except DataError as error:
             fault = error
         else:
+            source = _with_closes(source, layout.grid, selection, settings.end)
             return Reading(source, assets if wanted else list(source.values.columns), rate)
     raise fault or AssertionError

@@ -105,38 +105,3 @@ MISSING_NUMBERS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 CRSP_DELISTING = "dlret"
 CRSP_BEFORE_DELISTING = ("ret", "retx", "prc")  # the columns that leave it out
 CRSP_MISSING_RETURNS = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
-
-# Titles in files of positions, as `plain` leaves them. Arithmetic decides where none of these is found.
-COST = re.compile(
-    r"cost|basis|book|purchase|paid|invested|average|^avg|einstand|kauf|anschaff|achat|revient|compra|carico|aankoop"
-    r"|成本|取得|簿価"
-)
-NO_AMOUNT = re.compile(
-    r"change|chg|chng|gain|loss|profit|pnl|pl$|realiz|realis|return|yield|income|dividend|accrued|coupon|fee|commis"
-    r"|price|^last$|^close$|^nav$|pershare|perunit|notional|^par|face|nominal|local|lokal|rate|date|^day|today|prior"
-    r"|previous|beginning|target|benchmark|index|active|number$|^acc(oun)?t$|^id$|cusip|sedol|duration|marketcap"
-    r"|gewinn|verlust|anderung|entwicklung|kurs$|preis|cours$|prix|variation|plusvalue|precio|prezzo|koers|涨跌|盈亏|損益"
-)
-WEIGHT = re.compile(
-    r"weight|wgt|alloc|percent|pct|of(the)?(net|total)?(acc|asset|portfolio|fund|nav|holding)|^portfolio$"
-    r"|gewicht|poids|pondera|peso|weging|权重|比率"
-)
-QUANTITY = re.compile(
-    r"shares|quantit|qty|units|^position$|^pos$|stuck|anzahl|menge|bestand$|aantal|antal|cantidad|titulos|nombre|数量"
-)
-MARKET_VALUE = re.compile(
-    r"(market|mkt|current|cur|total|position|ending|fair)val|^mv|(markt|kurs|depot|gesamt)wert|valorisation"
-    r"|valeur(de)?(marche|actuelle)|valor(de)?mercado|controvalore|marktwaarde|marknadsvarde|市值|評価額"
-)
-ANY_VALUE = re.compile(r"valu|wert(?!papier)|valeur|valor|waarde|varde|verdi|wartosc|стоимость")
-AMOUNT = re.compile(r"^(amount|holdings?|balance|equity|exposure|betrag|montant|importe|importo|bedrag)")
-TOTAL = re.compile(
-    r"(?i)\b(sub-?|grand ?)?(totals?|totale|totaal|totalt|totaux|sum|summa|(gesamt|zwischen)?summe|gesamt)\b"
-    r"|razem|итого|合计|合計|小计|小計|总计"
-)
-CASH = re.compile(
-    r"(?i)\b(f?cash|money ?market|mmkt|mmf|sweep|pending activity|bargeld|barbestand|guthaben|geldmarkt\w*"
-    r"|liquidit\w*|liquidez|espèces|efectivo|contanti|likvid\w*)\b|现金|現金"
-)
-NO_CASH = re.compile(r"(?i)cash (flow|cows|america|converters)|liquidity services")
-CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|HKD|CNY|usd|eur|gbp|chf)\b")

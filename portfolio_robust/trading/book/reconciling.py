@@ -1,0 +1,286 @@
+"""Checking one reading of a file against all that the file offers."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.errors import listing
+from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.reading.labelled import AssetTable
+from portfolio_robust.trading.book import words
+from portfolio_robust.trading.book.figures import (
+    COLUMN_REMEDY,
+    PENNY,
+    ROUNDED_WHOLE,
+    SAME_PRICE,
+    Columns,
+    are_in_step,
+    check_numbers,
+    choose_columns,
+    last_digit,
+    read_numbers,
+)
+from portfolio_robust.trading.book.rows import (
+    ASIDE,
+    CASH,
+    HOLDING,
+    LEFT_OUT,
+    PART,
+    STATED,
+    SUM,
+    Row,
+    Sorter,
+    is_near,
+    make_rows,
+)
+from portfolio_robust.trading.book.screening import currencies_in, currencies_of, distinct_currencies
+from portfolio_robust.trading.book.statements import Figure, Statements
+
+MONEY, WEIGHTS, SHARES = "money", "weights", "shares"  # what a book's amounts are
+REMEDY = "A file of `asset,quantity`, with --cash, always works."
+_PER_SHARE = 1e-3  # a net value below this share of the book is that of one of a fund's shares
+
+
+@dataclass
+class Book:
+    positions: pd.DataFrame  # `quantity`, `amount` and `price` by name; NaN where the file does not say
+    cash: float
+    unit: str
+    described: str  # which columns it came from
+    is_percent: bool = False
+    is_converted: bool = False  # its values are in one currency, and its assets trade in several
+    date: pd.Timestamp | None = None
+    left_out: list[Figure] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # on the rows that are no holdings
+    proofs: list[str] = field(default_factory=list)  # of the whole: that no row is lacking, or counts twice
+    checks: list[str] = field(default_factory=list)  # of single rows
+    doubts: list[str] = field(default_factory=list)
+
+
+class Reading(NamedTuple):
+    """The choices that a file may leave open."""
+
+    mark: str
+    folds: bool
+
+
+class Given(NamedTuple):
+    """What is known apart from the file."""
+
+    quotes: pd.Series  # the data's last prices
+    column: str | None
+    cash: float | None
+
+
+class Section:
+    """One table of positions, with its rows sorted."""
+
+    def __init__(self, table: AssetTable, reading: Reading, given: Given) -> None:
+        self.table, self.account = table, table.account
+        numbers = read_numbers(table, reading.mark)
+        named = given.column if given.column in numbers else None
+        self.columns: Columns = choose_columns(table, numbers, given.quotes, named)
+        for title in filter(None, {self.columns.amount, self.columns.quantity}):
+            check_numbers(table, numbers, title)
+        self.rows = make_rows(table, numbers, self.columns)
+        self.sorter = Sorter(table, self.rows, self.columns, folds=reading.folds)
+        self.sorter.sort()
+
+    @property
+    def unit(self) -> str:
+        columns = self.columns
+        return MONEY if columns.value or columns.price else WEIGHTS if columns.weight else SHARES
+
+    def of_kind(self, *kinds: str) -> list[Row]:
+        return [row for row in self.rows if row.kind in kinds]
+
+    def price_of(self, row: Row, quotes: pd.Series, is_converted: bool) -> tuple[float, bool]:
+        """Give a holding's price in the book's money, and whether quantity times price is its value."""
+        if self.unit != MONEY or not (row.quantity and row.amount) or np.isnan(row.amount / row.quantity):
+            return np.nan, False
+        implied = row.amount / row.quantity
+        if is_converted:
+            return implied, False
+        for unit in (1, PENNY):
+            rounding = (unit * last_digit([row.price]) + self.sorter.step / abs(row.quantity)) / 2
+            if abs(row.price * unit - implied) <= SAME_PRICE * implied + rounding:
+                return row.price * unit, bool(self.columns.value)
+        # Bonds and options have other units, and a column of other prices is no fault if the data agree with the value.
+        if row.asset and not np.isnan(row.price) and not abs(quotes.get(row.asset, np.nan) / implied - 1) <= SAME_PRICE:
+            raise self.account.error(
+                f"{row.name} has a value of {row.amount:,.2f}, but {row.quantity:,.10g} × {row.price:,.10g} is "
+                f"{row.quantity * row.price:,.2f}. Correct the row. {REMEDY}",
+                row.place,
+            )
+        return implied, False
+
+    def weights_prove(self, cash_elsewhere: float | None, is_proven: bool) -> bool:
+        """Tell whether the file's weights make a whole of these very rows. Refuse if they say that some are lacking."""
+        counted = self.of_kind(HOLDING, CASH, LEFT_OUT)
+        rows = pd.DataFrame([(row.amount, row.weight) for row in counted], columns=["amount", "weight"]).dropna()
+        if self.unit != MONEY or not rows["weight"].any():
+            return False
+        whole = 100 if rows["weight"].abs().sum() > 10 or "%" in str(self.columns.weight) else 1
+        whole = 1 if abs(rows["weight"].sum() - 1) <= ROUNDED_WHOLE else whole
+        share, gross_share = rows["weight"].sum() / whole, rows["weight"].abs().sum() / whole
+        allowance = ROUNDED_WHOLE + len(rows) * last_digit(rows["weight"]) / whole / 2 * (rows["weight"] % 1 == 0).all()
+        total = np.nansum([row.amount for row in counted]) + (cash_elsewhere or 0)
+        is_whole = any(abs(own - 1) <= allowance for own in (share, gross_share))
+        is_in_step = are_in_step(rows["amount"], rows["weight"])
+        if is_in_step and (is_whole or abs(share * total - rows["amount"].sum()) <= allowance * abs(total)):
+            return True
+        accounts = {cell for row in counted for cell in row.cells.items() if words.ACCOUNT.search(cell[0])}
+        has_accounts = len(accounts) > len(dict(accounts))
+        if is_whole and not is_proven:
+            titles = f"'{self.columns.amount}' and '{self.columns.weight}'"
+            raise self.account.error(f"{titles} give different weights. {COLUMN_REMEDY}")
+        if is_in_step and not (is_proven or has_accounts or cash_elsewhere is not None):
+            raise self.account.error(
+                f"its rows add up to {rows['amount'].sum():,.2f}, which '{self.columns.weight}' gives as {share:.1%} "
+                f"of the whole. If the rest is cash, give it with --cash. {REMEDY}"
+            )
+        return False
+
+
+def _cash_and_proof(
+    sections: list[Section], stated: Statements, given: float | None, book: Book, account: Account
+) -> float | None:
+    """Settle the book's cash, and check its sum against the file's totals. Give the cash that is in no row."""
+    counted = [row for section in sections for row in section.of_kind(HOLDING, CASH, LEFT_OUT)]
+    total = float(np.nansum([row.amount for row in counted]))
+    allowance = sum(section.sorter.allowance(len(section.rows)) for section in sections)
+    unexplained = [Figure(row.name, row.amount, row.place) for section in sections for row in section.of_kind(STATED)]
+    net_values = [own for own in stated.net_values if book.unit == MONEY and abs(own.amount) > _PER_SHARE * abs(total)]
+    accrued = sum(own.amount for own in stated.accruals)
+
+    def matches(figure: Figure, cash: float) -> bool:
+        return any(is_near(total + cash + more, figure.amount, allowance) for more in {0, accrued})
+
+    has_cash_rows = any(row.kind == CASH for row in counted)
+    offers = [] if has_cash_rows or book.unit == WEIGHTS else list({own.amount: own for own in stated.cash}.values())
+    fitting = [own for own in offers if any(matches(figure, own.amount) for figure in [*unexplained, *net_values])]
+    offers = sorted(fitting, key=lambda own: not own.amount)[:1] or offers
+    if len(offers) > 1 and given is None:
+        places = listing(f"{own.amount:,.2f} ({own.place})" for own in offers)
+        raise account.error(f"its cash may be {places}. Give it with --cash.")
+    elsewhere = offers[0].amount if len(offers) == 1 else 0.0
+    if elsewhere:
+        book.remarks.append(f"Cash of {elsewhere:,.2f} is from {offers[0].place}.")
+    options = [elsewhere] if given is None else [elsewhere, given - book.cash]
+
+    for figures in [*([own] for own in unexplained), *[net_values] * bool(net_values)]:
+        figure = next((own for own in figures for cash in options if matches(own, cash)), None)
+        if figure is None:
+            raise account.error(
+                f"its rows add up to {total + options[-1]:,.2f}, but '{figures[0].label}' is {figures[0].amount:,.2f}. "
+                f"If the difference is cash, give all the cash with --cash. {REMEDY}",
+                figures[0].place,
+            )
+        book.proofs.append(f"its total of {figure.amount:,.2f} ({figure.place})")
+        if not any(is_near(total + cash, figure.amount, allowance) for cash in options):
+            book.left_out += stated.accruals
+    book.cash += options[-1]
+    return None if given is None and not offers else options[-1]
+
+
+def _own_total(section: Section) -> str | None:
+    """Name the sums that cover all of a table's holdings: one for them all, or else one for each run of them."""
+    counted = np.nansum([row.amount for row in section.of_kind(HOLDING, CASH, LEFT_OUT)])
+    securities = counted - np.nansum([row.amount for row in section.of_kind(CASH)])
+    sums = [row for row in section.of_kind(SUM) if not np.isnan(row.amount)]
+    allowance = section.sorter.allowance(len(section.rows))
+    for rows in [*([row] for row in reversed(sums)), *[sums] * bool(sums)]:
+        amount = sum(row.amount for row in rows)
+        if any(is_near(own, amount, allowance) for own in (counted, securities)):
+            return f"its total of {amount:,.2f} ({listing(row.place for row in rows)})"
+    return None
+
+
+def _check_currencies(sections: list[Section], book: Book, account: Account, weights_prove: bool) -> None:
+    of_values = {code for section in sections for code in currencies_in(section.columns.value or "")}
+    found = set(of_values)
+    for section in sections:
+        rows = [row for row in section.of_kind(HOLDING, CASH, LEFT_OUT) if row.amount]
+        found |= currencies_of(section.table, rows, section.columns)
+    if book.unit == WEIGHTS and not sections[0].columns.quantity:
+        return
+    if len(currencies := distinct_currencies(found)) > 1:
+        book.is_converted = book.unit == WEIGHTS or weights_prove or len(of_values - {"$"}) == 1
+        if not book.is_converted:
+            raise account.error(
+                f"it mixes the currencies {listing(currencies)}. Give a file of `asset,quantity`, with --cash and "
+                "--prices in one currency."
+            )
+
+
+def _positions(sections: list[Section], quotes: pd.Series, book: Book) -> pd.DataFrame:
+    records, n_products = [], 0
+    for section in sections:
+        for row in section.of_kind(HOLDING):
+            price, is_product = section.price_of(row, quotes, book.is_converted)
+            n_products += is_product
+            records.append((row.name, row.quantity, np.nan if section.unit == SHARES else row.amount, price))
+    if n_products:
+        book.checks.append(f"quantity × price in {n_products:,} row(s)")
+    rows = pd.DataFrame(records, columns=["name", "quantity", "amount", "price"]).astype(
+        {"quantity": float, "amount": float, "price": float}
+    )
+    by_name = rows.dropna(subset=["quantity", "amount"], how="all").groupby("name", sort=False)
+    sums = by_name[["quantity", "amount"]].agg(lambda own: own.sum(skipna=False))
+    return sums.assign(price=by_name["price"].first()).rename_axis(None)
+
+
+def _remarks(sections: list[Section], book: Book) -> None:
+    rows = [row for section in sections for row in section.rows]
+    if quantity := sections[0].columns.quantity:
+        book.remarks.append(f"Quantities are from '{quantity}'.")
+    for kind, noun in ((PART, "Parts of other rows"), (SUM, "Sums of other rows")):
+        if places := [row.place for row in rows if row.kind == kind]:
+            book.remarks.append(f"{noun}: {listing(places, most=4)}.")
+    for row in rows:
+        is_empty = row.kind == HOLDING and np.isnan(row.amount) and not row.has_quantity
+        if is_empty or (
+            row.kind in (LEFT_OUT, ASIDE) and row.amount != 0 and (row.has_quantity or not np.isnan(row.amount))
+        ):
+            book.left_out.append(Figure(row.name, row.amount, row.place))
+
+
+def _described(columns: Columns, asset_column: str) -> str:
+    is_product = columns.price and not columns.value
+    amounts = f"'{columns.quantity}' × '{columns.price}'" if is_product else f"'{columns.amount}'"
+    return f"assets from '{asset_column}' and amounts from {amounts}"
+
+
+def reconcile(tables: list[AssetTable], stated: Statements, reading: Reading, given: Given) -> Book:
+    """Give the book that these tables hold under this reading, or raise a DataError if it does not add up."""
+    sections = [Section(table, reading, given) for table in tables]
+    first, account = sections[0], tables[0].account
+    if len({section.unit for section in sections}) > 1:
+        raise account.error("its tables mix weights, money and quantities. Choose one with --holdings-table.")
+    if first.unit == WEIGHTS:  # a weight is a part of the whole, whatever its row is called
+        for row in (row for section in sections for row in section.of_kind(LEFT_OUT) if not np.isnan(row.amount)):
+            row.kind = HOLDING
+    amounts = first.table.cells[first.columns.amount]
+    book = Book(
+        pd.DataFrame(),
+        cash=float(np.nansum([row.amount for section in sections for row in section.of_kind(CASH)])),
+        unit=first.unit,
+        described=_described(first.columns, first.table.asset_column),
+        is_percent=bool(amounts.str.contains("%").any()),
+        doubts=[doubt for section in sections for doubt in section.sorter.doubts],
+    )
+    _remarks(sections, book)
+    elsewhere = _cash_and_proof(sections, stated, None if book.unit == WEIGHTS else given.cash, book, account)
+    if not book.proofs:
+        book.left_out += stated.others
+    totals = [_own_total(section) for section in sections]
+    if not book.proofs and all(totals):
+        book.proofs += filter(None, totals)
+    weights_prove = len(sections) == 1 and first.weights_prove(elsewhere, bool(book.proofs))
+    if weights_prove:
+        book.proofs.append(f"the weights in '{first.columns.weight}'")
+    _check_currencies(sections, book, account, weights_prove)
+    book.positions = _positions(sections, given.quotes, book)
+    return book
