@@ -22,6 +22,7 @@ from portfolio_robust.experiment.config_file import find_config, load_config
 from portfolio_robust.experiment.execution.runner import run_plan
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.starter import frontier_config
+from portfolio_robust.experiment.storage.manifest import labels_begun
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
@@ -98,7 +99,7 @@ def run(
         settings, folder = load_config(path, [] if returns is None else [f"data.path={_FRAME}"]), path.parent
     dataset = _dataset(settings.data, returns, folder)
     plan = Plan(settings.loaded(folder, dataset), dataset)
-    plan.check()
+    plan.check(labels_begun(Path(out)))
     if failures := run_plan(plan, Path(out), jobs, scheduler).failures:
         raise RunError(f"{len(failures)} job(s) failed, and the rest are in {out}: {listing(failures, most=3)}")
     return Results(Path(out)).metrics

@@ -14,7 +14,7 @@ from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.model.choices import Estimation, Mode, OperatorSet
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.own_estimates import Computed
+from portfolio_robust.model.own_estimates import Computed, Source, origin
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.settings import ONE_OR_MORE, Count, distinct
@@ -102,7 +102,8 @@ class Entrant(Estimation):
     @property
     def source_hash(self) -> str | None:
         """A hash of the files of code that it runs from outside this package."""
-        digests = [own.digest for own in (self.mean, self.covariance) if isinstance(own, Computed) and own.digest]
+        sources = [origin(own) for own in (self.mean, self.covariance) if isinstance(own, Source)]
+        digests = [own.digest for own in sources if isinstance(own, Computed) and own.digest]
         return hashlib.sha256("".join(digests).encode()).hexdigest() if digests else None
 
     @property

@@ -9,9 +9,10 @@ import pandas as pd
 from portfolio_robust.algorithms.program import Program
 from portfolio_robust.errors import ConfigError, MethodError, is_interruption
 from portfolio_robust.model.choices import Estimation
-from portfolio_robust.model.own_estimates import Assumed, Computed, Dated, Source
-from portfolio_robust.returns.forecasts import read_forecasts
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.model.own_estimates import Assumed, Computed, Dated, Scored, Source
+from portfolio_robust.returns.forecasts import SCORE, USUAL_INFORMATION, ForecastOptions, read_forecasts
+from portfolio_robust.returns.frequencies import ANNUAL
+from portfolio_robust.returns.options import DECIMAL
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,25 @@ class _Call:
 
 
 def _source(given: Any, folder: Path, assets: pd.Index) -> Source:
-    if isinstance(given, str) and ":" in given and given.rpartition(":")[2].isidentifier():
-        program = Program.read(given, folder)
+    options = ForecastOptions.parse(given)
+    source: Source
+    if ":" in options.path and options.path.rpartition(":")[2].isidentifier():
+        if options.unit not in (None, DECIMAL, SCORE):
+            raise ConfigError(f"a function gives decimals or scores. Divide what {options.path} gives by 100.")
+        program = Program.read(options.path, folder)
         program.function()
-        return Computed(given, _Call(program), program.digest)
-    options = FileOptions.parse(given)
-    located = options.model_copy(update={"path": str(folder / Path(options.path).expanduser())})
-    found = read_forecasts(located, assets)
-    if isinstance(found, pd.Series):
-        return Assumed(given, found.to_dict())
-    return Dated.of(given, *found)
+        source, frequency = Computed(given, _Call(program), program.digest), options.frequency
+    else:
+        located = options.model_copy(update={"path": str(folder / Path(options.path).expanduser())})
+        found = read_forecasts(located, assets)
+        if isinstance(found, pd.Series):
+            source, frequency = Assumed(given, found.to_dict()), options.frequency or ANNUAL
+        else:
+            source, frequency = Dated.of(given, *found), found[1]
+    if options.unit != SCORE:
+        return source
+    coefficient = USUAL_INFORMATION if options.information_coefficient is None else options.information_coefficient
+    return Scored(given, source, coefficient, frequency)
 
 
 def read_sources(estimation: Estimation, folder: Path, assets: pd.Index, known: dict[str, Source]) -> dict[str, Source]:

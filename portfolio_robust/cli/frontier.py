@@ -28,6 +28,9 @@ _ESTIMATES = {
     "risk": ("NAME", "volatility, semi-deviation, cvar, var, max-drawdown or tracking-error. [default: volatility]"),
     "risk_level": ("SHARE", "Of cvar and var. [default: 95%]"),
     "mean": ("NAME", "sample, james-stein, a file of your forecasts, or FILE.py:NAME. [default: sample]"),
+    "mean_column": ("NAME", "The column of forecasts in that file. [default: inferred]"),
+    "mean_unit": ("U", "What that file holds: decimal, percent, or score for scores and ranks. [default: decimal]"),
+    "information_coefficient": ("R", "The correlation that you assume of scores and returns. [default: 0.05]"),
     "mean_dates": (
         "WORD",
         "A forecast is dated by when it was `known`, or by the period it is `for`. [default: known]",
@@ -37,6 +40,10 @@ _ESTIMATES = {
     "half_life": ("N", "Periods, for filtered volatility. [default: 4 months, 13 weeks or 21 days]"),
     "folds": ("N", "Cross-validate the search in so many folds; 0 is off. [default: 10]"),
 }
+_OF_MEAN = (
+    " --column and --unit are for the data. For the forecasts, give --mean-column and --mean-unit, or in a config, "
+    "mean: {path: FILE, column: NAME}."
+)
 _SEARCH = {
     "algorithm": ("NAME", "nsga2, spea2, smpso, gde3, markowitz, michaud, or your own FILE.py:NAME. [default: gde3]"),
     "mode": ("MODE", "standard, resampled or timestamped. [default: timestamped]"),
@@ -102,7 +109,11 @@ def frontier(
         from portfolio_robust.experiment.starter import frontier_config, trading_in
         from portfolio_robust.returns.frequencies import DAILY
 
-    data, dataset = options.read_files(files, given, bridged=[DAILY])
+    may_be_for_mean = given["mean"] and (given["column"] or given["unit"])
+    try:
+        data, dataset = options.read_files(files, given, bridged=[DAILY])
+    except InputError as error:
+        raise InputError(f"{error}{_OF_MEAN if may_be_for_mean else ''}") from None
     inputs: list[str | Path] = [
         *(file.path for file in data.path),
         *filter(

@@ -27,7 +27,7 @@ _READING = {
     "assets": ("A,B", "Keep only these assets."),
     "benchmark": ("NAME", "A column to compare with, and never to hold."),
     "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
-    "risk_free_as": ("KIND", "That column is percent-yields, decimal-yields, percent-returns or decimal-returns."),
+    "risk_free_as": ("KIND", "It is percent-yields, decimal-yields, percent-returns, decimal-returns or an index."),
     "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
     "universe": ("FILE", "Which assets may be held on each date, such as an index's history."),
     "delisting_return": ("RATE", "What an asset earns when its prices end, such as -30%. [default: 0]"),

@@ -35,6 +35,7 @@ def run(
     with importing():
         from portfolio_robust.experiment.config_file import find_config, load_config
         from portfolio_robust.experiment.plan import Plan
+        from portfolio_robust.experiment.storage.manifest import labels_begun
         from portfolio_robust.returns.load import load_returns
 
     path = find_config(config)
@@ -42,8 +43,9 @@ def run(
     dataset = load_returns(settings.data, path.parent)
     dataset.announce()
     plan = Plan(settings.loaded(path.parent, dataset), dataset)
-    plan.check()
-    (_estimate if dry_run else _execute)(plan, out or Path("results", path.stem), jobs, scheduler)
+    out = out or Path("results", path.stem)
+    plan.check(labels_begun(out))
+    (_estimate if dry_run else _execute)(plan, out, jobs, scheduler)
 
 
 def _estimate(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:

@@ -1,7 +1,8 @@
 """Checks of the user's own estimates before any work: that they exist, are in the right unit, and are forecasts."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,12 @@ import pandas as pd
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.metrics.measures import rank_correlation
+from portfolio_robust.experiment.estimate_sizes import MeanSizes, covariance_fault
+from portfolio_robust.experiment.foresight import foresight_warning
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.limits.region import make_region
-from portfolio_robust.model.own_estimates import FOR, Computed, Dated, Source, own_mean
+from portfolio_robust.model.own_estimates import FOR, Computed, Dated, Scored, Source, origin, own_mean
+from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
@@ -20,7 +23,7 @@ from portfolio_robust.returns.schedule import Schedule
 from portfolio_robust.returns.windows import Window, iso
 
 _MOST_CALLS = 24  # of a user's function, before the run
-_BEST_CREDIBLE = 0.1  # of a rank correlation, three standard errors below its mean
+_MOST_PAST_ROWS = 120  # of a table, that `frontier` judges it by
 _STALE_PERIODS = 3
 
 log = logging.getLogger(__name__)
@@ -28,41 +31,34 @@ log = logging.getLogger(__name__)
 
 def dating_notices(source: Source, windows: Sequence[pd.DataFrame], dating: str) -> tuple[str, str]:
     """Give an example of which row serves which period, and a warning if some rows are stale. Either may be empty."""
-    if not isinstance(source, Dated):
+    table = origin(source)
+    if not isinstance(table, Dated):
         return "", ""
-    rows = source.days[[source.row_for(window, dating) for window in windows]]
+    rows = table.days[[table.row_for(window, dating) for window in windows]]
     ages = np.array([window.index[-1] for window in windows], "datetime64[D]") - rows
+    noun = "returns" if table is source else "scores"
     verb = "is for" if dating == FOR else "was known on"
     example = (
-        f" Its rows are {source.frequency} returns. The one that {verb} {rows[0]} serves the period "
+        f" Its rows are {table.frequency} {noun}. The one that {verb} {rows[0]} serves the period "
         f"{windows[0].attrs['date']}, whose window ends on {iso(windows[0].index[-1])}."
     )
-    is_stale = ages.astype(int) > _STALE_PERIODS * FREQUENCIES[source.frequency].gaps[1]
+    is_stale = ages.astype(int) > _STALE_PERIODS * FREQUENCIES[table.frequency].gaps[1]
     if not is_stale.any():
         return example, ""
     first = windows[int(is_stale.argmax())].attrs["date"]
     return example, (
-        f"the forecasts of {source.given} are stale in {is_stale.sum():,} window(s) from {first} on: the latest row is "
+        f"the forecasts of {source.name} are stale in {is_stale.sum():,} window(s) from {first} on: the latest row is "
         f"up to {ages.max().astype(int):,} days old. Add rows, or set data.end."
     )
 
 
 def describe_means(source: Source, means: Floats, per_year: int) -> str:
     yearly = per_year * means[~np.isnan(means)]
-    return f"{source.given} forecasts {yearly.mean():.1%} a year on average, with a spread of {yearly.std():.1%}."
-
-
-def _sees_the_future(means: list[Floats], outcomes: list[Floats]) -> float | None:
-    """Give the mean rank correlation of forecasts and outcomes, if it is higher than any forecast's can be."""
-    correlations = np.array([rank_correlation(*pair) for pair in zip(means, outcomes, strict=True)])
-    is_known = ~np.isnan(correlations)
-    if not is_known.any():
-        return None
-    n_free = sum(np.isfinite(mean).sum() - 1 for mean, known in zip(means, is_known, strict=True) if known)
-    found = correlations[is_known]
-    error = max(n_free**-0.5, found.std() / len(found) ** 0.5)
-    is_too_good = found.mean() - 3 * error > _BEST_CREDIBLE or (found.min() > 0.99 and n_free >= 6)
-    return float(found.mean()) if is_too_good else None
+    described = f"{source.name} forecasts {yearly.mean():z.1%} a year on average, with a spread of {yearly.std():.1%}."
+    if not isinstance(source, Scored):
+        return described
+    span = FREQUENCIES[source.frequency].word if source.frequency else "period"
+    return f"{described} That assumes an information coefficient of {source.coefficient:g} over a {span}."
 
 
 def _check_unforecast(config: Config, window: Window, is_lacking: np.ndarray) -> None:
@@ -76,39 +72,55 @@ def _check_unforecast(config: Config, window: Window, is_lacking: np.ndarray) ->
         ) from None
 
 
-def _check_mean(config: Config, dataset: Dataset, schedule: Schedule, source: Source, dating: str) -> None:
-    ends = schedule.ends
-    if isinstance(source, Computed):
-        ends = ends[:: -(-len(ends) // _MOST_CALLS)]
+def _refuse(fault: str | None, is_begun: bool) -> None:
+    """A run that a folder has begun may be finished, so there the fault is a warning."""
+    if fault and not is_begun:
+        raise DataError(fault)
+    if fault:
+        log.warning("%s", fault)
+
+
+def _check_mean(
+    config: Config, dataset: Dataset, schedule: Schedule, source: Source, dating: str, is_begun: bool
+) -> None:
+    ends = _some_of(schedule.ends) if isinstance(origin(source), Computed) else schedule.ends
     means, outcomes, stretches, dates = [], [], [], []
+    sizes = MeanSizes(source, dataset.returns.index, dataset.periods_per_year)
     lacking: dict[tuple[str, ...], int] = {}
     for end in ends:
         window = dataset.window(end, config.window.size)
-        means.append(own_mean(source, window.frame, dataset.periods_per_year, dating))
+        means.append(own_mean(source, window.frame, dataset.periods_per_year, dating, window.rate))
+        sizes.add(means[-1], window.history)
         outcomes.append(window.outcome)
-        stretches.append(np.nansum(dataset.returns.to_numpy()[end : schedule.held(end).stop, window.assets], axis=0))
+        stretches.append(_earned(dataset, schedule.held(end), window))
         dates.append(window.frame.iloc[:, :0])
         if names := tuple(window.frame.columns[np.isnan(means[-1])]):
             if names not in lacking:
                 _check_unforecast(config, window, np.isnan(means[-1]))
             lacking[names] = lacking.get(names, 0) + 1
+    _refuse(sizes.fault(), is_begun)
 
     example, staleness = dating_notices(source, dates, dating)
     log.info("%s%s", describe_means(source, np.concatenate(means), dataset.periods_per_year), example)
-    if staleness:
-        log.warning("%s", staleness)
     if lacking:
-        assets = listing(dict.fromkeys(name for names in lacking for name in names))
-        share = f"{sum(lacking.values()):,} of {len(ends):,}"
-        log.warning("%s has no forecast for %s in %s windows, where they are not held.", source.given, assets, share)
-    if correlation := _sees_the_future(means, outcomes) or _sees_the_future(means, stretches):
-        log.warning(
-            f"{source.given} matches the coming returns too well to be a forecast: their rank correlation is "
-            f"{correlation:.2f}, where good signals have under 0.1. Check its dates, and `mean_dates`."
+        assets = listing(
+            dict.fromkeys(name for names in sorted(lacking, key=lambda own: -lacking[own]) for name in names)
         )
+        share = f"{sum(lacking.values()):,} of {len(ends):,}"
+        log.warning("%s has no forecast for %s in %s windows, where they are not held.", source.name, assets, share)
+    for warning in filter(None, [foresight_warning(source, means, outcomes, stretches), staleness]):
+        log.warning("%s", warning)
 
 
-def _check_covariance(config: Config, dataset: Dataset, ends: Sequence[int], entrant: Entrant) -> None:
+def _earned(dataset: Dataset, rows: range, window: Window) -> Floats:
+    return np.nansum(dataset.returns.to_numpy()[rows.start : rows.stop, window.assets], axis=0)
+
+
+def _some_of(ends: Sequence[int]) -> Sequence[int]:
+    return ends[:: -(-len(ends) // _MOST_CALLS)]
+
+
+def _check_covariance(config: Config, dataset: Dataset, ends: Sequence[int], entrant: Entrant, is_begun: bool) -> None:
     size = config.window.size
     counts = dataset.takes_part(ends, size).sum(axis=1)
     shortest = size + (size // -entrant.folds if entrant.folds else 0)
@@ -117,16 +129,68 @@ def _check_covariance(config: Config, dataset: Dataset, ends: Sequence[int], ent
             f"covariance of {entrant.label}: your own needs more periods than assets, and {shortest} periods"
             f"{' without a fold' * bool(entrant.folds)} are too few for {counts.max()}. Raise window.size."
         )
-    for end in {ends[0], ends[-1]}:
-        config.problem(dataset.window(end, size), entrant.estimation, STANDARD)
+    windows = [dataset.window(end, size) for end in dict.fromkeys([ends[0], ends[len(ends) // 2], ends[-1]])]
+    _refuse(
+        _covariance_fault([config.problem(window, entrant.estimation, STANDARD) for window in windows], windows),
+        is_begun,
+    )
 
 
-def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule) -> None:
-    """Refuse estimates that cannot be used, and log what the user should know about the rest."""
-    means = {repr((e.mean_dates, e.mean if isinstance(e.mean, dict) else id(e.mean))): e for e in config.entrants}
+def _covariance_fault(problems: Sequence[PortfolioProblem], windows: Sequence[Window]) -> str | None:
+    source = problems[0].estimation.source("covariance")
+    if source is None:
+        return None
+    matrices = [problem.own_covariance for problem in problems if problem.own_covariance is not None]
+    frames = [window.frame for window in windows]
+    return covariance_fault(source, frames, matrices, windows[0].periods_per_year or 1)
+
+
+def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule, begun: Collection[str] = ()) -> None:
+    """Refuse estimates that cannot be used, and log what the user should know. `begun` labels have stored results."""
+    entrants = sorted(
+        config.entrants, key=lambda entrant: entrant.label not in begun
+    )  # a new one decides for its source
+    means = {repr((e.mean_dates, e.mean if isinstance(e.mean, dict) else id(e.mean))): e for e in entrants}
     for entrant in means.values():
         if source := entrant.source("mean"):
-            _check_mean(config, dataset, schedule, source, entrant.mean_dates)
-    for entrant in config.entrants:
+            _check_mean(config, dataset, schedule, source, entrant.mean_dates, entrant.label in begun)
+    for entrant in entrants:
         if entrant.has_own_covariance:
-            _check_covariance(config, dataset, schedule.ends, entrant)
+            _check_covariance(config, dataset, schedule.ends, entrant, entrant.label in begun)
+
+
+def _past_foresight(source: Source, dataset: Dataset, size: int, dating: str) -> str | None:
+    """Judge a dated table by the latest periods of the data that its rows have served."""
+    table = origin(source)
+    if not isinstance(table, Dated):
+        return None
+    dates = dataset.returns.index
+    first_served = dates.searchsorted(table.days, "right") if dating != FOR else _firsts_of_periods(table, dates)
+    ends = np.unique(first_served[(first_served >= 2) & (first_served < len(dates))])[-_MOST_PAST_ROWS:].tolist()
+    schedule = Schedule(ends, len(dates))
+    means, outcomes, stretches = [], [], []
+    for end in ends:
+        window = dataset.window(end, min(size, end))
+        with suppress(DataError):  # such a row has no forecast for these assets
+            means.append(own_mean(source, window.frame, dataset.periods_per_year, dating))
+            outcomes.append(window.outcome)
+            stretches.append(_earned(dataset, schedule.held(end), window))
+    return foresight_warning(source, means, outcomes, stretches) if means else None
+
+
+def _firsts_of_periods(table: Dated, dates: pd.DatetimeIndex) -> np.ndarray:
+    return dates.searchsorted(pd.DatetimeIndex(table.days).to_period(FREQUENCIES[table.frequency].code).start_time)
+
+
+def check_latest_estimates(problem: PortfolioProblem, window: Window, dataset: Dataset) -> None:
+    """Check the estimates for the coming period as those of a run are checked."""
+    _refuse(_covariance_fault([problem], [window]), is_begun=False)
+    source, dating = problem.estimation.source("mean"), problem.estimation.mean_dates
+    if source is None or problem.own_mean is None:
+        return
+    sizes = MeanSizes(source, dataset.returns.index, dataset.periods_per_year)
+    sizes.add(problem.own_mean, window.history)
+    _refuse(sizes.fault(), is_begun=False)
+    staleness = dating_notices(source, [window.frame], dating)[1]
+    for warning in filter(None, [_past_foresight(source, dataset, len(window.history), dating), staleness]):
+        log.warning("%s", warning)

@@ -75,8 +75,8 @@ class Plan:
     def window(self, end: int) -> Window:
         return self.dataset.window(end, self.config.window.size)
 
-    def check(self) -> None:
-        """Refuse what cannot run, and log what the user should know before it does."""
+    def check(self, begun: Collection[str] = ()) -> None:
+        """Refuse what cannot run, and log what the user should know before it does. `begun` labels have results."""
         self._check_sizes()
         returns, size = self.dataset.returns, self.config.window.size
         make_region(self.config.constraints, tuple(returns.columns))
@@ -99,7 +99,7 @@ class Plan:
                 "column `unpriced_weight` shows how much was held. `backtest` counts every move.",
                 listing(cases),
             )
-        check_own_estimates(self.config, self.dataset, self.schedule)
+        check_own_estimates(self.config, self.dataset, self.schedule, begun)
         for label, entrant in self.entrants.items():
             if entrant.folds and (why := why_not_validated(entrant, entrant.trading is not None)):
                 log.warning("%s gets no validated figures from `folds`: %s.", label, why)

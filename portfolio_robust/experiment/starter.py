@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from portfolio_robust.errors import DataError, listing
+from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.config_file import load_config
 from portfolio_robust.experiment.plan import LARGE_UNIVERSE
@@ -24,6 +24,7 @@ from portfolio_robust.settings import KeyPath
 from portfolio_robust.trading.settings import RULES_WITH_SETTING, STEPS_IN_HORIZON, TradingSettings
 
 _USUAL_FOLDS = 10
+_OPTIONS_OF_MEAN = {"mean_column": "column", "mean_unit": "unit", "information_coefficient": "information_coefficient"}
 _GAP_REMEDY = f"Set {setting('fill_gaps')} for holidays and halts, or change the window, the dates or the assets."
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,7 @@ def trading_in(source: Path | None, dataset: Dataset) -> TradingSettings | None:
 def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | None = None) -> Config:
     """From the options of `frontier`. Those that are None come from the config at `source`, or suit the data."""
     given = {key: value for key, value in options.items() if value is not None}
+    of_mean = {own: given.pop(key) for key, own in _OPTIONS_OF_MEAN.items() if key in given}
     sections = dict.fromkeys((key for key in Constraints.model_fields if key != "assets"), "constraints")
     sections |= dict.fromkeys(("rule", *RULES_WITH_SETTING), "backtest")
     sections |= dict.fromkeys(Estimation.model_fields, "estimation")
@@ -73,6 +75,10 @@ def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | No
     from_config = _taken_from(load_config(source)) if source else {}
     if source:  # a file that an option names is relative to the working directory, not to the config
         given |= {key: _from_here(given[key]) for key in ("algorithm", "mean", "covariance") if key in given}
+    if of_mean:
+        if not isinstance(given.get("mean"), str | os.PathLike):
+            raise ConfigError("--mean-column, --mean-unit and --information-coefficient need a file. Give --mean FILE.")
+        given["mean"] = {"path": os.fspath(given["mean"])} | of_mean
     chosen = {key: dict(own) if isinstance(own, dict) else own for key, own in from_config.items()}
     for key, value in given.items():
         *section, last = paths.get(key, (key,))

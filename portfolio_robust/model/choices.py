@@ -7,9 +7,19 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter
 
-from portfolio_robust.model.own_estimates import FOR, IN_MEMORY, KNOWN, Assumed, Computed, Dated, Fixed, Source
+from portfolio_robust.model.own_estimates import (
+    FOR,
+    IN_MEMORY,
+    KNOWN,
+    YOUR_MEAN,
+    Assumed,
+    Computed,
+    Dated,
+    Fixed,
+    Source,
+)
+from portfolio_robust.returns.forecasts import ForecastOptions
 from portfolio_robust.returns.frequencies import usual_frequency
-from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.settings import Count, KeyFault, Number, Section, Whole, fold, one_of, parse_number
 
 MODES = STANDARD, RESAMPLED, TIMESTAMPED = "standard", "resampled", "timestamped"
@@ -60,7 +70,7 @@ def _mean(given: Any) -> Any:
         table = table.tz_localize(None).sort_index()
         return Dated.of(IN_MEMORY + "a table", table, usual_frequency(table.index))
     if isinstance(given, dict) and isinstance(given.get("path"), str | PathLike):
-        return FileOptions.model_validate(given).model_dump(mode="json", exclude_none=True)
+        return ForecastOptions.model_validate(given).model_dump(mode="json", exclude_none=True)
     if isinstance(given, dict | pd.Series):
         return _yearly_returns(dict(given))
     if callable(given):
@@ -121,5 +131,5 @@ class Estimation(Section):
         """Give the user's own `mean` or `covariance`, or None for one of ours or for a file that is yet to be read."""
         given = getattr(self, key)
         if isinstance(given, dict) and not isinstance(given.get("path"), str):
-            return Assumed("your `mean`", given)
+            return Assumed(YOUR_MEAN, given)
         return given if isinstance(given, Source) else None

@@ -15,6 +15,7 @@ from portfolio_robust.returns.frequencies import FREQUENCIES, coming_date, usual
 
 KNOWN, FOR = "known", "for"
 IN_MEMORY = "in memory: "  # starts the name that a results folder keeps for what was no file
+YOUR_MEAN = "your `mean`"  # the name of returns a year that a config lists itself
 _ASYMMETRY = 1e-8  # of the largest variance; also how far below zero an eigenvalue may be
 _MOST_REMEMBERED = 16
 
@@ -24,6 +25,16 @@ class Source:
     """Estimates that come from outside the window. `given` is how a config names them."""
 
     given: Any
+
+    @property
+    def path(self) -> str | None:
+        """The file or function that it was read from, if a config named one."""
+        path = self.given.get("path") if isinstance(self.given, dict) else self.given
+        return path if isinstance(path, str) and not path.startswith((IN_MEMORY, YOUR_MEAN)) else None
+
+    @property
+    def name(self) -> str:
+        return self.path or str(self.given)
 
     def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> Any:
         """Give the window's means or covariances, per period."""
@@ -83,7 +94,7 @@ class Dated(Source):
     def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> pd.Series:
         if (row := self.row_for(window, dating)) < 0:
             raise DataError(
-                f"mean: the window that ends on {window.index[-1].date()} has no forecast: {self.given} starts on "
+                f"mean: the window that ends on {window.index[-1].date()} has no forecast: {self.name} starts on "
                 f"{self.days[0]}. Add earlier rows, or set a later data.start."
             )
         return pd.Series(self.values[row] * self.scale(window, per_year), self.names)
@@ -111,6 +122,32 @@ class Computed(Source):
         return answer
 
 
+@dataclass(frozen=True, eq=False)
+class Scored(Source):
+    """Scores or ranks, which become excess returns by Grinold's rule: coefficient × volatility × standardised score.
+
+    The coefficient holds for one period of the scores' own frequency, or of the window's if that is None.
+    """
+
+    scores: Source
+    coefficient: float
+    frequency: str | None
+
+    def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> Floats:
+        scores = own_mean(self.scores, window, per_year, dating)
+        has_spread = np.nanmax(scores) > np.nanmin(scores)
+        standardised = (scores - np.nanmean(scores)) / np.nanstd(scores) if has_spread else 0 * scores
+        is_own = self.frequency in (None, usual_frequency(window.index))
+        n_periods = 1 if is_own else per_year / FREQUENCIES[str(self.frequency)].per_year
+        # Over n periods the volatility is √n times as large, and the return is spread over all n.
+        return self.coefficient * window.std().to_numpy() * standardised / n_periods**0.5
+
+
+def origin(source: Source) -> Source:
+    """Give the file, mapping or function behind a source."""
+    return source.scores if isinstance(source, Scored) else source
+
+
 def _numbers(given: Any, shape: tuple[int, ...], key: str, source: Source) -> Floats:
     try:
         values = np.array(given, np.float64)
@@ -118,25 +155,28 @@ def _numbers(given: Any, shape: tuple[int, ...], key: str, source: Source) -> Fl
         values = np.empty(0)
     if values.shape != shape or np.isinf(values).any():
         wanted = "a Series with a number for each asset" if key == "mean" else f"a matrix of {shape[0]} by {shape[0]}"
-        raise DataError(f"{key}: {source.given} gives {type(given).__name__} of shape {values.shape}. Give {wanted}.")
+        raise DataError(f"{key}: {source.name} gives {type(given).__name__} of shape {values.shape}. Give {wanted}.")
     return values
 
 
-def own_mean(source: Source, window: pd.DataFrame, per_year: int, dating: str) -> Floats:
-    """Give the expected return of each asset of the window, per period. It is NaN for one without a forecast."""
+def own_mean(source: Source, window: pd.DataFrame, per_year: int, dating: str, rate: float = 0.0) -> Floats:
+    """Give the expected return of each asset of the window, per period. It is NaN for one without a forecast.
+
+    Scores give returns in excess of `rate`.
+    """
     given = source.estimate(window, per_year, dating)
     if isinstance(given, pd.Series | dict):
         named = pd.Series(given).rename(str)
         if named.index.has_duplicates:
-            raise DataError(f"mean: {source.given} names '{named.index[named.index.duplicated()][0]}' twice. Keep one.")
+            raise DataError(f"mean: {source.name} names '{named.index[named.index.duplicated()][0]}' twice. Keep one.")
         given = named.reindex(window.columns.astype(str))
     mean = _numbers(given, window.shape[1:], "mean", source)
     if np.isnan(mean).all():
         raise DataError(
-            f"mean: {source.given} has no forecast for any of {listing(window.columns)}, in the window that ends on "
+            f"mean: {source.name} has no forecast for any of {listing(window.columns)}, in the window that ends on "
             f"{str(window.index[-1])[:10]}. Name its assets as the data do."
         )
-    return mean
+    return mean + rate if isinstance(source, Scored) else mean
 
 
 def own_covariance(source: Source, window: pd.DataFrame, per_year: int) -> Floats:
@@ -157,6 +197,6 @@ def own_covariance(source: Source, window: pd.DataFrame, per_year: int) -> Float
     else:
         return (matrix + matrix.T) / 2
     raise DataError(
-        f"covariance: for the window that ends on {str(window.index[-1])[:10]}, the matrix of {source.given} {fault}. "
+        f"covariance: for the window that ends on {str(window.index[-1])[:10]}, the matrix of {source.name} {fault}. "
         "Correct the estimator."
     )

@@ -97,6 +97,7 @@ class PortfolioProblem(Problem):
         self._dates = returns.index if isinstance(returns, pd.DataFrame) else None
         self._notes = dict(getattr(returns, "attrs", {}))
         self._given_per_year = periods_per_year
+        self._rate = risk_free
         n_periods, n_assets = self._history.shape
         self.assets = returns.columns.astype(str) if isinstance(returns, pd.DataFrame) else pd.RangeIndex(n_assets)
         self._check_length(n_periods)
@@ -143,7 +144,9 @@ class PortfolioProblem(Problem):
             self.own_covariance = own_covariance(covariance, self._frame(self._history), self._periods_per_year())
             self.table = self.table.with_covariance(self.own_covariance)
         if mean:
-            self.own_mean = own_mean(mean, self._frame(self._history), self._periods_per_year(), estimation.mean_dates)
+            self.own_mean = own_mean(
+                mean, self._frame(self._history), self._periods_per_year(), estimation.mean_dates, self._rate
+            )
             self.table = self.table.with_mean(self.own_mean)
 
     def _set_limits(self, turnover: Turnover | None, terms: Terms) -> None:

@@ -1,5 +1,6 @@
 """The account of how one file was read: what was decided and why, and what deserves a second look."""
 
+import re
 from dataclasses import dataclass, field
 
 from portfolio_robust.errors import DataError
@@ -25,3 +26,8 @@ class Account:
 def setting(key: str, values: str = "") -> str:
     """An option as it is named in a config and on the command line."""
     return f"`{key}`{' to ' if values else ''}{values} (data.{key}, or --{key.replace('_', '-')})"
+
+
+def as_options_of(key: str, message: str) -> str:
+    """Point the remedies in a message at the file that this key names, as `data`'s options do not reach it."""
+    return re.sub(r"\(data\.(\w+), or --[\w-]+\)", rf"(in a config, as {key}: {{path: FILE, \1: ...}})", message)

@@ -9,6 +9,12 @@ from portfolio_robust.returns.calendar import LONGEST_CLOSURE
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES
 
 _SPLITS = {"3-for-2": 2 / 3, "2-for-1": 1 / 2}
+_MOST_LISTED = 1000
+_NEARLY_NOTHING = 1e-12  # stands for a total loss, which has no logarithm
+
+
+def _worst_first(found: list[tuple[float, str]]) -> list[str]:
+    return [text for _, text in sorted(found, key=lambda pair: -pair[0])]
 
 
 def _stale(returns: pd.DataFrame, frequency: str) -> list[str]:
@@ -18,16 +24,18 @@ def _stale(returns: pd.DataFrame, frequency: str) -> list[str]:
         starts, lengths = edges[::2], edges[1::2] - edges[::2]
         if lengths.max(initial=0) >= FREQUENCIES[frequency].stale_run:
             first = returns.index[starts[lengths.argmax()]].date()
-            found.append(f"{asset} ({lengths.max()} periods from {first})")
-    return found
+            found.append((lengths.max(), f"{asset} ({lengths.max()} periods from {first})"))
+    return _worst_first(found)
 
 
 def _absurd(returns: pd.DataFrame, frequency: str) -> list[str]:
-    growth, factor = 1 + returns, FREQUENCIES[frequency].absurd_factor
-    rows, columns = np.nonzero(((growth > factor) | (growth < 1 / factor)).to_numpy())
+    growth, factor = 1 + returns.to_numpy(), FREQUENCIES[frequency].absurd_factor
+    rows, columns = np.nonzero((growth > factor) | (growth < 1 / factor))
+    sizes = np.abs(np.log(growth[rows, columns].clip(min=_NEARLY_NOTHING)))
+    worst = np.argsort(-sizes, kind="stable")[:_MOST_LISTED]
     return [
-        f"{returns.columns[column]} {returns.iat[row, column]:+.0%} on {returns.index[row].date()}"
-        for row, column in zip(rows[:1000], columns, strict=False)
+        f"{returns.columns[column]} {returns.iat[row, column]:+,.0%} on {returns.index[row].date()}"
+        for row, column in zip(rows[worst], columns[worst], strict=True)
     ]
 
 
@@ -36,24 +44,24 @@ def _splits(returns: pd.DataFrame, frequency: str) -> list[str]:
     growth, usual, found = 1 + returns.to_numpy(), returns.abs().median().to_numpy(), []
     for name, ratio in _SPLITS.items():
         fits = (np.abs(growth / ratio - 1) < np.minimum(0.01 + 4 * usual, 0.07)) & (1 - ratio > 12 * usual)
-        for row, column in np.argwhere(fits & (growth >= 1 / FREQUENCIES[frequency].absurd_factor))[:1000]:
+        for row, column in np.argwhere(fits & (growth >= 1 / FREQUENCIES[frequency].absurd_factor))[:_MOST_LISTED]:
             others = growth[row][~np.isnan(growth[row])]
             if len(others) < 3 or growth[row, column] < (ratio + 0.1) * np.median(others):
                 fall = f"{returns.columns[column]} {growth[row, column] - 1:+.0%}"
-                found.append(f"{fall} on {returns.index[row].date()} ({name})")
-    return found
+                found.append((1 - growth[row, column], f"{fall} on {returns.index[row].date()} ({name})"))
+    return _worst_first(found)
 
 
 def _skipped(dates: pd.DatetimeIndex, frequency: str) -> list[str]:
     steps = np.diff(dates.to_period(FREQUENCIES[frequency].code).asi8)
     holes = np.flatnonzero(steps > (LONGEST_CLOSURE // 2 if frequency == DAILY else 1))
-    return [f"{dates[row].date()} and {dates[row + 1].date()}" for row in holes]
+    return _worst_first([(steps[row], f"{dates[row].date()} and {dates[row + 1].date()}") for row in holes])
 
 
 def _interrupted(returns: pd.DataFrame) -> list[str]:
     present = returns.notna()
     holes = (present.cummax() & present[::-1].cummax()[::-1] & ~present).sum()
-    return [f"{asset} ({count})" for asset, count in holes[holes > 0].items()]
+    return _worst_first([(count, f"{asset} ({count})") for asset, count in holes[holes > 0].items()])
 
 
 def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None = None) -> list[str]:

@@ -37,6 +37,7 @@ class Dataset:
     last_prices: Quotes = field(default_factory=Quotes.none)
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
+    n_inherited_rates: int = 0  # the first rows of a folder, whose rates are as a release before format 4 read them
     members: pd.DataFrame | None = None  # of the universe, as flags on the same dates; not all of them have data
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
-from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.calendar import fill_gaps, period_returns
 from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.dataset import Dataset
@@ -123,11 +123,15 @@ def _rate_column(name: str, read: list[Reading]) -> tuple[Raw, str | None]:
     if not name.startswith(BUILTIN) and not os.path.isfile(name):  # noqa: PTH113 (it never raises)
         advice = suggestion(name, [own for reading in read for own in reading.names])
         raise DataError(f"data.risk_free: '{name}' is no rate, no column of the data and no file. {advice}")
-    raw, names = read_raw(FileOptions(path=name))
+    try:
+        raw, names = read_raw(FileOptions(path=name))
+    except DataError as error:
+        advice = " To give it options, list the file under data.path, and set data.risk_free to its column."
+        raise DataError(as_options_of("an item of data.path", str(error)) + advice * ("(data." in str(error))) from None
     if raw is None or len(names) > 1:
         raise DataError(
             f"data.risk_free: {name} has the columns {listing(names)}. List it among the data files, and name the "
-            "column here. `assets` keeps its other columns out."
+            "column here. `assets` keeps out any others that are no yields."
         )
     return raw, None
 
@@ -140,7 +144,8 @@ def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -
         return replace(dataset, rates=rates)
     raw, unit = _rate_column(settings.risk_free, read)
     rates = read_rates(raw, settings.risk_free_as, unit, dates, dataset.frequency, per_year)
-    return replace(dataset, rates=rates, accounts=[*dataset.accounts, raw.account])
+    warnings = list(dict.fromkeys([*dataset.warnings, *raw.account.warnings]))
+    return replace(dataset, rates=rates, accounts=[*dataset.accounts, raw.account], warnings=warnings)
 
 
 def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:

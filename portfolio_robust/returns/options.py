@@ -18,7 +18,8 @@ KINDS = RETURNS, PRICES = "returns", "prices"
 UNITS = DECIMAL, PERCENT = "decimal", "percent"
 BUILTIN = "builtin:"
 SHARED = "shared"
-RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns"
+RATE_INDEX = "index"
+RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns", RATE_INDEX
 
 
 def period_of(text: str) -> pd.Period:

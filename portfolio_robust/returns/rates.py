@@ -4,8 +4,6 @@ A table of rates has the assets' dates. EARNED is the period's own rate. KNOWN i
 is what a window that ends there plans with.
 """
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -13,46 +11,18 @@ from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import native_frequency, period_returns
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness, periodic_rate, periods_per_year
-from portfolio_robust.returns.options import DECIMAL, PERCENT, RATE_READINGS, RETURNS
+from portfolio_robust.returns.options import PERCENT, RATE_INDEX, RETURNS
+from portfolio_robust.returns.rate_readings import YIELDS, choose_reading, convention_of, index_growth
 from portfolio_robust.returns.reading.source import Raw
 from portfolio_robust.returns.spans import on_dates, uncovered
 
 COLUMNS = EARNED, KNOWN = "earned", "known"
-_YIELDS = "yields"
-_FRED_YIELD = re.compile(r"(?i)^\^?(DTB\w+|W?TB\d\w+|[DW]?GS\d+\w*|DFF|FEDFUNDS|EFFR|SOFR|IRX)$")
-_NAMED_YIELD = re.compile(r"(?i)yield|ytm|ibor|sonia|estr")
-_NAMED_RETURN = re.compile(r"(?i)^rf$|return")
-_PLAUSIBLE = 0.01, 0.3  # the range of a series' highest rate a year
+_INDEX_SPAN = 21  # days of a daily index that its rate is taken from, as one day's growth is mostly rounding
 _LONGEST_SILENCE = 31  # days beyond the usual gap between quotes
 
 
 def constant_rates(yearly: float, dates: pd.DatetimeIndex, per_year: int) -> pd.DataFrame:
     return pd.DataFrame(periodic_rate(yearly, per_year), dates, list(COLUMNS))
-
-
-def _reading(raw: Raw, values: pd.Series, native: str, neighbours_unit: str | None) -> str:
-    """Choose among RATE_READINGS by the column's name, its file and its size, or ask."""
-    name = str(values.name)
-    is_fred = bool(_FRED_YIELD.search(name))
-    kind = _YIELDS if is_fred or _NAMED_YIELD.search(name) else RETURNS if _NAMED_RETURN.search(name) else None
-    unit = PERCENT if raw.panel.has_percent_signs or is_fred else raw.options.unit
-    unit = unit or (neighbours_unit if kind == RETURNS else None)
-    highest = {}
-    for reading in RATE_READINGS:
-        own_unit, own_kind = reading.split("_")
-        if kind in (None, own_kind) and unit in (None, own_unit):
-            periods = FREQUENCIES[native].per_year if own_kind == RETURNS else 1
-            highest[reading] = values.abs().max() * periods / (100 if own_unit == PERCENT else 1)
-    possible = [reading for reading, rate in highest.items() if rate <= _PLAUSIBLE[1]]
-    likely = [reading for reading in possible if highest[reading] >= _PLAUSIBLE[0]]
-    if len(possible) == 1 or not values.any():
-        return possible[0]
-    # A percent series near zero, such as 0.01 and 0.02 a month, looks like a decimal one of high rates.
-    may_be_near_zero = likely == ["decimal_returns"] and highest[likely[0]] > 0.1 and values.nunique() < 10
-    if len(likely) == 1 and not may_be_near_zero:
-        return likely[0]
-    options = listing(f"{reading} (up to {rate:.2%} a year)" for reading, rate in highest.items())
-    raise raw.account.error(f"the risk-free rate '{name}' can be {options}. Set {setting('risk_free_as', 'one')}.")
 
 
 def _from_quotes(
@@ -77,22 +47,44 @@ def _from_returns(returns: pd.Series, native: str, dates: pd.DatetimeIndex, freq
     return pd.DataFrame({EARNED: own, KNOWN: own}, dates)
 
 
+def _at_period_ends(values: pd.Series, native: str) -> pd.Series:
+    return values.set_axis(values.index.to_period(FREQUENCIES[native].code).end_time.normalize())
+
+
 def read_rates(
     raw: Raw, declared: str | None, neighbours_unit: str | None, dates: pd.DatetimeIndex, frequency: str, per_year: int
 ) -> pd.DataFrame:
     """Give the table of rates for these dates, and say in the account how the column was read."""
     account, values = raw.account, raw.panel.values.iloc[:, 0].dropna()
     native = native_frequency(values.index, None, account)
-    reading = declared or _reading(raw, values, native, neighbours_unit)
-    unit, kind = reading.split("_")
-    values = values if unit == DECIMAL else (values / 100).round(14)
-    own_ends = values.index.to_period(FREQUENCIES[native].code).end_time.normalize()
-    if kind == _YIELDS:
-        rates = _from_quotes(
-            values if raw.names_days else values.set_axis(own_ends), native, dates, frequency, per_year
+    reading = declared or choose_reading(raw, values, native, neighbours_unit, dates)
+    unit, _, kind = reading.rpartition("_")
+    values = (values / 100).round(14) if unit == PERCENT else values
+    is_coarser = coarseness(native) > coarseness(frequency)
+    described = f"{native} {unit} {kind}"
+    # Vendors date a month's average by the month's first day.
+    is_of_whole_periods = not raw.names_days or (
+        FREQUENCIES[native].is_whole_months and bool((values.index.day == 1).all())
+    )
+    if kind != RETURNS and is_of_whole_periods:
+        values = _at_period_ends(values, native)
+    if kind == YIELDS:
+        convention = convention_of(str(values.name))
+        rates = _from_quotes(convention.effective(values), native, dates, frequency, per_year)
+        described += (
+            f", each {convention.described}"
+            + f", known once its {FREQUENCIES[native].word} is over" * is_of_whole_periods
         )
-    elif coarseness(native) > coarseness(frequency):  # such a return is known only once its longer period is over
-        yearly = (1 + values.set_axis(own_ends)) ** periods_per_year(values.index, native) - 1
+    elif kind == RATE_INDEX:
+        if values.min() <= 0:
+            raise account.error(f"'{values.name}' is not above 0, as an index is. Set {setting('risk_free_as')} anew.")
+        growth = index_growth(values, _INDEX_SPAN if native == DAILY else 1)
+        rates = _from_quotes(growth, native, dates, frequency, per_year)
+        if not is_coarser:
+            rates[EARNED] = _from_returns(values.pct_change().iloc[1:], native, dates, frequency)[EARNED]
+        described = f"a {native} index"
+    elif is_coarser:  # such a return is known only once its longer period is over
+        yearly = (1 + _at_period_ends(values, native)) ** periods_per_year(values.index, native) - 1
         rates = _from_quotes(yearly.groupby(level=0).last(), native, dates, frequency, per_year)
     else:
         rates = _from_returns(values, native, dates, frequency)
@@ -105,7 +97,7 @@ def read_rates(
             f"{setting('start')} or `end` within it."
         )
     account.summary = (
-        f"'{values.name}' is the risk-free rate, read as {native} {unit} {kind}; it averages "
+        f"'{values.name}' is the risk-free rate, read as {described}; it averages "
         f"{np.nanmean(rates[EARNED]) * per_year:.2%} a year"
     )
     return rates

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import listing
-from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.options import UniverseFile
-from portfolio_robust.returns.reading.members import Spells, as_options_of_universe, read_members
+from portfolio_robust.returns.reading.members import Spells, read_members
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.windows import iso
 
@@ -44,7 +44,7 @@ def read_universe(file: UniverseFile, returns: pd.DataFrame) -> tuple[pd.DataFra
         raise account.error(
             f"no asset of the data is a member from {iso(dates[0])} to {iso(dates[-1])}. Check its dates."
         )
-    account.warnings = [as_options_of_universe(warning) for warning in account.warnings]
+    account.warnings = [as_options_of("data.universe", warning) for warning in account.warnings]
     n_outside = (~returns.columns.isin(members.columns)).sum()
     account.summary = (
         f"the universe, with {members.shape[1]:,} members in the data's span; {n_outside:,} of the data's assets are "

@@ -154,3 +154,83 @@ def test_the_baselines_run_and_volatilities_are_tested(tmp_path):
     )
     assert worst["difference_high"] < 0
     assert set(table.index) == {"gde3", "shrinkage", "black-litterman", "momentum", "worst-case", "equal-weight"}
+
+
+DAILY = (made_up_returns(300) / 4).set_axis(pd.bdate_range("2021-01-04", periods=300))
+
+
+@pytest.mark.parametrize(
+    ("returns", "estimation", "message"),
+    [
+        (DAILY, {"covariance": lambda window: 252 * window.cov()}, "If it is a year's, divide it by 252."),
+        (RETURNS, {"covariance": 12 * RETURNS.cov()}, "If it is a year's, divide it by 12."),
+        (RETURNS, {"covariance": (100 * RETURNS).cov()}, "If it is in percent, divide it by 10,000."),
+        (RETURNS, {"covariance": lambda window: window.cov() / 21}, "multiply it by about 21."),
+        (DAILY, {"mean": lambda window: 0.08 + 0 * window.mean()}, "a year's, divide them by 252"),
+        (RETURNS, {"mean": 12 * SIGNAL}, "a year's, divide them by 12"),
+        (RETURNS, {"mean": 100 * SIGNAL}, "in percent, divide them by 100"),
+        (DAILY, {"mean": dict.fromkeys(DAILY, 1.5)}, "in percent, divide them by 100"),
+    ],
+)
+def test_estimates_of_a_year_or_in_percent_are_refused_with_the_factor(tmp_path, returns, estimation, message):
+    config = {"algorithms": "markowitz", "window": {"size": len(returns) - 6}, "estimation": estimation}
+    with pytest.raises(pr.InputError, match=message):
+        pr.run(config, tmp_path, returns=returns, jobs=1)
+    with pytest.raises(pr.InputError, match=message):
+        pr.frontier(returns, algorithm="markowitz", **estimation)
+
+
+def test_a_crisis_may_raise_a_covariance_tenfold():
+    returns = made_up_returns(120)
+    returns.iloc[-3:] *= 8
+    pr.frontier(returns, algorithm="markowitz", folds=0, covariance=lambda window: 10 * window.cov())
+
+
+@pytest.mark.parametrize(("every", "column"), [(1, None), (3, "rank")])
+def test_scores_become_returns_by_grinolds_rule(tmp_path, every, column):
+    ranks = SIGNAL[2::every].rank(axis=1)
+    table = ranks.stack().rename_axis(["date", "asset"]).to_frame(column).assign(label=0.01) if column else ranks
+    table.to_csv(tmp_path / "scores.csv")
+    mean = {"path": "scores.csv", "unit": "score", "information_coefficient": 0.1}
+    settings = {"data": {"path": "returns.csv", "risk_free": 1.002**12 - 1}, "estimation": {"mean": mean}}
+    config = write_experiment(tmp_path, RETURNS, algorithms=["markowitz"], metrics="none", **settings)
+    for _ in range(2):
+        said = invoke("run", config, "--out", tmp_path / "out", "--jobs", 1).stderr
+    assert "\nscores.csv forecasts" in said
+    assert "assumes an information coefficient of 0.1 over a" in said
+
+    scores = pd.DataFrame(stats.zscore(ranks[list(RETURNS)].to_numpy(), axis=1), ranks.index, list(RETURNS))
+    over_its_period = 0.1 * RETURNS.rolling(24).std() * every**0.5 * scores.reindex(RETURNS.index).ffill()
+    assert_means(tmp_path, (0.002 + over_its_period / every).shift())
+    assert np.isfinite(pr.backtest(tmp_path / "out").returns).all(axis=None)
+
+
+def test_the_advice_on_a_file_of_forecasts_is_about_that_file(tmp_path):
+    (scores := tmp_path / "scores.csv").write_text("ticker,zscore\na0,1.2\na1,0.3\na2,-0.4\na3,-1.1\n")
+    with pytest.raises(pr.InputError, match="unit: score"):
+        pr.frontier(RETURNS, algorithm="markowitz", mean=scores)
+    front = pr.frontier(RETURNS, algorithm="markowitz", mean=scores, mean_unit="score")
+    yearly = 0.05 * RETURNS.std()[:4] * 12**0.5 * stats.zscore([1.2, 0.3, -0.4, -1.1])
+    np.testing.assert_allclose(front["expected_return"], front.filter(like="weight_").to_numpy()[:, :4] @ yearly)
+
+    long = pd.concat({"alpha": SIGNAL.stack(), "return": RETURNS.shift(-1).stack()}, axis=1)
+    long.rename_axis(["date", "ticker"]).to_csv(path := tmp_path / "long.csv")
+    with pytest.raises(pr.InputError, match=r"as mean: \{path: FILE, column"):
+        pr.frontier(RETURNS, algorithm="markowitz", mean=path)
+    named = pr.frontier(RETURNS, algorithm="markowitz", mean={"path": path, "column": "alpha"})
+    path.write_text(path.read_text().replace("alpha", "predicted_return"))
+    pd.testing.assert_frame_equal(pr.frontier(RETURNS, algorithm="markowitz", mean=path), named)
+    assert f"{path} forecasts" in " ".join(named.attrs["notes"])
+
+
+def test_foresight_over_time_is_warned_of_and_frontier_warns_too(tmp_path, caplog):
+    market = pd.DataFrame(dict.fromkeys(RETURNS, RETURNS.mean(axis=1)))
+    assert "rank correlation over time is 1.00" in with_signal(tmp_path, market.shift(-1))
+    for mean, dating, is_too_good in [
+        (market.shift(-1), "known", True),
+        (RETURNS / 2, "for", True),
+        (market, "known", False),
+    ]:
+        caplog.clear()
+        pr.frontier(RETURNS, algorithm="markowitz", mean=mean, mean_dates=dating)
+        assert ("too well to be a forecast" in caplog.text) == is_too_good

@@ -95,3 +95,16 @@ def test_a_folder_of_format_3_with_gaps_keeps_its_figures_and_takes_new_rows(tmp
     invoke(*run, *more)
     np.testing.assert_allclose(backtest(out).returns[:6], released, rtol=0, atol=1e-14)
     assert len(backtest(out, lag=1).returns) == 10
+
+
+def test_a_folder_of_format_3_resumes_with_the_rates_and_the_covariance_that_it_had(tmp_path):
+    shutil.copytree(HERE / "format-3-rates", tmp_path, dirs_exist_ok=True)
+    out, run = tmp_path / "out", ["run", tmp_path / "config.yaml", "--jobs", 1, "--set", "data.end=2002-04", "--out"]
+    before = pd.read_parquet(out / "rates.parquet")["earned"]
+    for n_computed in (2, 0):
+        resumed = invoke(*run, out)
+        assert f"({n_computed} computed" in resumed.stdout
+        assert "first 26 periods keep their rates" in resumed.stderr
+        assert "divide it by 12" in resumed.stderr
+    pd.testing.assert_series_equal(pd.read_parquet(out / "rates.parquet")["earned"][:26], before, check_exact=True)
+    assert "divide it by 12" in invoke(*run, tmp_path / "new", code=2).stderr

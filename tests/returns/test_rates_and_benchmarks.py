@@ -8,6 +8,7 @@ import portfolio_robust as pr
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
 from tests.helpers import made_up_returns
+from tests.returns.loading import load
 
 MONTHS = made_up_returns(30)
 DAYS = made_up_returns(90, 3).set_axis(pd.bdate_range("2022-01-03", periods=90, name="date")) / 5
@@ -27,7 +28,7 @@ def rates(folder, assets, other, **options):
 
 def test_a_period_earns_the_last_yield_quoted_before_it_began(tmp_path):
     days = pd.bdate_range("1999-12-01", "2002-07-31", name="date")
-    yields = pd.Series(np.linspace(1, 6, len(days)).round(2), days, name="DTB3")
+    yields = pd.Series(np.linspace(1, 6, len(days)).round(2), days, name="my yield")
     found = rates(tmp_path, MONTHS, yields)
     expected = [(1 + yields[: date - pd.offsets.MonthEnd()].iloc[-1] / 100) ** (1 / 12) - 1 for date in MONTHS.index]
     np.testing.assert_allclose(found["earned"], expected, rtol=1e-12)
@@ -58,6 +59,73 @@ def test_a_rate_that_is_unclear_or_too_short_is_refused(tmp_path):
     assert rates(tmp_path, MONTHS, unclear, risk_free_as="percent_returns")["earned"].iloc[-1] == 0.018
     with pytest.raises(pr.InputError, match="gives none for 2001-09-30"):
         rates(tmp_path, MONTHS, unclear[:20], risk_free_as="percent_returns")
+
+
+WEEKDAYS = pd.bdate_range("2021-12-01", "2022-06-30", name="date")
+
+
+@pytest.mark.parametrize(
+    ("name", "effective"),
+    [
+        ("DTB3", (100 / (100 - 5 * 91 / 360)) ** (365 / 91)),  # the bill's price, and what it pays back
+        ("DTB4WK", (100 / (100 - 5 * 28 / 360)) ** (365 / 28)),
+        ("DGS3MO", (1 + 0.05 * 91 / 365) ** (365 / 91)),
+        ("DGS10", 1.025**2),
+        ("10 Yr", 1.025**2),
+        ("SOFR", (1 + 0.05 / 360) ** 365),
+        ("SONIA", (1 + 0.05 / 365) ** 365),
+        ("Euribor 6-month", (1 + 0.05 * 182 / 360) ** (365 / 182)),
+        ("deposit yield", 1.05),
+    ],
+)
+def test_a_yield_follows_its_quotes_convention(tmp_path, name, effective):
+    found = rates(tmp_path, DAYS, pd.Series(5.0, WEEKDAYS, name=name))
+    np.testing.assert_allclose((1 + found) ** 252, effective, rtol=1e-12)
+
+
+def test_an_index_of_a_rate_earns_its_own_growth(tmp_path):
+    levels = pd.Series(1.1 * 1.04 ** ((WEEKDAYS - WEEKDAYS[0]).days / 365), WEEKDAYS, name="SOFRINDEX")
+    found = rates(tmp_path, DAYS, levels)
+    np.testing.assert_allclose(found["earned"], levels.pct_change()[DAYS.index], atol=1e-15)
+    np.testing.assert_allclose((1 + found["known"]) ** 252, 1.04)
+    pd.testing.assert_frame_equal(rates(tmp_path, DAYS, 100 * levels.rename("cash")), found)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "readings"),
+    [
+        ("bills", np.linspace(1.1, 1.12, len(WEEKDAYS)), "percent_yields .*, index"),
+        ("DGS3MO", np.linspace(0.04, 0.053, len(WEEKDAYS)).round(4), "percent_yields .*, decimal_yields"),
+        ("taxa", np.where(WEEKDAYS.year < 2022, 1.5, 0.0399), "decimal_yields .*, percent_returns"),
+        ("my yield", np.resize([0.04, 0.05], len(WEEKDAYS)), "percent_yields .*, decimal_yields"),
+    ],
+)
+def test_two_plausible_readings_are_asked_about(tmp_path, name, values, readings):
+    with pytest.raises(pr.InputError, match=f"{readings}.*risk_free_as"):
+        rates(tmp_path, DAYS, pd.Series(values, WEEKDAYS, name=name))
+
+
+def test_a_months_average_is_known_once_the_month_is_over(tmp_path):
+    months = pd.date_range("2021-11-01", periods=7, freq="MS", name="date")
+    known = rates(tmp_path, DAYS, pd.Series([1.0, 2, 3, 4, 5, 6, 7], months, name="my yield"))["known"]
+    np.testing.assert_allclose((1 + known[["2022-03-01", "2022-03-30", "2022-03-31"]]) ** 252, [1.04, 1.04, 1.05])
+
+
+def test_the_ecbs_layout_and_a_yield_curve(tmp_path):
+    MONTHS.to_csv(assets := tmp_path / "assets.csv")
+    ends = pd.date_range("1999-12-31", periods=32, freq="ME")
+    rows = "".join(f'"{day:%Y-%m-%d}","{day:%Y%b}","2.0000"\n' for day in ends)
+    (tmp_path / "ecb.csv").write_text('"DATE","TIME PERIOD","Euribor 3-month (FM.M)"\n' + rows)
+    found = load(assets, risk_free=tmp_path / "ecb.csv")
+    np.testing.assert_allclose((1 + found.rates) ** 12, (1 + 0.02 * 91 / 360) ** (365 / 91))
+
+    curve = pd.DataFrame({"1 Mo": 3.1, "3 Mo": 3.3, "10 Yr": 4.0}, ends.rename("Date")).add(
+        np.arange(32) % 3 / 10, axis=0
+    )
+    curve.to_csv(tmp_path / "curve.csv")
+    found = load([assets, tmp_path / "curve.csv"], risk_free="3 Mo")
+    assert list(found.returns) == list(MONTHS)
+    assert "left out, as further yields: 1 Mo, 10 Yr" in " ".join(found.warnings)
 
 
 def against(folder, index, *, data=(), **settings):

@@ -14,7 +14,7 @@ from portfolio_robust.analysis.coming.orders import Orders, broken_limits, lacki
 from portfolio_robust.analysis.coming.request import Request
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.forecast_checks import dating_notices, describe_means
+from portfolio_robust.experiment.forecast_checks import check_latest_estimates, dating_notices, describe_means
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.front import Front
@@ -171,9 +171,7 @@ def _forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) ->
     source = problem.estimation.source("mean")
     if source is None or problem.own_mean is None:
         return []
-    example, staleness = dating_notices(source, [window.frame], problem.estimation.mean_dates)
-    if staleness:
-        log.warning("%s", staleness)
+    example = dating_notices(source, [window.frame], problem.estimation.mean_dates)[0]
     lacking = problem.assets[np.isnan(problem.own_mean)]
     unheld = f" It has no forecast for {listing(lacking)}, which are not held." * bool(len(lacking))
     return [describe_means(source, problem.own_mean, per_year) + example + unheld]
@@ -257,6 +255,7 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
     recent, entrant, per_year = window.frame, config.entrants[0], dataset.periods_per_year
     day = iso(recent.index[-1])
     problem = config.problem(window, entrant.estimation, entrant.modes[0], _turnover(request, recent.columns))
+    check_latest_estimates(problem, window, dataset)
     front, validation, obstacle = _search(config, entrant, problem, day)
 
     choice = choose(problem, front, config.backtest, per_year)

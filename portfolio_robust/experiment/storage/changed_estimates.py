@@ -10,7 +10,7 @@ import pyarrow as pa
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.files import batch_names, read_file
 from portfolio_robust.experiment.storage.schema import ESTIMATES
-from portfolio_robust.model.own_estimates import Computed, own_covariance, own_mean
+from portfolio_robust.model.own_estimates import Computed, origin, own_covariance, own_mean
 
 
 def _stored_estimates(folder: Path) -> Iterator[tuple[pd.Timestamp, str, pd.DataFrame]]:
@@ -31,7 +31,7 @@ def estimate_changes(folder: Path, plan: Plan) -> list[str]:
         (label, key): source
         for label, entrant in plan.entrants.items()
         for key in ("mean", "covariance")
-        if (source := entrant.source(key)) and not (isinstance(source, Computed) and source.digest)
+        if (source := entrant.source(key)) and not (isinstance(code := origin(source), Computed) and code.digest)
     }
     found: dict[tuple[str, str], str] = {}
     per_year = plan.dataset.periods_per_year
@@ -39,11 +39,11 @@ def estimate_changes(folder: Path, plan: Plan) -> list[str]:
         for key in ("mean", "covariance"):
             if (label, key) in found or not (source := sources.get((label, key))):
                 continue
-            window = plan.window(plan.dataset.returns.index.get_loc(date)).frame
+            window = plan.window(plan.dataset.returns.index.get_loc(date))
             if key == "mean":
-                now = own_mean(source, window, per_year, plan.entrants[label].mean_dates)
+                now = own_mean(source, window.frame, per_year, plan.entrants[label].mean_dates, window.rate)
             else:
-                now = own_covariance(source, window, per_year)
+                now = own_covariance(source, window.frame, per_year)
             if not np.allclose(now, np.array(rows[key].tolist(), float), rtol=1e-10, atol=1e-16, equal_nan=True):
                 found[label, key] = f"the {key} of {label} has changed for {date.date()} (a new label keeps both)"
     return list(found.values())

@@ -50,14 +50,17 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
     dates, assets = table.index, dataset.returns.columns
     if manifest.format_version < FIRST_FORMAT_WITH_MOVES:
         moves = Moves.unrecorded(dataset.returns)
+        n_inherited_rates = len(dates) * isinstance(settings.risk_free, str)
     else:
         changes = _read(folder / MOVES_FILE, dates, assets).to_numpy()
         moves = Moves(changes, _read(folder / STATES_FILE, dates, assets).to_numpy(np.int8), manifest.n_unrecorded)
+        n_inherited_rates = manifest.n_inherited_rates
     return replace(
         dataset,
         recorded_moves=moves,
         rates=None if settings.risk_free is None else _read(folder / RATES_FILE, dates),
         members=None if settings.universe is None else _read(folder / UNIVERSE_FILE, dates),
+        n_inherited_rates=n_inherited_rates,
         borrow_fee=settings.borrow_fee or 0.0,
         delisting_return=settings.delisting_return or 0.0,
     )

@@ -13,12 +13,13 @@ from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT, F
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
 from portfolio_robust.returns.moves import DELISTED, LISTED, WORTHLESS, Moves
-from portfolio_robust.returns.rates import KNOWN
+from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.rounding import LEAST_ROUNDING
 from portfolio_robust.returns.windows import iso
 
 _MOST_REALIGNED = 0.3  # of a daily benchmark's returns: the Mondays, and the days around holidays
 _RATE_ROUNDING = LEAST_ROUNDING / 2  # a year
+_MOST_REREAD = 0.25  # of the mean rate
 _STATE_WORDS = {LISTED: "listed", WORTHLESS: "priced at 0", DELISTED: "delisted"}
 _MEMBER_WORDS = {True: "in it", False: "outside it"}
 
@@ -117,7 +118,18 @@ def _continued_rates(stored: Dataset, given: Dataset) -> pd.DataFrame | None:
     # No stored window ends with the last row, whose rate is often published after its prices.
     old, new = stored.rates.copy(), given.rates.reindex_like(stored.rates)
     old.loc[old.index[-1], KNOWN] = new[KNOWN].iloc[-1]
-    _refuse_first(_are_apart(old, new, _RATE_ROUNDING / given.periods_per_year), old, new, subject)
+    differs = _are_apart(old, new, _RATE_ROUNDING / given.periods_per_year)
+    # Earlier releases knew no convention of a quote, and took a month's average for known on its first day.
+    inherited = slice(stored.n_inherited_rates)
+    was, now = (table[EARNED].iloc[inherited].mean() for table in (old, new))
+    if differs[inherited].any() and abs(now - was) <= _MOST_REREAD * abs(was):
+        differs[inherited] = False
+        log.warning(
+            f"data.risk_free is now read otherwise, and averages {now * given.periods_per_year:.2%} a year. The "
+            f"folder's first {stored.n_inherited_rates:,} periods keep their rates, of "
+            f"{was * given.periods_per_year:.2%}."
+        )
+    _refuse_first(differs, old, new, subject)
     return pd.concat([old, given.rates.iloc[len(old) :]])
 
 
@@ -148,6 +160,7 @@ def _continued(stored: Dataset, given: Dataset, manifest: Manifest) -> Dataset:
         returns=given.labelled(_laid_over(stored.returns.to_numpy(), given.returns.to_numpy(), columns)),
         benchmark=_continued_benchmark(stored, given, manifest),
         rates=_continued_rates(stored, given),
+        n_inherited_rates=stored.n_inherited_rates,
         recorded_moves=_continued_moves(stored.moves, given, columns),
     )
 

@@ -35,6 +35,14 @@ def _differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = ""
             yield f"{prefix}{key}{suffix} was {stored.get(key)}, and is now {given.get(key)}"
 
 
+def labels_begun(folder: Path) -> set[str]:
+    """Give the entrants that a folder was begun with. What is no results folder has none."""
+    try:
+        return {entrant.label for entrant in Manifest.read(folder).config.algorithms}
+    except (FolderError, OSError):
+        return set()
+
+
 @dataclass(frozen=True)
 class Manifest:
     config: Config
@@ -44,13 +52,20 @@ class Manifest:
     source_hashes: dict[str, str]  # of the users' own code, by label
     format_version: int = FORMAT_VERSION  # of the folder that it was read from
     n_unrecorded: int = 0  # see `Moves`
+    n_inherited_rates: int = 0  # see `Dataset`
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
         hashes = {label: own for label, entrant in plan.entrants.items() if (own := entrant.source_hash)}
         dataset = plan.dataset
         return cls(
-            plan.config, dataset.digest, dataset.frequency, versions, hashes, n_unrecorded=dataset.moves.n_unrecorded
+            plan.config,
+            dataset.digest,
+            dataset.frequency,
+            versions,
+            hashes,
+            n_unrecorded=dataset.moves.n_unrecorded,
+            n_inherited_rates=dataset.n_inherited_rates,
         )
 
     @classmethod
@@ -74,6 +89,7 @@ class Manifest:
                 hashes,
                 stored["format_version"],
                 stored.get("unrecorded_periods", 0),
+                stored.get("inherited_rates", 0),
             )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
@@ -90,6 +106,7 @@ class Manifest:
             "versions": self.versions,
             "source_hashes": self.source_hashes,
             "unrecorded_periods": self.n_unrecorded,
+            "inherited_rates": self.n_inherited_rates,
         }
         return json.dumps(content, indent=2).encode() + b"\n"
 
@@ -135,6 +152,4 @@ class Manifest:
         new |= {key: list(dict.fromkeys(old[key] + new[key])) for key in ("seeds", "modes")}
         merged = Config.parse(new | {"algorithms": list(entries.values())})
         hashes = self.source_hashes | coming.source_hashes
-        return replace(
-            self, config=merged, data_hash=coming.data_hash, source_hashes=hashes, n_unrecorded=coming.n_unrecorded
-        )
+        return replace(coming, config=merged, versions=self.versions, source_hashes=hashes)

@@ -131,6 +131,15 @@ def names_day(text: str) -> bool:
     return not (style in _MONTH_STYLES or (style == "months by name" and len(re.findall(r"\d+", text)) < 2))
 
 
+def is_same_period(text: str, date: str) -> bool:
+    """Tell whether a text names this date in other words, or its month or quarter, as the ECB's 2024Dec does."""
+    own, main = date_shape(text), date_shape(date)
+    if own is None or main is None or len(own.orders) > 1 or len(main.orders) > 1:
+        return False
+    n_parts = 3 if names_day(text) else 2
+    return own.numbers[:n_parts] == main.numbers[:n_parts]
+
+
 def by_pattern(text: str, date_format: str | None) -> datetime.date | None:
     """The date, if `date_format` is a strptime pattern that the text follows."""
     if date_format and "%" in date_format:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.errors import DataError, listing
+from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.dates import WRITTEN, date_shape
@@ -259,9 +259,11 @@ def read_numbers_by_asset(
     ):
         return None
     columns = table.number_columns
-    chosen = (
-        [options.column] if options.column in columns else columns if len(columns) == 1 else list(filter(fits, columns))
-    )
+    if options.column is not None and options.column not in columns:
+        raise table.account.error(f"no column is '{options.column}'. {suggestion(options.column, columns)}")
+    chosen = [options.column] if options.column else columns
+    if len(chosen) > 1:
+        chosen = list(filter(fits, columns))
     if len(chosen) != 1:
         raise table.account.error(
             f"of {listing(columns)}, none is clearly the {noun}. Head one `{noun}`, and only one."

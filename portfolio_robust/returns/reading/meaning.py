@@ -11,10 +11,10 @@ from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import DECIMAL, PERCENT, PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.reading.numbers import as_code
 from portfolio_robust.returns.reading.panel import Panel
+from portfolio_robust.returns.reading.vocabulary import HIGHEST_YIELD
 from portfolio_robust.returns.windows import iso
 
 _MAYBE_PRICES, _UNCLEAR, _CONSTANT = "maybe prices", "unclear", "constant"
-_HIGHEST_YIELD = 30  # in percent; yields wander just as prices do
 _UPPER_QUARTILE_OF_SIZE = 1.15  # of |x|, for a standard normal x
 # Typical annual volatility of the values as written: 0.2 is decimal, and 20 is percent.
 _SURELY_DECIMAL_BELOW, _SURELY_PERCENT_ABOVE = 0.85, 2.5
@@ -70,7 +70,7 @@ def decide_kind(panel: Panel, options: FileOptions, account: Account) -> str:
         raise account.error(f"{claim}, but the values look like {kind}: {why}. Set {setting('kind', kind)}.")
     if kind == PRICES and options.unit == PERCENT:
         raise account.error(f"`unit` is percent, but the values are prices. Remove {setting('unit')} for this file.")
-    if kind == PRICES and panel.values.max(axis=None) < _HIGHEST_YIELD and not (options.kind or panel.kind_by_header):
+    if kind == PRICES and panel.values.max(axis=None) < HIGHEST_YIELD and not (options.kind or panel.kind_by_header):
         account.warn(f"these low values are read as prices, which a yield is not. To confirm, set {setting('kind')}.")
     if kind == RETURNS and panel.is_intraday:
         raise account.error("it has intraday returns. Give prices, or compound the returns by day first.")

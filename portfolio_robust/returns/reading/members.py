@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, listing
-from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.options import UniverseFile
 from portfolio_robust.returns.reading import vocabulary as words
 from portfolio_robust.returns.reading.dates import COMPACT, by_pattern, date_shape, names_day, parse_dates
@@ -306,12 +306,7 @@ def read_members(options: UniverseFile, names: AssetNames, account: Account) -> 
             if grid.cells.size and (found := _members(_Table(grid, names, options, account))) is not None:
                 return found
     except DataError as error:
-        raise DataError(as_options_of_universe(str(error))) from None
+        raise DataError(as_options_of("data.universe", str(error))) from None
     raise account.error(
         f"found no dates beside any asset of the data ({listing(names.names)}). Use the data's names. {_LAYOUTS}"
     )
-
-
-def as_options_of_universe(message: str) -> str:
-    """Point a remedy of the general reader at this file's own options."""
-    return re.sub(r"\(data\.(\w+), or --[\w-]+\)", r"(in a config, as data.universe: {path: FILE, \1: ...})", message)

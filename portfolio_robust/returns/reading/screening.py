@@ -11,11 +11,11 @@ import pandas as pd
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.reading.panel import Panel
+from portfolio_robust.returns.reading.vocabulary import HIGHEST_YIELD
 
 _CASH = re.compile(r"(?i)cash|bill|money|risk.?free|\brf\b|deposit")
 _YIELD = re.compile(r"(?i)(?<!high)(?<!high[ _-])yield|\bytm\b")
 _HIGHEST_CASH_RETURN = 0.2  # a year
-_HIGHEST_YIELD = 30  # in percent
 _FEWEST_VALUES = 10
 
 
@@ -81,7 +81,7 @@ def without_yields(values: pd.DataFrame, are_prices: bool, per_year: int, accoun
 
     def reason(name: str, own: np.ndarray) -> str | None:
         if are_prices:
-            return "is named and sized like a yield" if _YIELD.search(name) and own.max() < _HIGHEST_YIELD else None
+            return "is named and sized like a yield" if _YIELD.search(name) and own.max() < HIGHEST_YIELD else None
         is_steady = ((own >= 0).all() and own.std() < 0.5 * own.mean()) or np.diff(own).var() < 0.1 * own.var()
         if is_steady and (own.mean() * per_year > _HIGHEST_CASH_RETURN or _YIELD.search(name)):
             return f"looks like a yield: it stays from {own.min():.1%} to {own.max():.1%} in each period"

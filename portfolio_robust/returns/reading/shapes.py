@@ -12,7 +12,7 @@ import pandas as pd
 from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.options import FileOptions
-from portfolio_robust.returns.reading.dates import WRITTEN, clock_of, date_shape, parse_dates
+from portfolio_robust.returns.reading.dates import WRITTEN, clock_of, date_shape, is_same_period, parse_dates
 from portfolio_robust.returns.reading.grid import Cells, cell_text, distinct_texts
 from portfolio_robust.returns.reading.headers import Column, read_header
 from portfolio_robust.returns.reading.layout import Layout
@@ -45,7 +45,10 @@ def _is_no_ticker(word: str) -> bool:
 
 
 class _Shaper:
-    def __init__(self, layout: Layout, options: FileOptions, stem: str, account: Account) -> None:
+    def __init__(
+        self, layout: Layout, options: FileOptions, stem: str, account: Account, title: re.Pattern[str] | None
+    ) -> None:
+        self.title = title
         self.layout, self.options, self.account = layout, options, account
         self.columns, preamble_name = read_header(layout, account)
         self.file_asset = preamble_name or stem
@@ -146,6 +149,11 @@ class _Shaper:
         """Of one asset's fields, the one to use."""
         if self.options.column is not None:
             return self.named(self.options.column, columns)
+        numeric = [column for column in columns if any(map(looks_numeric, self.sample(column)))]
+        if (
+            self.title is not None and len(numeric) > 1
+        ):  # such values are no prices or returns, whatever stands beside them
+            return self.only_one([column for column in numeric if self.title.search(column.name)], numeric)
         fields = [field for field in BY_PREFERENCE if any(column.field == field for column in columns)]
         declared = [field for field in fields if self.options.kind and KIND_OF_FIELD.get(field) == self.options.kind]
         if fields:
@@ -157,11 +165,13 @@ class _Shaper:
                     f"'{chosen.name}' is used. If '{adjusted[0]}' is the adjusted close, set {setting('column')}."
                 )
             return chosen
-        numeric = [column for column in columns if any(map(looks_numeric, self.sample(column)))]
-        if len(numeric) != 1:
+        return self.only_one(numeric, columns)
+
+    def only_one(self, fitting: list[Column], columns: list[Column]) -> Column:
+        if len(fitting) != 1:
             names = listing(column.name for column in columns)
             raise self.account.error(f"it is unclear which of {names} holds the values. Set {setting('column')}.")
-        return numeric[0]
+        return fitting[0]
 
     def wide_assets(self, are_named: bool) -> tuple[list[tuple[str, Column]], bool]:
         """Each asset with its column, and whether those columns are fields rather than assets' names."""
@@ -237,7 +247,7 @@ class _Shaper:
         grid = self.layout.grid
         for row in self.layout.rows:
             own, main = (cell_text(grid.cells[row, place]) for place in (column.place, self.layout.date_column))
-            if own and own != main:
+            if own and own != main and not is_same_period(own, main):
                 message = f"this second column of dates has {own} beside {main}. Save each asset as a file of its "
                 raise self.account.error(message + "own, or remove the column.", grid.place(row, column.name))
 
@@ -318,8 +328,16 @@ class _Shaper:
 
 
 def select_cells(
-    layout: Layout, options: FileOptions, stem: str, wanted: Collection[str] | None, account: Account
+    layout: Layout,
+    options: FileOptions,
+    stem: str,
+    wanted: Collection[str] | None,
+    account: Account,
+    title: re.Pattern[str] | None = None,
 ) -> tuple[Selection | None, list[str]]:
-    """The cells of the wanted assets, if the table has any, and the names of all that it has."""
-    shaper = _Shaper(layout, options, stem, account)
+    """The cells of the wanted assets, if the table has any, and the names of all that it has.
+
+    `title` picks among an asset's columns of numbers, in place of the usual order of prices and returns.
+    """
+    shaper = _Shaper(layout, options, stem, account, title)
     return shaper.select(wanted), shaper.all_assets

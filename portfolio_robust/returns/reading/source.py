@@ -23,6 +23,7 @@ from portfolio_robust.returns.reading.panel import Panel, Selection, assemble
 from portfolio_robust.returns.reading.screening import without_other_columns, without_yields
 from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
+from portfolio_robust.returns.reading.vocabulary import FRED_YIELD, HIGHEST_YIELD, TENOR
 from portfolio_robust.shipped import shipped_files
 
 _LAST_DATES = 60  # enough to settle the decimal mark, and more than any price that is not stale goes back
@@ -178,12 +179,14 @@ def _raw(layout: Layout, chosen: Selection, options: FileOptions, account: Accou
     return Raw(assemble(layout.grid, chosen, options, account), options, account, names_day(text))
 
 
-def read_raw(options: FileOptions, wanted: Callable[[str], bool] = bool) -> tuple[Raw | None, list[str]]:
+def read_raw(
+    options: FileOptions, wanted: Callable[[str], bool] = bool, title: re.Pattern[str] | None = None
+) -> tuple[Raw | None, list[str]]:
     """Read the wanted columns of a dated table without asking what they mean, and give the names of all."""
     layout, stem, account = _open(options, None)
-    chosen, names = select_cells(layout, options, stem, None, account)
+    chosen, names = select_cells(layout, options, stem, None, account, title)
     if (kept := set(filter(wanted, names))) != set(names):
-        chosen = select_cells(layout, options, stem, kept, account)[0] if kept else None
+        chosen = select_cells(layout, options, stem, kept, account, title)[0] if kept else None
     return chosen and _raw(layout, chosen, options, account), names
 
 
@@ -208,6 +211,20 @@ def _with_closes(source: Source, grid: Grid, chosen: Selection, until: str | Non
         return source
 
 
+def _other_yields(layout: Layout, stem: str, names: set[str], options: FileOptions, account: Account) -> set[str]:
+    """Find the rest of a yield curve, beside the column that is the risk-free rate."""
+    named = {name for name in names if TENOR.fullmatch(name) or FRED_YIELD.search(name)}
+    scratch = copy.deepcopy(account)
+    if not named or (chosen := select_cells(layout, options, stem, named, scratch)[0]) is None:
+        return set()
+    values = assemble(layout.grid, chosen, options, scratch).values
+    if len(yields := values.columns[~(values.abs().max() > HIGHEST_YIELD)]):
+        account.warn(
+            f"left out, as further yields: {listing(yields)}. If they are assets, list them in {setting('assets')}."
+        )
+    return set(yields)
+
+
 def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFrame | None) -> Reading:
     """Read the file, or else `frame`."""
     layout, stem, account = _open(options, frame)
@@ -219,6 +236,8 @@ def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFram
         rate = rates and _raw(layout, rates, options, own_account)
         assets = [name for name in assets if name != settings.risk_free]
         others = set(assets).intersection(wanted or assets)
+        if not (wanted or options.assets):
+            others -= _other_yields(layout, stem, others, options, own_account)
         chosen = select_cells(layout, options, stem, others, account)[0] if others else None
     if chosen is None:
         return Reading(None, assets, rate)

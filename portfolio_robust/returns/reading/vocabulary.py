@@ -75,6 +75,12 @@ STILL_OPEN = re.compile(
     r"(?i)^(present|current|active|now|today|ongoing|open|2958465)$|^(9999|2262)\D?[01]\d\D?\d\d|\D9999$"
 )
 
+HIGHEST_YIELD = 30  # in percent; yields wander just as prices do
+# Titles of interest rates.
+FRED_YIELD = re.compile(r"(?i)^\^?(DTB\w+|W?TB\d\w+|[DW]?GS\d+\w*|DFF|FEDFUNDS|EFFR|SOFR|IRX)$")
+NAMED_YIELD = re.compile(r"(?i)yield|ytm|ibor|sonia|[e€]str")
+TENOR = re.compile(r"(?i)\d+(\.\d+)?[ -]?(w|wk|weeks?|m|mo|months?|y|yr|years?)")
+
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février febrero febbraio fevereiro februari",

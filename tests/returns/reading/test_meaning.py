@@ -124,3 +124,12 @@ def test_suspect_data_are_warned_of(tmp_path):
     assert "absurd returns: a1 -7" in said
     assert "missing inside the history of a2 (2)" in said
     assert warned(load_text(tmp_path, PRICES.to_csv())) == ""
+
+
+def test_the_worst_comes_first_in_a_warning(tmp_path):
+    returns = RETURNS.copy()
+    returns.iloc[2:8, 0] = 2.5
+    returns.iloc[20, 1] = 149.5
+    assert "absurd returns: a1 +14,950% on" in warned(
+        load_text(tmp_path, returns.to_csv(), kind="returns", unit="decimal")
+    )

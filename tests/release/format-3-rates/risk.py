@@ -1,0 +1,2 @@
+def yearly(window):
+    return 12 * window.cov()
