@@ -136,6 +136,8 @@ NO_BOOKS = {
     "it has OAK at 100.00 a share, and the data's last price is 50.00": HEAD + "OAK,50,100,5000\n",
     "'ELM.TO' may be the data's ELM, and no price confirms that": "Symbol,Value\nOAK,5000\nELM.TO,1200\n",
     "line 4: '1.2M' is not a number": HEAD + ROWS + "BAY,1,,1.2M\n",
+    "line 2: '#N/A' is not a number": "asset,quantity\nOAK,#N/A\nELM,10\n",
+    "but 'Total' is 18,700.00": "Symbol,Quantity,Price\nOAK,100,50\nELM,10,120\nTotal,110,170\n",
     "may have decimals or thousands": "asset;quantity\nOAK;1.000\nELM;10\n",
     "the weights add up to 60.0%": "asset,weight\nOAK,30\nELM,30\n",
 }  # fmt: skip

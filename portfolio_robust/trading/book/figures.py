@@ -54,7 +54,8 @@ def check_numbers(table: AssetTable, numbers: pd.DataFrame, title: str) -> None:
     """Refuse a cell of this column that should be a number. A row that names no asset may have words there."""
     texts = table.cells[title]
     is_meant = (table.assets != "") | texts.str.match(r"\W{0,4}\d")
-    if len(wrong := texts[is_meant & numbers[title].isna() & ~texts.map(is_blank).astype(bool)]):
+    is_empty = texts.map(is_blank).astype(bool) & ~texts.str.startswith("#")  # a spreadsheet's error hides a number
+    if len(wrong := texts[is_meant & numbers[title].isna() & ~is_empty]):
         raise table.account.error(
             f"'{wrong.iloc[0][:60]}' is not a number. Write it like 0.25 or 1250.50.", wrong.index[0]
         )

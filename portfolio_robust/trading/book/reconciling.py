@@ -41,6 +41,7 @@ from portfolio_robust.trading.book.statements import Figure, Statements
 MONEY, WEIGHTS, SHARES = "money", "weights", "shares"  # what a book's amounts are
 REMEDY = "A file of `asset,quantity`, with --cash, always works."
 _PER_SHARE = 1e-3  # a net value below this share of the book is that of one of a fund's shares
+_MOST_LEVERAGE = 10  # weights whose sizes add up to more are in percent
 
 
 @dataclass
@@ -72,6 +73,17 @@ class Given(NamedTuple):
     quotes: pd.Series  # the data's last prices
     column: str | None
     cash: float | None
+
+
+def _shares_of_whole(weights: pd.Series, title: str) -> tuple[float, float, float]:
+    """Give the weights' net and gross sums as fractions, and how far rounding may have moved them."""
+    looks_like_percent = weights.abs().sum() > _MOST_LEVERAGE or "%" in title
+    adds_up_to_one = abs(weights.sum() - 1) <= ROUNDED_WHOLE
+    whole = 100 if looks_like_percent and not adds_up_to_one else 1
+    allowance = ROUNDED_WHOLE
+    if (weights % 1 == 0).all():
+        allowance += len(weights) * last_digit(weights) / whole / 2
+    return weights.sum() / whole, weights.abs().sum() / whole, allowance
 
 
 class Section:
@@ -122,10 +134,7 @@ class Section:
         rows = pd.DataFrame([(row.amount, row.weight) for row in counted], columns=["amount", "weight"]).dropna()
         if self.unit != MONEY or not rows["weight"].any():
             return False
-        whole = 100 if rows["weight"].abs().sum() > 10 or "%" in str(self.columns.weight) else 1
-        whole = 1 if abs(rows["weight"].sum() - 1) <= ROUNDED_WHOLE else whole
-        share, gross_share = rows["weight"].sum() / whole, rows["weight"].abs().sum() / whole
-        allowance = ROUNDED_WHOLE + len(rows) * last_digit(rows["weight"]) / whole / 2 * (rows["weight"] % 1 == 0).all()
+        share, gross_share, allowance = _shares_of_whole(rows["weight"], str(self.columns.weight))
         total = np.nansum([row.amount for row in counted]) + (cash_elsewhere or 0)
         is_whole = any(abs(own - 1) <= allowance for own in (share, gross_share))
         is_in_step = are_in_step(rows["amount"], rows["weight"])
@@ -170,7 +179,11 @@ def _cash_and_proof(
         book.remarks.append(f"Cash of {elsewhere:,.2f} is from {offers[0].place}.")
     options = [elsewhere] if given is None else [elsewhere, given - book.cash]
 
-    for figures in [*([own] for own in unexplained), *[net_values] * bool(net_values)]:
+    # Each unexplained total must match. Of the net values, which may be of several dates, one is enough.
+    demands = [[own] for own in unexplained]
+    if net_values:
+        demands.append(net_values)
+    for figures in demands:
         figure = next((own for own in figures for cash in options if matches(own, cash)), None)
         if figure is None:
             raise account.error(
@@ -191,7 +204,10 @@ def _own_total(section: Section) -> str | None:
     securities = counted - np.nansum([row.amount for row in section.of_kind(CASH)])
     sums = [row for row in section.of_kind(SUM) if not np.isnan(row.amount)]
     allowance = section.sorter.allowance(len(section.rows))
-    for rows in [*([row] for row in reversed(sums)), *[sums] * bool(sums)]:
+    candidates = [[row] for row in reversed(sums)]
+    if sums:
+        candidates.append(sums)
+    for rows in candidates:
         amount = sum(row.amount for row in rows)
         if any(is_near(own, amount, allowance) for own in (counted, securities)):
             return f"its total of {amount:,.2f} ({listing(row.place for row in rows)})"

@@ -53,7 +53,7 @@ class Row:
     def says_total(self) -> bool:
         """Whether it calls itself a total. With a price, or a longer name, it may be a fund that has the word."""
         if self.asset or (self.has_quantity and not np.isnan(self.price)):
-            return False
+            return not self.asset and any(map(words.TOTAL.fullmatch, self.labels))
         totals = [label for label in self.labels if words.TOTAL.search(label) or words.NET_VALUE.search(label)]
         return any(len(label.split()) <= _MOST_WORDS_OF_TOTAL - self.has_quantity for label in totals)
 
@@ -245,7 +245,7 @@ class Sorter:
         is_security = bool(row.written) and (row.has_quantity if self.columns.quantity else row.is_ticker)
         fewest = 2 if row.written and not words.TOTAL.search(row.written) else 1
         may_be_sum = (np.isnan(row.price) and not (is_security and row.is_ticker)) or self._sums_quantities(row, number)
-        if (may_be_sum or any(map(words.TOTAL.fullmatch, row.labels))) and self._is_sum(row, number, fewest):
+        if may_be_sum and self._is_sum(row, number, fewest):
             return SUM
         if is_security or (row.written and not self.columns.quantity):
             return HOLDING if row.is_ticker or not np.isnan(row.amount) else LEFT_OUT
