@@ -2,22 +2,27 @@
 
 It starts from the largest holdings along the relaxed frontier. Each round, the set that is best at each level
 of risk tries its most promising swaps, additions and removals, and every set tried has its whole frontier
-traced. The search ends when no best set has an untried move, or when its budget of work is spent.
+traced. When none has an untried move, they start walks (see `set_walk`), which reach sets that are several moves
+away. The search ends when the walks find nothing new either, or when its budget of work is spent.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from portfolio_robust.frontiers.critical_line import NO_ASSET
 from portfolio_robust.frontiers.envelope import Envelope
+from portfolio_robust.frontiers.set_walk import is_hemmed_in, walk_from
 from portfolio_robust.frontiers.tracer import Tracer
 from portfolio_robust.numerics.compiled import Floats, Integers
 
 Holdings = tuple[int, ...]  # positions, ascending
+_Explored = set[tuple[int, bytes]]  # levels or their bands, each with a set
 
 _LEVELS = np.linspace(0, 1, 48) ** 2  # denser at low risk, where the best set changes fastest
 _ENTRANTS, _LEAVERS, _WHOLE_SWAPS = 4, 3, 10
+_BAND = 8  # levels
 _WORK_BUDGET = 2e7  # in holdings cubed, as the cost of tracing a set grows
 
 
@@ -80,23 +85,56 @@ def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> 
         yield _sorted(members ^ {int(held[leaver]), int(outside[entrant])})
 
 
+def _steps(tracer: Tracer, frontier: Envelope, explored: _Explored) -> set[Holdings]:
+    """Give the neighbours of the best set at each level of risk, unless they were given before."""
+    risks = _levels(frontier)
+    best = zip(frontier.portfolios(risks), *frontier.holdings_and_appetites(risks), strict=True)
+    found: set[Holdings] = set()
+    for level, (weights, padded, appetite) in enumerate(best):
+        if (level, padded.tobytes()) not in explored:
+            explored.add((level, padded.tobytes()))
+            found.update(_moves(tracer, padded[padded != NO_ASSET], weights, appetite))
+    return found
+
+
+def _wide_appetites(frontier: Envelope, risks: Floats) -> Floats:
+    """Give λ from the frontier's slope across several levels. Where floors bind, a set's own slope says little."""
+    returns, levels = frontier.best_return(risks), np.arange(len(risks))
+    below, above = (levels - _BAND // 2).clip(min=0), (levels + _BAND // 2).clip(max=len(risks) - 1)
+    gains = returns[above] - returns[below]
+    appetites = 0.5 * (risks[above] ** 2 - risks[below] ** 2) / np.where(gains > 0, gains, np.inf)
+    appetites[0] = 0.0
+    return appetites
+
+
+def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored) -> set[Holdings]:
+    """Give the sets that a walk finds from each best one. A set starts one walk in each band of levels."""
+    risks = _levels(frontier)
+    sets = frontier.holdings_and_appetites(risks)[0]
+    best = zip(frontier.portfolios(risks), sets, _wide_appetites(frontier, risks), strict=True)
+    found: set[Holdings] = set()
+    for level, (weights, padded, appetite) in enumerate(best):
+        band = math.ceil(level / _BAND)  # the least risk has its own
+        if (band, padded.tobytes()) not in explored:
+            explored.add((band, padded.tobytes()))
+            held = padded[padded != NO_ASSET]
+            if is_hemmed_in(tracer, held, weights):
+                found.update(map(_sorted, walk_from(tracer, held, weights, appetite)))
+    return found
+
+
 def search_holdings(tracer: Tracer, effort: float = 1, known: Floats | None = None) -> Envelope:
     """Give a frontier of feasible portfolios, close to the best one but not proven to be it."""
     width = tracer.region.limits.most
     fresh = sorted(set(_starts(tracer, np.empty((0, tracer.n_assets)) if known is None else known)))
     tried = set(fresh)
     frontier = tracer.sets(pad_sets(fresh, width))
-    explored: set[tuple[int, bytes]] = set()
+    stepped_from: _Explored = set()
+    walked_from: _Explored = set()
     work = 0
     while work < effort * _WORK_BUDGET:
-        risks = _levels(frontier)
-        best = zip(frontier.portfolios(risks), *frontier.holdings_and_appetites(risks), strict=True)
-        neighbours: set[Holdings] = set()
-        for level, (weights, padded, appetite) in enumerate(best):
-            if (level, padded.tobytes()) not in explored:
-                explored.add((level, padded.tobytes()))
-                neighbours.update(_moves(tracer, padded[padded != NO_ASSET], weights, appetite))
-        fresh = sorted(neighbours - tried)
+        fresh = sorted(_steps(tracer, frontier, stepped_from) - tried)
+        fresh = fresh or sorted(_walks(tracer, frontier, walked_from) - tried)
         if not fresh:
             break
         tried.update(fresh)

@@ -27,6 +27,11 @@ from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 _TIGHT = 1e-9
 
 
+def _emphasis(is_free: Flags) -> Floats:
+    """Holdings at a limit count a little, which settles the prices that the free ones leave open."""
+    return np.where(is_free, 1.0, 1e-3)
+
+
 class Tracer:
     """Under the paper's limits. A position is then an asset."""
 
@@ -57,10 +62,26 @@ class Tracer:
     def has_few_enough(self, portfolios: Floats) -> bool:
         return bool(np.count_nonzero(portfolios, axis=1).max() <= self.region.limits.most)
 
+    @cached_property
+    def tallies(self) -> tuple[Flags, Floats]:
+        """The limits on numbers of holdings, as a mandate's `members` and `tallies`."""
+        limits = self.region.limits
+        return np.ones((1, self.n_assets), bool), np.array([[limits.fewest, limits.most]], float)
+
+    def totals(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Give what a unit of each position adds to each limited total, and how far each total may fall and rise."""
+        return np.ones((self.n_assets, 1)), np.zeros((1, 2))
+
     def gradient(self, weights: Floats, appetite: float) -> Floats:
         """Give what a little more of each position adds to ½ variance − appetite × return, within the limits."""
         held = np.flatnonzero(weights)
         return weights[held] @ self.covariance[held] - appetite * self.mean
+
+    def net_gradient(self, weights: Floats, appetite: float) -> Floats:
+        """Give the gradient less the prices of the totals that are at a limit."""
+        limits, gradient = self.region.limits, self.gradient(weights, appetite)
+        emphasis = _emphasis((limits.floor < weights) & (weights < limits.cap)) ** 2 * (weights > 0)
+        return gradient - emphasis @ gradient / emphasis.sum()
 
 
 class MandateTracer(Tracer):
@@ -92,6 +113,22 @@ class MandateTracer(Tracer):
     def has_few_enough(self, portfolios: Floats) -> bool:
         return bool((self._mandate.counts(portfolios) <= self._mandate.tallies[:, HIGH]).all())
 
+    @cached_property
+    def tallies(self) -> tuple[Flags, Floats]:
+        return self._mandate.members, self._mandate.tallies
+
+    def totals(self, weights: Floats) -> tuple[Floats, Floats]:
+        mandate, rows = self._mandate, self._mandate.rows
+        signs = np.repeat([1.0, -1.0], self.n_assets)
+        sizes = (signs * np.tile(weights, 2)).clip(min=0)
+        is_bought = signs * (sizes + _TIGHT) > np.tile(mandate.assets[CURRENT], 2)
+        slopes = np.tile(mandate.linear, 2).T
+        slopes += np.outer(is_bought, rows[:, ON_PURCHASES]) - np.outer(signs < 0, rows[:, ON_SHORTS])
+        return signs[:, None] * slopes, rows[:, [LOW, HIGH]] - mandate.values(weights[None]).T
+
+    def net_gradient(self, weights: Floats, appetite: float) -> Floats:
+        return self.gradient(weights, appetite)
+
     def gradient(self, weights: Floats, appetite: float) -> Floats:
         """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
         mandate, terms = self._mandate, self._terms
@@ -112,8 +149,7 @@ class MandateTracer(Tracer):
         slopes = mandate.linear[is_tight][:, assets].T
         slopes += np.outer(is_bought, rows[:, ON_PURCHASES]) - np.outer(signs < 0, rows[:, ON_SHORTS])
         is_free = (floors < sizes) & (sizes < caps) & (signs * sizes != current)
-        # Holdings at a limit count a little, which settles the prices that the free ones leave open.
-        emphasis = np.where(is_free, 1.0, 1e-3)[sizes > 0]
+        emphasis = _emphasis(is_free)[sizes > 0]
         prices = np.linalg.lstsq(emphasis[:, None] * slopes[sizes > 0], emphasis * gradient[sizes > 0])[0]
         return signs * (gradient - slopes @ prices)
 
