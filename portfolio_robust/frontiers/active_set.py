@@ -21,6 +21,9 @@ _GREED = 1e6  # the first λ, for variances and returns that are scaled to about
 _NO_GREED = 1e-10
 _NOISE = 1e-10  # of a direction, beside its largest entry
 _WORTH_MOVING = 1e-6  # the least gain for which a limit is left, at the first λ
+# The least gain at λ = 0 for which a limit is left on the way down. Between duplicate assets the gain is rounding,
+# and may point against the move, so that the method goes in a circle. Each time that it does, it asks for more.
+_LEAST_GAIN, _MOST_LEAST_GAIN, _GAIN_GROWTH = 1e-12, 1e-7, 50.0
 _FIXED = _SLACK = 0
 _NOTHING = -1
 
@@ -187,18 +190,20 @@ def _first_obstacle(programme: Programme, path: _Path, n_free: int, longest: flo
 
 
 @leaf
-def _urgency(cost: float, cost_rate: float, greed: float, is_at_top: bool) -> float:
+def _urgency(cost: float, cost_rate: float, greed: float, is_at_top: bool, least_gain: float) -> float:
     """Rank the leaving of a limit, which costs `cost + λ × cost_rate`. Above zero it is worth doing.
 
     On the way to the top, that is what it gains. From there on, it is the λ at which it starts to gain.
     """
     if not is_at_top:
         return -(cost + greed * cost_rate) - _WORTH_MOVING
-    return min(-cost / cost_rate, greed) if cost < -1e-12 and cost_rate > 0.0 else 0.0
+    return min(-cost / cost_rate, greed) if cost < -least_gain and cost_rate > 0.0 else 0.0
 
 
 @leaf
-def _next_to_leave(programme: Programme, path: _Path, greed: float, is_at_top: bool) -> tuple[float, int, int]:
+def _next_to_leave(
+    programme: Programme, path: _Path, greed: float, is_at_top: bool, least_gain: float
+) -> tuple[float, int, int]:
     """Give the most urgent limit to leave: its urgency, its variable or row, and the piece that a variable enters."""
     n_variables, n_rows = len(path.point), len(path.side)
     most, leaver, entered = 0.0, _NOTHING, 0
@@ -213,13 +218,13 @@ def _next_to_leave(programme: Programme, path: _Path, greed: float, is_at_top: b
                 cost += path.prices[0, row] * programme.slopes[variable, piece, row]
                 cost_rate += path.prices[1, row] * programme.slopes[variable, piece, row]
             sign = 1.0 if piece == path.place[variable] else -1.0
-            urgency = _urgency(sign * cost, sign * cost_rate, greed, is_at_top)
+            urgency = _urgency(sign * cost, sign * cost_rate, greed, is_at_top, least_gain)
             if urgency > most:
                 most, leaver, entered = urgency, variable, piece
     for row in range(n_rows):
         if programme.bounds[row, 0] < programme.bounds[row, 1]:
             side = path.side[row]
-            urgency = _urgency(side * path.prices[0, row], side * path.prices[1, row], greed, is_at_top)
+            urgency = _urgency(side * path.prices[0, row], side * path.prices[1, row], greed, is_at_top, least_gain)
             if urgency > most:
                 most, leaver = urgency, n_variables + row
     return most, leaver, entered
@@ -269,16 +274,17 @@ def _record(path: _Path, corners: Floats, count: int) -> int:
 def find_corners(programme: Programme, point: Floats, values: Floats, corners: Floats) -> int:
     """From a feasible point and its rows' values, fill rows of `corners` from the most return to the least variance.
 
-    Each row is a point and then its return. Give how many there are, negated if they ran out of room.
+    Each row is a point and then its return. Give how many there are, or 0 if they ran out of room.
     """
     path, n_free = _new_path(programme, point, values)
     size, greed, count = len(point), _GREED, 0
     is_at_optimum = is_at_top = False
+    least_gain, n_stalled = _LEAST_GAIN, 0
     for _ in range(len(corners) - 1):
         _find_move(programme, path, n_free, greed, is_at_top)
         urgency, leaver, piece = 0.0, _NOTHING, 0
         if is_at_optimum:
-            urgency, leaver, piece = _next_to_leave(programme, path, greed, is_at_top)
+            urgency, leaver, piece = _next_to_leave(programme, path, greed, is_at_top, least_gain)
         if is_at_top and urgency < _NO_GREED:
             urgency, leaver = 0.0, _NOTHING
         longest = greed - urgency if is_at_top else 1.0 - is_at_optimum
@@ -304,7 +310,10 @@ def find_corners(programme: Programme, point: Floats, values: Floats, corners: F
             if is_unchanged:
                 return count
             greed = urgency if obstacle == _NOTHING else greed - length
+            n_stalled = n_stalled + 1 if length <= _NOISE * greed else 0
+            if n_stalled > size + len(values):
+                least_gain, n_stalled = min(_GAIN_GROWTH * least_gain, _MOST_LEAST_GAIN), 0
         else:
             is_at_top = is_unchanged and is_at_optimum
             is_at_optimum = is_unchanged
-    return -_record(path, corners, count)
+    return 0

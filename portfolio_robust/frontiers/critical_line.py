@@ -9,16 +9,27 @@ import math
 
 import numpy as np
 
+from portfolio_robust.errors import RunError
 from portfolio_robust.numerics.compiled import Floats, Integers, kernel, leaf
 from portfolio_robust.numerics.vectors import add_scaled, dot
 
 # A segment at position t in [0, 1] has return RETURN + GAIN t and variance VARIANCE + SLOPE t + CURVE t².
 RETURN, GAIN, VARIANCE, SLOPE, CURVE = range(5)
 NO_ASSET = -1  # pads a set of holdings
+CUT_SHORT = -1  # in place of a number of sets, when a trace ran out of steps
 
 _AT_FLOOR, _FREE, _AT_CAP = -1, 0, 1
 _NUDGE = 1e-9  # relative ridge and tie-break that keep the path unique; results use the true moments
 _MOST_STEPS_PER_ASSET = 20
+
+
+def check_whole(n_traced: int) -> None:
+    """Fail if a trace stopped early, as the part that it found would pass for a whole frontier."""
+    if n_traced == CUT_SHORT:
+        raise RunError(
+            "a frontier could not be traced to its least risk. The likely cause is an asset that repeats another, or "
+            "that never moves. Name the others in data.assets, or with --assets."
+        )
 
 
 @leaf
@@ -81,7 +92,7 @@ def _find_direction(
 
 @kernel
 def _corners(covariance: Floats, true_mean: Floats, floor: float, cap: float, corners: Floats) -> int:
-    """Fill rows of `corners` from the highest return down to the least variance, and count them."""
+    """Fill rows of `corners` from the highest return down to the least variance. Count them, or give 0 if cut short."""
     size = len(true_mean)
     work = np.empty((5, size))
     mean, weights, direction, pull, pull_rate = work[0], work[1], work[2], work[3], work[4]
@@ -102,7 +113,7 @@ def _corners(covariance: Floats, true_mean: Floats, floor: float, cap: float, co
                 corners[count, asset] = weights[asset]
             count += 1
         if appetite <= 0.0:
-            break
+            return count
         n_free = 0
         for asset in range(size):
             if status[asset] == _FREE:
@@ -141,7 +152,7 @@ def _corners(covariance: Floats, true_mean: Floats, floor: float, cap: float, co
             weights[changing] = floor if direction[changing] > 0.0 else cap
         elif changing >= 0:
             status[changing] = _FREE
-    return count
+    return 0
 
 
 @leaf
@@ -160,13 +171,14 @@ def _trace_into(
     sets: Integers,
     floor: float,
     cap: float,
+    most_steps: int,
     owners: Integers,
     lines: Floats,
     curves: Floats,
 ) -> tuple[int, int]:
-    """Trace sets while the buffers have room. Returns how many sets and how many segments were done."""
+    """Trace sets while the buffers have room. Give how many sets and segments were done, or CUT_SHORT."""
     width = sets.shape[1]
-    corners, work = np.empty((_MOST_STEPS_PER_ASSET * width, width)), np.empty(width)
+    corners, work = np.empty((most_steps, width)), np.empty(width)
     count = 0
     for owner in range(len(sets)):
         assets = sets[owner]
@@ -179,6 +191,8 @@ def _trace_into(
             for column in range(size):
                 own_covariance[row, column] = covariance[assets[row], assets[column]]
         n_corners = _corners(own_covariance, own_mean, floor, cap, corners)
+        if not n_corners:
+            return CUT_SHORT, count
         if count + n_corners > len(owners):
             return owner, count
         for low in range(min(1, n_corners - 1), n_corners):  # a lone corner is a segment of no length
@@ -197,11 +211,13 @@ def trace(
 ) -> tuple[Integers, Floats, Floats]:
     """The segments of each set's frontier: their assets, their lines (start, step) and their curves."""
     width = sets.shape[1]
-    room = max(_MOST_STEPS_PER_ASSET * width, min(2 * width * len(sets), 1_000_000 // width))
+    most_steps = _MOST_STEPS_PER_ASSET * width
+    room = max(most_steps, min(2 * width * len(sets), 1_000_000 // width))
     parts = []
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.zeros((room, 2, width)), np.empty((room, 5))
-        traced, count = _trace_into(covariance, mean, sets, floor, cap, owners, lines, curves)
+        traced, count = _trace_into(covariance, mean, sets, floor, cap, most_steps, owners, lines, curves)
+        check_whole(traced)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]
     assets, lines, curves = (np.concatenate(column) for column in zip(*parts, strict=True))

@@ -7,7 +7,7 @@ are the set's weights and, last, the cash. A weight has knots at its limits, at 
 import numpy as np
 
 from portfolio_robust.frontiers.active_set import Programme, find_corners
-from portfolio_robust.frontiers.critical_line import GAIN, NO_ASSET, RETURN, describe
+from portfolio_robust.frontiers.critical_line import CUT_SHORT, GAIN, NO_ASSET, RETURN, check_whole, describe
 from portfolio_robust.model.limits.enforcement import tally_breaches
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
@@ -166,14 +166,21 @@ def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Ind
 
 @kernel
 def _trace_into(
-    market: Market, arrays: tuple, sets: Integers, ranges: Floats, owners: Integers, lines: Floats, curves: Floats
-) -> tuple[int, int, bool]:
-    """Trace sets while the buffers have room. Give how many sets and segments were done, and if all came to an end."""
+    market: Market,
+    arrays: tuple,
+    sets: Integers,
+    ranges: Floats,
+    most_steps: int,
+    owners: Integers,
+    lines: Floats,
+    curves: Floats,
+) -> tuple[int, int]:
+    """Trace sets while the buffers have room. Give how many sets and segments were done, or CUT_SHORT."""
     mandate, width = Mandate(*arrays), sets.shape[1]
     holdings, state = new_workspace(width, len(mandate.rows))
     assets, counts = np.empty(width, np.uint32), np.empty(len(mandate.tallies))
-    corners = np.empty((_STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1), width + 2))
-    count, are_whole = 0, True
+    corners = np.empty((most_steps, width + 2))
+    count = 0
     for owner in range(len(sets)):
         size = _list_set(mandate, sets[owner], ranges, assets, holdings)
         if not len(ranges):
@@ -183,40 +190,42 @@ def _trace_into(
         programme, covariance, gain = _programme(market, mandate, assets[:size], holdings)
         point, values, base = _start(market, mandate, assets[:size], holdings)
         found = find_corners(programme, point, values, corners)
-        are_whole &= found > 0
-        stop = count + max(abs(found) - 1, 1)  # a lone corner is a segment of no length
+        if not found:
+            return CUT_SHORT, count
+        stop = count + max(found - 1, 1)  # a lone corner is a segment of no length
         if stop > len(owners):
-            return owner, count, are_whole
-        _snap_to_knots(corners[: abs(found)], programme.knots)
-        _fill_segments(corners[: abs(found)], covariance, base, gain, lines[count:stop], curves[count:stop])
+            return owner, count
+        _snap_to_knots(corners[:found], programme.knots)
+        _fill_segments(corners[:found], covariance, base, gain, lines[count:stop], curves[count:stop])
         for segment in range(count, stop):
             owners[segment] = owner
         count = stop
-    return len(sets), count, are_whole
+    return len(sets), count
 
 
 def trace_sets(
     market: Market, mandate: Mandate, sets: Integers, ranges: Floats | None = None
-) -> tuple[Integers, Floats, Floats, bool]:
-    """Give the positions, lines and curves of the feasible sets' segments, and whether each was traced to its end.
+) -> tuple[Integers, Floats, Floats]:
+    """Give the positions, lines and curves of the feasible sets' segments.
 
     `ranges` has, by asset, a lowest, a highest and a feasible weight, which replace the limits on single holdings.
     """
     width = sets.shape[1]
     ranges = np.empty((0, 0)) if ranges is None else ranges
-    room = max(_STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1), min(2 * width * len(sets), 1_000_000 // width))
-    parts, are_whole = [], True
+    most_steps = _STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1)
+    room = max(most_steps, min(2 * width * len(sets), 1_000_000 // width))
+    parts = []
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
-        traced, count, is_whole = _trace_into(market, mandate[:], sets, ranges, owners, lines, curves)
+        traced, count = _trace_into(market, mandate[:], sets, ranges, most_steps, owners, lines, curves)
+        check_whole(traced)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
-        are_whole &= is_whole
         sets = sets[traced:]
     positions, lines, curves = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return positions, lines, curves, are_whole
+    return positions, lines, curves
 
 
-def trace_relaxed(market: Market, mandate: Mandate, feasible: Floats) -> tuple[Integers, Floats, Floats, bool]:
+def trace_relaxed(market: Market, mandate: Mandate, feasible: Floats) -> tuple[Integers, Floats, Floats]:
     """Give the same for all assets at once, on either side. Only one that must be held long keeps its floor."""
     floors, long_caps, short_caps = mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
     is_required = mandate.members[mandate.tallies[:, LOW] >= mandate.members.sum(axis=1)].any(axis=0)

@@ -88,7 +88,7 @@ def reference_frontier(scenario: Scenario, region: Region, known: Floats | None 
     tracer = make_tracer(scenario, region)
     sets = _few_sets(tracer)
     if (sets is None or isinstance(region, MandateRegion)) and _is_relaxed_feasible(tracer):
-        return Reference(tracer.relaxed, tracer.is_whole)
+        return Reference(tracer.relaxed, is_exact=True)
     if sets is not None:
-        return Reference(tracer.sets(sets), tracer.is_whole)
+        return Reference(tracer.sets(sets), is_exact=True)
     return Reference(search_holdings(tracer, known=known), is_exact=False)

@@ -40,7 +40,6 @@ class Tracer:
         self.mean = scenario.mean
         self.covariance = scenario.covariance
         self.n_assets = len(self.mean)
-        self.is_whole = True  # whether every frontier so far was traced to its end
         # With no floor to speak of, a set's frontier covers those of its subsets.
         self.has_floors = region.limits.floor > SMALLEST_HOLDING
 
@@ -99,16 +98,12 @@ class MandateTracer(Tracer):
     def is_open(self) -> Flags:
         return self._mandate.assets[[LONG_CAP, SHORT_CAP]].ravel() > 0
 
-    def _envelope(self, positions: Integers, lines: Floats, curves: Floats, is_whole: bool) -> Envelope:
-        self.is_whole &= is_whole
-        return Envelope(self.n_assets, positions, lines, curves)
-
     def sets(self, sets: Integers) -> Envelope:
-        return self._envelope(*trace_sets(self._market, self._mandate, sets)).pruned()
+        return Envelope(self.n_assets, *trace_sets(self._market, self._mandate, sets)).pruned()
 
     @cached_property
     def relaxed(self) -> Envelope:
-        return self._envelope(*trace_relaxed(self._market, self._mandate, self.region.feasible))
+        return Envelope(self.n_assets, *trace_relaxed(self._market, self._mandate, self.region.feasible))
 
     def has_few_enough(self, portfolios: Floats) -> bool:
         return bool((self._mandate.counts(portfolios) <= self._mandate.tallies[:, HIGH]).all())

@@ -4,20 +4,27 @@ The variables are each asset's long and short size, whether it is held on either
 last the turnover.
 """
 
+import logging
 import math
+import time
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from portfolio_robust.chatter import chatter_diverted
-from portfolio_robust.errors import InfeasibleError
+from portfolio_robust.errors import InfeasibleError, RunError
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
 from portfolio_robust.model.limits.mandate import BUDGET, ON_SHORTS, TOLERANCE, Turnover, make_mandate
 from portfolio_robust.numerics.compiled import Floats
 
+log = logging.getLogger(__name__)
+
+_MOST_SECONDS = 60.0  # for one mandate, with all of its solves
+_OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = range(3)  # of `milp`'s statuses
 _MOST_RETRIES = 20
 _MAGNIFIER = 1000  # on the rows, which shrinks the solver's tolerance to ours
 _CLEAR_HOLDING = 1e-4  # the solver cannot tell a much smaller one from none while it chooses the holdings
@@ -33,6 +40,7 @@ class _Programme:
     def __init__(self, constraints: Constraints, names: Sequence[str], turnover: Turnover | None) -> None:
         self.constraints = constraints
         self.names = names
+        self.deadline = time.monotonic() + _MOST_SECONDS
         self.mandate, self.called = make_mandate(constraints, names)
         size = len(names)
         width = _N_PARTS * size + 1
@@ -92,7 +100,8 @@ class _Programme:
                     found.append(_Limit(name, LinearConstraint(row[None], **{side: bound})))
         return found
 
-    def _solve(self, rows: list[LinearConstraint], sides: Floats | None = None) -> Any:
+    def _solve(self, rows: list[LinearConstraint], sides: Floats | None = None) -> Floats | None:
+        """Give a solution, or None if there is proven to be none. Raise a RunError if the solver cannot tell."""
         is_side = self.sides.sum(axis=0) > 0
         low = np.zeros(len(is_side))
         high = np.where(is_side, 1.0, np.inf)
@@ -101,14 +110,27 @@ class _Programme:
         least = _CLEAR_HOLDING if sides is None else SMALLEST_HOLDING
         rows = [*rows, LinearConstraint(self.sizes - least * self.sides, lb=0)]
         magnified = [LinearConstraint(_MAGNIFIER * row.A, _MAGNIFIER * row.lb, _MAGNIFIER * row.ub) for row in rows]
-        with chatter_diverted(discard=True):
-            return milp(
-                _MAGNIFIER * self.cost,
-                constraints=magnified,
-                integrality=is_side & (sides is None),
-                bounds=Bounds(low, high),
-                options={"mip_rel_gap": 1e-7},
-            ).x
+        # With its sides given, the problem is linear and quick, and may finish what a late solve has found.
+        seconds = max(self.deadline - time.monotonic(), 0.0) if sides is None else _MOST_SECONDS
+        for presolve in (True, False):  # presolve may be unable to tell infeasible from unbounded
+            with chatter_diverted(discard=True):
+                result = milp(
+                    _MAGNIFIER * self.cost,
+                    constraints=magnified,
+                    integrality=is_side & (sides is None),
+                    bounds=Bounds(low, high),
+                    options={"mip_rel_gap": 1e-7, "time_limit": seconds, "presolve": presolve},
+                )
+            if result.status in (_OPTIMAL, _OUT_OF_TIME, _INFEASIBLE):
+                break
+        if result.status == _OUT_OF_TIME and result.x is not None:
+            log.warning("The solver ran out of time. Less turnover than it found may meet the constraints.")
+        elif result.status not in (_OPTIMAL, _INFEASIBLE):
+            raise RunError(
+                f"constraints: the solver could not tell whether any portfolio meets them, and says: {result.message} "
+                "Loosen the least sizes or the limits on numbers of holdings."
+            )
+        return result.x
 
     def portfolio(self, limits: list[_Limit]) -> Floats | None:
         """Find one that meets these limits. `milp` leaves weights inexact, so they are solved again for its sides."""
@@ -124,13 +146,17 @@ class _Programme:
         return None
 
     def conflict(self, limits: list[_Limit]) -> list[_Limit]:
-        """Find a subset that is infeasible, and is not once any one limit goes. Runs of limits are dropped first."""
+        """Find a subset that is infeasible, and is not once any one limit goes. Runs of limits are dropped first.
+
+        If the solver gives up, the subset is the smallest one so far.
+        """
         run = len(limits)
-        while run > 1:
-            run, start = math.ceil(run / 2), 0
-            while start < len(limits):
-                rest = limits[:start] + limits[start + run :]
-                limits, start = (rest, start) if self.portfolio(rest) is None else (limits, start + run)
+        with suppress(RunError):
+            while run > 1:
+                run, start = math.ceil(run / 2), 0
+                while start < len(limits):
+                    rest = limits[:start] + limits[start + run :]
+                    limits, start = (rest, start) if self.portfolio(rest) is None else (limits, start + run)
         return limits
 
 
