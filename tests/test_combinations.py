@@ -193,7 +193,8 @@ def check_run(experiment, out):
         np.testing.assert_allclose(picked["net_return"], picked["expected_return"] - charges, atol=1e-12)
         n_forced = (picked["turnover"][1:] > 0.3 + 1e-8).sum()
         notes = " ".join(backtest.tables["performance"].attrs["notes"])
-        assert "max_turnover" not in config["trading"] or f"in {n_forced} of {len(picks) - 1} rebalances" in notes
+        if "max_turnover" in config["trading"]:
+            assert (f"in {n_forced} of {len(picks) - 1} rebalances" in notes) == (n_forced > 0)
     return picks[-1]
 
 

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr
 from pymoo.optimize import minimize
 
 from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
+from portfolio_robust.algorithms.candidates import end_of_line_to_cash
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
@@ -149,7 +150,10 @@ class Entrant(Estimation):
             # The scenarios' noise drowns a small cost, so few members stay near what is held.
             partial = operators.partial_trades(problem.front(portfolios).weights)
             portfolios, ages = np.vstack([portfolios, partial]), np.pad(ages, (0, len(partial)))
-        return Solution(front_with_no_trade(problem, portfolios, ages), beyond_repair=beyond_repair)
+        front = front_with_no_trade(problem, portfolios, ages)
+        if len(invested := end_of_line_to_cash(problem, front)):
+            front = problem.front(np.vstack([front.weights, invested]), np.pad(front.age, (0, len(invested))))
+        return Solution(front, beyond_repair=beyond_repair)
 
 
 class Search(Entrant):

@@ -1,6 +1,9 @@
 """Markowitz's frontier on the window's own estimates: the control that needs no evolution."""
 
+import numpy as np
+
 from portfolio_robust.algorithms.base import Watch
+from portfolio_robust.algorithms.candidates import at_target
 from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.model.problem import PortfolioProblem
@@ -27,6 +30,8 @@ class Markowitz(MarkowitzParameters, Entrant):
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
         scenario = problem.estimator.moments.forecast
         frontier = reference_frontier(scenario, problem.region, problem.no_trade()).frontier
-        portfolios = frontier.portfolios(frontier.risk_levels(self.population))
+        risks = frontier.risk_levels(self.population)
         # Under min_weight: 0 the frontier may hold fewer than min_assets; projecting adds the least that counts.
-        return Solution(front_with_no_trade(problem, problem.region.project(portfolios)))
+        portfolios = problem.region.project(frontier.portfolios(risks))
+        portfolios = np.vstack([portfolios, at_target(problem, frontier, risks, portfolios)])
+        return Solution(front_with_no_trade(problem, portfolios))

@@ -33,6 +33,7 @@ from portfolio_robust.settings import (
     is_off,
     parse_whole,
 )
+from portfolio_robust.trading.rules import target_of
 from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings, check_costs
 
 MOST_SEEDS = 10_000
@@ -225,6 +226,7 @@ class Config(RiskSettings):
             borrow_fee=window.borrow_fee,
             periods_per_year=window.periods_per_year,
             starts=starts,
+            target=target_of(self.backtest, window.periods_per_year, self.measure) if window.periods_per_year else None,
         )
 
     def resolved(self) -> dict[str, Any]:

@@ -26,6 +26,20 @@ class Forecasts(NamedTuple):
     expected: Floats  # net of trading charges, where the problem has any
     volatility: Floats
 
+    def sharpe_ratios(self, rate: float) -> Floats:
+        return (self.expected - rate) / np.maximum(self.volatility, 1e-12)
+
+
+class Target(NamedTuple):
+    """The risk that a rule aims at, per period."""
+
+    level: float
+    is_volatility: bool  # or else it is in the run's measure
+
+    def levels(self, forecasts: Forecasts) -> Floats:
+        """Give the portfolios' risks of the target's kind."""
+        return forecasts.volatility if self.is_volatility else forecasts.risk
+
 
 def final_front(forecast: Scenario, portfolios: Floats, ages: Integers | None = None) -> Front:
     """Keep the oldest copy of each portfolio, then those that no other dominates."""

@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 from portfolio_robust.errors import ConfigError, DataError
 from portfolio_robust.model.choices import FILTERED, STANDARD, TIMESTAMPED, Estimation, Mode
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.front import Forecasts, Front, final_front
+from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.limits.region import MandateRegion, make_region
 from portfolio_robust.model.own_estimates import own_covariance, own_mean
@@ -67,6 +67,7 @@ class PortfolioProblem(Problem):
 
     `risk_free` is the last known rate, `past_rates` those of the window, and `borrow_fee` the fee, all per period.
     With a `turnover`, the return is net of its charges. A search sets out from what is held, and from `starts`.
+    `markowitz` adds the portfolio at the `target` to its front.
     """
 
     def __init__(
@@ -85,6 +86,7 @@ class PortfolioProblem(Problem):
         borrow_fee: float = 0.0,
         periods_per_year: int | None = None,
         starts: Floats | None = None,
+        target: Target | None = None,
     ) -> None:
         choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level})
         self.mode = choices.mode
@@ -92,6 +94,7 @@ class PortfolioProblem(Problem):
         self.estimation = Estimation.checked(estimation, "estimation")
         self.constraints = Constraints.checked(constraints, "constraints")
         self.starts = starts
+        self.target = target
 
         self._history = _checked_table(returns)
         self._dates = returns.index if isinstance(returns, pd.DataFrame) else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from portfolio_robust.model.front import Forecasts
+from portfolio_robust.model.front import Forecasts, Target
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.numerics.compiled import Floats
@@ -20,13 +20,21 @@ _NEAR = 0.1
 _SAME_RATIO = 1 - 1e-8
 
 
+def target_of(settings: BacktestSettings, per_year: int, measure: Measure) -> Target | None:
+    """Give the risk that the rule aims at, if it has a target."""
+    if settings.target_volatility is not None:
+        return Target(settings.target_volatility / per_year**0.5, is_volatility=True)
+    if settings.target_risk is not None:
+        return Target(settings.target_risk / measure.annualiser(per_year), is_volatility=False)
+    return None
+
+
 def _scale_of_rule(
     front: Forecasts, settings: BacktestSettings, per_year: int, measure: Measure
 ) -> tuple[Floats, float | None]:
     """The kind of risk that the rule goes by, and its target per period if it has one."""
-    if settings.target_volatility is not None:
-        return front.volatility, settings.target_volatility / per_year**0.5
-    return front.risk, None if settings.target_risk is None else settings.target_risk / measure.annualiser(per_year)
+    target = target_of(settings, per_year, measure)
+    return (front.risk, None) if target is None else (target.levels(front), target.level)
 
 
 def pick(
@@ -34,10 +42,11 @@ def pick(
 ) -> int:
     """Give the row to hold, of a front in ascending order of risk. `rate` is the data's risk-free one, per period."""
     if settings.rule == MAX_SHARPE:
-        excess = front.expected - (rate or periodic_rate(settings.risk_free, per_year))
+        rate = rate or periodic_rate(settings.risk_free, per_year)
+        excess = front.expected - rate
         if excess.max() <= 0:  # among losses the highest ratio would reward taking more risk
             return 0
-        ratios = excess / np.maximum(front.volatility, 1e-12)
+        ratios = front.sharpe_ratios(rate)
         # Along the line to cash all ratios are equal.
         return int(np.where(ratios >= _SAME_RATIO * ratios.max(), excess, -np.inf).argmax())
     levels, target = _scale_of_rule(front, settings, per_year, measure)

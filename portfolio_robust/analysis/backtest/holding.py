@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.analysis.backtest.targets import MET, shortfall, target_notes
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.errors import FolderError, InputError, listing
@@ -15,14 +16,14 @@ from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
-from portfolio_robust.numerics.compiled import Flags, Floats
+from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.universe import coverage
 from portfolio_robust.returns.windows import benchmark_part
 from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market, known_market
-from portfolio_robust.trading.rules import describe, pick, pick_with_charges
+from portfolio_robust.trading.rules import describe, pick, pick_with_charges, target_of
 from portfolio_robust.trading.settings import BASIS_POINT, BacktestSettings, check_costs, cost_shares
 
 EQUAL_WEIGHT = Series("equal-weight", "")
@@ -138,6 +139,7 @@ class _Picks(NamedTuple):
     targets: Floats  # [window, strategy, asset]
     forecasts: Floats  # [kind, window, strategy]
     turnover: Floats  # [window, strategy], as a trading entrant planned it
+    shortfalls: Integers  # [window, strategy]: why the rule's target was not met, without equal weights
 
 
 def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSettings) -> _Picks:
@@ -146,12 +148,17 @@ def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSett
     forecasts = np.empty((len(Forecasts._fields), *targets.shape[:2]))
     turnover = np.zeros(targets.shape[:2])
     held = np.zeros(targets.shape[1:])
+    target = target_of(settings, study.results.periods_per_year, study.results.measure)
+    shortfalls = np.full((n_windows, len(jobs)), MET)
     for number, date in enumerate(study.planned_dates[:n_windows]):
         stored = StoredWindow.of(study.results, date)
         assets = stored.window.assets
         for place, job in enumerate(jobs):
             chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], settings)
             targets[number, place, assets], forecasts[:, number, place] = chosen
+            if target is not None:
+                picked = Forecasts(*forecasts[:, number, place])
+                shortfalls[number, place] = shortfall(target, stored.forecasts(job), picked)
             if plan.trades(job):
                 turnover[number, place] = stored.table["turnover"].to_numpy()[stored.picked(job)]
         targets[number, -1, assets] = 1 / len(assets)
@@ -159,7 +166,7 @@ def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSett
         if settings.trade_penalty_bps:
             rows = plan.schedule.held(study.results.row_of(date))
             held = drifted(targets[number], known_market(plan.dataset, rows))
-    return _Picks(targets, forecasts, turnover)
+    return _Picks(targets, forecasts, turnover, shortfalls)
 
 
 def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, list[str]]:
@@ -185,11 +192,11 @@ def _trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: B
     for label in dict.fromkeys(job.algorithm for job in jobs if plan.trades(job)):
         trading = plan.entrants[label].trading
         turnover = turnovers[:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
-        if trading and trading.max_turnover is not None:
-            n_forced = int((turnover > trading.max_turnover + _ROUNDING).sum())
+        most = trading.max_turnover if trading else None
+        if most is not None and (n_forced := int((turnover > most + _ROUNDING).sum())):
             notes.append(
                 f"{label}: in {n_forced:,} of {turnover.size:,} rebalances the other limits took more than its "
-                f"max_turnover of {100 * trading.max_turnover:g}%."
+                f"max_turnover of {100 * most:g}%."
             )
     if settings.trade_penalty_bps:
         notes.append(
@@ -252,6 +259,7 @@ def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
     notes += benchmark_notes
     is_alive = path.is_alive[np.array(schedule.ends) - schedule.rows.start]
     notes += _trading_notes(study, jobs, (picks.turnover * is_alive)[1:], settings)
+    notes += target_notes(jobs, picks.shortfalls)
     notes += _lag_notes(study, settings)
     return Backtest(
         settings,

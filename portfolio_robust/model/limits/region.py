@@ -17,6 +17,7 @@ from portfolio_robust.model.limits.mandate import (
     HIGH,
     LONG_CAP,
     LOW,
+    ON_PURCHASES,
     SHORT_CAP,
     TOLERANCE,
     Mandate,
@@ -47,6 +48,10 @@ class Region:
     @property
     def has_cash(self) -> bool:
         return False
+
+    def largest_multiple(self, weights: Floats) -> float:
+        """Give how many times a feasible portfolio can be held, with cash making up the difference."""
+        return 1.0
 
     def asset_limits(self, n_assets: int) -> Floats:
         """Give the `assets` of a mandate."""
@@ -102,6 +107,15 @@ class MandateRegion(Region):
     @cached_property
     def _has_costs(self) -> bool:
         return bool(self.mandate.assets[CHARGE].any())
+
+    def largest_multiple(self, weights: Floats) -> float:
+        """A limit on turnover does not grow in proportion, and is left out."""
+        mandate, is_held = self.mandate, weights != 0
+        caps = np.where(weights < 0, mandate.assets[SHORT_CAP], mandate.assets[LONG_CAP])
+        values = mandate.values(weights[None])[0]
+        bounds = np.where(values > 0, mandate.rows[:, HIGH], mandate.rows[:, LOW])
+        grows = (np.abs(values) > TOLERANCE) & (mandate.rows[:, ON_PURCHASES] == 0)
+        return float(np.r_[caps[is_held] / np.abs(weights[is_held]), bounds[grows] / values[grows]].min())
 
     def asset_limits(self, n_assets: int) -> Floats:
         return self.mandate.assets

@@ -1,0 +1,49 @@
+"""Portfolios that a rule would pick, and that a front of finitely many would otherwise lack."""
+
+import numpy as np
+
+from portfolio_robust.frontiers.reference import Frontier
+from portfolio_robust.model.front import Front
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.numerics.compiled import Floats
+
+_ROUNDS, _POINTS = 7, 32  # each round narrows the gap to a target by about as many times as it has points
+_INSIDE = 1e-10  # of a target: the margin that keeps rounding from putting its portfolio beyond it
+
+
+def at_target(problem: PortfolioProblem, frontier: Frontier, risks: Floats, portfolios: Floats) -> Floats:
+    """Give a row with the frontier's portfolio at the problem's target, if that lies between two of `portfolios`.
+
+    Those are the frontier's at the ascending `risks`. The target may be in another measure, so it is closed in on.
+    """
+    target, found = problem.target, portfolios[:0]
+    if target is None:
+        return found
+    for _ in range(_ROUNDS):
+        levels = target.levels(problem.forecasts(portfolios))
+        within = np.flatnonzero(levels <= target.level - _INSIDE * abs(target.level))
+        if not len(within) or within[-1] == len(risks) - 1:
+            return found
+        risks = np.linspace(risks[within[-1]], risks[within[-1] + 1], _POINTS)
+        found, portfolios = portfolios[within[-1:]], problem.region.project(frontier.portfolios(risks))
+    return found
+
+
+def end_of_line_to_cash(problem: PortfolioProblem, front: Front) -> Floats:
+    """Give the portfolio of the highest Sharpe ratio with less cash: none, and as little as the limits allow.
+
+    Mixing a portfolio with cash leaves its ratio as it is, so a search's noise would decide how much is held.
+    """
+    if not problem.region.has_cash:
+        return front.weights[:0]
+    forecasts = problem.forecasts(front.weights)
+    ratios = forecasts.sharpe_ratios(problem.terms.rate)
+    best = front.weights[ratios.argmax()]
+    if ratios.max() <= 0 or not best.any():
+        return front.weights[:0]
+    most = problem.region.largest_multiple(best)
+    without_borrowing = 1 / best.sum() if best.sum() > 0 else most  # beyond it, a fee may lower the ratio
+    multiples = np.linspace(1, most, _POINTS)  # a limit on turnover may end the line sooner
+    most = multiples[problem.region.contains(multiples[:, None] * best)].max(initial=1.0)
+    multiples = np.unique([min(without_borrowing, most), most])
+    return multiples[multiples > 1, None] * best

@@ -1,0 +1,38 @@
+"""In how many windows a rule's target was not met, and why."""
+
+from portfolio_robust.analysis.study import Series
+from portfolio_robust.experiment.plan import Job
+from portfolio_robust.model.front import Forecasts, Target
+from portfolio_robust.numerics.compiled import Integers
+
+MET, _TOO_LOW, _TOO_HIGH, _MISSED = range(4)
+_MUCH = 0.05  # of the target
+_ROUNDING = 1e-6
+_CLAUSES = {
+    _TOO_LOW: "the target was out of reach in {} windows, as every portfolio of the front had more risk",
+    _TOO_HIGH: "the target was out of reach in {} windows, as every portfolio of the front had less risk",
+    _MISSED: f"the pick missed the target by more than {_MUCH:.0%} of it in {{}} windows, though the front spans it",
+}
+
+
+def shortfall(target: Target, front: Forecasts, picked: Forecasts) -> int:
+    """Tell whether a pick met the target, or else why not."""
+    levels, size = target.levels(front), abs(target.level)
+    if levels.min() > target.level + _ROUNDING * size:
+        return _TOO_LOW
+    if levels.max() < target.level - _ROUNDING * size:
+        return _TOO_HIGH
+    return _MISSED if abs(target.levels(picked) - target.level) > _MUCH * size else MET
+
+
+def target_notes(jobs: list[Job], shortfalls: Integers) -> list[str]:
+    """Give a note for each series that fell short. A window counts if any of its seeds did."""
+    notes = []
+    for series in dict.fromkeys(Series(job.algorithm, job.mode) for job in jobs):
+        own = shortfalls[:, [Series(job.algorithm, job.mode) == series for job in jobs]]
+        counts = {kind: int((own == kind).any(axis=1).sum()) for kind in _CLAUSES}
+        clauses = [_CLAUSES[kind].format(f"{count:,} of {len(own):,}") for kind, count in counts.items() if count]
+        if clauses:
+            seeds = ", with at least one seed" if own.shape[1] > 1 else ""
+            notes.append(f"{series}{seeds}: {'; '.join(clauses)}.")
+    return notes
