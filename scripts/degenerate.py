@@ -15,6 +15,7 @@ _RATE, _FEE = 0.001, 0.0005
 _PLAIN_SHARE = 0.15  # of the problems have the paper's kind of limits, which another kernel traces
 RISK_TOLERANCE = 1e-5  # a month, where an asset has 0.01 to 0.08
 RETURN_TOLERANCE = 1e-7
+_ROUNDING = 1e-15
 
 
 class Case(NamedTuple):
@@ -107,8 +108,9 @@ def gaps(case: Case) -> Gaps:
     problem, oracle = case
     frontier = reference_frontier(problem.scenario, problem.region).frontier
     found = problem.forecasts(frontier.portfolios(frontier.risk_levels(3)))
+    is_flat = np.ptp(found.expected) < _ROUNDING  # then rounding alone decides which portfolios have more return
     return Gaps(
         found.risk[0] - oracle.least_risk()[0],
-        found.risk[1] - oracle.least_risk(found.expected[1] - 1e-10)[0],
+        0.0 if is_flat else found.risk[1] - oracle.least_risk(found.expected[1] - 1e-10)[0],
         oracle.most_return()[1] - found.expected[2],
     )
