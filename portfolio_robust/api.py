@@ -134,7 +134,7 @@ def backtest(
 ) -> BacktestResult:
     """The tables, returns and weights of the `backtest` command. `rule` takes the keys of a config's `backtest`."""
     study = Study(Results(Path(folder)), start, end, only)
-    held = run_backtest(study, study.results.manifest.config.backtest.overridden(**rule))
+    held = run_backtest(study, rule)
     tables = _frames(backtest_tables.backtest_tables(study, held, baseline, level))
     return BacktestResult(tables, held.returns_frame(), held.weights_frame())
 

@@ -71,6 +71,11 @@ class Section(BaseModel, metaclass=_Explaining):
         except ValidationError as error:
             raise ConfigError(_explain(error, places or {})) from None
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, as plain data."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
     @classmethod
     def checked(cls, given: Any, argument: str) -> Self:
         """An argument of the API, which may be None, a mapping, or a section that skipped validation."""
@@ -168,6 +173,19 @@ def is_off(value: Any) -> bool:
 
 def _as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple | range) else [value]
+
+
+def laid_over(base: Any, own: Any) -> Any:
+    """Lay one set of plain settings over another, key by key. A null removes its key, and `{}` empties a mapping."""
+    if not (isinstance(own, dict) and own):
+        return own
+    merged = dict(base) if isinstance(base, dict) else {}
+    for key, value in own.items():
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = laid_over(merged.get(key), value)
+    return merged
 
 
 def distinct(items: tuple[Any, ...]) -> tuple[Any, ...]:

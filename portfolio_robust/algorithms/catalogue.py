@@ -32,6 +32,8 @@ def make_entrant(given: Any) -> Entrant:
         given = {"name": given}
     if "name" not in given:
         raise KeyFault("the entry needs a name, as in {name: gde3, cr: 0.3}.")
+    if shared := [key for key in ("risk", "risk_level") if key in given]:
+        raise KeyFault("all entrants share the run's, so that they compare. Set it at the top level.", shared[0])
     if re.search(r"\.py:", str(given["name"])):
         return _labelled(own_code.OwnCode, {"function": given["name"]} | {k: given[k] for k in given if k != "name"})
     name = _Named.model_validate({"name": given["name"]}).name

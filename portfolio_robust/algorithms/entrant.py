@@ -14,12 +14,13 @@ from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.model.choices import Estimation, Mode, OperatorSet
+from portfolio_robust.model.constraints import OwnLimits
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.own_estimates import Computed, Source, origin
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.settings import ONE_OR_MORE, Count, distinct
-from portfolio_robust.trading.settings import Trading
+from portfolio_robust.trading.settings import OwnRule, Trading
 
 LONGEST_LABEL = 100
 _OPERATORS = {"paper": PaperOperators, "sparse": SparseOperators}
@@ -66,6 +67,8 @@ class Entrant(Estimation):
     generations: Count = 300
     operators: OperatorSet = "paper"
     trading: Trading = None
+    constraints: OwnLimits = None  # laid over the run's
+    backtest: OwnRule = None
 
     _entry: int = PrivateAttr(0)
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.algorithms.entrant import LONGEST_LABEL, Entrant
-from portfolio_robust.settings import KeyFault, as_key_fault
+from portfolio_robust.settings import KeyFault, as_key_fault, dotted
 
 MOST_COMBINATIONS = 1000
 NO_SETTINGS = ("name", "label", "modes")
@@ -17,15 +17,34 @@ NO_SETTINGS = ("name", "label", "modes")
 
 def settings_of(entrant: Entrant) -> dict[str, Any]:
     """All that can be swept, with the user's own options as `options.NAME`."""
-    return dict(_flat(entrant.model_dump(mode="json", exclude=set(NO_SETTINGS))))
+    return dict(flat(entrant.model_dump(mode="json", exclude=set(NO_SETTINGS))))
 
 
-def _flat(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _is_section(key: str) -> bool:
+    """Tell whether a mapping under this key holds settings. Others, such as returns by asset, are one value."""
+    return key.startswith("constraints.") or (key != "mean" and "." not in key)
+
+
+def flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Give each setting with its dotted key."""
     for key, value in settings.items():
-        if isinstance(value, dict) and key != "mean":  # returns by asset are one value
-            yield from ((f"{key}.{inner}", item) for inner, item in value.items())
+        if isinstance(value, dict) and _is_section(f"{prefix}{key}"):
+            yield from flat(value, f"{prefix}{key}.")
         else:
-            yield key, value
+            yield f"{prefix}{key}", value
+
+
+def _path(key: str) -> list[str]:
+    """Split a dotted key. The name of an asset or a group may have dots of its own."""
+    path = key.split(".", 2 if key.startswith("constraints.") else 1)
+    return [*path[:2], *path[2].rsplit(".", 1)] if len(path) > 2 else path
+
+
+def _with(settings: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    others = settings if isinstance(settings, dict) else {}
+    return others | {path[0]: _with(others.get(path[0]), path[1:], value)}
 
 
 def written(value: Any) -> str:
@@ -47,11 +66,11 @@ def term(key: str, value: Any) -> str:
 def _grid(entry: dict[str, Any], sweep: Any) -> dict[str, list[Any]]:
     if not isinstance(sweep, dict) or not sweep:
         raise KeyFault("give each setting a list of values, as in {cr: [0.1, 0.5, 0.9]}.", "sweep")
-    grid = {key: list(v) if isinstance(v, list | tuple | range) else [v] for key, v in _flat(sweep)}
+    grid = {key: list(v) if isinstance(v, list | tuple | range) else [v] for key, v in flat(sweep)}
     for key, values in grid.items():
         if key in NO_SETTINGS:
             raise KeyFault("this is no setting to sweep. Use `modes`, or an entry for each.", "sweep", key)
-        if key in dict(_flat(entry)):
+        if key in dict(flat(entry)):
             raise KeyFault("the entry also sets it. Remove one of the two.", "sweep", key)
         if not values:
             raise KeyFault("the list is empty. Add a value.", "sweep", key)
@@ -62,14 +81,13 @@ def _grid(entry: dict[str, Any], sweep: Any) -> dict[str, list[Any]]:
 
 def _at(entry: dict[str, Any], values: dict[str, Any]) -> Entrant:
     for key, value in values.items():
-        section, _, inner = key.partition(".")
-        others = entry.get(section)
-        entry = entry | {section: (others if isinstance(others, dict) else {}) | {inner: value} if inner else value}
+        entry = _with(entry, _path(key), value)
     try:
         entrant = make_entrant(entry)
     except ValidationError as error:
         fault = as_key_fault(error)
-        raise (KeyFault(str(fault), "sweep", *fault.key) if set(fault.key[:1]) & set(values) else fault) from None
+        is_swept = bool(set(fault.key[:1]) & set(values)) or dotted(fault.key) in values
+        raise (KeyFault(str(fault), "sweep", *fault.key) if is_swept else fault) from None
     settings = settings_of(entrant)
     label = " ".join([entrant.label, *(term(key, settings.get(key, values[key])) for key in values)])
     if len(label) > LONGEST_LABEL or not label.isprintable():

@@ -1,5 +1,6 @@
 """How near the searches come to the reference frontier, and how soon."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -38,16 +39,20 @@ def _is_nearly_a_point(risk: Floats, expected: Floats) -> bool:
 
 
 def _distances(study: Study, date: pd.Timestamp) -> list[dict[str, Any]]:
-    """Give a record for each job of the window, or none if its reference frontier is nearly a point."""
-    frontier = study.results.reference(date).frontier
-    levels = frontier.risk_levels(_REFERENCE_POINTS)
-    best = frontier.best_return(levels)
-    if _is_nearly_a_point(levels, best):
-        return []
+    """Give a record for each job of the window, but for those whose reference frontier is nearly a point."""
     stored = StoredWindow.of(study.results, date)
-    distances = Distances(levels, best)
-    risk, expected = risk_and_return(stored.problem().estimator.forecast, stored.weights)
-    return [job._asdict() | distances.of(risk[span], expected[span]) for job, span in stored.spans.items()]
+    records = []
+    for label, jobs in groupby(stored.spans, lambda job: job.algorithm):
+        frontier = study.results.reference(date, label).frontier
+        levels = frontier.risk_levels(_REFERENCE_POINTS)
+        best = frontier.best_return(levels)
+        if _is_nearly_a_point(levels, best):
+            continue
+        distances = Distances(levels, best)
+        estimates = stored.problem(label, on_sample=True).estimator.forecast
+        for job in jobs:
+            records.append(job._asdict() | distances.of(*risk_and_return(estimates, stored.weights[stored.spans[job]])))
+    return records
 
 
 def indicator_table(study: Study) -> Table:

@@ -1,5 +1,6 @@
 """One window's stored portfolios, with the estimates behind them worked out again where they are needed."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +31,7 @@ class StoredWindow:
         self.weights = np.array(self.table.iloc[:, len(columns) :], order="C")
         self.risk, self.expected = self.table["risk"].to_numpy(), self.table["expected_return"].to_numpy()
         self.spans = front_rows(self.table)
-        self._problems: dict[Estimation | str | None, PortfolioProblem] = {}
+        self._problems: dict[Hashable, PortfolioProblem] = {}
 
     @classmethod
     def of(cls, results: Results, date: pd.Timestamp) -> "StoredWindow":
@@ -52,14 +53,16 @@ class StoredWindow:
         carry = [Terms(rate, self.market.fee).carry(weights) for rate in self.market.rates]
         return weights @ self.following.T + np.transpose(carry)
 
-    def problem(self, label: str | None = None) -> PortfolioProblem:
-        """Give the problem on this entrant's estimates, or on the sample's. It knows nothing of what was held."""
-        estimation = self.results.plan.entrants[label].estimation if label else Estimation()
+    def problem(self, label: str | None = None, *, on_sample: bool = False) -> PortfolioProblem:
+        """Give an entrant's problem, or the run's on the sample estimates. It knows nothing of what was held."""
+        plan = self.results.plan
+        config = plan.configs[label] if label else plan.config
+        estimation = plan.entrants[label].estimation if label and not on_sample else Estimation()
         is_own = estimation.has_own_mean or estimation.has_own_covariance
-        key = label if is_own else estimation
+        key = label if is_own else (estimation, config.constraints)
         if key not in self._problems:
             estimation = self.results.estimation(label, self.date) if label and is_own else estimation
-            self._problems[key] = self.results.plan.config.problem(self.window, estimation, STANDARD)
+            self._problems[key] = config.problem(self.window, estimation, STANDARD)
         return self._problems[key]
 
     @cached_property

@@ -49,7 +49,7 @@ def backtest(
     study = Study(Results(folder), start, end, only)
     check_target(returns, "--returns", TABLE_FILES, study.results.own_paths)
     check_target(weights, "--weights", TABLE_FILES, [*study.results.own_paths, *filter(None, [returns])])
-    held = run_backtest(study, study.results.manifest.config.backtest.overridden(**rule))
+    held = run_backtest(study, rule)
     document = backtest_tables(study, held, baseline, level)
     document.findings = backtest_findings(document)
     command = "" if tables else f"portfolio-robust report {quoted(folder)}"

@@ -43,8 +43,7 @@ def report(
 
     study, out = Study(Results(folder), start, end, only), out or folder / "report.html"
     check_target(out, "--out", ("html", "htm"), study.results.own_paths)
-    settings = study.results.manifest.config.backtest.overridden(**rule)
-    built = build_report(study, settings, baseline, level, window, compare_paper)
+    built = build_report(study, rule, baseline, level, window, compare_paper)
     save(out, built.html.encode())
     click.echo(out)
     if figures:

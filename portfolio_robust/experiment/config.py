@@ -2,10 +2,11 @@
 
 import logging
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from portfolio_robust.algorithms.entrant import Entrant, Modes
 from portfolio_robust.algorithms.own_sources import read_sources
@@ -29,8 +30,10 @@ from portfolio_robust.settings import (
     KeyFault,
     Section,
     Whole,
+    as_key_fault,
     distinct,
     is_off,
+    laid_over,
     parse_whole,
 )
 from portfolio_robust.trading.rules import target_of
@@ -127,6 +130,16 @@ class Config(RiskSettings):
         return self
 
     @model_validator(mode="after")
+    def _check_own_limits(self) -> Self:
+        for entry in self.algorithms:
+            try:
+                self.of(entry)
+            except ValidationError as error:
+                fault = as_key_fault(error)
+                raise KeyFault(str(fault), "algorithms", entry.entry, "constraints", *fault.key) from None
+        return self
+
+    @model_validator(mode="after")
     def _check_risk(self) -> Self:
         if self.measure.is_relative and self.data.benchmark is None:
             raise KeyFault(f"{self.risk} needs a benchmark. Name its column in data.benchmark, or --benchmark.", "risk")
@@ -156,6 +169,15 @@ class Config(RiskSettings):
             filled.append(entry.model_copy(update=update | ({} if entry.has_modes else {"modes": (STANDARD,)})))
         return filled
 
+    def of(self, entrant: Entrant) -> "Config":
+        """Give the config as this entrant has it, with its own limits and rule laid over the run's."""
+        own: dict[str, Any] = {}
+        if entrant.constraints:
+            own["constraints"] = Constraints.model_validate(laid_over(self.constraints.given, entrant.constraints))
+        if entrant.backtest:
+            own["backtest"] = self.backtest.overridden(**entrant.backtest)
+        return self.model_copy(update=own) if own else self
+
     def trading_of(self, entry: Entrant | None, dataset: Dataset | None = None) -> TradingSettings | None:
         """Give an entry's `trading`, or the top level's, with what it leaves out filled in. `horizon` needs data."""
         own = entry.trading if entry and "trading" in entry.model_fields_set else self.trading
@@ -181,24 +203,38 @@ class Config(RiskSettings):
             try:
                 check_costs((entry.trading and entry.trading.cost_bps) or 0.0, assets, "trading.cost_bps")
                 update = read_sources(entry, folder, assets, read) | {"trading": self.trading_of(entry, dataset)}
+                update["constraints"] = self._spelled_out(entry, constraints, folder, assets)
                 entrants.append(entry.model_copy(update=update).loaded(folder))
             except ConfigError as error:
                 raise ConfigError(f"algorithms.{entry.entry} ({entry.label}): {error}") from None
         self._warn_of_idle_settings()
         return self.model_copy(update={"algorithms": tuple(entrants), "constraints": constraints})
 
+    def _spelled_out(self, entry: Entrant, shared: Constraints, folder: Path, assets: Collection[str]) -> Any:
+        """Give an entry's own limits as they lie over the `shared` ones, whose groups have their assets already."""
+        if not entry.constraints:
+            return None
+        merged = self.of(entry).constraints
+        own = with_members(merged, folder, assets)
+        own.check_names(assets)
+        if merged.membership is None:
+            return entry.constraints
+        groups = dict.fromkeys(shared.groups) | own.given.get("groups", {})
+        return entry.constraints | {"groups": groups, "membership": None}
+
     def _warn_of_idle_settings(self) -> None:
+        limits = {self.of(entrant).constraints: None for entrant in self.algorithms}
         if any(e.half_life for e in self.entrants) and not any(e.volatility == FILTERED for e in self.entrants):
             log.warning("half_life has no effect unless volatility is filtered.")
         if self.risk_level != RiskSettings().risk_level and not self.measure.has_level:
             log.warning("risk_level has no effect on %s.", self.risk)
-        if self.constraints.has_cash and self.backtest.risk_free:
+        if any(own.has_cash for own in limits) and self.backtest.risk_free:
             log.warning("cash earns nothing, as backtest.risk_free is for the ratios alone. Move it to data.risk_free.")
         if free := [
             e.label for e in self.entrants if e.trading and not e.trading.cost_bps and e.trading.max_turnover is None
         ]:
             log.warning("%s plans its trades without costs or a limit. Set backtest.cost_bps.", listing(free))
-        for name, (floor, cap) in ((name, self.constraints.bounds_of(name)) for name in self.constraints.assets):
+        for name, (floor, cap) in {(name, own.bounds_of(name)): None for own in limits for name in own.assets}:
             if 0 < cap < floor:
                 log.warning(
                     "%s cannot be held: its min_weight %g is over its max_weight %g. Set both.", name, floor, cap

@@ -150,13 +150,15 @@ def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule, be
     entrants = sorted(
         config.entrants, key=lambda entrant: entrant.label not in begun
     )  # a new one decides for its source
-    means = {repr((e.mean_dates, e.mean if isinstance(e.mean, dict) else id(e.mean))): e for e in entrants}
+    means = {
+        repr((e.mean_dates, e.mean if isinstance(e.mean, dict) else id(e.mean), e.constraints)): e for e in entrants
+    }
     for entrant in means.values():
         if source := entrant.source("mean"):
-            _check_mean(config, dataset, schedule, source, entrant.mean_dates, entrant.label in begun)
+            _check_mean(config.of(entrant), dataset, schedule, source, entrant.mean_dates, entrant.label in begun)
     for entrant in entrants:
         if entrant.has_own_covariance:
-            _check_covariance(config, dataset, schedule.ends, entrant, entrant.label in begun)
+            _check_covariance(config.of(entrant), dataset, schedule.ends, entrant, entrant.label in begun)
 
 
 def _past_foresight(source: Source, dataset: Dataset, size: int, dating: str) -> str | None:

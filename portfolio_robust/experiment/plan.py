@@ -1,7 +1,7 @@
 """A config and its data, checked against each other and expanded into jobs."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
+from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.account import setting
 from portfolio_robust.returns.dataset import Dataset
@@ -43,10 +44,15 @@ class Plan:
     def __init__(self, config: Config, dataset: Dataset) -> None:
         self.config, self.dataset = config, dataset
         self.entrants = {entrant.label: entrant for entrant in config.entrants}
+        self.configs = {label: config.of(entrant) for label, entrant in self.entrants.items()}
         self.assets: list[str] = dataset.returns.columns.tolist()
         self.schedule = make_schedule(dataset, config.window)
         self.ends = self.schedule.ends
         self.n_jobs = len(self.ends) * sum(len(e.modes) * len(config.seeds_of(e)) for e in self.entrants.values())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out what is cached, which a worker can compute again."""
+        return Plan, (self.config, self.dataset)
 
     @cached_property
     def jobs(self) -> list[Job]:
@@ -79,13 +85,13 @@ class Plan:
         """Refuse what cannot run, and log what the user should know before it does. `begun` labels have results."""
         self._check_sizes()
         returns, size = self.dataset.returns, self.config.window.size
-        make_region(self.config.constraints, tuple(returns.columns))
+        self._check_each_mandate(lambda limits: make_region(limits, tuple(returns.columns)))
         self._check_benchmark()
         self._check_universe()
         ends = np.array(self.ends)
         present = self.dataset.takes_part(self.ends, size)
         counts = present.sum(axis=1)
-        self._check_windows_feasible(present)
+        self._check_each_mandate(lambda limits: self._check_windows_feasible(limits, present))
         if counts.min() < returns.shape[1]:
             noun = "assets" if self.dataset.members is None else "members"
             log.info("A window takes the %s that have the whole of it: %d to %d.", noun, counts.min(), counts.max())
@@ -106,6 +112,17 @@ class Plan:
         searches = [entrant for entrant in self.entrants.values() if isinstance(entrant, Search)]
         if counts.max() >= LARGE_UNIVERSE and any(entrant.operators == "paper" for entrant in searches):
             log.info("With %d assets, `operators: sparse` finds better fronts than the paper's.", counts.max())
+
+    def _check_each_mandate(self, check: Callable[[Constraints], object]) -> None:
+        """Check the run's limits, and then those that entrants have of their own."""
+        check(self.config.constraints)
+        labels = {config.constraints: label for label, config in reversed(self.configs.items())}
+        labels.pop(self.config.constraints, None)
+        for limits, label in labels.items():
+            try:
+                check(limits)
+            except InfeasibleError as error:
+                raise InfeasibleError(f"algorithms.{self.entrants[label].entry} ({label}): {error}") from None
 
     def _warn_of_gaps(self, present: np.ndarray) -> None:
         """Warn if gaps keep many assets out of a window that are older than it, and have a price at its end."""
@@ -164,7 +181,7 @@ class Plan:
                     f"{listing(map(iso, used.index[is_lacking]))}. Set data.start or data.end within its history."
                 )
 
-    def _check_windows_feasible(self, present: np.ndarray) -> None:
+    def _check_windows_feasible(self, limits: Constraints, present: np.ndarray) -> None:
         """`present[window, asset]`. The error names every window that fails."""
         faults: dict[Any, InfeasibleError] = {}
         distinct, kinds = np.unique(present, axis=0, return_inverse=True)
@@ -173,7 +190,7 @@ class Plan:
             try:
                 if names.empty:
                     raise InfeasibleError("constraints: no asset is left to meet them.")
-                make_region(self.config.constraints.among(names), tuple(names))
+                make_region(limits.among(names), tuple(names))
             except InfeasibleError as error:
                 faults[kind] = error
         if failing := [

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Collection
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from portfolio_robust.errors import ConfigError, InfeasibleError, suggestion
-from portfolio_robust.settings import ONE_OR_MORE, Count, KeyFault, Number, Section, Share, Whole, distinct
+from portfolio_robust.settings import ONE_OR_MORE, Count, KeyFault, Number, Section, Share, Whole, distinct, laid_over
 
 ROUNDING = 1e-9  # lets three weights of 1/3 make a whole
 SMALLEST_HOLDING = 1e-6  # the floor under min_weight: 0, where a held asset still has a positive weight
+_IS_PART = "part"  # the context in which limits are checked one by one, as others will be added to them
 
 Exposure = Annotated[Number, Field(ge=-10, le=10)]  # a share of wealth that leverage can take beyond 0 and 1
 
@@ -47,7 +48,9 @@ class GroupLimits(Section):
     max_assets: Annotated[Whole, Field(ge=0, le=1_000_000)] | None = None
 
     @model_validator(mode="after")
-    def _has_members(self) -> Self:
+    def _has_members(self, info: ValidationInfo) -> Self:
+        if info.context == _IS_PART:
+            return self
         if (self.assets is None) == (self.by is None) or (self.value is not None and self.by is None):
             raise ValueError("give either `assets`, or `by` with a column of the membership file.")
         return self
@@ -68,12 +71,15 @@ class Constraints(Section):
     max_cash: Exposure = 0.0
 
     @model_validator(mode="after")
-    def _groups_suit_the_leverage(self) -> Self:
+    def _groups_suit_the_leverage(self, info: ValidationInfo) -> Self:
+        if info.context == _IS_PART:
+            return self
         is_leveraged = self.max_short > 0 or self.min_cash < 0
         for name, group in self.groups.items():
             keys = ("min_weight", "max_weight")
             if is_leveraged:
-                self.groups[name] = group.model_copy(update=dict.fromkeys(set(keys) - group.model_fields_set))
+                opened: dict[str, Any] = dict(group) | dict.fromkeys(set(keys) - group.model_fields_set)
+                self.groups[name] = GroupLimits.model_construct(group.model_fields_set, **opened)
             elif beyond := [key for key in keys if not 0 <= (getattr(group, key) or 0) <= 1]:
                 message = "must be from 0 to 1, such as 0.3 or 30%, unless max_short or min_cash allows leverage."
                 raise KeyFault(message, "groups", name, beyond[0])
@@ -182,3 +188,22 @@ class Constraints(Section):
         if most == self.max_assets:
             return f"{caps}. Raise max_assets or max_weight."
         return f"{caps}, but {floors(most + 1)}. Move min_weight and max_weight further apart."
+
+
+def _part_of_limits(given: Any) -> Any:
+    """Check limits that will be laid over others, and give each value one spelling. Nulls stay, to remove keys."""
+    if not isinstance(given, dict):
+        return given.given if isinstance(given, Constraints) else given
+    return _with_nulls(Constraints.model_validate(laid_over({}, given), context=_IS_PART).given, given)
+
+
+def _with_nulls(checked: dict[str, Any], given: dict[Any, Any]) -> dict[str, Any]:
+    for key, value in given.items():
+        if value is None:
+            checked[str(key)] = None
+        elif isinstance(value, dict):
+            _with_nulls(checked[str(key)], value)
+    return checked
+
+
+OwnLimits = Annotated[dict[str, Any] | None, BeforeValidator(_part_of_limits)]

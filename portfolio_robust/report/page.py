@@ -1,7 +1,7 @@
 """The report: one HTML file that needs no network, and its figures as files."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -25,7 +25,6 @@ from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
 from portfolio_robust.report.figures import comparison, fronts, holding, search, style
 from portfolio_robust.report.findings import backtest_findings, stats_findings
-from portfolio_robust.trading.settings import BacktestSettings
 
 _MOST_FRONTS = 1000  # for the window chooser; keeps the page to a few megabytes
 _MOST_WINDOWS = 120
@@ -61,9 +60,9 @@ def _window_views(study: Study, chosen: pd.Timestamp) -> dict[pd.Timestamp, dict
     return {date: views.window_view(study, date) for date in sorted({*offered, chosen})}
 
 
-def _backtest(study: Study, settings: BacktestSettings) -> Backtest | FolderError:
+def _backtest(study: Study, options: Mapping[str, Any]) -> Backtest | FolderError:
     try:
-        return run_backtest(study, settings)
+        return run_backtest(study, options)
     except FolderError as error:  # an unfinished run may lack its first window
         return error
 
@@ -109,7 +108,7 @@ def _template() -> jinja2.Template:
 
 def build_report(
     study: Study,
-    settings: BacktestSettings,
+    options: Mapping[str, Any],
     baseline: str | None,
     level: float,
     window: str | None,
@@ -118,13 +117,13 @@ def build_report(
     results, n_entrants = study.results, len(study.labels)
     drawn = study if n_entrants <= _MOST_DRAWN else study.among(evenly(study.labels, _MOST_DRAWN))
     chosen, summary = _chosen_date(drawn, window), Summary(study, baseline, level, compare_paper)
-    backtest = _backtest(study, settings)
+    backtest = _backtest(study, options)
     if isinstance(backtest, Backtest):
         money = backtest_tables(study, backtest, baseline, level)
     else:
         money = Document([f"No backtest: {backtest}"], [])
     axis = views.RiskAxis.of(results.measure, results.plan.dataset)
-    drawings = _backtest_drawings(drawn, backtest if drawn is study else _backtest(drawn, settings))
+    drawings = _backtest_drawings(drawn, backtest if drawn is study else _backtest(drawn, options))
     window_views = {}
     findings, stats = backtest_findings(money), Document(summary.notes, [])
     if results.has_metrics:

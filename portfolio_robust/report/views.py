@@ -70,11 +70,10 @@ def _whole_percents(weights: Floats) -> list:
 
 
 def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
-    """Each series' first front and its attainment over seeds, thinned, and the reference frontier. Fit for JSON."""
+    """Each series' first front and its attainment over seeds, thinned, and its reference frontier. Fit for JSON."""
     results = study.results
     table, window = results.fronts(date), results.window(date)
-    frontier, is_exact = results.reference(date)
-    levels = frontier.risk_levels(_REFERENCE_POINTS)
+    references = {label: results.reference(date, label) for label in study.labels}
 
     spans: dict[Series, list[slice]] = {series: [] for series in study.series}
     for job, span in sorted(front_rows(table).items()):
@@ -85,19 +84,26 @@ def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
         table[weight_columns(results.returns.columns)].to_numpy(na_value=0.0)[np.concatenate(list(rows.values()))],
         results.returns.columns,
     )
+    places: dict[int, int] = {}  # entrants with the same limits share a curve
+    curves: list[list] = []
+    for reference in references.values():
+        if places.setdefault(id(reference), len(curves)) == len(curves):
+            levels = reference.frontier.risk_levels(_REFERENCE_POINTS)
+            curves.append([_percent(levels), _percent(reference.frontier.best_return(levels))])
     fronts, first = [], 0
     for series, own in rows.items():
         surfaces = attainment_surfaces([points[span, :2] for span in spans[series]])
         fronts.append(
             series._asdict()
+            | {"reference": places[id(references[series.algorithm])]}
             | dict(zip(_POINT_COLUMNS, _percent(points[own].T), strict=True))
             | {"weights": _whole_percents(weights[first : (first := first + len(own))])}
             | {"attained": [_percent(surface[evenly(range(len(surface)), POINTS_PER_FRONT)].T) for surface in surfaces]}
         )
     return {
         "date": window.day,
-        "reference_name": "exact frontier" if is_exact else "heuristic frontier",
-        "reference": [_percent(levels), _percent(frontier.best_return(levels))],
+        "reference_name": f"{'exact' if all(own.is_exact for own in references.values()) else 'heuristic'} frontier",
+        "references": curves,
         "assets": names,
         "fronts": fronts,
     }

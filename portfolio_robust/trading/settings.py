@@ -74,10 +74,11 @@ Trading = Annotated[TradingSettings | None, BeforeValidator(_switch)]
 MIN_RISK, MAX_SHARPE = "min_risk", "max_sharpe"
 RULES_WITH_SETTING = TARGET_VOLATILITY, TARGET_RISK, POSITION = "target_volatility", "target_risk", "position"
 RULES = (MIN_RISK, MAX_SHARPE, *RULES_WITH_SETTING)
+KEYS_OF_RULE = frozenset({"rule", *RULES_WITH_SETTING})
 
 
 class BacktestSettings(Section):
-    """Defaults for `backtest` and `report`. Of what `run` computes, they affect trading entrants alone."""
+    """Defaults for `backtest` and `report`. In `run`, trading entrants pick by the rule, and `markowitz` meets it."""
 
     rule: Annotated[str, one_of(RULES, {"lowest_risk": MIN_RISK, "sharpe": MAX_SHARPE})] = MAX_SHARPE
     target_volatility: Annotated[Number, Field(gt=0, le=2)] | None = None  # a year
@@ -108,14 +109,25 @@ class BacktestSettings(Section):
     @property
     def rule_keys(self) -> dict[str, Any]:
         """The settings that decide which portfolio of a front is picked."""
-        keys = self.model_dump(include={"rule", *RULES_WITH_SETTING})
+        keys = self.model_dump(include=set(KEYS_OF_RULE))
         return keys | ({"risk_free": self.risk_free} if self.rule == MAX_SHARPE else {})
 
     def overridden(self, **options: Any) -> "BacktestSettings":
         """With the options that are not None. Any option of the rule replaces the whole rule."""
         given = {key: value for key, value in options.items() if value is not None}
-        of_rule = {"rule", *RULES_WITH_SETTING}
-        kept = self.model_dump(exclude=of_rule if of_rule & set(given) else None)
+        kept = self.model_dump(exclude=set(KEYS_OF_RULE) if KEYS_OF_RULE & set(given) else None)
         return BacktestSettings.parse(
-            kept | given, {(key,): "--" + key.replace("_", "-") for key in [*kept, *of_rule, *given]}
+            kept | given, {(key,): "--" + key.replace("_", "-") for key in BacktestSettings.model_fields}
         )
+
+
+def _rule_alone(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    settings = BacktestSettings.model_validate(given)
+    if shared := [key for key in given if key not in KEYS_OF_RULE]:
+        raise KeyFault("an entrant has only its own rule, so that all compare. Set this under `backtest`.", shared[0])
+    return settings.model_dump(include=set(KEYS_OF_RULE), exclude_none=True) if given else None
+
+
+OwnRule = Annotated[dict[str, Any] | None, BeforeValidator(_rule_alone)]

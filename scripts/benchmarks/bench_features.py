@@ -33,7 +33,7 @@ def forty_nine() -> tuple[str, pd.DataFrame]:
 def job_seconds(returns: pd.DataFrame, settings: dict) -> float:
     """The mean CPU time of the four algorithms in both modes, with metrics and encoding but not the window's set-up."""
     plan = Plan(Config.parse({"data": "given", "seeds": 1} | settings), Dataset(returns, "monthly"))
-    prepare(plan, plan.ends[0])
+    prepare(plan, plan.ends[0]).assessor(plan.jobs[0].algorithm)
     started = time.process_time()
     if failures := run_batch(plan, Batch(plan.ends[0], tuple(plan.jobs))).failures:
         raise SystemExit(str(failures[0]))

@@ -1,7 +1,8 @@
 """Holding one portfolio from each stored front until the next window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from portfolio_robust.returns.windows import benchmark_part
 from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market, known_market
 from portfolio_robust.trading.rules import describe, pick, pick_with_charges, target_of
-from portfolio_robust.trading.settings import BASIS_POINT, BacktestSettings, check_costs, cost_shares
+from portfolio_robust.trading.settings import BASIS_POINT, KEYS_OF_RULE, BacktestSettings, check_costs, cost_shares
 
 EQUAL_WEIGHT = Series("equal-weight", "")
 _ROUNDING = 1e-8
@@ -33,6 +34,7 @@ _ROUNDING = 1e-8
 @dataclass(frozen=True)
 class Backtest:
     settings: BacktestSettings
+    rules: dict[str, BacktestSettings]  # by label, the settings with each entrant's own rule
     strategies: list[Job]  # the last is equal-weight
     dates: pd.DatetimeIndex
     assets: pd.Index
@@ -50,6 +52,12 @@ class Backtest:
     def is_ruined(self) -> Flags:
         """By strategy, whether it lost everything."""
         return self.path.returns.min(axis=0) <= -1
+
+    @property
+    def target_volatilities(self) -> Floats:
+        """By strategy, the volatility a year that its rule aims at, or NaN."""
+        targets = [self.rules.get(job.algorithm, self.settings).target_volatility for job in self.strategies]
+        return np.array(targets, float)
 
     @property
     def seeds_of(self) -> dict[Series, list[int]]:
@@ -93,21 +101,35 @@ def _settled(settings: BacktestSettings, results: Results) -> BacktestSettings:
     return settings.overridden(target_volatility=settings.target_risk) if is_volatility else settings
 
 
-def _under_rule(study: Study, settings: BacktestSettings) -> tuple[Study, list[str]]:
-    """Leave out the trading entrants if the rule is not theirs, and say so."""
+def _under_rules(study: Study, rules: dict[str, BacktestSettings]) -> tuple[Study, list[str]]:
+    """Leave out the trading entrants that would have to pick by another rule than they did, and say so."""
     results = study.results
-    theirs = _settled(results.plan.config.backtest, results)
+    theirs = {label: _settled(results.plan.configs[label].backtest, results) for label in study.labels}
     trading = [label for label in study.labels if results.plan.entrants[label].trading]
-    if not trading or settings.rule_keys == theirs.rule_keys:
+    left_out = [label for label in trading if rules[label].rule_keys != theirs[label].rule_keys]
+    if not left_out:
         return study, []
-    rule = describe(theirs, results.measure, results.risk_unit)
-    why = f"each of their fronts was searched from the pick before, which was {rule}"
-    if len(trading) == len(study.labels):
+    described = dict.fromkeys(describe(theirs[label], results.measure, results.risk_unit) for label in left_out)
+    why = f"each of their fronts was searched from the pick before, which was {'; or '.join(described)}"
+    if len(left_out) == len(study.labels):
         raise InputError(
             f"all entrants trade, and {why}. Leave the rule's options out, or run again with the new rule."
         )
-    blind = study.among([label for label in study.labels if label not in trading])
-    return blind, [f"Left out under this rule are the trading entrants ({listing(trading)}): {why}."]
+    kept = study.among([label for label in study.labels if label not in left_out])
+    return kept, [f"Left out under this rule are the trading entrants ({listing(left_out)}): {why}."]
+
+
+def _rule_notes(study: Study, settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> list[str]:
+    """Say which entrants pick by a rule of their own, and which had theirs replaced by an option."""
+    results = study.results
+    notes, replaced = [], []
+    for label in study.labels:
+        if rules[label].rule_keys != settings.rule_keys:
+            notes.append(f"{label} picks {describe(rules[label], results.measure, results.risk_unit)}.")
+        elif results.plan.entrants[label].backtest:
+            theirs = _settled(results.plan.configs[label].backtest, results)
+            replaced += [label] * any(getattr(theirs, key) != getattr(settings, key) for key in KEYS_OF_RULE)
+    return notes + [f"That rule takes the place of the entrants' own ({listing(replaced)})."] * bool(replaced)
 
 
 def _choose(
@@ -142,28 +164,28 @@ class _Picks(NamedTuple):
     shortfalls: Integers  # [window, strategy]: why the rule's target was not met, without equal weights
 
 
-def _picks(study: Study, jobs: list[Job], n_windows: int, settings: BacktestSettings) -> _Picks:
+def _picks(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, BacktestSettings]) -> _Picks:
     plan = study.results.plan
     targets = np.zeros((n_windows, len(jobs) + 1, study.results.returns.shape[1]))
     forecasts = np.empty((len(Forecasts._fields), *targets.shape[:2]))
     turnover = np.zeros(targets.shape[:2])
     held = np.zeros(targets.shape[1:])
-    target = target_of(settings, study.results.periods_per_year, study.results.measure)
+    aims = {label: target_of(rule, plan.dataset.periods_per_year, plan.config.measure) for label, rule in rules.items()}
     shortfalls = np.full((n_windows, len(jobs)), MET)
     for number, date in enumerate(study.planned_dates[:n_windows]):
         stored = StoredWindow.of(study.results, date)
         assets = stored.window.assets
         for place, job in enumerate(jobs):
-            chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], settings)
+            chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], rules[job.algorithm])
             targets[number, place, assets], forecasts[:, number, place] = chosen
-            if target is not None:
+            if (target := aims[job.algorithm]) is not None:
                 picked = Forecasts(*forecasts[:, number, place])
                 shortfalls[number, place] = shortfall(target, stored.forecasts(job), picked)
             if plan.trades(job):
                 turnover[number, place] = stored.table["turnover"].to_numpy()[stored.picked(job)]
         targets[number, -1, assets] = 1 / len(assets)
         forecasts[:, number, -1:] = stored.problem().forecasts(targets[number, -1, assets][None])
-        if settings.trade_penalty_bps:
+        if any(rule.trade_penalty_bps for rule in rules.values()):
             rows = plan.schedule.held(study.results.row_of(date))
             held = drifted(targets[number], known_market(plan.dataset, rows))
     return _Picks(targets, forecasts, turnover, shortfalls)
@@ -203,7 +225,7 @@ def _trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: B
             "The trade penalty only chooses among finished portfolios, and only for entrants that do not trade. "
             "With `trading` in the config, the search itself plans with costs."
         )
-    if plan.config.constraints.has_cash and plan.dataset.rates is None:
+    if any(config.constraints.has_cash for config in plan.configs.values()) and plan.dataset.rates is None:
         notes.append("Cash earns nothing, as the run has no data.risk_free.")
     return notes
 
@@ -230,18 +252,21 @@ def _unrecorded_notes(results: Results, rows: range, path: Path) -> list[str]:
     return [note] if count else []
 
 
-def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
+def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
+    """Hold every strategy's picks. The options override the config's `backtest`, and the entrants' own rules."""
     results, plan = study.results, study.results.plan
+    settings = _settled(plan.config.backtest.overridden(**options), results)
+    rules = {label: _settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
     if settings.risk_free and plan.dataset.rates is not None:
         raise InputError("--risk-free: the run has its rate from data.risk_free. Leave this one out.")
     check_costs(settings.cost_bps, plan.assets, "--cost-bps")
-    settings = _settled(settings, results)
-    study, notes = _under_rule(study, settings)
+    study, notes = _under_rules(study, rules)
+    notes += _rule_notes(study, settings, rules)
     jobs, n_windows = _unbroken(study)
     schedule = plan.schedule.part(results.row_of(study.planned_dates[0]), n_windows)
     if settings.lag >= len(schedule.rows):
         raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(schedule.rows):,} period(s). Lower it.")
-    picks = _picks(study, jobs, n_windows, settings)
+    picks = _picks(study, jobs, n_windows, rules)
     risk, _, volatility = picks.forecasts
 
     periods = results.returns.iloc[schedule.rows]
@@ -263,6 +288,7 @@ def run_backtest(study: Study, settings: BacktestSettings) -> Backtest:
     notes += _lag_notes(study, settings)
     return Backtest(
         settings,
+        rules,
         [*jobs, Job(*EQUAL_WEIGHT, 0)],
         periods.index,
         periods.columns,

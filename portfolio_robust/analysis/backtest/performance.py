@@ -75,7 +75,6 @@ def rolling_volatility(returns: Floats, periods_per_year: int) -> Floats:
     return pd.DataFrame(returns).rolling(span).std().to_numpy() * periods_per_year**0.5
 
 
-def target_miss(returns: Floats, target: float | None, periods_per_year: int) -> Floats:
+def target_miss(returns: Floats, targets: Floats | float, periods_per_year: int) -> Floats:
     """The mean absolute gap between rolling volatility and its target."""
-    gaps = np.abs(rolling_volatility(returns, periods_per_year) - (np.nan if target is None else target))
-    return pd.DataFrame(gaps).mean().to_numpy()
+    return pd.DataFrame(np.abs(rolling_volatility(returns, periods_per_year) - targets)).mean().to_numpy()

@@ -76,7 +76,7 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
         "turnover": by_period["turnover"].sum(axis=0) / years,
     }
     found = {column.key: found[column.key] for column in _MEASURES}
-    found["target_miss"] = performance.target_miss(returns, backtest.settings.target_volatility, per_year)
+    found["target_miss"] = performance.target_miss(returns, backtest.target_volatilities, per_year)
     if (active := backtest.active_returns) is not None and len(active):
         found["active_return"] = active.mean(axis=0) * per_year
         found["tracking_error"] = performance.annual_volatility(active, per_year)
@@ -157,7 +157,7 @@ def _benchmark_row(backtest: Backtest, benchmark: pd.Series, is_daily: bool) -> 
 
 
 def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
-    measure, settings = study.results.measure, backtest.settings
+    measure = study.results.measure
     measures = _measures(backtest, measure)
     means, spreads = [], []
     for series, places in backtest.seeds_of.items():
@@ -171,7 +171,7 @@ def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         "Means over seeds, after costs. Annualised: compound return, realised and forecast volatility, both ratios, "
         "one-way turnover. Drawdown is the largest; CVaR is the mean loss in the worst 5% of periods."
     )
-    if settings.target_volatility is not None:
+    if np.isfinite(backtest.target_volatilities).any():
         columns.append(Column("target_miss", "Miss", PERCENT))
         explanation += " Miss is the mean gap between the target and volatility over the latest year (daily: 63 days)."
     if backtest.path.costs.any():

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from portfolio_robust.algorithms.sweep import settings_of, term, written
+from portfolio_robust.algorithms.sweep import flat, settings_of, term, written
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -52,11 +52,20 @@ def summary_table(study: Study, raw: Table | None, equal: Table | None, level: f
     )
 
 
+def _settings(study: Study, label: str) -> dict[str, Any]:
+    """Give an entrant's settings, with those of its limits and rule that any entrant sets for itself."""
+    plan = study.results.plan
+    named = {key for entrant in plan.entrants.values() for key in settings_of(entrant)}
+    sections = plan.configs[label].model_dump(mode="json", include={"constraints", "backtest"})
+    own = {key: value for key, value in settings_of(plan.entrants[label]).items() if key not in sections}
+    return own | {key: value for key, value in flat(sections) if key in named}
+
+
 def swept_settings(study: Study) -> dict[str, dict[str, Any]]:
     """By label, the settings that tell an entrant from others of its algorithm. Written-out entrants count too."""
     entrants = study.results.plan.entrants
     found: dict[str, dict[str, Any]] = {}
-    settings = {label: settings_of(entrants[label]) for label in study.labels}
+    settings = {label: _settings(study, label) for label in study.labels}
     for family in dict.fromkeys(entrants[label].default_label for label in settings):
         members = {label: own for label, own in settings.items() if entrants[label].default_label == family}
         keys = [

@@ -46,7 +46,7 @@ def _cost_in_order(trial: Plan, job: Job) -> _Cost:
     count = min(_WINDOWS_IN_ORDER, len(trial.ends))
     batch = Batch(trial.ends[-count], (job,), count, 1, {} if trial.trades(job) else None)
     started = time.perf_counter()
-    prepare(trial, batch.end)
+    prepare(trial, batch.end).assessor(job.algorithm)
     window_seconds = time.perf_counter() - started
     first, first_size, _ = _timed(trial, batch)
     whole, size, done = _timed(trial, batch._replace(piece=count))

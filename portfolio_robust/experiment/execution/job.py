@@ -46,13 +46,14 @@ def make_problem(
 
     Its first window buys from cash, and plans with no charge and no limit on turnover.
     """
+    config = plan.configs[entrant.label]
     if before is None or entrant.trading is None:
-        return plan.config.problem(window, entrant.estimation, mode)
+        return config.problem(window, entrant.estimation, mode)
     held = drifted(before.pick[None], known_market(plan.dataset, plan.schedule.held_until(end)))[0]
     if not held.any():  # it is ruined, and the ledger ends it
-        return plan.config.problem(window, entrant.estimation, mode)
+        return config.problem(window, entrant.estimation, mode)
     turnover = plan_trades(held, plan.assets, window.assets, entrant.trading, gives_way=True)
-    return plan.config.problem(window, entrant.estimation, mode, turnover, before.front[:, window.assets])
+    return config.problem(window, entrant.estimation, mode, turnover, before.front[:, window.assets])
 
 
 def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: int) -> dict[str, Floats]:
@@ -79,7 +80,7 @@ def run_job(
     columns["age"] = front.age
     columns |= _validated(entrant, problem, front, seed)
     if entrant.trading:
-        choice = choose(problem, front, plan.config.backtest, plan.dataset.periods_per_year)
+        choice = choose(problem, front, plan.configs[job.algorithm].backtest, plan.dataset.periods_per_year)
         columns.update(picked=choice.is_picked, turnover=choice.turnover, net_return=choice.forecasts.expected)
     weights = np.zeros((len(front.risk), len(plan.assets)))
     weights[:, window.assets] = front.weights

@@ -1,5 +1,6 @@
 """Compiling what a run needs and no more, in steps that several processes can take at once."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,22 @@ from portfolio_robust.trading.rebalance import Decision
 
 class Step(NamedTuple):
     end: int
-    entrant: Entrant | None  # None stands for the metrics
+    label: str
+    entrant: Entrant | None  # a tiny version; None stands for the metrics of that label
 
 
 def warm_up_steps(plan: Plan) -> list[Step]:
-    tiny = {(e.name, e.operators, e.trading is None): small for e in plan.entrants.values() if (small := e.warm_up())}
+    measured: dict[Hashable, tuple[str, None]] = {}
+    searched: dict[Hashable, tuple[str, Entrant]] = {}
+    for label, entrant in plan.entrants.items():
+        is_uniform = plan.configs[label].constraints.is_uniform
+        if plan.config.metrics.enabled:
+            measured[is_uniform] = label, None
+        if tiny := entrant.warm_up():
+            searched[entrant.name, entrant.operators, entrant.trading is None, is_uniform] = label, tiny
     # The number of assets decides which kernels are used, and it can differ between windows.
     ends = {len(plan.window(end).assets): end for end in (plan.ends[-1], plan.ends[0])}
-    entrants = [*[None] * plan.config.metrics.enabled, *tiny.values()]
-    return [Step(end, entrant) for end in ends.values() for entrant in entrants]
+    return [Step(end, *kind) for end in ends.values() for kind in (*measured.values(), *searched.values())]
 
 
 def warm_up(plan: Plan, step: Step) -> None:
@@ -34,8 +42,8 @@ def warm_up(plan: Plan, step: Step) -> None:
             equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
             before = Decision(equal[0], equal)
             entrant.solve(make_problem(plan, step.end, window, entrant, TIMESTAMPED, before), 0)
-        elif assessor := prepare(plan, step.end)[1]:
-            problem = plan.config.problem(window, Estimation(), STANDARD)
+        elif assessor := prepare(plan, step.end).assessor(step.label):
+            problem = plan.configs[step.label].problem(window, Estimation(), STANDARD)
             portfolios = np.empty((1, problem.n_var))
             problem.region.draw(portfolios, new_stream(0))
             assessor.assess(problem.front(portfolios))

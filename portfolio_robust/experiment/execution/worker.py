@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from threadpoolctl import ThreadpoolController
@@ -15,8 +15,9 @@ from portfolio_robust.experiment.execution.tabulation import tabulate
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.schema import encode
 from portfolio_robust.metrics.assessor import Assessor, window_yardstick
+from portfolio_robust.metrics.yardstick import Yardstick
+from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
-from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.rebalance import Decision
 
 
@@ -55,16 +56,32 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class Prepared:
+    """A window, with the assessor of each set of limits that has been asked for."""
+
+    def __init__(self, plan: Plan, end: int) -> None:
+        self.window = plan.window(end)
+        self._plan = plan
+        self._assessors: dict[Constraints, Assessor] = {}
+
+    @cached_property
+    def _yardstick(self) -> Yardstick:
+        return window_yardstick(self.window, self._plan.config.metrics.scenarios, self._plan.config.measure)
+
+    def assessor(self, label: str) -> Assessor | None:
+        """Give what measures this entrant's fronts, or None if the run has no metrics."""
+        config, names = self._plan.configs[label], self.window.frame.columns
+        if config.metrics.enabled and config.constraints not in self._assessors:
+            region = make_region(config.constraints.among(names), tuple(names))
+            assessor = Assessor(self.window, region, self._yardstick, config.metrics.worst, config.measure)
+            self._assessors[config.constraints] = assessor
+        return self._assessors.get(config.constraints)
+
+
 @lru_cache(maxsize=1)
-def prepare(plan: Plan, end: int) -> tuple[Window, Assessor | None]:
-    """Give a window and its assessor. They are kept for the next batch, which is often of the same window."""
-    window, config = plan.window(end), plan.config
-    if not config.metrics.enabled:
-        return window, None
-    names = window.frame.columns
-    region = make_region(config.constraints.among(names), tuple(names))
-    yardstick = window_yardstick(window, config.metrics.scenarios, config.measure)
-    return window, Assessor(window, region, yardstick, config.metrics.worst, config.measure)
+def prepare(plan: Plan, end: int) -> Prepared:
+    """Give a window, which is kept for the next batch, as that is often of the same one."""
+    return Prepared(plan, end)
 
 
 def _cause(error: Exception) -> str:
@@ -83,8 +100,9 @@ def _run_window(plan: Plan, batch: Batch, results: list[Result], failures: list[
     decisions: dict[Job, Decision] = {}
     for job in batch.jobs:
         try:
-            window, assessor = prepare(plan, batch.end)
-            results.append(run_job(plan, batch.end, window, assessor, job, (batch.decisions or {}).get(job)))
+            prepared = prepare(plan, batch.end)
+            before = (batch.decisions or {}).get(job)
+            results.append(run_job(plan, batch.end, prepared.window, prepared.assessor(job.algorithm), job, before))
         except Exception as error:
             failures.append(Failure(plan.day(batch.end), job, _cause(error), trades * (batch.n_windows - 1)))
         else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from portfolio_robust import __version__
+from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import ConfigError, FolderError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
@@ -123,20 +124,33 @@ class Manifest:
             "data": {key: resolved["data"].get(key) for key in keys}
         }
 
+    def _conflicts_of(self, old: Entrant, config: Config, new: Entrant) -> Iterator[str]:
+        """Compare a stored entrant with the one that it would be under the coming config."""
+        of_label = f" of {old.label}"
+        if old.name != new.name:
+            yield from _differences({"name": old.name}, {"name": new.name}, suffix=of_label)
+            return
+        entries = (own.model_dump(mode="json", exclude={"modes", "constraints", "backtest"}) for own in (old, new))
+        yield from _differences(next(entries), next(entries), suffix=of_label)
+        before, after = self.config.of(old), config.of(new)
+        if old.constraints or new.constraints:
+            limits = before.constraints.model_dump(mode="json"), after.constraints.model_dump(mode="json")
+            yield from _differences(*limits, "constraints.", of_label)
+        if old.trading:
+            who = f"{old.label} picks" if old.backtest or new.backtest else "the trading entrants pick"
+            yield from _differences(
+                before.backtest.rule_keys, after.backtest.rule_keys, "backtest.", f", by which {who},"
+            )
+
     def conflicts(self, coming: "Manifest") -> list[str]:
         """The settings of the coming run under which the stored jobs would have come out differently."""
         old, new = self.config.resolved(), coming.config.resolved()
         del old["window"]["count"], new["window"]["count"]
         found = list(_differences(self._shared_by_jobs(old), self._shared_by_jobs(new)))
-        if any(entrant.trading for entrant in self.config.entrants):
-            rules = self.config.backtest.rule_keys, coming.config.backtest.rule_keys
-            found += _differences(*rules, "backtest.", ", by which the trading entrants pick,")
-        given = {entry["label"]: entry for entry in new["algorithms"]}
-        for entry in old["algorithms"]:
-            if other := given.get(entry["label"]):
-                keys = [key for key in entry if key != "modes"] if entry["name"] == other["name"] else ["name"]
-                before, after = ({key: own[key] for key in keys} for own in (entry, other))
-                found += _differences(before, after, suffix=f" of {entry['label']}")
+        given = {entrant.label: entrant for entrant in coming.config.entrants}
+        for entrant in self.config.entrants:
+            found += self._conflicts_of(entrant, coming.config, given.get(entrant.label, entrant))
+        found = list(dict.fromkeys(found))
         changed = (label for label, own in self.source_hashes.items() if coming.source_hashes.get(label, own) != own)
         return found + [f"the code or files of {label} have changed (a new label keeps both)" for label in changed]
 

@@ -28,6 +28,7 @@ from portfolio_robust.experiment.storage.schema import (
 )
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
 from portfolio_robust.model.choices import STANDARD, Estimation
+from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.own_estimates import Fixed
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window
@@ -64,7 +65,7 @@ class Results:
         self.metrics: pd.DataFrame = pa.concat_tables(batches.values()).to_pandas()
         self._is_narrowed = False
         self._kept: dict[Hashable, Any] = {}
-        self._references: dict[pd.Timestamp, Reference] = {}
+        self._references: dict[tuple[pd.Timestamp, Constraints], Reference] = {}
         files: dict[pd.Timestamp, list[str]] = {}
         self._long_batches: set[str] = set()  # those of several windows
         self._open: dict[tuple[str, str], pa.Table] = {}
@@ -179,12 +180,13 @@ class Results:
         stored = {key: Fixed(ESTIMATES, np.array(rows[key].tolist(), float)) for key in is_own if is_own[key]}
         return estimation.model_copy(update=stored)
 
-    def reference(self, date: pd.Timestamp) -> Reference:
-        """The frontier of the window's sample estimates, which the hypervolume is a share of."""
-        if date not in self._references:
-            problem = self.plan.config.problem(self.window(date), Estimation(), STANDARD)
-            self._references[date] = reference_frontier(problem.estimator.forecast, problem.region)
-        return self._references[date]
+    def reference(self, date: pd.Timestamp, label: str) -> Reference:
+        """Give the frontier of the sample estimates within an entrant's limits, which its hypervolume is of."""
+        config = self.plan.configs[label]
+        if (key := (date, config.constraints)) not in self._references:
+            problem = config.problem(self.window(date), Estimation(), STANDARD)
+            self._references[key] = reference_frontier(problem.estimator.forecast, problem.region)
+        return self._references[key]
 
 
 def front_rows(fronts: pd.DataFrame) -> dict[Job, slice]:

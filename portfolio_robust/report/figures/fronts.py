@@ -27,7 +27,10 @@ def _by_algorithm(view: dict[str, Any], axis: RiskAxis) -> tuple[Figure, dict[st
         f"Return (% a {axis.period})",
     )
     figure, grid = panels(titles, height=2.6, x=x, y=y, sharex=True, sharey=True)
-    lines = [axes.plot(*view["reference"], color="black", linewidth=0.8)[0] for axes in grid]
+    curves = {front["algorithm"]: view["references"][front["reference"]] for front in view["fronts"]}
+    lines = [
+        axes.plot(*curves[label], color="black", linewidth=0.8)[0] for label, axes in zip(labels, grid, strict=True)
+    ]
     return figure, dict(zip(labels, grid, strict=True)), [(view["reference_name"], lines[0])]
 
 

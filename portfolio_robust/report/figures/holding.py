@@ -47,8 +47,8 @@ def drawdown(backtest: Backtest) -> Figure:
 def rolling_volatility(backtest: Backtest) -> Figure:
     rolled = 100 * performance.rolling_volatility(backtest.path.returns, backtest.periods_per_year)
     figure = _paths(backtest, rolled, "Rolling volatility (% a year)")
-    if target := backtest.settings.target_volatility:
-        for axes in figure.axes:
+    for label, axes in zip(dict.fromkeys(job.algorithm for job in backtest.strategies), figure.axes, strict=False):
+        if target := backtest.rules[label].target_volatility:
             axes.axhline(100 * target, color="grey", linewidth=1)
     return figure
 

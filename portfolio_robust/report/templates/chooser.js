@@ -61,12 +61,14 @@ function emptied(id, view) {
 // A panel per algorithm with the reference frontier. `draw` adds one front, and `marks` names what it draws.
 function drawByAlgorithm(id, view, risks, returns, marks, draw) {
   const box = emptied(id, view), unit = `(% a ${data.period})`;
-  const xRange = padded(view.fronts.flatMap(risks).concat(view.reference[0]));
-  const yRange = padded(view.fronts.flatMap(returns).concat(view.reference[1]));
+  const xRange = padded(view.fronts.flatMap(risks).concat(view.references.flatMap(curve => curve[0])));
+  const yRange = padded(view.fronts.flatMap(returns).concat(view.references.flatMap(curve => curve[1])));
   for (const algorithm of new Set(view.fronts.map(front => front.algorithm))) {
     const own = panel(box, algorithm, 300, xRange, yRange, `Risk: ${data.risk}`, `Return ${unit}`);
-    add(own.svg, "polyline", {points: own.points(...view.reference).join(" "), stroke: "#000", fill: "none"});
-    for (const front of view.fronts.filter(f => f.algorithm === algorithm)) draw(own, front, data.modes[front.mode]);
+    const fronts = view.fronts.filter(front => front.algorithm === algorithm);
+    const reference = view.references[fronts[0].reference];
+    add(own.svg, "polyline", {points: own.points(...reference).join(" "), stroke: "#000", fill: "none"});
+    for (const front of fronts) draw(own, front, data.modes[front.mode]);
   }
   const modes = [...new Set(view.fronts.map(front => front.mode))];
   legend(`${id}-legend`, [["—", "#000", view.reference_name], ...modes.flatMap(
