@@ -107,9 +107,13 @@ def as_key_fault(error: ValidationError) -> KeyFault:
 
 def _explain(error: ValidationError, places: dict[KeyPath, str]) -> str:
     fault = as_key_fault(error)
-    path = fault.key
+    return explain_at(fault.key, str(fault), places)
+
+
+def explain_at(path: KeyPath, message: str, places: dict[KeyPath, str]) -> str:
+    """Put a key, and the place where it was set, before a message."""
     known = (places[path[:length]] for length in range(len(path), -1, -1) if path[:length] in places)
-    return ": ".join(part for part in (next(known, ""), dotted(path), str(fault)) if part)
+    return ": ".join(part for part in (next(known, ""), dotted(path), message) if part)
 
 
 def _brief(value: Any) -> str:

@@ -1,6 +1,7 @@
 """`portfolio-robust run`."""
 
 import time
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from portfolio_robust.cli.loading import importing
 from portfolio_robust.errors import RunError
 
 if TYPE_CHECKING:
-    from portfolio_robust.experiment.plan import Plan
+    from portfolio_robust.experiment.runs import Experiment
 
 _MOST_FAILURES_SHOWN = 50
 _RESUME = "Finished batches are kept in {}; run the same command again to resume."
@@ -30,55 +31,62 @@ def run(
     """Run or resume an experiment.
 
     CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, trading, long-short,
-    mandate, forecasts, horse-race, scale or sweep.
+    mandate, forecasts, horse-race, markets, scale or sweep.
     """
     with importing():
-        from portfolio_robust.experiment.config_file import find_config, load_config
-        from portfolio_robust.experiment.plan import Plan
-        from portfolio_robust.experiment.storage.manifest import labels_begun
-        from portfolio_robust.returns.load import load_returns
+        from portfolio_robust.experiment.config_file import find_config, read_settings
+        from portfolio_robust.experiment.runs import prepare_experiment
 
     path = find_config(config)
-    settings = load_config(path, overrides)
-    dataset = load_returns(settings.data, path.parent)
-    dataset.announce()
-    plan = Plan(settings.loaded(path.parent, dataset), dataset)
-    out = out or Path("results", path.stem)
-    plan.check(labels_begun(out))
-    (_estimate if dry_run else _execute)(plan, out, jobs, scheduler)
+    experiment = prepare_experiment(*read_settings(path, overrides), path.parent, out or Path("results", path.stem))
+    (_estimate if dry_run else _execute)(experiment, jobs, scheduler)
 
 
-def _estimate(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:
+def _describe_jobs(experiment: "Experiment") -> None:
+    """Print a line for each market. Its draws all have the same windows."""
+    for market, runs in groupby(experiment.runs, lambda run: run.market):
+        first, *others = runs
+        n_draws = f"{counted(1 + len(others), 'draw')} of " * (first.name != market)
+        with experiment.speaking_of(market, first.name):
+            plan = first.make_store().plan
+        click.echo(
+            f"{market}: " * bool(market) + f"{n_draws}{counted(plan.n_jobs, 'job')}: {len(plan.jobs):,} in each of "
+            f"{counted(len(plan.ends), 'window')}, {plan.day(plan.ends[0])} to {plan.day(plan.ends[-1])}."
+        )
+    if len(experiment.runs) > 1:
+        click.echo(f"That is {counted(experiment.n_jobs, 'job')} in {len(experiment.runs):,} results folders.")
+
+
+def _estimate(experiment: "Experiment", jobs: int | None, scheduler: str | None) -> None:
     from contextlib import closing
 
     from portfolio_robust.experiment.execution.estimate import estimate
     from portfolio_robust.experiment.execution.runner import start_workers
 
-    with closing(start_workers(plan, jobs, scheduler)) as workers:
-        click.echo(
-            f"{counted(plan.n_jobs, 'job')}: {len(plan.jobs):,} in each of {counted(len(plan.ends), 'window')}, "
-            f"{plan.day(plan.ends[0])} to {plan.day(plan.ends[-1])}."
-        )
-        cost = estimate(plan, out, workers.count)
-    if cost.n_remaining < plan.n_jobs:
-        click.echo(f"{plan.n_jobs - cost.n_remaining:,} are already in {out}; {cost.n_remaining:,} remain.")
+    out, n_jobs = experiment.folder, experiment.n_jobs
+    with closing(start_workers(jobs, scheduler)) as workers:
+        _describe_jobs(experiment)
+        cost = estimate(experiment, workers.count)
+    if cost.n_remaining < n_jobs:
+        click.echo(f"{n_jobs - cost.n_remaining:,} are already in {out}; {cost.n_remaining:,} remain.")
     if cost.n_remaining:
         click.echo(
             f"From a short trial on this machine: about {duration(cost.seconds)} on "
             f"{counted(workers.count, 'worker')}, and {max(cost.disk_bytes / 1e6, 0.1):,.1f} MB on disk."
         )
-        if cost.busy_workers < workers.count and any(map(plan.trades, plan.jobs)):
+        if cost.busy_workers < workers.count and any(entrant.trading for entrant in experiment.config.entrants):
             click.echo(f"A trading strategy takes its windows in order, so this keeps only {cost.busy_workers} busy.")
 
 
-def _execute(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:
+def _execute(experiment: "Experiment", jobs: int | None, scheduler: str | None) -> None:
     from portfolio_robust.cli.progress import progress_display
-    from portfolio_robust.experiment.execution.runner import run_plan
+    from portfolio_robust.experiment.execution.runner import run_experiment
 
+    out = experiment.folder
     started = time.monotonic()
     try:
         with progress_display() as show:
-            tally = run_plan(plan, out, jobs, scheduler, show)
+            tally = run_experiment(experiment, jobs, scheduler, show)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(_RESUME.format(out)) from None
     except (RunError, OSError) as error:
@@ -87,7 +95,7 @@ def _execute(plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -
         say(f"Failed: {failure}")
     if tally.failures:
         raise RunError(f"{counted(len(tally.failures), 'job')} of {tally.total:,} failed. {_RESUME.format(out)}")
-    next_command = "stats" if plan.config.metrics.enabled else "backtest"
+    next_command = "stats" if experiment.config.metrics.enabled else "backtest"
     click.echo(
         f"{counted(tally.total, 'job')} in {out} ({tally.computed:,} computed in "
         f"{duration(time.monotonic() - started)}). Next: portfolio-robust {next_command} {quoted(out)}"

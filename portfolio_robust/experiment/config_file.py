@@ -98,7 +98,7 @@ class _Reader:
             inner = section[step] if isinstance(section, list) else section.get(step)
             if not isinstance(inner, dict | list):  # absent, or the short form of a file or an algorithm
                 is_switch = step in ("trading", "metrics")
-                section[step] = {} if inner is None or is_switch else {"path" if path[0] == "data" else "name": inner}
+                section[step] = {} if inner is None or is_switch else {"path" if "data" in path[:3] else "name": inner}
                 self.places.setdefault(path, source)
             section = section[step]
 
@@ -131,7 +131,8 @@ def _text_of(path: Path) -> str:
         raise ConfigError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
 
 
-def load_config(path: Path, overrides: Iterable[str] = ()) -> Config:
+def read_settings(path: Path, overrides: Iterable[str] = ()) -> tuple[dict[str, Any], dict[KeyPath, str]]:
+    """Give a config's plain settings, and where each was set."""
     reader = _Reader()
     settings = reader.read(_text_of(path), str(path)) or {}
     reader.places[()] = str(path)
@@ -139,4 +140,14 @@ def load_config(path: Path, overrides: Iterable[str] = ()) -> Config:
         raise ConfigError(f"{path}: a config is a set of 'key: value' lines. Start one with `portfolio-robust init`.")
     for assignment in overrides:
         reader.override(settings, assignment)
-    return Config.parse(settings, reader.places)
+    return settings, reader.places
+
+
+def load_config(path: Path, overrides: Iterable[str] = ()) -> Config:
+    """Read the config of one market."""
+    settings, places = read_settings(path, overrides)
+    if settings.get("markets") is not None:
+        raise ConfigError(
+            f"{path}: it has `markets`, which only `run` takes. Give a data file, or a config without them."
+        )
+    return Config.parse({key: value for key, value in settings.items() if key != "markets"}, places)

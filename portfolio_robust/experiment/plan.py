@@ -85,7 +85,7 @@ class Plan:
         """Refuse what cannot run, and log what the user should know before it does. `begun` labels have results."""
         self._check_sizes()
         returns, size = self.dataset.returns, self.config.window.size
-        self._check_each_mandate(lambda limits: make_region(limits, tuple(returns.columns)))
+        self._check_each_mandate(lambda limits: make_region(limits.among(self.assets), tuple(self.assets)))
         self._check_benchmark()
         self._check_universe()
         ends = np.array(self.ends)

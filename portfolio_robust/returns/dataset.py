@@ -65,6 +65,18 @@ class Dataset:
             return cls(table, frequency, given_per_year=per_year)
         return cls(table.drop(columns=benchmark), frequency, benchmark=table[benchmark], given_per_year=per_year)
 
+    def among(self, assets: Sequence[str]) -> "Dataset":
+        """Give the same periods, rates and benchmark, with these assets alone."""
+        columns = self.returns.columns.get_indexer(assets)
+        names = self.returns.columns[columns]
+        return replace(
+            self,
+            returns=pd.DataFrame(self.returns.to_numpy()[:, columns], self.returns.index, names),
+            recorded_moves=Moves(self.moves.changes[:, columns], self.moves.states[:, columns]),
+            members=None if self.members is None else self.members.reindex(columns=names, fill_value=False),
+            rounding=None if self.rounding is None else self.rounding[:, columns],
+        )
+
     @cached_property
     def periods_per_year(self) -> int:
         return self.given_per_year or periods_per_year(self.returns.index, self.frequency)

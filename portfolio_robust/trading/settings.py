@@ -42,6 +42,13 @@ def check_costs(costs: float | dict[str, float], assets: Collection[str], place:
         raise ConfigError(f"{place}: it has no cost for {listing(unlisted)}. Add them, or a `default`.")
 
 
+def costs_among(costs: float | dict[str, float], assets: Collection[str]) -> float | dict[str, float]:
+    """Give the costs without those of other assets."""
+    if not isinstance(costs, dict):
+        return costs
+    return {name: cost for name, cost in costs.items() if name in assets or name == _DEFAULT}
+
+
 def cost_shares(costs: float | dict[str, float], assets: Sequence[str]) -> Floats:
     """Give each asset's cost as a share of what is traded."""
     if isinstance(costs, dict):

@@ -6,8 +6,11 @@ import logging
 import queue
 import threading
 import time
+import uuid
+from collections import deque
 from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
@@ -21,21 +24,23 @@ from portfolio_robust.fingerprint import fingerprint
 
 CONNECT_SECONDS = 5
 WAIT_FOR_WORKERS_SECONDS = 30
+WAIT_FOR_PAUSED_SECONDS = 10  # before its batches go to other workers
+_SECONDS_BETWEEN_LOOKS = 2
 _REMEDY = "Install the same version of portfolio-robust on the scheduler and every worker."
 _LOST_SCHEDULER = "lost the connection to the Dask scheduler. Start it again."
 
 log = logging.getLogger(__name__)
 _compiling = threading.Lock()
-_compiled_for: list[int] = []
+_compiled_for: set[str] = set()  # on each worker, the runs that it has compiled for
 
 
-def _run_on_worker(plan: Plan, batch: Batch, expected: str) -> Outcome:
+def _run_on_worker(plan: Plan, batch: Batch, expected: str, run: str) -> Outcome:
     if fingerprint() != expected:  # a worker may join after the check at the start
         raise RunError(f"a worker has version {fingerprint()}, and this is {expected}. {_REMEDY}")
     with _compiling:
-        if _compiled_for != [id(plan)]:
+        if run not in _compiled_for:
             compile_kernels(plan)
-            _compiled_for[:] = [id(plan)]
+            _compiled_for.add(run)
     return run_batch(plan, batch)
 
 
@@ -43,9 +48,17 @@ def _hold(plan: Plan) -> Plan:
     return plan
 
 
+class _Task(NamedTuple):
+    plan: Plan
+    batch: Batch
+    is_suspect: bool = False  # whether workers died while they had it, which may have been another batch's fault
+
+
 class ClusterWorkers:
-    def __init__(self, plan: Plan, address: str) -> None:
-        self._plan, self._address = plan, address
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._run = uuid.uuid4().hex
+        self._paused_since: dict[str, float] = {}
         # Our messages say what matters. Dask gives some of its loggers a level of their own.
         for name in list(logging.root.manager.loggerDict):
             if name.partition(".")[0] == "distributed":
@@ -64,7 +77,10 @@ class ClusterWorkers:
             raise
         self.capacity = 2 * self.count
         self._arrivals: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._running: dict[Future, Batch] = {}
+        self._running: dict[Future, _Task] = {}
+        self._waiting: deque[_Task] = deque()  # suspects first
+        self._sent_plans: dict[Plan, Future] = {}
+        self._last_look = self._last_seen = time.monotonic()
 
     def _check_workers(self) -> int:
         try:
@@ -79,7 +95,7 @@ class ClusterWorkers:
             if version != fingerprint():
                 has = f"version {version}" if isinstance(version, str) else f"no usable version ({version!r})"
                 raise InputError(f"--scheduler: worker {worker} has {has}, and this is {fingerprint()}. {_REMEDY}")
-        return self._threads()
+        return sum(worker["nthreads"] for worker in self._workers().values())
 
     def _versions(self) -> dict[str, str]:
         """Those of the workers, which are what the results depend on."""
@@ -89,53 +105,111 @@ class ClusterWorkers:
             log.warning("the workers differ in %s, so a job's digits can depend on which one takes it.", listing(mixed))
         return versions
 
-    def _threads(self) -> int:
+    def _workers(self) -> dict[str, dict[str, Any]]:
         try:
-            return sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=30).values())
+            return self._client.sync(self._client.scheduler.identity, n_workers=-1, callback_timeout=30)["workers"]
         except Exception:
             raise RunError(_LOST_SCHEDULER) from None
 
-    def warm_up(self, on_step: Callable[[int, int], None]) -> None:
-        """Send the plan. Each worker compiles before its first batch, as it may join at any time."""
-        # A task's result rather than scattered data: it reaches each worker once, and survives any worker's death.
-        self._sent_plan = self._client.submit(_hold, self._plan, pure=False)
+    def warm_up(self, plan: Plan, on_step: Callable[[int, int], None]) -> None:
+        """Do nothing. Each worker compiles before its first batch, as it may join at any time."""
 
-    def start(self, batch: Batch) -> None:
+    def start(self, plan: Plan, batch: Batch) -> None:
+        self._waiting.append(_Task(plan, batch))
+        self._submit_waiting()
+
+    def forget(self, plan: Plan) -> None:
+        self._sent_plans.pop(plan, None)
+
+    def _submit_waiting(self) -> None:
+        """Submit what may run. Dask blames every task of a dead worker, so a suspect runs with no other beside it."""
+        while self._waiting:
+            if self._running and any(task.is_suspect for task in (self._waiting[0], *self._running.values())):
+                return
+            self._submit(self._waiting.popleft())
+
+    def _submit(self, task: _Task) -> None:
+        # Wrapped, or Dask would search the batch's containers for tasks.
+        work = partial(_run_on_worker, batch=task.batch, expected=fingerprint(), run=self._run)
         try:
-            # Wrapped, or Dask would search the batch's containers for tasks.
-            future = self._client.submit(
-                partial(_run_on_worker, batch=batch, expected=fingerprint()), self._sent_plan, pure=False
-            )
+            if task.plan not in self._sent_plans:
+                # A task's result rather than scattered data: it reaches each worker once, and survives their deaths.
+                self._sent_plans[task.plan] = self._client.submit(_hold, task.plan, pure=False)
+            future = self._client.submit(work, self._sent_plans[task.plan], pure=False)
         except Exception:
             raise RunError(_LOST_SCHEDULER) from None
-        self._running[future] = batch
+        self._running[future] = task
         future.add_done_callback(self._arrivals.put)
 
-    def _next_future(self) -> Future:
-        last_seen = time.monotonic()
-        while True:
-            with contextlib.suppress(queue.Empty):
-                return self._arrivals.get(timeout=2)
-            if threads := self._threads():
-                last_seen, self.capacity = time.monotonic(), 2 * threads
-            elif time.monotonic() - last_seen > WAIT_FOR_WORKERS_SECONDS:
-                raise RunError(f"all workers of {self._address} are gone. Start some again.")
+    def _move_from(self, paused: list[str]) -> None:
+        """Submit the batches again that wait on these workers, or for a plan that does."""
+        stuck = {key for keys in self._client.processing(paused).values() for key in keys}
+        plans = {plan for plan, future in self._sent_plans.items() if future.key in stuck}
+        for plan in plans:
+            self.forget(plan)
+        for future, task in list(self._running.items()):
+            if future.key in stuck or task.plan in plans:
+                del self._running[future]
+                future.cancel()
+                self._submit(task)
 
-    def next_outcome(self) -> Outcome:
-        """Wait for any batch. Dask itself retries that of a worker that dies."""
-        future = self._next_future()
-        batch = self._running.pop(future)
+    def _look_at_workers(self) -> None:
+        """Count the cores that can work. Dask pauses a worker whose memory is nearly full, and it may stay so."""
+        workers = self._workers()
+        now = self._last_look = time.monotonic()
+        paused = [address for address, worker in workers.items() if worker["status"] == "paused"]
+        if newly := [address for address in paused if address not in self._paused_since]:
+            log.warning("Dask has paused %s, whose memory is nearly full.", listing(newly))
+        self._paused_since = {address: self._paused_since.get(address, now) for address in paused}
+        if threads := sum(worker["nthreads"] for worker in workers.values() if worker["status"] == "running"):
+            self._last_seen, self.capacity = now, 2 * threads
+            if stalled := [own for own in paused if now - self._paused_since[own] > WAIT_FOR_PAUSED_SECONDS]:
+                self._move_from(stalled)
+        elif now - self._last_seen > WAIT_FOR_WORKERS_SECONDS:
+            if paused:
+                raise RunError(
+                    f"all workers of {self._address} are paused, as their memory is nearly full. Start them again "
+                    "with a higher --memory-limit."
+                )
+            raise RunError(f"all workers of {self._address} are gone. Start some again.")
+
+    def _next_future(self) -> Future:
+        self._last_seen = time.monotonic()
+        while True:
+            if time.monotonic() - self._last_look >= _SECONDS_BETWEEN_LOOKS:
+                self._look_at_workers()
+            with contextlib.suppress(queue.Empty):
+                if (future := self._arrivals.get(timeout=_SECONDS_BETWEEN_LOOKS)) in self._running:
+                    return future
+
+    def _outcome_of(self, future: Future, task: _Task) -> Outcome | None:
+        """Give None if the batch is to be tried again."""
         try:
             return future.result()
         except KilledWorker:
-            return Outcome.lost(self._plan, batch, "every worker that took it died; are they out of memory?")
+            self.forget(task.plan)  # its task may have been blamed too
+            if task.is_suspect:
+                return Outcome.lost(task.plan, task.batch, "every worker that took it died; are they out of memory?")
+            log.warning("workers died with the batch for %s; it is tried again alone.", task.plan.day(task.batch.end))
+            self._waiting.appendleft(task._replace(is_suspect=True))
+            return None
         except RunError:
             raise
         except (Exception, asyncio.CancelledError) as error:
             if getattr(error, "reason", None) == "scheduler-connection-lost":
                 raise RunError(_LOST_SCHEDULER) from None
-            self._threads()  # which says so if the scheduler is gone
+            self._workers()  # which says so if the scheduler is gone
             raise RunError(f"the cluster lost a batch ({type(error).__name__}: {error}). Check its logs.") from None
+
+    def next_outcome(self) -> tuple[Plan, Outcome]:
+        """Wait for any batch. Dask itself retries that of a worker that dies, a few times."""
+        while True:
+            future = self._next_future()
+            task = self._running.pop(future)
+            outcome = self._outcome_of(future, task)
+            self._submit_waiting()
+            if outcome is not None:
+                return task.plan, outcome
 
     def close(self) -> None:
         self._client.close(timeout=CONNECT_SECONDS)

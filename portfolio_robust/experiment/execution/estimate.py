@@ -3,7 +3,7 @@
 import math
 import statistics
 import time
-from pathlib import Path
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from portfolio_robust.errors import RunError
@@ -11,7 +11,7 @@ from portfolio_robust.experiment.batches import Batch, Batcher
 from portfolio_robust.experiment.execution.warm_up import compile_kernels
 from portfolio_robust.experiment.execution.worker import prepare, run_batch
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.storage.store import Store
+from portfolio_robust.experiment.runs import Experiment, shares_of_workers
 
 _TRIAL_SECONDS = 0.3  # for each algorithm and mode
 _FIRST_GENERATIONS = 3
@@ -80,30 +80,37 @@ def _trial(plan: Plan, label: str, mode: str) -> _Cost:
     return longer._replace(job_seconds=longer.job_seconds + per_generation * (entrant.generations - generations))
 
 
-def estimate(plan: Plan, folder: Path, workers: int) -> Estimate:
-    """Writes nothing, but refuses what the run would refuse."""
-    store = Store(folder, plan)
-    store.check()
-    plan = store.plan
-    batches = list(Batcher(plan, store.survey()[0], workers).batches(lambda *_: {}))
-    kinds = {(job.algorithm, job.mode) for batch in batches for job in batch.jobs}
-    if not kinds:
-        return Estimate(0, 0.0, workers, 0.0)
-    compile_kernels(plan)
-    costs = {kind: _trial(plan, *kind) for kind in sorted(kinds)}
+def _batch_costs(batches: list[Batch], costs: dict[tuple[str, str], _Cost]) -> Iterator[tuple[float, float]]:
+    """Give the seconds and the bytes of each batch of one folder."""
     window_seconds = statistics.median(cost.window_seconds for cost in costs.values())
     batch_bytes = statistics.median(cost.batch_bytes for cost in costs.values())
-    total = longest = size = 0.0
     prepared = set()
     for batch in batches:
         own = [costs[job.algorithm, job.mode] for job in batch.jobs]
         is_prepared = batch.n_windows == 1 and batch.end in prepared
         prepared.add(batch.end)
         seconds = batch.n_windows * (sum(cost.job_seconds for cost in own) + window_seconds * (not is_prepared))
-        total += seconds
-        longest = max(longest, seconds)
-        size += batch.n_windows * sum(cost.job_bytes for cost in own) + batch_bytes * math.ceil(
-            batch.n_windows / batch.piece
-        )
-    n_remaining = sum(batch.n_windows * len(batch.jobs) for batch in batches)
-    return Estimate(n_remaining, max(total / workers, longest), min(workers, math.ceil(total / longest)), size)
+        headers = batch_bytes * math.ceil(batch.n_windows / batch.piece)
+        yield seconds, batch.n_windows * sum(cost.job_bytes for cost in own) + headers
+
+
+def estimate(experiment: Experiment, workers: int) -> Estimate:
+    """Write nothing, and try each kind of job once in each market. One draw stands for the others."""
+    costs: dict[str, dict[tuple[str, str], _Cost]] = {}
+    spent: list[tuple[float, float]] = []
+    n_remaining = 0
+    for run, n_workers in shares_of_workers(experiment.runs, workers):
+        with experiment.speaking_of(run.market, run.name):
+            store = run.make_store()
+        batches = list(Batcher(store.plan, store.survey()[0], n_workers).batches(lambda *_: {}))
+        known = costs.setdefault(run.market, {})
+        if untried := {(job.algorithm, job.mode) for batch in batches for job in batch.jobs} - set(known):
+            compile_kernels(store.plan)
+            known |= {kind: _trial(store.plan, *kind) for kind in sorted(untried)}
+        spent += _batch_costs(batches, known) if batches else []
+        n_remaining += sum(batch.n_windows * len(batch.jobs) for batch in batches)
+    if not spent:
+        return Estimate(0, 0.0, workers, 0.0)
+    seconds, sizes = zip(*spent, strict=True)
+    total, longest = sum(seconds), max(seconds)
+    return Estimate(n_remaining, max(total / workers, longest), min(workers, math.ceil(total / longest)), sum(sizes))

@@ -26,11 +26,13 @@ class Failure(NamedTuple):
     job: Job
     cause: str
     n_blocked: int = 0  # later windows of the same strategy, which cannot be computed without this one
+    market: str = ""
 
     def __str__(self) -> str:
         job = self.job
         blocked = f" Its {self.n_blocked:,} later window(s) wait for it." * bool(self.n_blocked)
-        return f"date {self.day}, algorithm {job.algorithm}, mode {job.mode}, seed {job.seed}: {self.cause}{blocked}"
+        keys = f"date {self.day}, algorithm {job.algorithm}, mode {job.mode}, seed {job.seed}"
+        return f"market {self.market}, " * bool(self.market) + f"{keys}: {self.cause}{blocked}"
 
 
 class Outcome(NamedTuple):

@@ -15,16 +15,17 @@ from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
 
 MANIFEST = "manifest.json"
+STUDY = "study.json"  # in its place, in the folder of a study
 FORMAT_VERSION = 4
 FIRST_FORMAT_WITH_MOVES = 4
 FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the same spans as the assets'
-_TOOL = "portfolio-robust"
+TOOL = "portfolio-robust"
 _SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level")
 _PACKAGES = ("pymoo", "numba", "numpy", "scipy", "pandas", "pyarrow", "moocore")
 
 
 def package_versions() -> dict[str, str]:
-    ours = {_TOOL: __version__, "python": platform.python_version()}
+    ours = {TOOL: __version__, "python": platform.python_version()}
     return ours | {name: metadata.version(name) for name in _PACKAGES}
 
 
@@ -77,7 +78,7 @@ class Manifest:
             raise FolderError(f"{folder} is not a results folder: {cause}. Name the folder that `run` wrote to.")
         try:
             stored = json.loads(path.read_bytes())
-            if stored["tool"] != _TOOL:
+            if stored["tool"] != TOOL:
                 raise ValueError("another tool wrote it")
             if stored["format_version"] > FORMAT_VERSION:
                 raise FolderError(f"{folder} has format {stored['format_version']}, from a later release. Upgrade.")
@@ -99,7 +100,7 @@ class Manifest:
 
     def encode(self) -> bytes:
         content = {
-            "tool": _TOOL,
+            "tool": TOOL,
             "format_version": FORMAT_VERSION,
             "config": self.config.resolved(),
             "data_hash": self.data_hash,

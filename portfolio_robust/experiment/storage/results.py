@@ -148,6 +148,11 @@ class Results:
             self._kept[key] = make()
         return self._kept[key]
 
+    def forget(self) -> None:
+        """Free what is kept. It refers back to these results, so it would wait for the garbage collector."""
+        self._kept.clear()
+        self._open.clear()
+
     def fronts(self, date: pd.Timestamp, columns: list[str] | None = None) -> pd.DataFrame:
         """One window's portfolios. A front's rows are together, by rising risk."""
         every = self._columns

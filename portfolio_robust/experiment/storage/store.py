@@ -13,15 +13,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
-from portfolio_robust.errors import FolderError, RunError, listing
+from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.changed_estimates import estimate_changes
 from portfolio_robust.experiment.storage.data_files import RETURNS_FILE, encode_dataset
 from portfolio_robust.experiment.storage.extension import ChangedData, continued_data
 from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
-from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
+from portfolio_robust.experiment.storage.locking import contents, locked
+from portfolio_robust.experiment.storage.manifest import MANIFEST, STUDY, Manifest
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
     ESTIMATES,
@@ -42,8 +42,6 @@ from portfolio_robust.experiment.storage.schema import (
 from portfolio_robust.trading.rebalance import Decision
 
 NO_ROWS = "0-columns.parquet"  # lets pandas read the folders before the first batch is done
-_LOCK = ".portfolio-robust.lock"
-_HARMLESS = {_LOCK, f".{MANIFEST}{PARTIAL_SUFFIX}", ".DS_Store", "lost+found"}
 
 log = logging.getLogger(__name__)
 Done = dict[str, set[Job]]
@@ -61,12 +59,10 @@ class Store:
         """The manifest that this run would leave, if the folder is new, empty, or ours and compatible."""
         folder = self.folder
         manifest = Manifest.of(self.plan, versions or {})
-        try:
-            others = {path.name for path in folder.iterdir()} - _HARMLESS if folder.exists() else set()
-        except OSError as error:
-            raise FolderError(f"{folder} cannot hold results: {error.strerror}. Choose another --out.") from None
-        if not others:
+        if not (others := contents(folder)):
             return manifest
+        if STUDY in others:
+            raise FolderError(f"{folder} holds a study, and this config has no `markets`. Choose another --out.")
         if MANIFEST not in others:
             raise FolderError(
                 f"{folder} is not a results folder, and holds {listing(sorted(others))}. Choose a new or empty --out."
@@ -101,22 +97,10 @@ class Store:
 
     @contextmanager
     def opened(self, versions: dict[str, str]) -> Iterator[Done]:
-        """Lock the folder, mend it, and give the jobs that it holds. The system frees a killed run's lock."""
+        """Lock the folder, mend it, and give the jobs that it holds."""
         self.check()
         plan = self.plan
-        lock = FileLock(self.folder / _LOCK, timeout=0)
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise FolderError(
-                f"{self.folder} is in use by another run. Wait for it, or choose another --out."
-            ) from None
-        except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
-            raise FolderError(f"{self.folder} cannot be written: {error.strerror}. Choose another --out.") from None
-        except OSError as error:
-            raise RunError(f"could not create {self.folder}: {error.strerror}. Check the disk.") from None
-        try:
+        with locked(self.folder):
             manifest = self.check(versions)  # again, as another run may have ended in between
             if self.plan is not plan:
                 raise FolderError(f"another run changed {self.folder} while this one began. Start it again.")
@@ -124,8 +108,6 @@ class Store:
             done, broken = self.survey()
             self._remove(broken)
             yield done
-        finally:
-            lock.release()
 
     def _write_frame(self, manifest: Manifest, versions: dict[str, str]) -> None:
         """Everything but the batches."""

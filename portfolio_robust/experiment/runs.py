@@ -1,0 +1,169 @@
+"""From a config's settings to the results folders that `run` fills: one, or one for each market and draw."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from portfolio_robust.digest import Digest, held_back
+from portfolio_robust.errors import ConfigError, InputError
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.markets import MARKETS, Market, Places, Urn, folder_names, parse_markets
+from portfolio_robust.experiment.plan import MOST_JOBS, Plan
+from portfolio_robust.experiment.storage.manifest import labels_begun
+from portfolio_robust.experiment.storage.store import Store
+from portfolio_robust.experiment.storage.study_folder import Draws, extended_draws, market_folder, opened_study
+from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.load import load_returns
+from portfolio_robust.returns.options import DataSettings
+
+FRAME = "DataFrame"  # stands for the path of data that came as one
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Run:
+    """One results folder. A draw's plan is made whenever it is needed, so that hundreds of them take no memory."""
+
+    folder: Path
+    make_store: Callable[[], Store]  # which has been checked against the folder
+    n_jobs: int
+    n_stored: int = 0  # as far as is known
+    market: str = ""  # both are empty outside a study
+    name: str = ""
+
+
+def shares_of_workers(runs: list[Run], n_workers: int) -> Iterator[tuple[Run, int]]:
+    """Give each run the number of workers to cut its batches for. The last ones get more, so that none is left idle."""
+    n_unfinished = sum(run.n_stored < run.n_jobs for run in runs)
+    for run in runs:
+        yield run, math.ceil(n_workers / max(n_unfinished, 1))
+        n_unfinished -= run.n_stored < run.n_jobs
+
+
+class Experiment:
+    """The runs of one config, all of them checked."""
+
+    def __init__(self, folder: Path, config: Config, runs: list[Run]) -> None:
+        self.folder = folder
+        self.config = config  # in a study, the first market's
+        self.runs = runs
+
+    @property
+    def n_jobs(self) -> int:
+        return sum(run.n_jobs for run in self.runs)
+
+    def opened(self) -> AbstractContextManager[None]:
+        """Take what all the runs share, for as long as they are computed."""
+        return nullcontext()
+
+    def speaking_of(self, market: str, name: str) -> AbstractContextManager[None]:
+        """Tell the user which market the notices and errors within are about."""
+        return nullcontext()
+
+
+class _Study(Experiment):
+    def __init__(self, folder: Path, config: Config, draws: Draws) -> None:
+        super().__init__(folder, config, [])
+        self._draws = draws
+        self._digests: dict[int, Digest] = {}
+        self._heard: set[tuple[str, str]] = set()
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        with opened_study(self.folder, self._draws), self.summing_up():
+            yield
+
+    @contextmanager
+    def summing_up(self) -> Iterator[None]:
+        """Log each kind of notice once, at the end."""
+        self._digests = {logging.INFO: Digest(), logging.WARNING: Digest()}
+        try:
+            yield
+        finally:
+            for level, digest in self._digests.items():
+                for note in digest.notes(always_named=True):
+                    log.log(level, "%s", note)
+
+    @contextmanager
+    def speaking_of(self, market: str, name: str) -> Iterator[None]:
+        with held_back() as records:
+            try:
+                yield
+            except InputError as error:
+                raise type(error)(f"{MARKETS}.{market}{f', draw {name}' * (name != market)}: {error}") from None
+            finally:
+                news = [own for own in records if (name, own.getMessage()) not in self._heard]
+                self._heard |= {(name, own.getMessage()) for own in news}
+                for level, digest in self._digests.items():
+                    is_warning = level == logging.WARNING
+                    digest.add(
+                        market, name, [r.getMessage() for r in news if (r.levelno >= logging.WARNING) == is_warning]
+                    )
+
+
+def _checked_store(folder: Path, make_plan: Callable[[], Plan]) -> Store:
+    store = Store(folder, make_plan())
+    store.check()
+    return store
+
+
+def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataSettings], Dataset], home: Path) -> None:
+    with study.summing_up(), study.speaking_of(market, market):
+        dataset = load(given.config.data)
+        config = given.config.loaded(home, dataset)
+        urn = given.draw and Urn(market, config, dataset, given.draw.assets)
+        if urn:
+            log.info("each draw takes %d of the %d assets that the first window may hold.", urn.size, len(urn.assets))
+    with study.summing_up():
+        for number, name in enumerate(folder_names(market, given.n_draws), 1):
+            folder = market_folder(study.folder, name)
+            make_plan = partial(urn.plan, number) if urn else partial(Plan, config, dataset)
+            with study.speaking_of(market, name):
+                plan = make_plan()
+                plan.check(labels_begun(folder))
+                store = Store(folder, plan)
+                store.check()
+                done = store.survey()[0]
+            n_stored = plan.n_jobs - sum(len(plan.remaining(end, done)) for end in plan.ends)
+            study.runs.append(
+                Run(folder, partial(_checked_store, folder, make_plan), plan.n_jobs, n_stored, market, name)
+            )
+            if study.n_jobs > MOST_JOBS:
+                raise ConfigError(
+                    f"{MARKETS}: they have over the limit of {MOST_JOBS:,} jobs. Use fewer draws or seeds."
+                )
+
+
+def prepare_experiment(
+    settings: dict[str, Any], places: Places, home: Path, out: Path, frame: pd.DataFrame | None = None
+) -> Experiment:
+    """Read the data and check everything, before any work. Files are relative to `home`, and `frame` is FRAME's."""
+
+    @cache
+    def load(data: DataSettings) -> Dataset:
+        dataset = load_returns(data, home, frame if data.path[0].path == FRAME else None)
+        dataset.announce()
+        return dataset
+
+    if settings.get(MARKETS) is None:
+        config = Config.parse({key: value for key, value in settings.items() if key != MARKETS}, places)
+        plan = Plan(config.loaded(home, load(config.data)), load(config.data))
+        plan.check(labels_begun(out))
+        store = _checked_store(out, lambda: plan)
+        return Experiment(out, config, [Run(out, lambda: store, plan.n_jobs)])
+
+    markets = parse_markets(settings, places)
+    draws = {name: market.n_draws for name, market in markets.items()}
+    extended_draws(out, draws)
+    study = _Study(out, next(iter(markets.values())).config, draws)
+    for name, market in markets.items():
+        _add_market(study, name, market, load, home)
+    return study
