@@ -14,15 +14,14 @@ from portfolio_robust.analysis.backtest import tables as backtest_tables
 from portfolio_robust.analysis.backtest.holding import run_backtest
 from portfolio_robust.analysis.coming.front import next_front
 from portfolio_robust.analysis.coming.request import KEYS, make_request
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_backtest, summarise
+from portfolio_robust.analysis.pooling.markets import Markets, open_folder
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.errors import ConfigError, RunError, listing
-from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.config_file import find_config, load_config
-from portfolio_robust.experiment.execution.runner import run_plan
-from portfolio_robust.experiment.plan import Plan
+from portfolio_robust.experiment.config_file import find_config, read_settings
+from portfolio_robust.experiment.execution.runner import run_experiment
+from portfolio_robust.experiment.runs import FRAME, prepare_experiment
 from portfolio_robust.experiment.starter import frontier_config
-from portfolio_robust.experiment.storage.manifest import labels_begun
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
@@ -33,7 +32,6 @@ Location = str | PathLike[str]
 Source: TypeAlias = Location | Sequence[Location | Mapping[str, Any]] | pd.DataFrame
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-_FRAME = "DataFrame"  # stands for the path of data that came as one
 
 
 class BacktestResult(NamedTuple):
@@ -53,16 +51,12 @@ def _on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments,
     return limited
 
 
-def _dataset(settings: DataSettings, source: Any, folder: Path = Path(), *, bridged: Collection[str] = ()) -> Dataset:
+def _read(source: Source, options: Mapping[str, Any], *, bridged: Collection[str] = ()) -> Dataset:
     frame = source if isinstance(source, pd.DataFrame) else None
-    dataset = load_returns(settings, folder, frame, bridged=bridged)
+    settings = DataSettings.parse({"path": source if frame is None else FRAME, **options})
+    dataset = load_returns(settings, Path(), frame, bridged=bridged)
     dataset.announce()
     return dataset
-
-
-def _read(source: Source, options: Mapping[str, Any], *, bridged: Collection[str] = ()) -> Dataset:
-    settings = DataSettings.parse({"path": _FRAME if isinstance(source, pd.DataFrame) else source, **options})
-    return _dataset(settings, source, bridged=bridged)
 
 
 def _frames(document: Document) -> dict[str, pd.DataFrame]:
@@ -92,17 +86,18 @@ def run(
     if jobs is not None and jobs < 1:
         raise ConfigError(f"jobs: must be at least 1, not {jobs}. Leave it out to use all cores.")
     if isinstance(config, Mapping):
-        data = {} if returns is None else {"data": {**config.get("data", {}), "path": _FRAME}}
-        settings, folder = Config.parse({**config, **data}), Path()
+        data = {} if returns is None else {"data": {**config.get("data", {}), "path": FRAME}}
+        experiment = prepare_experiment({**config, **data}, {}, Path(), Path(out), returns)
     else:
         path = find_config(Path(config))
-        settings, folder = load_config(path, [] if returns is None else [f"data.path={_FRAME}"]), path.parent
-    dataset = _dataset(settings.data, returns, folder)
-    plan = Plan(settings.loaded(folder, dataset), dataset)
-    plan.check(labels_begun(Path(out)))
-    if failures := run_plan(plan, Path(out), jobs, scheduler).failures:
+        settings, places = read_settings(path, [] if returns is None else [f"data.path={FRAME}"])
+        experiment = prepare_experiment(settings, places, path.parent, Path(out), returns)
+    if failures := run_experiment(experiment, jobs, scheduler).failures:
         raise RunError(f"{len(failures)} job(s) failed, and the rest are in {out}: {listing(failures, most=3)}")
-    return Results(Path(out)).metrics
+    if not experiment.runs[0].market:
+        return Results(Path(out)).metrics
+    by_market = {own.name: Results(own.folder).metrics for own in experiment.runs}
+    return pd.concat(by_market, names=["market"]).reset_index("market").reset_index(drop=True)
 
 
 @_on_one_thread
@@ -115,10 +110,11 @@ def stats(
     level: float = summary.DEFAULT_LEVEL,
     compare_paper: bool = False,
     only: Sequence[str] = (),
+    market: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
-    study = Study(Results(Path(folder)), start, end, only)
-    return _frames(summary.Summary(study, baseline, level, compare_paper).document())
+    study = open_folder(Path(folder), market, start, end, only)
+    return _frames(summarise(study, baseline, level, compare_paper).document())
 
 
 @_on_one_thread
@@ -130,10 +126,18 @@ def backtest(
     end: str | None = None,
     level: float = backtest_tables.DEFAULT_LEVEL,
     only: Sequence[str] = (),
+    market: str | None = None,
     **rule: Any,
 ) -> BacktestResult:
-    """The tables, returns and weights of the `backtest` command. `rule` takes the keys of a config's `backtest`."""
-    study = Study(Results(Path(folder)), start, end, only)
+    """The tables, returns and weights of the `backtest` command. `rule` takes the keys of a config's `backtest`.
+
+    A study is pooled, and has no weights unless `market` names one of its folders.
+    """
+    study = open_folder(Path(folder), market, start, end, only)
+    if isinstance(study, Markets):
+        earned = PooledReturns()
+        tables = _frames(pooled_backtest(study, rule, baseline, level, earned.add))
+        return BacktestResult(tables, earned.frame(), pd.DataFrame())
     held = run_backtest(study, rule)
     tables = _frames(backtest_tables.backtest_tables(study, held, baseline, level))
     return BacktestResult(tables, held.returns_frame(), held.weights_frame())

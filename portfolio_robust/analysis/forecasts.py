@@ -1,13 +1,27 @@
 """Stored forecasts against what the same weights went on to earn, in every period up to the next window."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.comparison.inference import MeanTest, newey_west
+from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
-from portfolio_robust.analysis.table import ALGORITHM, MODE, NUMBER, PERCENT, RATIO, SIGNED, Column, Row, Table
+from portfolio_robust.analysis.table import (
+    ALGORITHM,
+    MODE,
+    NUMBER,
+    PERCENT,
+    RATIO,
+    SIGNED,
+    Column,
+    Evidence,
+    Row,
+    Table,
+    interval_keys,
+)
 from portfolio_robust.analysis.tail_forecasts import TAIL_COLUMNS, tail_note, tail_outcomes
 from portfolio_robust.metrics.measures import rank_correlation
 from portfolio_robust.numerics.compiled import Floats
@@ -76,22 +90,17 @@ def along_the_front(study: Study) -> dict[Series, pd.DataFrame]:
 def _row(series: Series, windows: pd.DataFrame, per_year: int) -> Row:
     row = Row({**series._asdict(), "windows": len(windows)})
     row.values |= {f"{key}_return": windows[key].mean() * per_year for key in RETURNS}
+    windows = windows.droplevel([0, 1])
     for key in ("forecast", "validated"):
-        gaps = 100 * per_year * (windows[key] - windows["earned"]).to_numpy()
-        test = newey_west(gaps) if np.isfinite(gaps).all() else MeanTest(np.nan)
-        row.values |= {f"{key}_gap": test.mean, f"{key}_gap_low": test.low, f"{key}_gap_high": test.high}
-    information = windows["information"].dropna().to_numpy()
-    test = newey_west(information) if len(information) else MeanTest(np.nan)
-    row.values |= {_INFORMATION: test.mean, f"{_INFORMATION}_low": test.low, f"{_INFORMATION}_high": test.high}
+        gaps = 100 * per_year * (windows[key] - windows["earned"])
+        row.add_test(Evidence(gaps, newey_west, interval_keys(f"{key}_gap")))
+    row.add_test(Evidence(windows["information"].dropna(), newey_west, interval_keys(_INFORMATION)))
     variance = windows["variance"].mean()
     row.values["volatility_ratio"] = (windows["squares"].mean() / variance) ** 0.5 if variance > _NO_VARIANCE else None
     losses = windows[["qlike", "qlike_sample"]].dropna()
     row.values |= losses.mean().to_dict()
-    differences = (losses["qlike"] - losses["qlike_sample"]).to_numpy()
-    test = newey_west(differences, scale=1.0) if len(losses) else MeanTest(np.nan, excuse="no variance")
-    row.values |= {"qlike_difference": test.mean, "qlike_low": test.low, "qlike_high": test.high}
-    row.values["p_value"] = test.p_value
-    row.excuses |= {"p_value": test.excuse} if test.excuse else {}
+    keys = interval_keys("qlike_difference", "qlike") | {"p_value": "p_value"}
+    row.add_test(Evidence(losses["qlike"] - losses["qlike_sample"], partial(newey_west, scale=1.0), keys))
     return row
 
 
@@ -133,6 +142,5 @@ def forecast_table(study: Study, level: float) -> Table:
             row.values |= tails[series]
         columns += TAIL_COLUMNS
         notes.append(tail_note(study))
-    return Table(
-        "forecasts", "Forecasts against what followed", columns, adjust_by_holm(rows, level, "qlike_difference"), notes
-    )
+    table = Table("forecasts", "Forecasts against what followed", columns, rows, notes)
+    return table.judged(partial(adjust_by_holm, level=level, marked="qlike_difference"))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,6 +15,10 @@ from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.model.choices import MODES, STANDARD
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.returns.options import period_of
+
+
+class NoWindows(InputError):
+    """The results have no window in the period that was asked for."""
 
 
 class Series(NamedTuple):
@@ -93,7 +98,7 @@ class Study:
         self.planned_dates = list(planned.loc[first and first.start_time : last and last.end_time])
         self.metrics = results.metrics[results.metrics["date"].isin(self.planned_dates)]
         if self.metrics.empty:
-            raise InputError(
+            raise NoWindows(
                 f"--from and --to leave no window: the results run from {results.dates[0].date()} to "
                 f"{results.dates[-1].date()}. Widen them."
             )
@@ -103,6 +108,10 @@ class Study:
         planned_series = (Series(label, mode) for label in plan.entrants for mode in MODES)
         self.jobs = {series: present[series] for series in planned_series if series in present}
         self.n_planned = len(self.planned_dates) * len(plan.jobs)
+
+    @property
+    def own_paths(self) -> list[Path]:
+        return self.results.own_paths
 
     @property
     def series(self) -> list[Series]:

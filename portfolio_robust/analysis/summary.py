@@ -15,6 +15,7 @@ DEFAULT_LEVEL = 0.01
 _MOST_IN_SUMMARY = 8
 _NEEDS = {
     "paper": "--compare-paper",
+    "markets": "a study of several markets",
     "ablation": "a run with all three modes",
     "sweep": "a run whose entrants differ in a setting, such as by `sweep`",
     "convergence": "a run of a search with metrics.trace_every",
@@ -26,6 +27,8 @@ class Summary:
         self, study: Study, baseline: str | None = None, level: float = DEFAULT_LEVEL, compare_paper: bool = False
     ) -> None:
         self.study, self.level = study, level
+        self.has_metrics = study.results.has_metrics
+        self.has_costs = bool(study.results.plan.config.backtest.cost_bps)
         pairs, self.baseline = choose_baselines(study.series, baseline)
         self._matches = {pair: match for pair in pairs if len((match := study.matched(pair)).own)}
         self._makers = {key: cache(maker) for key, maker in self._possible(compare_paper).items()}
@@ -87,6 +90,11 @@ class Summary:
 
     def document(self, keys: Collection[str] = ()) -> Document:
         """With these tables, or all if none is given."""
+        self.check(keys)
+        return Document(self.notes, [make() for key, make in self._makers.items() if key in keys or not keys])
+
+    def check(self, keys: Collection[str]) -> None:
+        """Refuse tables that these results cannot have."""
         for key in keys:
             if key not in self._makers and not self.study.results.has_metrics:
                 raise InputError(
@@ -96,4 +104,3 @@ class Summary:
             if key in _NEEDS and key not in self._makers:
                 raise InputError(f"--table: there is no '{key}' here. It needs {_NEEDS[key]}.")
         check_keys(keys, self.keys)
-        return Document(self.notes, [make() for key, make in self._makers.items() if key in keys or not keys])

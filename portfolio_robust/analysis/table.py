@@ -1,7 +1,8 @@
 """Tables of findings, apart from how they are printed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,7 +12,8 @@ from portfolio_robust.errors import InputError, suggestion
 # How a column is shown. PERCENT is a share stored as 0.12; CHANGE is stored as a signed 12.0 already.
 TEXT, COUNT, NUMBER, RATIO, SIGNED = "text", "count", "number", "ratio", "signed"
 PERCENT, CHANGE, P_VALUE, FINE = "percent", "change", "p", "fine"
-FINE_PERCENT, MONEY, SHARES = "fine percent", "money", "shares"
+FINE_PERCENT, FINE_SIGNED, MONEY, SHARES = "fine percent", "fine signed", "money", "shares"
+RUINED = "ruined"  # the excuse of a strategy that lost everything
 
 
 class Column(NamedTuple):
@@ -21,12 +23,35 @@ class Column(NamedTuple):
     high_key: str = ""  # makes it an interval from `key` to this
 
 
+class Evidence(NamedTuple):
+    """A series in time whose mean is a figure of a row. Markets are pooled by these, and tested in the same way."""
+
+    series: pd.Series  # by date
+    test: Callable[[Any], Any]  # from the series' values to a MeanTest
+    keys: dict[str, str]  # by the field of that result, where the row has it
+    better: int = 0  # for a table's main comparison, the sign of a mean with which the entrant is ahead
+
+
+def interval_keys(key: str, stem: str = "") -> dict[str, str]:
+    """Give the usual `Evidence.keys` of a figure and its interval."""
+    return {"mean": key, "low": f"{stem or key}_low", "high": f"{stem or key}_high"}
+
+
 @dataclass
 class Row:
     values: dict[str, Any]  # may hold more than the columns show; CSV and JSON carry it all
     best: set[str] = field(default_factory=set)
     significant: set[str] = field(default_factory=set)
     excuses: dict[str, str] = field(default_factory=dict)  # shown in place of a missing value
+    evidence: list[Evidence] = field(default_factory=list)
+
+    def add_test(self, evidence: Evidence) -> None:
+        """Fill in the figures that follow from this evidence."""
+        found = evidence.test(evidence.series.to_numpy(float))
+        self.values |= {key: getattr(found, name) for name, key in evidence.keys.items()}
+        if found.excuse and "p_value" in evidence.keys:
+            self.excuses[evidence.keys["p_value"]] = found.excuse
+        self.evidence.append(evidence)
 
 
 @dataclass
@@ -37,6 +62,13 @@ class Table:
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
     n_keys: int = 0  # the columns that identify a row, if not the leading ones of text
+    judges: list[Callable[[list[Row]], object]] = field(default_factory=list)
+
+    def judged(self, judge: Callable[[list[Row]], object]) -> "Table":
+        """Mark the rows by comparing them with each other. A pooled table is judged again in the same way."""
+        judge(self.rows)
+        self.judges.append(judge)
+        return self
 
     def records(self) -> list[dict[str, Any]]:
         return [row.values | {f"{key}_note": why for key, why in row.excuses.items()} for row in self.rows]
@@ -45,10 +77,14 @@ class Table:
         return pd.DataFrame(self.records())
 
     def mark_best(self, key: str, *, highest: bool = False) -> None:
-        values: list[Any] = [value for row in self.rows if not pd.isna(value := row.values.get(key))]
-        for row in self.rows:
-            if len(values) > 1 and row.values.get(key) == (max if highest else min)(values):
-                row.best.add(key)
+        self.judged(partial(_mark_best, key=key, highest=highest))
+
+
+def _mark_best(rows: list[Row], key: str, highest: bool) -> None:
+    values: list[Any] = [value for row in rows if not pd.isna(value := row.values.get(key))]
+    for row in rows:
+        if len(values) > 1 and row.values.get(key) == (max if highest else min)(values):
+            row.best.add(key)
 
 
 @dataclass

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from portfolio_robust.cli.console import quoted
 from portfolio_robust.errors import InputError
 from portfolio_robust.shipped import shipped_files
 
@@ -48,6 +49,11 @@ _READING = {
 
 def flag(key: str) -> str:
     return "--" + key.replace("_", "-")
+
+
+def market_flag(market: str | None) -> str:
+    """Give the option that a suggested command needs to stay with this market."""
+    return "" if market is None else f" --market {quoted(market)}"
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -109,6 +115,7 @@ table_option = click.option("--table", "tables", multiple=True, metavar="KEY", h
 compare_paper_option = click.option("--compare-paper", is_flag=True, help="Add the published changes beside ours.")
 study_options = together(
     click.argument("folder", metavar="DIR", type=click.Path(path_type=Path)),
+    click.option("--market", metavar="NAME", help="Of a study, take one market or draw. [default: pool them all]"),
     click.option("--baseline", metavar="NAME", help="What to compare with: a mode, an algorithm, or ALGORITHM/MODE."),
     click.option("--only", multiple=True, metavar="LABEL", help="Take only these entrants; * stands for any text."),
     click.option("--from", "start", metavar="DATE", help="The first window to use, such as 2005 or 2005-07."),

@@ -7,6 +7,7 @@ import click
 from portfolio_robust.cli import options
 from portfolio_robust.cli.loading import importing
 from portfolio_robust.cli.output import check_target, save
+from portfolio_robust.errors import InputError
 
 
 @click.command()
@@ -23,6 +24,7 @@ from portfolio_robust.cli.output import check_target, save
 @options.accounting_options
 def report(
     folder: Path,
+    market: str | None,
     baseline: str | None,
     only: tuple[str, ...],
     start: str | None,
@@ -37,13 +39,19 @@ def report(
 ) -> None:
     """One self-contained HTML page: findings, tables and figures."""
     with importing():
-        from portfolio_robust.analysis.study import Study
-        from portfolio_robust.experiment.storage.results import Results
+        from portfolio_robust.analysis.pooling.markets import Markets, open_folder
         from portfolio_robust.report.page import build_report
+        from portfolio_robust.report.study_page import build_study_report
 
-    study, out = Study(Results(folder), start, end, only), out or folder / "report.html"
-    check_target(out, "--out", ("html", "htm"), study.results.own_paths)
-    built = build_report(study, rule, baseline, level, window, compare_paper)
+    study = open_folder(folder, market, start, end, only)
+    out = out or folder / ("report.html" if market is None else f"report-{market}.html")
+    check_target(out, "--out", ("html", "htm"), study.own_paths)
+    if not isinstance(study, Markets):
+        built = build_report(study, rule, baseline, level, window, compare_paper)
+    elif window is None:
+        built = build_study_report(study, rule, baseline, level, compare_paper)
+    else:
+        raise InputError("--window: a study's page shows no single window. Name one market or draw with --market.")
     save(out, built.html.encode())
     click.echo(out)
     if figures:

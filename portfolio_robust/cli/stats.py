@@ -18,6 +18,7 @@ from portfolio_robust.cli.output import print_document
 @options.table_option
 def stats(
     folder: Path,
+    market: str | None,
     baseline: str | None,
     only: tuple[str, ...],
     start: str | None,
@@ -33,21 +34,25 @@ def stats(
     forecasts and more; every --format but `table` has those anyway.
     """
     with importing():
-        from portfolio_robust.analysis.study import Study
-        from portfolio_robust.analysis.summary import Summary
+        from portfolio_robust.analysis.pooling.documents import summarise
+        from portfolio_robust.analysis.pooling.markets import open_folder
         from portfolio_robust.analysis.table import METRIC_TITLES
-        from portfolio_robust.experiment.storage.results import Results
-        from portfolio_robust.report.findings import stats_findings
+        from portfolio_robust.report.findings import AnySummary, stats_findings
 
-    summary = Summary(Study(Results(folder), start, end, only), baseline, level, compare_paper)
-    keys = [key for key in tables if key != "all"] + summary.keys * ("all" in tables)
-    if not tables and output_format == "table":
-        keys = [key for key in (*METRIC_TITLES, "paper", summary.leading_key) if key in summary.keys]
+    def wanted(summary: AnySummary) -> list[str]:
+        if tables:
+            return [key for key in tables if key != "all"] + summary.keys * ("all" in tables)
+        shown = (*METRIC_TITLES, "paper", summary.leading_key, "markets") if output_format == "table" else summary.keys
+        return [key for key in shown if key in summary.keys]
+
+    summary = summarise(open_folder(folder, market, start, end, only), baseline, level, compare_paper, wanted)
+    keys = wanted(summary)
     document = summary.document(keys)
     if tables and "summary" not in keys:
         return print_document(document, output_format)
     document.findings = stats_findings(summary)
     others = ", ".join(key for key in summary.keys if key not in keys)
     more = f"More with --table: {others}, all." if others and not tables else ""
-    costs = " --cost-bps 10" * (not summary.study.results.plan.config.backtest.cost_bps)
-    return print_document(document, output_format, more, f"portfolio-robust backtest {quoted(folder)}{costs}")
+    costs = " --cost-bps 10" * (not summary.has_costs)
+    command = f"portfolio-robust backtest {quoted(folder)}{options.market_flag(market)}{costs}"
+    return print_document(document, output_format, more, command)

@@ -11,6 +11,7 @@ from portfolio_robust.analysis.table import (
     COUNT,
     FINE,
     FINE_PERCENT,
+    FINE_SIGNED,
     METRIC_TITLES,
     MONEY,
     P_VALUE,
@@ -32,6 +33,7 @@ _FORMATS = {
     CHANGE: "{:+z,.1f}%",
     FINE: "{:z.4f}",
     FINE_PERCENT: "{:z.2%}",
+    FINE_SIGNED: "{:+z,.3f}",
     MONEY: "{:z,.2f}",
     SHARES: "{:z,.15g}",
 }

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.analysis.pooling.documents import PooledSummary
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.errors import listing
 
 _SMALL_CHANGE = 5  # percent
+_MOST_NAMED = 4
+
+AnySummary = Summary | PooledSummary
 
 
 def _span(values: pd.Series, pattern: str = "{:+z.0f}%") -> str:
@@ -40,6 +44,28 @@ def _beyond_chance(frame: pd.DataFrame, key: str, level: float, p: str) -> str:
     return f"of the {len(tested)} changes, {falls} down and {len(clear) - falls} up are too consistent to be chance"
 
 
+def _ruled_out(frame: pd.DataFrame, pattern: str) -> str:
+    """Say what size of gain the intervals rule out, for differences that are not significant."""
+    known = frame[frame["difference_high"].notna()]
+    if known.empty:
+        return ""
+    highs = known["difference_high"].astype(float).clip(lower=0)
+    if len(known) > _MOST_NAMED:
+        return f" Where that is not significant, the 95% intervals rule out a gain above {pattern.format(highs.max())}."
+    bounds = (f"{pattern.format(high)} for {name}" for high, name in zip(highs, _names(known), strict=True))
+    return f" The 95% {'intervals rule' if len(known) > 1 else 'interval rules'} out a gain above {listing(bounds)}."
+
+
+def _names(frame: pd.DataFrame) -> pd.Series:
+    return frame["algorithm"] + " " + frame["mode"]
+
+
+def _how_often_ahead(frame: pd.DataFrame) -> str:
+    if "ahead" not in frame:
+        return ""
+    return f" {'They were' if len(frame) > 1 else 'It was'} ahead in {_span(frame['ahead'], '{:.0%}')} of the markets."
+
+
 def _verdict(raw: pd.DataFrame, equal: pd.DataFrame, risks: pd.Series) -> str:
     before, after = (frame["change_percent"].astype(float).mean() for frame in (raw, equal))
     if not before < -_SMALL_CHANGE or np.isnan(after):
@@ -52,12 +78,12 @@ def _verdict(raw: pd.DataFrame, equal: pd.DataFrame, risks: pd.Series) -> str:
     return f"{share} gain comes from holding less risk: the fronts' mean risks {_moves(risks)}. "
 
 
-def _frame(source: Summary | Document, key: str) -> pd.DataFrame:
+def _frame(source: AnySummary | Document, key: str) -> pd.DataFrame:
     table = source.get(key)
     return pd.DataFrame() if table is None else table.frame()
 
 
-def _of_mode(summary: Summary, mode: str) -> list[str]:
+def _of_mode(summary: AnySummary, mode: str) -> list[str]:
     keys, level = ("windows", "equal_risk", "equal_risk_return", "price"), summary.level
     raw, equal, earned, price = (frame[frame["mode"] == mode] for frame in (_frame(summary, key) for key in keys))
     return [
@@ -66,7 +92,8 @@ def _of_mode(summary: Summary, mode: str) -> list[str]:
         f"{_verdict(raw, equal, price['risk_change_percent'])}Between portfolios of the same risk, the errors "
         f"{_moves(equal['change_percent'])}; {_beyond_chance(equal, 'relative_percent', level, 'p_relative')}. "
         f"Their earned returns differ by {_span(earned['difference'], '{:+z.1f}')} points a year; "
-        f"{_beyond_chance(earned, 'difference', level, 'p_value')}.",
+        f"{_beyond_chance(earned, 'difference', level, 'p_value')}.{_how_often_ahead(earned)}"
+        + _ruled_out(earned[~(earned["p_holm"].astype(float) < level)], "{:.2f} points"),
     ]
 
 
@@ -94,8 +121,8 @@ def _of_search(price: pd.DataFrame) -> str:
     return f"The fronts cover {_span(price['hypervolume'], '{:.1%}')} of the reference frontier (hypervolume){leader}."
 
 
-def stats_findings(summary: Summary) -> list[str]:
-    if not summary.study.results.has_metrics:
+def stats_findings(summary: AnySummary) -> list[str]:
+    if not summary.has_metrics:
         return [_of_forecasts(_frame(summary, "forecasts"))]
     compared = _frame(summary, "windows")
     modes = [] if compared.empty else compared["mode"].unique()[::-1]
@@ -124,12 +151,14 @@ def _of_sharpe(table: Table, explained: bool) -> str:
     if frame["p_value"].isna().all():
         return f"Against {rival}, {gaps}. No test is possible ({listing(frame['p_value_note'].unique())})."
     clear = frame[frame["is_clear"]]
+    further = _how_often_ahead(frame) + _ruled_out(frame[~frame["is_clear"]], "{:.3f}")
     if clear.empty:
-        return f"No entrant is shown to be better or worse than {rival}: {gaps}, but luck alone can give that much."
-    names = clear["algorithm"] + " " + clear["mode"]
+        luck = "but luck alone can give that much"
+        return f"No entrant is shown to be better or worse than {rival}: {gaps}, {luck}.{further}"
+    names = _names(clear)
     sides = {"better": names[clear["difference"] > 0], "worse": names[clear["difference"] < 0]}
     verdicts = " and ".join(f"{listing(own, most=4)} did {side}" for side, own in sides.items() if len(own))
-    return f"Against {rival}, {verdicts} than luck explains. In all, {gaps}."
+    return f"Against {rival}, {verdicts} than luck explains. In all, {gaps}.{further}"
 
 
 def backtest_findings(backtest: Document) -> list[str]:

@@ -21,6 +21,7 @@ from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import TEXT, Document
 from portfolio_robust.errors import FolderError, InputError
+from portfolio_robust.experiment.config import Config
 from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
 from portfolio_robust.report.figures import comparison, fronts, holding, search, style
@@ -96,14 +97,21 @@ def _backtest_drawings(study: Study, backtest: Backtest | FolderError) -> Drawin
     return {draw.__name__.replace("_", "-"): partial(draw, backtest) for draw in figures}
 
 
-def _template() -> jinja2.Template:
+def render(template: str, drawings: Drawings, **content: Any) -> str:
+    """Fill a page's template, with its figures drawn into it."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template("report.html")
+    with style.house_style():
+        images = {name: base64.b64encode(style.encoded(draw(), "svg")).decode() for name, draw in drawings.items()}
+    return environment.get_template(template).render(images=images, cells=cells, text_style=TEXT, **content)
+
+
+def as_yaml(config: Config) -> str:
+    return yaml.safe_dump(config.resolved(), sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
 def build_report(
@@ -131,9 +139,9 @@ def build_report(
         window_views = _window_views(drawn, chosen)
         findings, stats = stats_findings(summary) + findings, summary.document()
     drawings = {name: cache(draw) for name, draw in drawings.items()}
-    with style.house_style():
-        images = {name: base64.b64encode(style.encoded(draw(), "svg")).decode() for name, draw in drawings.items()}
-    html = _template().render(
+    html = render(
+        "report.html",
+        drawings,
         name=results.folder.resolve().name,
         findings=findings,
         has_metrics=results.has_metrics,
@@ -141,9 +149,6 @@ def build_report(
         stats=stats,
         leading=summary.leading_key,
         money=money,
-        cells=cells,
-        text_style=TEXT,
-        images=images,
         n_drawn=len(drawn.labels),
         n_entrants=n_entrants,
         chosen=chosen.date().isoformat(),
@@ -155,9 +160,7 @@ def build_report(
             "assets": style.ASSET_COLOURS,
             "windows": list(window_views.values()),
         },
-        config=yaml.safe_dump(
-            results.manifest.config.resolved(), sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
+        config=as_yaml(results.manifest.config),
         manifest=results.manifest,
     )
     if not results.has_metrics:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest.targets import MET, shortfall, target_notes
+from portfolio_robust.analysis.backtest.targets import MET, shortfall
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.errors import FolderError, InputError, listing
@@ -42,6 +42,7 @@ class Backtest:
     path: Path
     forecast_volatility: Floats  # [window, strategy]
     forecast_risk: Floats  # the same, in the run's measure
+    shortfalls: Integers  # see `_Picks`
     periods_per_year: int
     notes: list[str]
     benchmark: pd.Series | None
@@ -284,7 +285,6 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     notes += benchmark_notes
     is_alive = path.is_alive[np.array(schedule.ends) - schedule.rows.start]
     notes += _trading_notes(study, jobs, (picks.turnover * is_alive)[1:], settings)
-    notes += target_notes(jobs, picks.shortfalls)
     notes += _lag_notes(study, settings)
     return Backtest(
         settings,
@@ -296,6 +296,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         path,
         volatility,
         risk,
+        picks.shortfalls,
         results.periods_per_year,
         notes,
         None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],

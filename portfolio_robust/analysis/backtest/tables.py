@@ -1,11 +1,13 @@
 """The tables of `backtest`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest import events, exposure, performance
+from portfolio_robust.analysis.backtest import events, exposure, performance, targets
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
-from portfolio_robust.analysis.comparison.inference import MeanTest, newey_west
+from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
 from portfolio_robust.analysis.study import Pair, Study, choose_baselines
 from portfolio_robust.analysis.table import (
@@ -16,11 +18,14 @@ from portfolio_robust.analysis.table import (
     P_VALUE,
     PERCENT,
     RATIO,
+    RUINED,
     SIGNED,
     Column,
     Document,
+    Evidence,
     Row,
     Table,
+    interval_keys,
 )
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
@@ -31,8 +36,7 @@ from portfolio_robust.trading.rules import describe
 from portfolio_robust.trading.settings import describe_costs
 
 DEFAULT_LEVEL = 0.05
-ON_REQUEST = ("spread", "volatility", "years", "events")  # tables that a terminal shows only with --table
-_RUINED = "ruined"
+ON_REQUEST = ("spread", "volatility", "years", "events", "draws")  # tables that a terminal shows only with --table
 _SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
 _MEASURES = [
     Column("annual_return", "Return", PERCENT),
@@ -92,29 +96,26 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
         np.nan
     )
     measures["costs"] = by_period["costs"].sum(axis=0) / years
+    for key, shares in targets.shares_short(backtest.shortfalls).items():
+        measures[key] = np.append(shares, 0.0)  # equal weights have no target
     return measures.assign(**{column.key: np.nanmean(by_period[column.key], axis=0) for column in exposure.LEVELS})
 
 
-def _test(influence: Floats, is_ruined: bool) -> MeanTest:
-    if is_ruined:
-        return MeanTest(np.nan, excuse=_RUINED)
-    if np.isnan(influence).any():
-        return MeanTest(np.nan, excuse="no variance" if len(influence) > 1 else "too few periods")
-    return newey_west(influence, scale=_SOLVER_SCALE, noun="periods")
-
-
-def _comparison(backtest: Backtest, pairs: list[Pair], each: Floats, key: str, level: float) -> list[Row]:
+def _comparison(backtest: Backtest, pairs: list[Pair], each: Floats, key: str, better: int) -> list[Row]:
     """Test a figure against the baseline's, from each strategy's series of its influence."""
-    influence = {series: each[:, places].mean(axis=1) for series, places in backtest.seeds_of.items()}
+    each = np.where(backtest.is_ruined, np.nan, each)
+    influence = {s: pd.Series(each[:, places].mean(axis=1), backtest.dates) for s, places in backtest.seeds_of.items()}
     ruined = {series for series, places in backtest.seeds_of.items() if backtest.is_ruined[places].any()}
+    test = partial(newey_west, scale=_SOLVER_SCALE, noun="periods")
     rows = []
     for pair in pairs:
-        own = _test(influence[pair.series], pair.series in ruined)
-        test = _test(influence[pair.series] - influence[pair.baseline], bool(ruined.intersection(pair)))
-        values = {key: own.mean, f"{key}_low": own.low, f"{key}_high": own.high, "difference": test.mean}
-        values |= {"difference_low": test.low, "difference_high": test.high, "p_value": test.p_value}
-        rows.append(Row(pair.keys() | values, excuses={"p_value": test.excuse} if test.excuse else {}))
-    return adjust_by_holm(rows, level, "difference")
+        row = Row(dict(pair.keys()))
+        row.add_test(Evidence(influence[pair.series], test, interval_keys(key)))
+        differences = influence[pair.series] - influence[pair.baseline]
+        row.add_test(Evidence(differences, test, interval_keys("difference") | {"p_value": "p_value"}, better))
+        row.excuses |= {"p_value": RUINED} if ruined.intersection(pair) else {}
+        rows.append(row)
+    return rows
 
 
 def _test_columns(key: str, style: str, difference_style: str) -> list[Column]:
@@ -138,16 +139,18 @@ def _test_note(noun: str, level: float) -> str:
 
 def _sharpe_table(backtest: Backtest, key: str, pairs: list[Pair], words: str, level: float) -> Table:
     each = performance.sharpe_influence(backtest.path.returns - backtest.rates[:, None], backtest.periods_per_year)
-    rows = _comparison(backtest, pairs, each, "sharpe", level)
+    rows = _comparison(backtest, pairs, each, "sharpe", better=1)
     columns = _test_columns("sharpe", RATIO, SIGNED)
-    return Table(key, f"Sharpe ratio against {words}", columns, rows, [_test_note("ratio", level)])
+    table = Table(key, f"Sharpe ratio against {words}", columns, rows, [_test_note("ratio", level)])
+    return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
 def _volatility_table(backtest: Backtest, pairs: list[Pair], words: str, level: float) -> Table:
     each = performance.volatility_influence(backtest.path.returns, backtest.periods_per_year)
-    rows = _comparison(backtest, pairs, each, "volatility", level)
+    rows = _comparison(backtest, pairs, each, "volatility", better=-1)
     columns = _test_columns("volatility", FINE_PERCENT, FINE_PERCENT)
-    return Table("volatility", f"Volatility against {words}", columns, rows, [_test_note("volatility a year", level)])
+    table = Table("volatility", f"Volatility against {words}", columns, rows, [_test_note("volatility a year", level)])
+    return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
 def _benchmark_row(backtest: Backtest, benchmark: pd.Series, is_daily: bool) -> Row:
@@ -163,8 +166,8 @@ def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
     for series, places in backtest.seeds_of.items():
         keys, own = {**series._asdict(), "seeds": len(places)}, measures.iloc[places]
         n_ruined = int(backtest.is_ruined[places].sum())
-        excuses = {"sharpe": _RUINED} if n_ruined else {}
-        means.append(Row(keys | own.mean(skipna=False).to_dict() | {_RUINED: n_ruined}, excuses=excuses))
+        excuses = {"sharpe": RUINED} if n_ruined else {}
+        means.append(Row(keys | own.mean(skipna=False).to_dict() | {RUINED: n_ruined}, excuses=excuses))
         spreads += [Row(keys | own.std().to_dict())] if len(places) > 1 else []
     columns = [ALGORITHM, MODE, Column("seeds", "Seeds", COUNT), *_MEASURES]
     explanation = (
@@ -181,7 +184,7 @@ def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         columns += exposure.LEVELS
         explanation += " Cash and gross exposure, the sizes of all positions together, are means over the periods."
     if backtest.is_ruined.any():
-        columns.append(Column(_RUINED, "Ruined", COUNT))
+        columns.append(Column(RUINED, "Ruined", COUNT))
         explanation += " Ruined counts the seeds that lost everything, and ended there."
     if "realized_risk" in measures:
         columns += _OWN_MEASURE
@@ -214,9 +217,17 @@ def _setting_note(study: Study, backtest: Backtest) -> str:
 
 
 def backtest_tables(
-    study: Study, backtest: Backtest, baseline: str | None = None, level: float = DEFAULT_LEVEL
+    study: Study,
+    backtest: Backtest,
+    baseline: str | None = None,
+    level: float = DEFAULT_LEVEL,
+    *,
+    is_part: bool = False,
 ) -> Document:
-    """Give all tables. By default the baseline is the run's first `markowitz`, or without one, `standard` mode."""
+    """Give all tables. By default the baseline is the run's first `markowitz`, or without one, `standard` mode.
+
+    A part of a study leaves it to the whole to say how often targets were missed.
+    """
     tables = _performance_tables(study, backtest)
     entrants = [series for series in backtest.seeds_of if series != EQUAL_WEIGHT]
     baseline = baseline or next((str(s.algorithm) for s in entrants if study.entrant_of(s).is_control), None)
@@ -228,6 +239,7 @@ def backtest_tables(
     tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
     tables.append(exposure.yearly_table(backtest))
     notes = [_setting_note(study, backtest), *backtest.notes]
+    notes += [] if is_part else targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
     if event_table := events.event_table(backtest):
         tables.append(event_table)
         notes += events.event_notes(backtest, event_table, study.results.plan.config.data.delisting_return)

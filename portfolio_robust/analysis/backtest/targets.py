@@ -1,9 +1,11 @@
 """In how many windows a rule's target was not met, and why."""
 
 from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.table import Table
+from portfolio_robust.errors import listing
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.model.front import Forecasts, Target
-from portfolio_robust.numerics.compiled import Integers
+from portfolio_robust.numerics.compiled import Floats, Integers
 
 MET, _TOO_LOW, _TOO_HIGH, _MISSED = range(4)
 _MUCH = 0.05  # of the target
@@ -13,6 +15,7 @@ _CLAUSES = {
     _TOO_HIGH: "the target was out of reach in {} windows, as every portfolio of the front had less risk",
     _MISSED: f"the pick missed the target by more than {_MUCH:.0%} of it in {{}} windows, though the front spans it",
 }
+_SHARES = {"target_out_of_reach": "was out of reach", "target_missed": f"was missed by more than {_MUCH:.0%} of it"}
 
 
 def shortfall(target: Target, front: Forecasts, picked: Forecasts) -> int:
@@ -35,4 +38,20 @@ def target_notes(jobs: list[Job], shortfalls: Integers) -> list[str]:
         if clauses:
             seeds = ", with at least one seed" if own.shape[1] > 1 else ""
             notes.append(f"{series}{seeds}: {'; '.join(clauses)}.")
+    return notes
+
+
+def shares_short(shortfalls: Integers) -> dict[str, Floats]:
+    """Give, by strategy, the shares of windows in which the target was out of reach, and was missed by much."""
+    is_out_of_reach = (shortfalls == _TOO_LOW) | (shortfalls == _TOO_HIGH)
+    return dict(zip(_SHARES, (is_out_of_reach.mean(axis=0), (shortfalls == _MISSED).mean(axis=0)), strict=True))
+
+
+def shares_notes(performance: Table) -> list[str]:
+    """Say the same in brief, from the shares in a table of several markets."""
+    notes = []
+    for key, clause in _SHARES.items():
+        rows = (row.values for row in performance.rows if row.values.get(key))
+        if shares := [f"{Series(row['algorithm'], row['mode'])} {row[key]:.1%}" for row in rows]:
+            notes.append(f"The share of windows in which the target {clause}: {listing(shares, most=12)}.")
     return notes

@@ -51,6 +51,8 @@ def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows") -> Mea
     The series is prewhitened by its first autocorrelation (Andrews and Monahan, 1992). Bartlett weights span
     1.3 √T lags, and the statistic is referred to Student's t (after Lazarus, Lewis, Stock and Watson, 2018).
     """
+    if not len(series) or not np.isfinite(series).all():
+        return MeanTest(math.nan, excuse="no variance" if len(series) != 1 else f"too few {noun}")
     mean, size = float(series.mean()), len(series)
     if excuse := _excuse(series, scale, noun):
         return MeanTest(mean, excuse=excuse)
@@ -63,14 +65,16 @@ def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows") -> Mea
     return MeanTest(mean, float(2 * tail), mean - margin, mean + margin, persistence=rho)
 
 
-def relative_test(own: Floats, baseline: Floats) -> MeanTest:
-    """`newey_west` on (own − baseline) / (own + baseline), which no single window can dominate.
-
-    The mean m and its interval are given as the % change that they stand for, 100 × 2m / (1 − m).
-    """
+def relative_gaps(own: Floats, baseline: Floats) -> Floats:
+    """Give (own − baseline) / (own + baseline), which no single window can dominate."""
     total = np.abs(own) + np.abs(baseline)
     is_something = total > _ROUNDING**2 * max(total.max(), 1.0)
-    test = newey_west(np.divide(own - baseline, total, out=np.zeros(len(own)), where=is_something), scale=1.0)
+    return np.divide(own - baseline, total, out=np.zeros(len(own)), where=is_something)
+
+
+def gaps_test(gaps: Floats) -> MeanTest:
+    """`newey_west` on relative gaps. The mean m and its interval are given as a % change, 100 × 2m / (1 − m)."""
+    test = newey_west(gaps, scale=1.0)
 
     def percent(share: float) -> float:
         return max(200 * share / (1 - share), -100.0) if share < 1 - 2 / LARGEST_RATIO else math.nan
@@ -81,10 +85,21 @@ def relative_test(own: Floats, baseline: Floats) -> MeanTest:
     return test._replace(mean=percent(test.mean), low=low, high=high)
 
 
+def relative_test(own: Floats, baseline: Floats) -> MeanTest:
+    return gaps_test(relative_gaps(own, baseline))
+
+
 def percent_change(own: Floats, baseline: Floats) -> float | None:
     """Give the change of the mean in percent, or None if the baseline's is too near zero to divide by."""
     has_scale = baseline.mean() > max(abs(own.mean()) / LARGEST_RATIO, _ROUNDING**2)
     return float(100 * (own.mean() / baseline.mean() - 1)) if has_scale else None
+
+
+def change_influence(own: Floats, baseline: Floats) -> Floats:
+    """Give a series whose mean is the % change, and whose mean's error is that of the change (the delta method)."""
+    if (change := percent_change(own, baseline)) is None:
+        return np.full(len(own), np.nan)
+    return change + 100 * (own - baseline * own.mean() / baseline.mean()) / baseline.mean()
 
 
 def change_interval(own: Floats, baseline: Floats) -> tuple[float, float] | tuple[None, None]:

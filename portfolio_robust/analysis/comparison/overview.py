@@ -38,6 +38,11 @@ def summary_table(study: Study, raw: Table | None, equal: Table | None, level: f
     if raw is None:
         rows = [Row(s._asdict() | jobs[list(METRIC_TITLES)].mean().to_dict()) for s, jobs in study.jobs.items()]
         return Table("summary", "The paper's four metrics", [ALGORITHM, MODE, *_MEANS], rows, ["Lower is better."])
+    return changes_table(raw, equal, level)
+
+
+def changes_table(raw: Table, equal: Table | None, level: float) -> Table:
+    """Put the four metrics' changes side by side, over whole fronts and at equal risk."""
     rows = []
     for compared, changes in (("whole fronts", raw), ("at equal risk", equal)):
         for row in _side_by_side(changes).values():

@@ -1,9 +1,12 @@
 """Comparisons that count windows, not runs: seeds share a realised period, and windows overlap."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.comparison import inference
+from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -17,14 +20,17 @@ from portfolio_robust.analysis.table import (
     PERCENT,
     SIGNED,
     Column,
+    Evidence,
     Row,
     Table,
+    interval_keys,
 )
 from portfolio_robust.model.choices import MODES, RESAMPLED, STANDARD, TIMESTAMPED
 from portfolio_robust.numerics.compiled import Floats
 
 Matches = dict[Pair, Matched]
 NO_SCALE = "baseline near 0"
+_NO_OVERLAP = "no overlap"
 P_HOLM = Column("p_holm", "p (Holm)", P_VALUE)
 _CHANGE_COLUMNS = [
     METRIC,
@@ -41,42 +47,41 @@ _CHANGE_COLUMNS = [
 ]
 
 
-def _by_window(jobs: pd.DataFrame, metric: str) -> tuple[Floats, Floats]:
-    """The jobs' values where they have one, and their means by date."""
+_DIFFERENCE = interval_keys("difference") | {"p_value": "p_value"}
+_RELATIVE = {"mean": "relative_percent", "low": "relative_low_percent", "high": "relative_high_percent"}
+_RELATIVE |= {"p_value": "p_relative", "persistence": "relative_autocorrelation"}
+_STEPS = {"resampling": "Resampling", "time_stamp": "Time stamp"}
+_STEPS |= {f"{key}_equal_risk": f"{title}, equal risk" for key, title in _STEPS.items()}
+
+
+def _by_window(jobs: pd.DataFrame, metric: str) -> tuple[Floats, Floats, pd.DatetimeIndex]:
+    """The jobs' values where they have one, their means by date, and those dates."""
     values = jobs[metric].to_numpy(float)
     is_known = ~np.isnan(values)
-    windows = np.unique(jobs["date"].to_numpy()[is_known], return_inverse=True)[1]
-    return values[is_known], np.bincount(windows, values[is_known]) / np.bincount(windows)
+    dates, windows = np.unique(jobs["date"].to_numpy()[is_known], return_inverse=True)
+    return values[is_known], np.bincount(windows, values[is_known]) / np.bincount(windows), pd.DatetimeIndex(dates)
 
 
 def _compare(pair: Pair, match: Matched, metric: str) -> Row:
-    (own_jobs, own), (baseline_jobs, baseline) = (_by_window(side, metric) for side in match)
+    own_jobs, own, dates = _by_window(match.own, metric)
+    baseline_jobs, baseline, _ = _by_window(match.baseline, metric)
     row = Row({"metric": metric, **pair.keys(), "windows": len(own), "change_percent": None, "p_value": None})
     row.values |= {"relative_percent": None, "p_relative": None}
     if not len(own):
-        row.excuses |= dict.fromkeys(("p_value", "p_relative"), "no overlap")
+        row.excuses |= dict.fromkeys(("p_value", "p_relative"), _NO_OVERLAP)
         return row
     scale = float(abs(baseline).max())
-    test, relative = inference.newey_west(own - baseline, scale), inference.relative_test(own, baseline)
-    low, high = inference.change_interval(own, baseline)
-    row.values |= {
-        "change_percent": inference.percent_change(own, baseline),
-        "low_percent": low,
-        "high_percent": high,
-        "p_value": test.p_value,
-        "autocorrelation": test.persistence,
-        "difference": test.mean,
-        "difference_low": test.low,
-        "difference_high": test.high,
-        "effect_size": inference.vargha_delaney(own_jobs, baseline_jobs),
-        "windows_won": float((own < baseline - 1e-12 * scale).mean()),
-        "relative_percent": relative.mean,
-        "relative_low_percent": relative.low,
-        "relative_high_percent": relative.high,
-        "p_relative": relative.p_value,
-        "relative_autocorrelation": relative.persistence,
-    }
-    row.excuses |= {key: found.excuse for key, found in (("p_value", test), ("p_relative", relative)) if found.excuse}
+    # One market has a bootstrap's interval for its change. Pooled markets have that of this series.
+    keys = {"mean": "change_percent", "low": "low_percent", "high": "high_percent"}
+    row.evidence.append(Evidence(pd.Series(inference.change_influence(own, baseline), dates), newey_west, keys))
+    row.values["change_percent"] = inference.percent_change(own, baseline)
+    row.values["low_percent"], row.values["high_percent"] = inference.change_interval(own, baseline)
+    keys = {"persistence": "autocorrelation"} | _DIFFERENCE
+    row.add_test(Evidence(pd.Series(own - baseline, dates), partial(newey_west, scale=scale), keys))
+    row.values["effect_size"] = inference.vargha_delaney(own_jobs, baseline_jobs)
+    row.values["windows_won"] = float((own < baseline - 1e-12 * scale).mean())
+    gaps = pd.Series(inference.relative_gaps(own, baseline), dates)
+    row.add_test(Evidence(gaps, inference.gaps_test, _RELATIVE, better=-1))
     row.excuses |= {key: NO_SCALE for key in ("change_percent", "relative_percent") if pd.isna(row.values[key])}
     return row
 
@@ -103,7 +108,7 @@ def _change_table(key: str, title: str, matches: Matches, level: float, notes: l
             f"In {len(doubtful)} of the rows ({', '.join(metrics)}) the changes have an autocorrelation above "
             f"{trusted}: there p is too small and the interval too narrow."
         )
-    return Table(key, title, _CHANGE_COLUMNS, _adjust_changes(rows, level), notes)
+    return Table(key, title, _CHANGE_COLUMNS, rows, notes).judged(partial(_adjust_changes, level=level))
 
 
 def window_table(matches: Matches, baseline: str, level: float) -> Table:
@@ -127,11 +132,13 @@ def equal_risk_table(matches: Matches, baseline: str, level: float) -> Table:
 def equal_risk_return_table(matches: Matches, baseline: str, level: float, periods_per_year: int) -> Table:
     rows = []
     for pair, match in matches.items():
-        row = _compare(pair, match, "realized_return")
-        row.values = {**pair.keys(), "p_value": row.values["p_value"]} | {
-            key: None if row.values.get(key) is None else row.values[key] * 100 * periods_per_year
-            for key in ("difference", "difference_low", "difference_high")
-        }
+        _, own, dates = _by_window(match.own, "realized_return")
+        other = _by_window(match.baseline, "realized_return")[1]
+        points = 100 * periods_per_year
+        row = Row({**pair.keys(), "p_value": None})
+        test = partial(newey_west, scale=points * np.abs(other).max(initial=0))
+        row.add_test(Evidence(pd.Series(points * (own - other), dates), test, _DIFFERENCE, better=1))
+        row.excuses |= {} if len(own) else {"p_value": _NO_OVERLAP}
         row.values["left_out"] = float(1 - match.own["n_matched"].sum() / match.own["n_portfolios"].sum())
         rows.append(row)
     columns = [
@@ -147,8 +154,8 @@ def equal_risk_return_table(matches: Matches, baseline: str, level: float, perio
         f"Realised return less that of {baseline}, in percentage points a year; higher is better. Left out of both "
         "equal-risk tables is the share of portfolios beyond the baseline's range of risk."
     )
-    rows = adjust_by_holm(rows, level, "difference")
-    return Table("equal_risk_return", "Realised return at equal risk", columns, rows, [note])
+    table = Table("equal_risk_return", "Realised return at equal risk", columns, rows, [note])
+    return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
 def price_table(study: Study, matches: Matches, baseline: str) -> Table:
@@ -197,28 +204,37 @@ def ablation_steps(study: Study) -> list[tuple[Pair, Pair]]:
     return steps
 
 
+def _adjust_steps(rows: list[Row], level: float) -> None:
+    """Correct the tests of all the steps together, as if each were a row."""
+    steps = [(row, step) for row in rows for step in _STEPS]
+    cells = [Row({p: row.values.get(f"{step}_{p}") for p in ("p_value", "p_relative")}) for row, step in steps]
+    for (row, step), cell in zip(steps, _adjust_changes(cells, level), strict=True):
+        row.values |= {f"{step}_{p}": cell.values[p] for p in ("p_holm", "p_relative_holm")}
+        row.significant |= {f"{step}_percent"} if cell.significant else set()
+
+
+def _add_step(row: Row, step: str, cell: Row) -> None:
+    row.values[f"{step}_percent"] = cell.values["change_percent"]
+    for evidence in cell.evidence:
+        if p := evidence.keys.get("p_value"):
+            row.add_test(evidence._replace(keys={"p_value": f"{step}_{p}"}, better=0))
+
+
 def ablation_table(study: Study, steps: list[tuple[Pair, Pair]], at_equal_risk: Matches, level: float) -> Table:
-    titles = {"resampling": "Resampling", "time_stamp": "Time stamp"}
-    titles |= {f"{key}_equal_risk": f"{title}, equal risk" for key, title in titles.items()}
-    rows, cells = [], []
+    rows = []
     for metric in METRIC_TITLES:
         for pairs in steps:
             rows.append(Row({"metric": metric, "algorithm": pairs[0].series.algorithm}))
-            found = [_compare(p, study.matched(p), metric) for p in pairs] + [
-                _compare(p, at_equal_risk[p], metric) for p in pairs
-            ]
-            cells += [(rows[-1], key, cell) for key, cell in zip(titles, found, strict=True)]
-    _adjust_changes([cell for *_, cell in cells], level)
-    for row, key, cell in cells:
-        row.values[f"{key}_percent"] = cell.values["change_percent"]
-        row.values |= {f"{key}_{p}": cell.values[p] for p in ("p_holm", "p_relative_holm")}
-        row.significant |= {f"{key}_percent"} if cell.significant else set()
-    columns = [METRIC, ALGORITHM, *(Column(f"{key}_percent", title, CHANGE) for key, title in titles.items())]
+            matches = [(pair, study.matched(pair)) for pair in pairs] + [(pair, at_equal_risk[pair]) for pair in pairs]
+            for step, (pair, match) in zip(_STEPS, matches, strict=True):
+                _add_step(rows[-1], step, _compare(pair, match, metric))
+    columns = [METRIC, ALGORITHM, *(Column(f"{key}_percent", title, CHANGE) for key, title in _STEPS.items())]
     note = (
         "Resampling is the change from standard to resampled mode, and the time stamp is the further change from "
         f"resampled to timestamped. * p < {level:g} by window, after Holm's correction over the table."
     )
-    return Table("ablation", "What resampling gives, and what the time stamp adds", columns, rows, [note])
+    table = Table("ablation", "What resampling gives, and what the time stamp adds", columns, rows, [note])
+    return table.judged(partial(_adjust_steps, level=level))
 
 
 def rank_tables(study: Study) -> list[Table]:

@@ -1,0 +1,136 @@
+"""The tables of `backtest` and `stats` for a study."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import pandas as pd
+
+from portfolio_robust.analysis.backtest.holding import Backtest, run_backtest
+from portfolio_robust.analysis.backtest.tables import backtest_tables
+from portfolio_robust.analysis.backtest.targets import shares_notes
+from portfolio_robust.analysis.comparison.overview import changes_table
+from portfolio_robust.analysis.pooling import by_market
+from portfolio_robust.analysis.pooling.markets import Markets
+from portfolio_robust.analysis.pooling.tables import without_unpooled_tests
+from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.summary import Summary
+from portfolio_robust.analysis.table import FINE_SIGNED, SIGNED, Document, Row, Table
+from portfolio_robust.errors import InputError
+from portfolio_robust.trading.settings import BacktestSettings, check_costs, costs_among
+
+_OF_STUDY = ("markets", "draws")
+_UNPOOLED = "friedman"  # it has nothing but p-values
+_FOR_FINDINGS = ("windows", "equal_risk", "equal_risk_return", "price", "forecasts", "ablation")
+
+
+class PooledReturns:
+    """The returns of all markets' strategies side by side, each named market/algorithm/mode/seed."""
+
+    def __init__(self) -> None:
+        self._parts: list[pd.DataFrame] = []
+
+    def add(self, name: str, backtest: Backtest) -> None:
+        self._parts.append(backtest.returns_frame().add_prefix(f"{name}/"))
+
+    def frame(self) -> pd.DataFrame:
+        return pd.concat(self._parts, axis=1, sort=True)
+
+
+def pooled_backtest(
+    markets: Markets,
+    options: Mapping[str, Any],
+    baseline: str | None,
+    level: float,
+    watch: Callable[[str, Backtest], None] | None = None,
+) -> Document:
+    """Give the pooled tables. Only one market is in memory at a time, and `watch` sees each."""
+    costs = None if options.get("cost_bps") is None else BacktestSettings().overridden(**options).cost_bps
+    assets: dict[str, None] = {}
+    draws: list[Row] = []
+
+    def analyse(name: str, study: Study) -> Document:
+        assets.update(dict.fromkeys(study.results.plan.assets))
+        own_costs = None if costs is None else costs_among(costs, study.results.plan.assets)
+        held = run_backtest(study, {**options, "cost_bps": own_costs})
+        if watch:
+            watch(name, held)
+        document = backtest_tables(study, held, baseline, level, is_part=True)
+        draws.extend(by_market.named(by_market.BACKTEST.rows(document), market=name))
+        return document
+
+    document, each = markets.pooled(analyse)
+    check_costs(costs or 0.0, assets, "--cost-bps")
+    document.tables += [by_market.markets_table(by_market.BACKTEST, each, level)]
+    document.tables += [by_market.draws_table(by_market.BACKTEST, draws)]
+    document.notes += shares_notes(document.tables[0])
+    for table in document.tables:  # pooled errors are small enough to need another digit
+        table.columns = [own._replace(style=FINE_SIGNED) if own.style == SIGNED else own for own in table.columns]
+    return document
+
+
+class PooledSummary:
+    """A `Summary` of a study. One pass over the markets makes the tables that `wanted` picks from a market's keys."""
+
+    def __init__(
+        self,
+        markets: Markets,
+        baseline: str | None,
+        level: float,
+        compare_paper: bool,
+        wanted: Callable[[Summary], Collection[str]],
+    ) -> None:
+        self.level = level
+        self.has_costs = False
+        possible: dict[str, None] = {}
+        draws: list[Row] = []
+
+        def analyse(name: str, study: Study) -> Document:
+            summary = Summary(study, baseline, level, compare_paper)
+            self.has_metrics, self.baseline, self.leading_key = (
+                summary.has_metrics,
+                summary.baseline,
+                summary.leading_key,
+            )
+            self.has_costs |= summary.has_costs
+            possible.update(dict.fromkeys(summary.keys))
+            keys = [key for key in wanted(summary) if key not in _OF_STUDY]
+            summary.check(keys)
+            document = summary.document([*keys, *(key for key in _FOR_FINDINGS if key in summary.keys)])
+            draws.extend(by_market.named(self._brief.rows(document), market=name))
+            return document
+
+        document, each = markets.pooled(analyse)
+        self.notes = document.notes
+        self.keys = [key for key in (*possible, *_OF_STUDY) if key != _UNPOOLED]
+        tables = {table.key: without_unpooled_tests(table) for table in document.tables}
+        if "summary" in tables and "windows" in tables:  # its stars are those of the pooled tests
+            tables["summary"] = changes_table(tables["windows"], tables["equal_risk"], level)
+        tables["markets"] = by_market.markets_table(self._brief, each, level)
+        tables["draws"] = by_market.draws_table(self._brief, draws)
+        self._tables = {key: tables[key] for key in self.keys if key in tables}
+
+    @property
+    def _brief(self) -> by_market.Brief:
+        return by_market.METRICS if self.has_metrics else by_market.FORECASTS
+
+    def get(self, key: str) -> Table | None:
+        return self._tables.get(key)
+
+    def document(self, keys: Collection[str] = ()) -> Document:
+        """Give these tables, or all that were made if none is given."""
+        if _UNPOOLED in keys:
+            raise InputError(f"--table: {_UNPOOLED}'s test cannot be pooled. Name one market or draw with --market.")
+        return Document(self.notes, [table for key, table in self._tables.items() if key in keys or not keys])
+
+
+def summarise(
+    source: Study | Markets,
+    baseline: str | None,
+    level: float,
+    compare_paper: bool,
+    wanted: Callable[[Summary], Collection[str]] = lambda summary: summary.keys,
+) -> Summary | PooledSummary:
+    """Give the tables of `stats`, for one market or pooled."""
+    if isinstance(source, Markets):
+        return PooledSummary(source, baseline, level, compare_paper, wanted)
+    return Summary(source, baseline, level, compare_paper)
