@@ -136,6 +136,17 @@ def _rate_column(name: str, read: list[Reading]) -> tuple[Raw, str | None]:
     return raw, None
 
 
+def _namesakes(name: str, read: list[Reading]) -> list[str]:
+    """Warn if several files have the rate's column. RF is French's bills, and also a bank's ticker."""
+    files = [raw.account.source for _, _, raw in read if raw is not None]
+    if len(files) < 2:
+        return []
+    return [
+        f"data.risk_free: '{name}' is in {listing(files)}. The first is taken as the rate, and none is held. If one is "
+        f"an asset, list the rate's file as {{path: FILE, assets: {name}, name: bills}}, and set risk_free: bills."
+    ]
+
+
 def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
     dataset = replace(dataset, borrow_fee=settings.borrow_fee or 0.0)
     dates, per_year = dataset.returns.index, dataset.periods_per_year
@@ -143,8 +154,12 @@ def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -
         rates = None if settings.risk_free is None else constant_rates(settings.risk_free, dates, per_year)
         return replace(dataset, rates=rates)
     raw, unit = _rate_column(settings.risk_free, read)
-    rates = read_rates(raw, settings.risk_free_as, unit, dates, dataset.frequency, per_year)
-    warnings = list(dict.fromkeys([*dataset.warnings, *raw.account.warnings]))
+    namesakes = _namesakes(settings.risk_free, read)
+    try:
+        rates = read_rates(raw, settings.risk_free_as, unit, dates, dataset.frequency, per_year)
+    except DataError as error:
+        raise DataError(" ".join([*namesakes, str(error)])) from None
+    warnings = list(dict.fromkeys([*dataset.warnings, *namesakes, *raw.account.warnings]))
     return replace(dataset, rates=rates, accounts=[*dataset.accounts, raw.account], warnings=warnings)
 
 

@@ -165,3 +165,22 @@ def test_a_replica_has_no_filtered_tracking_error(asset_classes, limits):
     )
     assert problem.front(weights).risk[0] < 1e-8
     assert problem.front(np.full(8, 1 / 8)).risk[0] > 5e-3
+
+
+@pytest.mark.parametrize("stocks", [PRICES, DAYS / 100], ids=["refused as a rate", "plausible as a rate"])
+def test_a_stock_with_the_rates_name_is_pointed_out_and_the_remedy_keeps_it(tmp_path, stocks):
+    stocks.set_axis(["A", "RF", "C"], axis=1).to_csv(tmp_path / "stocks.csv")
+    pd.DataFrame({"SMB": 0.3, "RF": 0.012}, DAYS.index).to_csv(tmp_path / "factors.csv")
+    factors = {"path": "factors.csv", "assets": "RF"}
+    shared = {"risk_free_as": "percent_returns"}
+    try:
+        settings = DataSettings.parse({"path": ["stocks.csv", factors], "risk_free": "RF"} | shared)
+        said = " ".join(load_returns(settings, tmp_path).warnings)
+    except pr.InputError as error:
+        said = str(error)
+    assert "factors.csv. The first is taken as the rate" in said
+
+    mended = {"path": ["stocks.csv", factors | {"name": "bills"}], "risk_free": "bills"} | shared
+    dataset = load_returns(DataSettings.parse(mended), tmp_path)
+    assert list(dataset.returns) == ["A", "RF", "C"]
+    np.testing.assert_allclose(dataset.rates["earned"], 0.00012)
