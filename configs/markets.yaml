@@ -3,11 +3,11 @@ data: {risk_free: builtin:bills}
 window: {size: 120, step: quarter}
 markets:
   classes: {data: {path: builtin:asset-classes}}
-  few classes: {data: {path: builtin:asset-classes}, draw: {count: 8, assets: 5}}
+  few classes: {data: {path: builtin:asset-classes}, draw: {count: 6, assets: 5}}
   industries:
     data: {path: builtin:industries, start: 1970-01}
     backtest: {target_volatility: 15%}
-    draw: {count: 12, assets: 6}
+    draw: {count: 6, assets: 6}
 algorithms:
   - markowitz
   - {name: markowitz, label: three assets, constraints: {max_assets: 3}}
