@@ -66,7 +66,8 @@ def _plain(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Lay a market's keys over the rest. Any key of the rule replaces the whole rule, as the options do."""
-    own = {key: value for key, value in own.items() if key == "trading" or not (isinstance(value, dict) and not value)}
+    sections = Config.model_fields.keys() - {"trading"}  # an empty one changes nothing, but `trading: {}` does
+    own = {key: value for key, value in own.items() if not (key in sections and value == {})}
     rules = [settings.get("backtest") for settings in (shared, own)]
     if isinstance(rules[0], dict) and isinstance(rules[1], dict) and KEYS_OF_RULE & set(rules[1]):
         shared = shared | {"backtest": {key: value for key, value in rules[0].items() if key not in KEYS_OF_RULE}}
