@@ -27,6 +27,7 @@ WAIT_FOR_WORKERS_SECONDS = 30
 WAIT_FOR_PAUSED_SECONDS = 10  # before its batches go to other workers
 _SECONDS_BETWEEN_LOOKS = 2
 _REMEDY = "Install the same version of portfolio-robust on the scheduler and every worker."
+_ALL_PAUSED = "only paused workers, whose memory is nearly full. Start them again with a higher --memory-limit."
 _LOST_SCHEDULER = "lost the connection to the Dask scheduler. Start it again."
 
 log = logging.getLogger(__name__)
@@ -86,7 +87,8 @@ class ClusterWorkers:
         try:
             self._client.wait_for_workers(1, timeout=2 * CONNECT_SECONDS)
         except TimeoutError:
-            raise InputError(f"--scheduler: {self._address} has no workers. Start some with `dask worker`.") from None
+            lack = _ALL_PAUSED if self._workers() else "no workers. Start some with `dask worker`."
+            raise InputError(f"--scheduler: {self._address} has {lack}") from None
         try:
             versions = self._client.run(fingerprint, on_error="return")
         except Exception as error:
@@ -167,10 +169,7 @@ class ClusterWorkers:
                 self._move_from(stalled)
         elif now - self._last_seen > WAIT_FOR_WORKERS_SECONDS:
             if paused:
-                raise RunError(
-                    f"all workers of {self._address} are paused, as their memory is nearly full. Start them again "
-                    "with a higher --memory-limit."
-                )
+                raise RunError(f"{self._address} has {_ALL_PAUSED}")
             raise RunError(f"all workers of {self._address} are gone. Start some again.")
 
     def _next_future(self) -> Future:

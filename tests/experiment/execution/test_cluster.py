@@ -12,15 +12,25 @@ from distributed import Client
 
 import portfolio_robust
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.execution import cluster as cluster_module
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.returns.load import load_returns
 from tests.experiment.execution.processes import PATIENCE, finish, start, wait_for_batches, wait_until
-from tests.helpers import assert_same_results, invoke
+from tests.helpers import assert_same_results, invoke, made_up_returns, stored, write_experiment
 
 pytestmark = pytest.mark.processes
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+CRASHING = """
+import os, time
+
+def rule(returns, problem, seed):
+    time.sleep(0.3)  # so that the next market's batch waits on this worker
+    if returns.shape[1] == 4:
+        os._exit(1)
+    return [1 / returns.shape[1]] * returns.shape[1]
+"""
 
 
 class Cluster:
@@ -38,11 +48,19 @@ class Cluster:
         self.processes.append(subprocess.Popen(command, cwd=cwd or self.folder, stderr=subprocess.DEVNULL))
         return self.processes[-1]
 
-    def add_workers(self, count, cwd=None):
-        workers = [self._start("worker", self.address, "--nthreads", 1, "--no-nanny", cwd=cwd) for _ in range(count)]
+    def add_workers(self, count, cwd=None, nanny="--no-nanny"):
+        workers = [self._start("worker", self.address, "--nthreads", 1, nanny, cwd=cwd) for _ in range(count)]
         with Client(self.address, set_as_default=False) as client:
             client.wait_for_workers(len(self.processes) - 1, timeout=PATIENCE)
         return workers
+
+    def fill_memory_of_a_worker(self):
+        """Lower the share of memory at which Dask pauses it, to less than any process takes."""
+        with Client(self.address, set_as_default=False) as client:
+            chosen = [min(client.nthreads())]
+            client.run(
+                lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-9), workers=chosen
+            )
 
 
 @pytest.fixture
@@ -93,18 +111,37 @@ def test_workers_get_the_users_files_and_their_versions_are_recorded(cluster, tm
     assert json.loads((tmp_path / "out" / "manifest.json").read_text())["versions"]["moocore"] == "9.9"
 
 
-def test_a_batch_that_dask_gives_up_on_is_reported_and_the_rest_finish(long_run, cluster, tmp_path):
-    (worker,) = cluster.add_workers(1)
-    run = start(long_run[0], tmp_path, "--scheduler", cluster.address)
-    wait_for_batches(run, tmp_path, 1)
+def test_a_batch_that_kills_its_workers_fails_alone_in_a_study(cluster, tmp_path):
+    (tmp_path / "mine.py").write_text(CRASHING)
+    markets = {"good": {"draw": {"count": 2, "assets": 3}}, "bad": {"draw": {"count": 1, "assets": 4}}, "last": {}}
+    config = write_experiment(tmp_path, made_up_returns(25), markets=markets, algorithms=["mine.py:rule"], seeds=1)
+    cluster.add_workers(1, nanny="--nanny")
     with Client(cluster.address, set_as_default=False) as client:
         client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
-    worker.kill()
-    cluster.processes.remove(worker)
-    cluster.add_workers(1)
-    assert "every worker that took it died" in finish(run, code=1)
-    invoke("run", long_run[0], "--out", tmp_path, "--jobs", 1)
+    said = finish(start(config, tmp_path / "out", "--scheduler", cluster.address), code=1)
+    assert said.count("tried again alone") > 1  # so Dask did blame a healthy batch
+    assert said.count("Failed: market bad-1") == said.count("every worker that took it died") == 2  # its two modes
+    for name in ("good-1", "good-2", "last"):
+        assert len(stored(tmp_path / "out" / "markets" / name, "metrics")) == 2
+
+
+def test_a_worker_that_pauses_for_memory_is_named_and_its_batches_move(long_run, cluster, tmp_path):
+    cluster.add_workers(2)
+    run = start(long_run[0], tmp_path, "--scheduler", cluster.address)
+    wait_for_batches(run, tmp_path, 1)
+    cluster.fill_memory_of_a_worker()
+    assert "Dask has paused" in finish(run)
     assert_same_results(tmp_path, long_run[1])
+
+
+def test_a_run_whose_workers_have_all_paused_stops(long_run, cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "WAIT_FOR_WORKERS_SECONDS", 1)
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2)
+    monkeypatch.setattr(cluster_module.ClusterWorkers, "warm_up", lambda *_: cluster.fill_memory_of_a_worker())
+    cluster.add_workers(1)
+    for code in (1, 2):  # it pauses during the first run, and is still paused at the start of the second
+        said = invoke("run", long_run[0], "--out", tmp_path, "--scheduler", cluster.address, code=code).stderr
+        assert "a higher --memory-limit" in said
 
 
 def test_a_scheduler_that_dies_ends_the_run(long_run, cluster, tmp_path):

@@ -75,6 +75,23 @@ def test_a_dead_worker_costs_only_its_batch_and_a_second_run_is_refused(long_run
 
 
 @pytest.mark.processes
+def test_a_study_that_loses_a_worker_and_is_killed_resumes_to_the_same_tables(tmp_path):
+    markets = {"some": {"draw": {"count": 6, "assets": 4}}}
+    settings = {"algorithms": ["nsga2"], "seeds": 1, "trading": {}, "population": 100, "generations": 500}
+    calm = run_experiment(tmp_path, made_up_returns(32), markets=markets, backtest={"cost_bps": 10}, **settings)
+    config, out = tmp_path / "config.yaml", tmp_path / "disturbed"
+    run = start(config, out, "--jobs", 2)
+    wait_for_batches(run, out / "markets" / "some-1", 1)
+    workers_of(run)[0].kill()
+    wait_for_batches(run, out / "markets" / "some-3", 1)
+    run.kill()
+    run.communicate()
+    assert "Resuming" in finish(start(config, out, "--jobs", 2))
+    for number in range(1, 7):
+        assert_same_results(out / "markets" / f"some-{number}", calm / "markets" / f"some-{number}")
+
+
+@pytest.mark.processes
 def test_a_batch_whose_workers_keep_dying_is_reported(tmp_path):
     run = start(write_experiment(tmp_path, window={"size": 29}, seeds=1), tmp_path / "out", "--jobs", 2)
 
