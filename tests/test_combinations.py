@@ -50,6 +50,7 @@ class Experiment(NamedTuple):
     members: pd.DataFrame
     config: dict
     entrant: dict
+    owner: str  # who states the limits and the rule: the run, the entrant, a market, or a market with draws
 
     @property
     def returns(self):
@@ -106,7 +107,33 @@ def experiments(seed):
         "generations": 3,
         "seeds": 1,
     }
-    return Experiment(table, members, config, entrant)
+    can_be_drawn = "groups" not in config["constraints"]  # groups need every one of their assets here
+    return Experiment(table, members, config, entrant, one("run", "entrant", "market", *["draw"] * can_be_drawn))
+
+
+def run(experiment):
+    """Run it with the limits and the rule at their owner. Give its folder, and what naive code is to expect there."""
+    table, members, config, entrant, owner = experiment
+    members.to_csv("members.csv")
+    rule = dict(config["backtest"])
+    costs = {key: rule.pop(key) for key in ("cost_bps", "lag")}
+    own = {"constraints": {"max_weight": 0.8} | config["constraints"], "backtest": rule or {"rule": "max_sharpe"}}
+    overridden = config | {"constraints": {"max_weight": 0.6}, "backtest": costs | {"position": 0.5}}
+    first = experiment.decided[0]
+    is_whole = experiment.returns[NAMES][first - SIZE : first].notna().all()
+    n_at_first = (is_whole & (members.iloc[first] == 1) & (table[NAMES][: first + 1].ffill().iloc[-1] != 0)).sum()
+    draw = {"draw": {"count": 1, "assets": int(n_at_first) - 1}}
+    stated = {
+        "run": config,
+        "entrant": overridden | {"algorithms": [entrant | own]},
+        "market": overridden | {"markets": {"own": own}},
+        "draw": overridden | {"markets": {"own": own | draw}},
+    }
+    pr.run({"algorithms": [entrant]} | stated[owner], "out", returns=table, jobs=1)
+    out = Path({"market": "out/markets/own", "draw": "out/markets/own-1"}.get(owner, "out"))
+    np.testing.assert_array_equal(pr.backtest("out").returns, pr.backtest(out).returns)
+    is_drawn = members.columns.isin(pd.read_parquet(out / "returns.parquet").columns)
+    return experiment._replace(members=members * is_drawn), out
 
 
 def funding(experiment):
@@ -119,7 +146,7 @@ def funding(experiment):
 
 def forecasts(experiment, end, weights):
     """Give the risk and the expected return of each row, on the window before that period."""
-    prices, members, config, entrant = experiment
+    prices, members, config, entrant, _ = experiment
     table = experiment.returns
     rates, fee = funding(experiment)
     rates = rates[1:]
@@ -164,7 +191,7 @@ def picks_of(fronts, weights, dates):
 
 
 def check_run(experiment, out):
-    table, _, config, entrant = experiment
+    table, _, config, entrant, _ = experiment
     limits, decided, lag = pr.Constraints(**config["constraints"]), experiment.decided, config["backtest"]["lag"]
     fronts = pd.read_parquet(out / "fronts")
     assert_within_mandate(weights_of(fronts), limits, NAMES)
@@ -199,7 +226,7 @@ def check_run(experiment, out):
 
 
 def check_frontier(experiment, held):
-    table, _, config, entrant = experiment
+    table, _, config, entrant, _ = experiment
     options = {key: config[key] for key in ("risk", "risk_level", "constraints", "population", "generations", "seeds")}
     options |= {key: entrant[key] for key in ("operators", "mean", "covariance", "volatility", "half_life", "folds")}
     if config["trading"] != "none":
@@ -223,6 +250,4 @@ def test_features_in_combination_agree_with_naive_code(half, seed):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         Path("mine.py").write_text(CODE)
-        experiment.members.to_csv("members.csv")
-        pr.run(experiment.config | {"algorithms": [experiment.entrant]}, "out", returns=experiment.table, jobs=1)
-        check_frontier(experiment, check_run(experiment, Path("out")))
+        check_frontier(experiment, check_run(*run(experiment)))

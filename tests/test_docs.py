@@ -8,7 +8,8 @@ import pytest
 import portfolio_robust
 from portfolio_robust.algorithms.catalogue import ENTRANTS
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.config_file import load_config
+from portfolio_robust.experiment.config_file import load_config, read_settings
+from portfolio_robust.experiment.markets import parse_markets
 from portfolio_robust.experiment.storage.schema import METRICS_SCHEMA
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.options import DataSettings
@@ -40,7 +41,10 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
     for page in PAGES:
         for block in blocks(page, "yaml"):
             (tmp_path / "config.yaml").write_text(block, encoding="utf-8")
-            configs.setdefault(page.name, load_config(tmp_path / "config.yaml"))
+            if "markets:" in block:
+                assert parse_markets(*read_settings(tmp_path / "config.yaml", []))
+            else:
+                configs.setdefault(page.name, load_config(tmp_path / "config.yaml"))
     assert configs["config.md"].resolved() == Config.parse({"data": "builtin:asset-classes"}).resolved()
 
 

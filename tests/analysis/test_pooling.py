@@ -46,10 +46,11 @@ def test_the_pooled_difference_and_its_error_follow_the_definition(study):
     row = pooled.tables["sharpe"].query("mode == 'timestamped'").iloc[0]
     found = row[["difference", "difference_low", "difference_high", "ahead"]].tolist()
     assert found == pytest.approx([mean, mean - margin, mean + margin, (table.mean() > 0) @ weights])
-    by_market = pooled.tables["markets"].query("mode == 'timestamped'").set_index("market")
+    by_market = pooled.tables["markets"].query("mode == 'timestamped'").set_index("market").loc[["whole_a", "some"]]
     assert by_market["draws"].to_dict() == {"whole_a": 1, "some": 3}
     assert by_market["difference"].tolist() == pytest.approx([table["whole_a"].mean(), table.mean()[1:].mean()])
-    assert pooled.tables["draws"].query("mode == 'timestamped'")["difference"].tolist() == pytest.approx(table.mean())
+    by_draw = pooled.tables["draws"].query("mode == 'timestamped'").set_index("market")
+    assert by_draw["difference"].to_dict() == pytest.approx(table.mean().to_dict())
     assert pooled.returns.shape == (20, 4 * 4)
 
 

@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import pytest
 
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.config_file import find_config, load_config
+from portfolio_robust.experiment.config_file import find_config, load_config, read_settings
+from portfolio_robust.experiment.markets import parse_markets
 from portfolio_robust.experiment.plan import Plan
+from portfolio_robust.experiment.runs import prepare_experiment
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.shipped import shipped_files
 from tests.helpers import invoke, made_up_returns, write_experiment
@@ -24,10 +28,14 @@ def test_the_defaults_are_the_papers_config(tmp_path):
 
 
 @pytest.mark.parametrize("name", shipped_files("configs", ".yaml"))
-def test_shipped_configs_are_feasible_and_survive_the_manifest(name):
-    config = load_config(find_config(name))
-    Plan(config, load_returns(config.data)).check()
+def test_shipped_configs_are_feasible_and_survive_the_manifest(name, tmp_path):
+    config = prepare_experiment(*read_settings(find_config(name), []), tmp_path, tmp_path / "out").config
     assert Config.parse(config.resolved()).resolved() == config.resolved()
+
+
+@pytest.mark.parametrize("name", ["time-stamp", "trading", "forecasts"])
+def test_the_studies_of_the_findings_are_valid(name):
+    assert len(parse_markets(*read_settings(Path(__file__).parents[2] / "studies" / f"{name}.yaml", []))) >= 3
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])

@@ -146,7 +146,7 @@ def test_a_damaged_list_of_markets_has_a_remedy_that_works(tmp_path):
 
 
 def test_a_job_that_fails_is_named_with_its_market_and_the_others_finish(tmp_path):
-    code = "def rule(returns, problem, seed):\n    assert returns.shape[1] < 8\n    return returns.std() ** -1\n"
+    code = "def rule(returns, problem, seed):\n    assert returns.shape[1] < 8\n    return [0.25] * 4\n"
     (tmp_path / "mine.py").write_text(code)
     config = write_experiment(tmp_path, RETURNS, markets={"all": {}} | drawn(2), algorithms=["mine.py:rule"])
     assert "market all, date" in invoke("run", config, "--out", tmp_path / "out", "--jobs", 1, code=1).stderr

@@ -34,16 +34,16 @@ def test_an_entrant_with_its_own_limits_and_rule_equals_a_run_of_its_own(tmp_pat
 
 def test_limits_and_rules_can_be_swept_and_a_later_value_is_added(tmp_path):
     def run(counts):
-        sweep = {"constraints.max_assets": counts, "backtest.position": [0, 1]}
+        sweep = {"backtest.position": [0, 1], "constraints.max_assets": counts}
         return run_experiment(tmp_path, RETURNS, algorithms=[{"name": "markowitz", "sweep": sweep}])
 
     run([2])
     out = run([2, 4])
     fronts = stored(out, "fronts")
-    assert (fronts.filter(like="weight_") > 0).sum(axis=1).groupby(fronts["algorithm"]).max().tolist() == [2, 2, 4, 4]
-    calm, bold = pr.backtest(out).tables["performance"]["forecast_volatility"][:2]
+    assert (fronts.filter(like="weight_") > 0).sum(axis=1).groupby(fronts["algorithm"]).max().tolist() == [2, 4, 2, 4]
+    calm, bold = pr.backtest(out, only=["*assets=2"]).tables["performance"]["forecast_volatility"][:2]
     assert calm < bold
-    replaced = pr.backtest(out, position=0).tables["performance"]
+    replaced = pr.backtest(out, position=0, only=["*assets=2"]).tables["performance"]
     assert replaced["forecast_volatility"][:2].tolist() == [calm, calm]
     assert "takes the place of the entrants' own" in " ".join(replaced.attrs["notes"])
 

@@ -43,10 +43,14 @@ def test_the_backtests_findings_name_who_wins_beyond_luck():
         return Row({"algorithm": name, "mode": mode, "annual_return": 0.05, "annual_volatility": 0.1} | values)
 
     earned = Table("performance", "", [], [row("a", "standard", turnover=0.5), row("equal-weight", "")])
-    tested = [row("a", "standard", difference=0.4, p_value=0.001), row("b", "standard", difference=-0.1, p_value=0.5)]
+    tested = [
+        row("a", "standard", difference=0.4, difference_high=0.6, p_value=0.001),
+        row("b", "standard", difference=-0.1, difference_high=0.2, p_value=0.5),
+    ]
     document = Document([], [earned, Table("sharpe_equal_weight", "Sharpe ratio against equal weights", [], tested)])
     assert backtest_findings(document)[1].startswith(
         "No entrant is shown to be better or worse than equal weights: 1 of 2"
     )
     tested[0].significant.add("difference")
     assert backtest_findings(document)[1].startswith("Against equal weights, a standard did better than luck explains")
+    assert backtest_findings(document)[1].endswith("The 95% interval rules out a gain above 0.200 for b standard.")
