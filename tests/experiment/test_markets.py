@@ -104,6 +104,16 @@ def test_draws_take_what_the_first_window_may_hold_and_all_that_is_required(tmp_
     assert frozenset.intersection(*draws) == {"a5"}
 
 
+def test_a_draw_does_not_claim_that_all_members_have_data(tmp_path):
+    pd.DataFrame(1, RETURNS.index, [*RETURNS, "gone", "dead"]).to_csv(tmp_path / "members.csv")
+    data = {"path": "returns.csv", "universe": "members.csv"}
+    config = write_experiment(tmp_path, RETURNS, data=data, markets=drawn(1), **QUICK)
+    assert "8 of 10 (80%)" in invoke("run", config, "--out", tmp_path / "out", "--jobs", 1).stderr
+    notes = " ".join(pr.backtest(tmp_path / "out").tables["performance"].attrs["notes"])
+    assert "may favour survivors" in notes
+    assert "(100%)" not in notes
+
+
 @pytest.mark.parametrize(
     ("last", "words"),
     [

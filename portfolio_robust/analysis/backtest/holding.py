@@ -1,6 +1,6 @@
 """Holding one portfolio from each stored front until the next window."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -242,6 +242,18 @@ def _lag_notes(study: Study, settings: BacktestSettings) -> list[str]:
     return [note] if own and is_traded_daily and not settings.lag else []
 
 
+def _universe_notes(results: Results, ends: Sequence[int]) -> list[str]:
+    """Say what share of the members have data. A draw keeps only its own, whose share would hide the bias."""
+    members = results.plan.dataset.members
+    if members is None:
+        return []
+    if results.plan.config.data.assets and members.columns.equals(results.returns.columns):
+        return [
+            "Only members with data were chosen, which may favour survivors. `run` says what share of all they are."
+        ]
+    return [coverage(members, results.returns, ends[0] - 1, ends[-1] - 1)]
+
+
 def _unrecorded_notes(results: Results, rows: range, path: Path) -> list[str]:
     """Say where a folder from before format 4 counts a missing return as 0."""
     is_missing = results.returns.isna().to_numpy()[rows.start : min(rows.stop, results.plan.dataset.moves.n_unrecorded)]
@@ -278,8 +290,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
             f"The run is unfinished. This uses the first {n_windows:,} of {len(study.planned_dates):,} windows, and "
             f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
         )
-    if plan.dataset.members is not None:
-        notes.append(coverage(plan.dataset.members, results.returns, schedule.ends[0] - 1, schedule.ends[-1] - 1))
+    notes += _universe_notes(results, schedule.ends)
     notes += _unrecorded_notes(results, schedule.rows, path)
     active, benchmark_notes = _active_returns(results, schedule.rows.start, path.returns)
     notes += benchmark_notes

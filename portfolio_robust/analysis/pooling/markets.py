@@ -113,7 +113,7 @@ class Markets:
         return Document([self._headline(by_market), *omissions, *digest.notes()], tables), by_market
 
     def _headline(self, by_market: list[MarketTables]) -> str:
-        names = (f"{name} ({count:,} draws)" if self.draws[name] else name for name, count, _ in by_market)
+        names = (name + f" ({n:,} draw{'s' * (n > 1)})" * bool(self.draws[name]) for name, n, _ in by_market)
         return (
             f"Pooled over {listing(names, most=12)}. A figure is the mean over markets, whose draws share its weight. "
             "Errors allow for the dates that they share. Ahead is the share in which an entrant beat its baseline."
