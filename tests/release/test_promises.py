@@ -108,3 +108,16 @@ def test_a_folder_of_format_3_resumes_with_the_rates_and_the_covariance_that_it_
         assert "divide it by 12" in resumed.stderr
     pd.testing.assert_series_equal(pd.read_parquet(out / "rates.parquet")["earned"][:26], before, check_exact=True)
     assert "divide it by 12" in invoke(*run, tmp_path / "new", code=2).stderr
+
+
+def test_a_study_of_format_4_keeps_its_figures_and_takes_new_rows_and_draws(tmp_path):
+    shutil.copytree(HERE / "format-4", tmp_path, dirs_exist_ok=True)
+    out, written = tmp_path / "out", pd.read_csv(tmp_path / "earned.csv", index_col="date")
+    np.testing.assert_allclose(backtest(out).returns, written, rtol=0, atol=1e-14)
+    more = ["--set", "data.end=2002-07", "--set", "markets.some.draw.count=2"]
+    assert "(8 computed" in invoke("run", tmp_path / "config.yaml", "--out", out, "--jobs", 1, *more).stdout
+    extended = backtest(out, market="some-1")
+    np.testing.assert_allclose(extended.returns[:2], written[:2], rtol=0, atol=1e-14)
+    # The price that was awaited in the third period never came, so that asset is now delisted at −30%.
+    loss = -0.3 * extended.weights.query("algorithm == 'equal-weight'")["weight_a4"].iloc[2]
+    assert extended.returns.iloc[2, -1] - written.iloc[2, -1] == pytest.approx(loss)
