@@ -69,9 +69,10 @@ def trial(seed: int, layout: Layout, gain: float = 0.0) -> PValues:
             influence = sharpe_influence(earned, per_year)
             each.append(influence[:, 0] - influence[:, 1])
             pool.add(pd.Series(each[-1], dates))
-        whole.add(pool.series())
+        whole.add(pool.series(), pool.share())
     by_spread = stats.ttest_1samp([series.mean() for series in each], 0).pvalue
-    return PValues(newey_west(whole.series().to_numpy()).p_value, newey_west(each[0]).p_value, by_spread)
+    pooled = newey_west(whole.series().to_numpy(), share=whole.share())
+    return PValues(pooled.p_value, newey_west(each[0]).p_value, by_spread)
 
 
 def rejections(layout: Layout, n_trials: int, gain: float = 0.0, level: float = 0.05) -> PValues:

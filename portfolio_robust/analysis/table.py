@@ -27,9 +27,10 @@ class Evidence(NamedTuple):
     """A series in time whose mean is a figure of a row. Markets are pooled by these, and tested in the same way."""
 
     series: pd.Series  # by date
-    test: Callable[[Any], Any]  # from the series' values to a MeanTest
+    test: Callable[..., Any]  # from the series' values and `share` to a MeanTest
     keys: dict[str, str]  # by the field of that result, where the row has it
     better: int = 0  # for a table's main comparison, the sign of a mean with which the entrant is ahead
+    share: float = 1.0  # of a pooled series, the part in which its variance lies
 
 
 def interval_keys(key: str, stem: str = "") -> dict[str, str]:
@@ -47,7 +48,7 @@ class Row:
 
     def add_test(self, evidence: Evidence) -> None:
         """Fill in the figures that follow from this evidence."""
-        found = evidence.test(evidence.series.to_numpy(float))
+        found = evidence.test(evidence.series.to_numpy(float), share=evidence.share)
         self.values |= {key: getattr(found, name) for name, key in evidence.keys.items()}
         if found.excuse and "p_value" in evidence.keys:
             self.excuses[evidence.keys["p_value"]] = found.excuse

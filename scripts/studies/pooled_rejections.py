@@ -10,6 +10,7 @@ LAYOUTS = {
     "The same, with no shared factor": Layout(240, [Market(24)], style=0),
     "24 draws, 5 years": Layout(60, [Market(24)]),
     "Three spans within 20 years": Layout(240, [Market(8), Market(8, slice(120, None)), Market(1, slice(180))]),
+    "40 years beside 3": Layout(480, [Market(4), Market(4, slice(420, 456))]),
     "Monthly and daily, 10 years": Layout(120, [Market(8), Market(8, slice(48, None), is_daily=True)]),
 }
 

@@ -39,8 +39,11 @@ def test_the_pooled_difference_and_its_error_follow_the_definition(study):
         differences[name] = influence(earned[f"{LABEL}/timestamped/0"]) - influence(earned["markowitz/standard/0"])
     table, weights = pd.DataFrame(differences), pd.Series(WEIGHTS)
     mean = table.mean() @ weights
-    shares = ((table - table.mean()) / table.count() * weights).sum(axis=1)
-    margin = len(shares) * newey_west(shares.to_numpy()).high
+    errors = (table - table.mean()) / table.count() * weights
+    shares = errors.sum(axis=1)
+    variances = pd.Series({16: (errors["whole_a"] ** 2).sum(), 20: (errors.iloc[:, 1:].sum(axis=1) ** 2).sum()})
+    length = variances.sum() / (variances / variances.index).sum()  # the markets have 16 and 20 months
+    margin = len(shares) * newey_west(shares.to_numpy(), share=length / 20).high
 
     pooled = pr.backtest(study)
     row = pooled.tables["sharpe"].query("mode == 'timestamped'").iloc[0]
@@ -84,6 +87,17 @@ def test_the_pooled_test_holds_its_level_where_the_spread_of_draws_does_not():
     found = rejections(Layout(120, [Market(4), Market(4, slice(40, None))], style=0.04), n_trials=300)
     assert 0.03 <= found.pooled <= 0.08
     assert found.by_spread > 0.25
+
+
+def test_a_short_market_beside_a_long_one_keeps_its_own_error():
+    months = pd.date_range("1980-01-31", periods=480, freq="ME")
+    short = pd.Series(np.random.default_rng(0).normal(size=36), months[400:436])
+    pooled = PooledSeries()
+    pooled.add(pd.Series(0.0, months))
+    pooled.add(short)
+    assert pooled.share() == pytest.approx(36 / 480)
+    found, alone = newey_west(pooled.series().to_numpy(), share=pooled.share()), newey_west(short.to_numpy())
+    assert found.high - found.low == pytest.approx((alone.high - alone.low) / 2, rel=0.15)
 
 
 def test_findings_say_what_the_interval_rules_out(study):

@@ -40,27 +40,30 @@ def persistence(series: Floats) -> float:
     return float(np.clip((size * estimate + 1) / (size - 3), 0, 1 - 1 / size))
 
 
-def _degrees_of_freedom(size: int, rho: float, span: int) -> float:
+def _degrees_of_freedom(size: float, rho: float, span: int) -> float:
     """Fewer with a longer lag or block, and no more than the independent values that the series is worth."""
     return max(min(1.5 * size / span, size * (1 - rho) / (1 + rho)), 2.0)
 
 
-def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows") -> MeanTest:
+def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share: float = 1.0) -> MeanTest:
     """Two-sided test that the mean is 0, with its interval. Variation below `scale` × 1e-9 is rounding.
 
     The series is prewhitened by its first autocorrelation (Andrews and Monahan, 1992). Bartlett weights span
     1.3 √T lags, and the statistic is referred to Student's t (after Lazarus, Lewis, Stock and Watson, 2018).
+    If the variance lies in only a `share` of the series, as with a short market among long ones, T is that part.
     """
     if not len(series) or not np.isfinite(series).all():
         return MeanTest(math.nan, excuse="no variance" if len(series) != 1 else f"too few {noun}")
     mean, size = float(series.mean()), len(series)
     if excuse := _excuse(series, scale, noun):
         return MeanTest(mean, excuse=excuse)
-    rho, span = persistence(series), math.ceil(1.3 * math.sqrt(size))
+    if (length := size * share) < FEWEST_PERIODS:
+        return MeanTest(mean, excuse=f"too few {noun}")
+    rho, span = persistence(series), math.ceil(1.3 * math.sqrt(length))
     innovations = series[1:] - rho * series[:-1]
-    long_run = S_hac_simple(innovations - innovations.mean(), nlags=span - 1).item() / (size - span)
+    long_run = S_hac_simple(innovations - innovations.mean(), nlags=span - 1).item() / (size - span / share)
     error = math.sqrt(max(long_run, 1e-300) / size) / (1 - rho)
-    freedom = _degrees_of_freedom(size, rho, span)
+    freedom = _degrees_of_freedom(length, rho, span)
     margin, tail = float(error * stats.t.ppf((1 + CONFIDENCE) / 2, freedom)), stats.t.sf(abs(mean) / error, freedom)
     return MeanTest(mean, float(2 * tail), mean - margin, mean + margin, persistence=rho)
 
@@ -72,9 +75,9 @@ def relative_gaps(own: Floats, baseline: Floats) -> Floats:
     return np.divide(own - baseline, total, out=np.zeros(len(own)), where=is_something)
 
 
-def gaps_test(gaps: Floats) -> MeanTest:
+def gaps_test(gaps: Floats, share: float = 1.0) -> MeanTest:
     """`newey_west` on relative gaps. The mean m and its interval are given as a % change, 100 × 2m / (1 − m)."""
-    test = newey_west(gaps, scale=1.0)
+    test = newey_west(gaps, scale=1.0, share=share)
 
     def percent(share: float) -> float:
         return max(200 * share / (1 - share), -100.0) if share < 1 - 2 / LARGEST_RATIO else math.nan

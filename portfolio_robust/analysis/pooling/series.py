@@ -1,5 +1,7 @@
 """Pooling series in time whose means are compared, where the markets share dates and so share their luck."""
 
+from collections import defaultdict
+
 import pandas as pd
 
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness, usual_frequency
@@ -18,10 +20,13 @@ class PooledSeries:
         self._errors = pd.Series(dtype=float)
         self._frequency = DAILY
         self._has_same_dates = True
+        self._variances: defaultdict[tuple[pd.Timestamp, pd.Timestamp, float], float] = defaultdict(float)
 
-    def add(self, series: pd.Series) -> None:
+    def add(self, series: pd.Series, share: float = 1.0) -> None:
+        """Take a market's series. One that is pooled already comes with its `share`."""
         mean = series.mean(skipna=False)
         errors = (series - mean) / len(series)
+        self._variances[series.index[0], series.index[-1], share] += (errors**2).sum()
         if self.count:
             self._has_same_dates &= errors.index.equals(self._errors.index)
             errors = errors.add(self._errors, fill_value=0)
@@ -38,3 +43,17 @@ class PooledSeries:
             periods = errors.index.to_period(FREQUENCIES[self._frequency].code)
             errors = errors.groupby(periods.end_time.normalize()).sum()
         return (self._total + len(errors) * errors) / self.count
+
+    def share(self) -> float:
+        """Give the markets' typical length, as a share of the pooled series. Those that add most variance count most.
+
+        A short market's errors add up to 0 within its own span. Lags that suit the whole series would cancel them.
+        """
+        dates, total = self.series().index, sum(self._variances.values())
+        if not total:
+            return 1.0
+        weighted = 0.0
+        for (first, last, share), variance in self._variances.items():
+            length = share * (dates.searchsorted(last) - dates.searchsorted(first) + 1)
+            weighted += variance * (len(dates) / length)
+        return total / weighted

@@ -57,7 +57,7 @@ class _PooledRow:
         for evidence in row.evidence:
             _, series = self._series.setdefault(tuple(evidence.keys.values()), (evidence, PooledSeries()))
             if len(evidence.series) and (is_ruined or evidence.series.notna().all()):
-                series.add(evidence.series)
+                series.add(evidence.series, evidence.share)
         if _LARGEST[0] in row.values and abs(row.values[_LARGEST[0]]) >= abs(self._largest.get(_LARGEST[0], 0)):
             self._largest = {key: row.values[key] for key in _LARGEST}
 
@@ -70,7 +70,7 @@ class _PooledRow:
         row.values |= self._largest
         for evidence, pooled in self._series.values():
             if pooled.count:
-                row.add_test(evidence._replace(series=pooled.series()))
+                row.add_test(evidence._replace(series=pooled.series(), share=pooled.share()))
         for key, why in self._excuses.items():
             if pd.isna(row.values.get(key)) and (why == RUINED or key not in row.excuses):
                 row.excuses[key] = why
