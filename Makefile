@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 TOOL := $(BIN)/portfolio-robust
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo reproduce test test-processes lint bench
+.PHONY: demo reproduce test test-slow test-processes lint bench
 
 demo: $(VENV)/.base
 	$(TOOL) run demo
@@ -16,7 +16,10 @@ reproduce: $(VENV)/.base
 	$(TOOL) report results/paper --compare-paper
 
 test: $(VENV)/.test
-	$(PYTEST) -m "not processes"
+	$(PYTEST) -m "not processes and not slow"
+
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow
 
 test-processes: $(VENV)/.test
 	$(PYTEST) -m processes

@@ -242,7 +242,7 @@ def check_frontier(experiment, held):
         np.testing.assert_allclose(front["cost"], 0.002 * np.abs(weights_of(front) - held).sum(axis=1), atol=1e-12)
 
 
-@pytest.mark.parametrize("half", [0, 1])
+@pytest.mark.parametrize("half", [0, pytest.param(1, marks=pytest.mark.slow)])
 @settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 2)
 @given(seed=st.integers(0, 10**6))
 def test_features_in_combination_agree_with_naive_code(half, seed):

@@ -74,6 +74,7 @@ def test_links_between_pages_lead_somewhere():
                 )
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
     def without_figures(text):  # another processor sends a search down another path
         return " ".join(re.sub(r"[-+]?[\d.]*\d", "0", text).split())

@@ -123,6 +123,7 @@ def test_an_installed_module_and_a_compiled_algorithm(tmp_path, monkeypatch):
     assert_same_results(tmp_path / "out", tmp_path / "ours" / "out")
 
 
+@pytest.mark.slow
 def test_the_examples_go_through_every_command(tmp_path, asset_classes):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     for jobs in (1, 2):

@@ -57,6 +57,7 @@ def test_the_pooled_difference_and_its_error_follow_the_definition(study):
     assert pooled.returns.shape == (20, 4 * 4)
 
 
+@pytest.mark.slow
 def test_figures_are_weighted_means_of_the_markets(study):
     pooled = pr.stats(study) | pr.backtest(study).tables
     each = {name: pr.stats(study, market=name) | pr.backtest(study, market=name).tables for name in WEIGHTS}
@@ -83,6 +84,7 @@ def test_days_are_added_up_by_month_beside_a_monthly_market():
     assert pooled.series().tolist() == pytest.approx([4 + 3 * 1 / 6, 4 - 3 * 2 / 3, 4 + 3 / 2])
 
 
+@pytest.mark.slow
 def test_the_pooled_test_holds_its_level_where_the_spread_of_draws_does_not():
     found = rejections(Layout(120, [Market(4), Market(4, slice(40, None))], style=0.04), n_trials=300)
     assert 0.03 <= found.pooled <= 0.08
@@ -108,6 +110,7 @@ def test_findings_say_what_the_interval_rules_out(study):
         assert f"{max(row['difference_high'], 0):.3f} for {LABEL} {row['mode']}" in " ".join(said["findings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["stats", "backtest"])
 def test_the_table_by_market_comes_in_every_format(study, command):
     def printed(form):

@@ -22,6 +22,7 @@ def batches(out):
     return {path: path.read_bytes() for path in out.glob("*/2*.parquet")}
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(seed=st.integers(0, 10**6), cuts=st.lists(st.integers(SIZE + 10, N_DAYS - 1), min_size=1, max_size=2))
 def test_a_run_that_was_extended_equals_one_on_all_the_rows(seed, cuts):

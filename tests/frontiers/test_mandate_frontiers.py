@@ -50,6 +50,7 @@ def random_case(seed, *, has_shorts=True):
         return None, oracle
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_markowitz_is_exact_wherever_the_problem_is_convex(seed):

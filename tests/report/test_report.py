@@ -74,6 +74,7 @@ def test_figures_are_saved_with_names_as_text(out):
     assert "none is dated 1999" in invoke("report", out, "--window", 1999, code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_large_sweep_leaves_the_page_small(tmp_path):
     sweep = [{"name": "gde3", "sweep": {"cr": [0.1, 0.5, 0.9], "f": [0.2, 0.4, 0.6, 0.8]}},
              {"name": "nsga2", "sweep": {"mean": ["sample", "james_stein"]}}]  # fmt: skip
@@ -86,6 +87,7 @@ def test_a_large_sweep_leaves_the_page_small(tmp_path):
     assert all(f'id="figure-{name}"' in page for name in ("sweep", "convergence", "ages"))
 
 
+@pytest.mark.slow
 def test_one_job_with_one_portfolio_makes_a_report(tmp_path):
     constraints = {"min_weight": 0.5, "max_weight": 0.5}
     folder = run_experiment(tmp_path, made_up_returns(25, 2), constraints=constraints, seeds=1, modes="standard")

@@ -174,6 +174,7 @@ def test_what_is_left_out_is_named_with_its_amount(tmp_path, caplog):
     assert "Nothing in it could confirm the total" in caplog.text
 
 
+@pytest.mark.slow
 def test_known_books_in_random_layouts_are_read_exactly_or_refused():
     were_read = []
 

@@ -35,6 +35,7 @@ def test_orders_never_overspend_and_a_portfolio_that_is_there_trades_nothing(see
     assert not round_orders(current, current, lot_values, costs, cash, -current / lot_values).any()
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, 10**6))
 def test_the_rounding_is_within_a_lot_of_the_best_by_enumeration(seed):
@@ -106,6 +107,7 @@ def history(seed=0):
     return prices / prices.iloc[-1] * LAST
 
 
+@pytest.mark.slow
 @settings(max_examples=24)
 @given(seed=st.integers(0, 10**6))
 def test_orders_carried_out_on_the_book_leave_what_was_printed(seed):

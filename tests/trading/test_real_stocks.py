@@ -114,6 +114,7 @@ def test_whether_daily_returns_resume_decides_nothing_about_their_month():
         assert found == pytest.approx((1 + returns.loc["2021-03", "a0"]).prod() - 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=16)
 @given(seed=st.integers(0, 10**6))
 def test_the_ledger_equals_one_in_shares_and_money(seed):
@@ -141,6 +142,7 @@ def test_the_ledger_equals_one_in_shares_and_money(seed):
         np.testing.assert_allclose(found[name], expected, rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(seed=st.integers(0, 10**6), cut=st.integers(SIZE + 15, SIZE + 40))
 def test_later_prices_and_members_move_no_earlier_pick(seed, cut):

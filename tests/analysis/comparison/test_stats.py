@@ -126,6 +126,7 @@ def test_the_low_risk_half_of_a_front_gains_only_on_the_raw_metrics(tmp_path, mo
     assert 0.2 < found["price"]["range_covered"][1] < 0.6
 
 
+@pytest.mark.slow
 def test_baselines_and_periods(out):
     def baselines(name):
         table = portfolio_robust.stats(out, baseline=name)["stability"].dropna(subset="baseline")
@@ -151,6 +152,7 @@ def test_baselines_and_periods(out):
         assert message in invoke("stats", out, option, value, code=2).stderr
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_compares_only_jobs_that_both_sides_have(out, tmp_path):
     shutil.copytree(out.parent, tmp_path, dirs_exist_ok=True)
     extra = ["--set", "seeds=5", "--set", "modes=[standard]", "--set", "window.count=3"]
@@ -163,6 +165,7 @@ def test_an_unfinished_run_compares_only_jobs_that_both_sides_have(out, tmp_path
     assert "19 of 31 strategies" in invoke("backtest", tmp_path / "out").stdout.replace("\n", " ")
 
 
+@pytest.mark.slow
 def test_all_five_formats_carry_the_same_number(out):
     mean = jobs(out, "nsga2", "standard")["stability"].mean()
     said = {

@@ -184,6 +184,7 @@ print(dot(numpy.ones(3), numpy.ones(3)), algorithm_5(numpy.arange(9.0), numpy.ar
 """
 
 
+@pytest.mark.slow
 def test_it_works_when_other_libraries_move_their_private_parts():
     done = subprocess.run([sys.executable, "-c", WITHOUT_PRIVATE_PARTS], capture_output=True, text=True)
     assert done.stdout.split() == ["3.0", "t"], done.stderr

@@ -38,6 +38,7 @@ def random_limits(rng, names):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.integers(0, 10**6))
 def test_random_limits_are_refused_as_milp_says_or_give_only_feasible_portfolios(seed):

@@ -6,6 +6,7 @@ import lzma
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,6 +23,7 @@ def write_date(date, style):
     return str((date - pd.Timestamp("1899-12-30")).days) if style == "serial" else date.strftime(style)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data())
 def test_random_tables_in_random_dialects_read_back_equal(tmp_path_factory, data):
