@@ -242,11 +242,11 @@ def check_frontier(experiment, held):
         np.testing.assert_allclose(front["cost"], 0.002 * np.abs(weights_of(front) - held).sum(axis=1), atol=1e-12)
 
 
-@pytest.mark.parametrize("half", [0, pytest.param(1, marks=pytest.mark.slow)])
-@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 2)
+@pytest.mark.parametrize("quarter", [0, *(pytest.param(own, marks=pytest.mark.slow) for own in (1, 2, 3))])
+@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 4)
 @given(seed=st.integers(0, 10**6))
-def test_features_in_combination_agree_with_naive_code(half, seed):
-    experiment = experiments(2 * seed + half)
+def test_features_in_combination_agree_with_naive_code(quarter, seed):
+    experiment = experiments(4 * seed + quarter)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         Path("mine.py").write_text(CODE)

@@ -115,6 +115,7 @@ def test_latex_compiles_alone_and_inside_a_manuscript(out, tmp_path):
         assert "500 <b>" in text
 
 
+@pytest.mark.slow
 def test_the_window_chooser_in_a_browser(out):
     chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:

@@ -191,6 +191,7 @@ def test_it_works_when_other_libraries_move_their_private_parts():
     assert "every run compiles them" in done.stderr
 
 
+@pytest.mark.slow
 def test_kernels_run_as_plain_python(tmp_path):
     settings = {"algorithms": ["nsga2", "spea2", "smpso", "gde3"], "window": {"size": 28}, "seeds": 1, "trading": True}
     settings |= {"constraints": {"max_short": 0.2, "max_assets": 3}, "backtest": {"cost_bps": 5}}
