@@ -122,6 +122,7 @@ def test_the_table_by_market_comes_in_every_format(study, command):
     assert LABEL in printed("table")
 
 
+@pytest.mark.slow
 def test_the_page_has_one_figure_and_keeps_labels_as_text(study, tmp_path):
     invoke("report", study, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -131,6 +132,7 @@ def test_the_page_has_one_figure_and_keeps_labels_as_text(study, tmp_path):
     assert "&lt;b&gt;50%_&amp;" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

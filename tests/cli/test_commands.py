@@ -30,6 +30,7 @@ def test_help_imports_nothing_heavy(command):
     assert not imported & {"numba", "pandas", "pymoo", "numpy"}
 
 
+@pytest.mark.slow
 def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(tmp_path):
     config = write_experiment(tmp_path)
     plain = invoke("run", config, "--out", tmp_path / "plain", "--jobs", 1)
@@ -62,6 +63,7 @@ STARTERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", STARTERS)
 def test_init_writes_a_config_that_runs(tmp_path, monkeypatch, case):
     table, size, operators = STARTERS[case]

@@ -48,6 +48,7 @@ def test_prices_that_were_adjusted_and_rounded_anew_keep_the_stored_rows(tmp_pat
     np.testing.assert_allclose(after[29:], (0.97 * PRICES).round(2).pct_change()[30:])
 
 
+@pytest.mark.slow
 def test_a_stock_that_lists_in_the_new_rows_joins_in(tmp_path):
     prices = PRICES.copy()
     prices.iloc[:12, 1] = np.nan

@@ -84,6 +84,7 @@ ODD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ODD)
 def test_odd_but_valid_input_works_in_every_command(tmp_path, case):
     returns, constraints = ODD[case]
@@ -134,6 +135,7 @@ def test_late_listings_and_delistings(tmp_path):
     assert "too few assets have the whole window for 2002-01-31, 2002-02-28, 2002-03-31, 2002-05-31" in refused.stderr
 
 
+@pytest.mark.slow
 def test_adding_seeds_algorithms_modes_and_windows_computes_only_those(tmp_path):
     wide = {"algorithms": ["gde3", "nsga2"], "modes": ["resampled", "timestamped", "standard"], "seeds": [2, 1, 0]}
     out = run_experiment(tmp_path / "grown", window={"size": 24, "count": 4})

@@ -38,6 +38,7 @@ def test_a_fault_names_the_entry_as_it_was_written(entry, message):
         labels({"name": "nsga2", "sweep": {"generations": [1, 2, 3]}}, {"name": "gde3"} | entry)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_its_entrants_written_out_and_grows_by_what_is_new(tmp_path):
     def swept(*values):
         return [{"name": "gde3", "sweep": {"cr": list(values), "generations": [2, 4]}}]

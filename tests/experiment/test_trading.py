@@ -93,6 +93,7 @@ def test_the_rule_is_part_of_the_run_and_the_cost_is_not(traded):
     np.testing.assert_allclose(dear.tables["performance"]["costs"], 3 * usual.tables["performance"]["costs"])
 
 
+@pytest.mark.slow
 def test_the_tables_and_the_page_show_trading_over_time(traded):
     held = pr.backtest(traded[1])
     weights = held.weights.query("algorithm == 'markowitz'").filter(like="weight_")

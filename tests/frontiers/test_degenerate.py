@@ -28,6 +28,7 @@ WENT_IN_CIRCLES = [
 NAMES = [f"a{number}" for number in range(5)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_degenerate_frontiers_are_clarabels():
     cases = {seed: draw_case(seed) for seed in [*range(12), *WENT_IN_CIRCLES]}

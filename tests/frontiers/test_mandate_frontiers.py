@@ -68,6 +68,7 @@ def test_markowitz_is_exact_wherever_the_problem_is_convex(seed):
             assert risk == pytest.approx(oracle.least_risk(gain)[0], abs=3e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.integers(0, 10**6))
 def test_the_projection_is_the_nearest_feasible_portfolio(seed):

@@ -39,6 +39,7 @@ def out(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_the_terminal_csv_and_markdown(out):
     printed = invoke("stats", out).stdout
     assert all(label in printed for label in LABELS)
@@ -96,6 +97,7 @@ def test_one_job_with_one_portfolio_makes_a_report(tmp_path):
     assert (tmp_path / "fronts.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
 def test_latex_compiles_alone_and_inside_a_manuscript(out, tmp_path):
     tables = invoke(

@@ -146,6 +146,7 @@ def test_a_seven_day_benchmark_keeps_its_weekends(tmp_path, data):
     assert found.index[-10:].equals(PRICES.index[-10:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [{}, {"fill_gaps": 3}])
 def test_equal_weights_track_their_own_index_over_its_holidays(tmp_path, data):
     index = 100 * (1 + DAYS.mean(axis=1)).cumprod().drop(DAYS.index[[5, 20, 21, 40, 55, 70]])

@@ -139,6 +139,7 @@ def test_the_penalty_lowers_turnover_and_the_miss_is_that_of_rolling_volatility(
     assert before.at[("markowitz", "standard"), "target_miss"] == pytest.approx(np.mean(gaps))
 
 
+@pytest.mark.slow
 def test_future_returns_move_no_earlier_choice(tmp_path):
     shrunk = {"name": "markowitz", "label": "shrunk", "mean": "james_stein", "covariance": "ledoit_wolf"}
     shrunk |= {"volatility": "filtered", "folds": 3}

@@ -46,6 +46,7 @@ def test_newey_west_against_its_sums_written_out():
     assert (test.low, test.high) == pytest.approx(stats.t.interval(0.95, freedom, series.mean(), error))
 
 
+@pytest.mark.slow
 def test_the_window_test_keeps_its_level_where_algorithm_5_does_not():
     rates = rejection_rates(120, 0.8, trials=250)[0.05]
     assert 0.01 < rates["Difference"] <= 0.1

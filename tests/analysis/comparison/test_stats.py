@@ -39,6 +39,7 @@ def jobs(out, algorithm, mode, part="metrics"):
     return table[(table["algorithm"] == algorithm) & (table["mode"] == mode)].set_index(["date", "seed"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_tables_agree_with_pandas_on_the_stored_metrics(out, tables, metric):
     standard, resampled, stamped = (jobs(out, "gde3", mode)[metric] for mode in MODES)
