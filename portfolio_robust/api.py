@@ -20,11 +20,13 @@ from portfolio_robust.analysis.table import Document
 from portfolio_robust.errors import ConfigError, RunError, listing
 from portfolio_robust.experiment.config_file import find_config, read_settings
 from portfolio_robust.experiment.execution.runner import run_experiment
-from portfolio_robust.experiment.runs import FRAME, prepare_experiment
+from portfolio_robust.experiment.markets import Places
+from portfolio_robust.experiment.runs import prepare_experiment
 from portfolio_robust.experiment.starter import frontier_config
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.in_memory import FRAME, TableName
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
 
@@ -52,9 +54,7 @@ def _on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments,
 
 
 def _read(source: Source, options: Mapping[str, Any], *, bridged: Collection[str] = ()) -> Dataset:
-    frame = source if isinstance(source, pd.DataFrame) else None
-    settings = DataSettings.parse({"path": source if frame is None else FRAME, **options})
-    dataset = load_returns(settings, Path(), frame, bridged=bridged)
+    dataset = load_returns(DataSettings.parse({"path": source, **options}), bridged=bridged)
     dataset.announce()
     return dataset
 
@@ -85,13 +85,17 @@ def run(
     """
     if jobs is not None and jobs < 1:
         raise ConfigError(f"jobs: must be at least 1, not {jobs}. Leave it out to use all cores.")
+    places: Places = {}
     if isinstance(config, Mapping):
-        data = {} if returns is None else {"data": {**config.get("data", {}), "path": FRAME}}
-        experiment = prepare_experiment({**config, **data}, {}, Path(), Path(out), returns)
+        settings, home = dict(config), Path()
     else:
         path = find_config(Path(config))
-        settings, places = read_settings(path, [] if returns is None else [f"data.path={FRAME}"])
-        experiment = prepare_experiment(settings, places, path.parent, Path(out), returns)
+        settings, places = read_settings(path)
+        home = path.parent
+    if returns is not None:
+        data = settings.get("data")
+        settings["data"] = {**(data if isinstance(data, Mapping) else {}), "path": TableName.of(FRAME, returns)}
+    experiment = prepare_experiment(settings, places, home, Path(out))
     if failures := run_experiment(experiment, jobs, scheduler).failures:
         raise RunError(f"{len(failures)} job(s) failed, and the rest are in {out}: {listing(failures, most=3)}")
     if not experiment.runs[0].market:

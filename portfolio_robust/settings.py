@@ -32,11 +32,13 @@ class _BadArgument(ConfigError, ValueError):
 class _Explaining(ModelMetaclass):
     """Calling a section raises our error. Overriding __init__ would do so inside nested validation too."""
 
-    def __call__(cls, *arguments: Any, **given: Any) -> Any:
-        try:
-            return super().__call__(*arguments, **given)
-        except ValidationError as error:
-            raise _BadArgument(_explain(error, {})) from None
+    if not TYPE_CHECKING:  # or it would hide each section's own signature
+
+        def __call__(cls, *arguments: Any, **given: Any) -> Any:
+            try:
+                return super().__call__(*arguments, **given)
+            except ValidationError as error:
+                raise _BadArgument(_explain(error, {})) from None
 
 
 class PlainText(str):
@@ -73,8 +75,8 @@ class Section(BaseModel, metaclass=_Explaining):
 
     @property
     def given(self) -> dict[str, Any]:
-        """The keys that were set, as plain data."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        """The keys that were set, as mappings that can be laid over others. The user's objects stay in them."""
+        return {key: _as_given(value) for key, value in self if key in self.model_fields_set}
 
     @classmethod
     def checked(cls, given: Any, argument: str) -> Self:
@@ -86,6 +88,14 @@ class Section(BaseModel, metaclass=_Explaining):
         elif not isinstance(given, dict):
             raise ConfigError(f"{argument}: give it as {cls.__name__}(...), not as {type(given).__name__}.")
         return cls.parse(given, {(): argument})
+
+
+def _as_given(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_given(own) for key, own in value.items()}
+    if isinstance(value, tuple):
+        return [_as_given(own) for own in value]
+    return value.given if isinstance(value, Section) else value
 
 
 def as_key_fault(error: ValidationError) -> KeyFault:

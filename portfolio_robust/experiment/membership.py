@@ -10,7 +10,7 @@ import pandas as pd
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.options import FileOptions, UniverseFile
+from portfolio_robust.returns.options import FileOptions, UniverseFile, located
 from portfolio_robust.returns.reading.dates import date_shape
 from portfolio_robust.returns.reading.labelled import AssetTable, no_asset_found, read_tables
 from portfolio_robust.returns.reading.members import read_members
@@ -35,7 +35,7 @@ def _columns(titles: Iterable[str], table: pd.DataFrame) -> list[str]:
     return [column for title in dict.fromkeys(titles) if (column := _column(title, table)) is not None]
 
 
-def _warn_of_alike_classes(classes: Iterable[str], path: Path) -> None:
+def _warn_of_alike_classes(classes: Iterable[str], path: str) -> None:
     """Warn rather than merge, since ratings such as `Aa` and `AA` may really differ."""
     first_spelled: dict[str, str] = {}
     for value in classes:
@@ -49,10 +49,10 @@ def _has_periods(table: AssetTable) -> bool:
     return has_ends or bool(table.assets[table.assets != ""].duplicated().any())
 
 
-def _refuse_history(path: Path, asset_names: AssetNames) -> None:
+def _refuse_history(path: str, asset_names: AssetNames) -> None:
     """Refuse a file that reads as a universe, since classes have no dates."""
     try:
-        read_members(UniverseFile(path=str(path)), asset_names, Account(str(path)))
+        read_members(UniverseFile(path=path), asset_names, Account(path))
     except DataError:
         return
     raise ConfigError(
@@ -61,10 +61,10 @@ def _refuse_history(path: Path, asset_names: AssetNames) -> None:
     )
 
 
-def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
+def _classes(path: str, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
     """Read a row of classifications for each asset, from the first table that has most of these titles."""
     asset_names = AssetNames(assets)
-    tables = read_tables(FileOptions(path=str(path)), asset_names, titles).of_assets
+    tables = read_tables(FileOptions(path=path), asset_names, titles).of_assets
     if not tables:
         _refuse_history(path, asset_names)
         raise no_asset_found(path, asset_names)
@@ -72,7 +72,7 @@ def _classes(path: Path, assets: Collection[str], titles: Collection[str]) -> pd
     if not _columns(titles, table.cells) or _has_periods(table):
         _refuse_history(path, asset_names)
     written = table.cells[table.asset_column]
-    asset_names.announce(written, str(path))
+    asset_names.announce(written, path)
     if unlisted := [name for name in assets if name not in set(table.assets)]:
         near = [
             f" Is {text} meant for {name}?"
@@ -97,7 +97,7 @@ def with_members(constraints: Constraints, folder: Path, assets: Collection[str]
     """With every group's assets spelled out, so that a results folder needs the file no more."""
     if constraints.membership is None:
         return constraints
-    path = folder / Path(constraints.membership).expanduser()
+    path = located(constraints.membership, folder)
     table = _classes(path, assets, [group.by for group in constraints.groups.values() if group.by])
     groups = {}
     for name, group in constraints.groups.items():

@@ -9,8 +9,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from portfolio_robust.digest import Digest, held_back
 from portfolio_robust.errors import ConfigError, InputError
 from portfolio_robust.experiment.config import Config
@@ -22,8 +20,6 @@ from portfolio_robust.experiment.storage.study_folder import Draws, extended_dra
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
-
-FRAME = "DataFrame"  # stands for the path of data that came as one
 
 log = logging.getLogger(__name__)
 
@@ -142,14 +138,12 @@ def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataS
                 )
 
 
-def prepare_experiment(
-    settings: dict[str, Any], places: Places, home: Path, out: Path, frame: pd.DataFrame | None = None
-) -> Experiment:
-    """Read the data and check everything, before any work. Files are relative to `home`, and `frame` is FRAME's."""
+def prepare_experiment(settings: dict[str, Any], places: Places, home: Path, out: Path) -> Experiment:
+    """Read the data and check everything, before any work. Files are relative to `home`."""
 
     @cache
     def load(data: DataSettings) -> Dataset:
-        dataset = load_returns(data, home, frame if data.path[0].path == FRAME else None)
+        dataset = load_returns(data, home)
         dataset.announce()
         return dataset
 

@@ -82,11 +82,8 @@ def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | No
     chosen = {key: dict(own) if isinstance(own, dict) else own for key, own in from_config.items()}
     for key, value in given.items():
         *section, last = paths.get(key, (key,))
-        value = (
-            value.model_dump(exclude_unset=True) | value.model_dump(exclude={"groups"})
-            if isinstance(value, Constraints)
-            else value
-        )
+        if isinstance(value, Constraints):
+            value = dict(value) | value.given  # its defaults hold too, and not those that suit the data
         (chosen.setdefault(str(section[0]), {}) if section else chosen)[str(last)] = value
 
     usual_size = max(min(FREQUENCIES[dataset.frequency].window[0], len(dataset.returns)), 2)

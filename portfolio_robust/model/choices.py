@@ -9,7 +9,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Ty
 
 from portfolio_robust.model.own_estimates import (
     FOR,
-    IN_MEMORY,
     KNOWN,
     YOUR_MEAN,
     Assumed,
@@ -20,6 +19,7 @@ from portfolio_robust.model.own_estimates import (
 )
 from portfolio_robust.returns.forecasts import ForecastOptions
 from portfolio_robust.returns.frequencies import usual_frequency
+from portfolio_robust.returns.in_memory import IN_MEMORY
 from portfolio_robust.settings import Count, KeyFault, Number, Section, Whole, fold, one_of, parse_number
 
 MODES = STANDARD, RESAMPLED, TIMESTAMPED = "standard", "resampled", "timestamped"

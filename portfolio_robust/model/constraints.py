@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from portfolio_robust.errors import ConfigError, InfeasibleError, suggestion
+from portfolio_robust.returns.in_memory import IN_MEMORY, or_table
 from portfolio_robust.settings import ONE_OR_MORE, Count, KeyFault, Number, Section, Share, Whole, distinct, laid_over
 
 ROUNDING = 1e-9  # lets three weights of 1/3 make a whole
@@ -14,6 +15,7 @@ SMALLEST_HOLDING = 1e-6  # the floor under min_weight: 0, where a held asset sti
 _IS_PART = "part"  # the context in which limits are checked one by one, as others will be added to them
 
 Exposure = Annotated[Number, Field(ge=-10, le=10)]  # a share of wealth that leverage can take beyond 0 and 1
+_Classes = Annotated[str, or_table(IN_MEMORY + "membership", is_by_asset=True)]
 
 
 class Limits(NamedTuple):
@@ -65,7 +67,7 @@ class Constraints(Section):
     max_weight: Annotated[Share, Field(gt=0)] = 0.8
     assets: dict[str, AssetLimits] = Field(default_factory=dict)
     groups: dict[str, GroupLimits] = Field(default_factory=dict)
-    membership: str | None = None  # a file with a row per asset, and a column per classification
+    membership: _Classes | None = None  # a file with a row per asset, and a column per classification
     max_short: Annotated[Exposure, Field(ge=0)] = 0.0  # the short positions together
     min_cash: Exposure = 0.0  # cash is 1 less the sum of the weights; negative cash is borrowed
     max_cash: Exposure = 0.0

@@ -12,9 +12,9 @@ from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.frequencies import FREQUENCIES, coming_date, usual_frequency
+from portfolio_robust.returns.in_memory import IN_MEMORY
 
 KNOWN, FOR = "known", "for"
-IN_MEMORY = "in memory: "  # starts the name that a results folder keeps for what was no file
 YOUR_MEAN = "your `mean`"  # the name of returns a year that a config lists itself
 _ASYMMETRY = 1e-8  # of the largest variance; also how far below zero an eigenvalue may be
 _MOST_REMEMBERED = 16

@@ -16,6 +16,7 @@ from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_gap, on_weekdays, weekdays_of_each
+from portfolio_robust.returns.in_memory import TableName
 from portfolio_robust.returns.moves import Moves, read_moves
 from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.prices import Quotes
@@ -120,7 +121,7 @@ def _rate_column(name: str, read: list[Reading]) -> tuple[Raw, str | None]:
     for source, _, raw in read:
         if raw is not None:
             return raw, (source.account.facts.get("unit", "").partition(" ")[0] or None) if source else None
-    if not name.startswith(BUILTIN) and not os.path.isfile(name):  # noqa: PTH113 (it never raises)
+    if not (isinstance(name, TableName) or name.startswith(BUILTIN) or os.path.isfile(name)):  # noqa: PTH113
         advice = suggestion(name, [own for reading in read for own in reading.names])
         raise DataError(f"data.risk_free: '{name}' is no rate, no column of the data and no file. {advice}")
     try:
@@ -178,15 +179,13 @@ def _last_prices(sources: list[Source]) -> Quotes:
     return Quotes.latest(pd.concat(closes, axis=1, sort=True), "the data's last") if closes else Quotes.none()
 
 
-def load_returns(
-    settings: DataSettings, folder: Path = Path(), frame: pd.DataFrame | None = None, *, bridged: Collection[str] = ()
-) -> Dataset:
-    """Read the files, relative to `folder`, or else `frame` with the options of the one file.
+def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Collection[str] = ()) -> Dataset:
+    """Read the files, relative to `folder`.
 
     Data of the `bridged` frequencies get the settings that their short gaps need, unless the user has set those.
     """
     settings = settings.located(folder)
-    read = [read_source(options, settings, frame) for options in settings.files]
+    read = [read_source(options, settings) for options in settings.files]
     sources = [reading.source for reading in read if reading.source]
     _check_names(settings, sources, [name for reading in read for name in reading.names])
     frequency, chosen = max((source.target for source in sources), key=coarseness), {}

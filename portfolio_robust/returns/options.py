@@ -12,7 +12,18 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from portfolio_robust.errors import suggestion
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES
-from portfolio_robust.settings import ONE_OR_MORE, Count, Number, Section, Whole, distinct, one_of, parse_number
+from portfolio_robust.returns.in_memory import FRAME, IN_MEMORY, TableName, is_table, or_table
+from portfolio_robust.settings import (
+    ONE_OR_MORE,
+    Count,
+    KeyFault,
+    Number,
+    Section,
+    Whole,
+    distinct,
+    one_of,
+    parse_number,
+)
 
 KINDS = RETURNS, PRICES = "returns", "prices"
 UNITS = DECIMAL, PERCENT = "decimal", "percent"
@@ -106,13 +117,33 @@ class _TableOptions(Section):
 
 def _with_path(given: Any) -> Any:
     """Turn a path into the mapping that it is short for."""
-    given = {"path": given} if isinstance(given, str | PathLike) else given
+    given = {"path": given} if isinstance(given, str | PathLike) or is_table(given) else given
     has_path = isinstance(given, dict) and isinstance(given.get("path"), PathLike)
     return given | {"path": fspath(given["path"])} if has_path else given
 
 
+def _with_benchmark_listed(given: dict[str, Any]) -> dict[str, Any]:
+    """List a benchmark that came as a Series as one more file, and name its column."""
+    benchmark, files = given["benchmark"], given.get("path")
+    if isinstance(benchmark, pd.DataFrame):
+        if benchmark.shape[1] != 1:
+            raise KeyFault(f"this table has {benchmark.shape[1]} columns. Give the benchmark's alone.", "benchmark")
+        benchmark = benchmark.iloc[:, 0]
+    files = list(files) if isinstance(files, list | tuple) else [files]
+    tables = (getattr(file, "table", file) if isinstance(file, str) else file for file in files)
+    is_taken = any(benchmark.name in table for table in tables if isinstance(table, pd.DataFrame))
+    name = benchmark.name if isinstance(benchmark.name, str) and not is_taken else "benchmark"
+    listed = {"path": TableName.of(IN_MEMORY + "benchmark", benchmark.rename(name)), "name": name}
+    return given | {"path": [*files, listed], "benchmark": name}
+
+
+def located(path: str, folder: Path) -> str:
+    """Give a path that is relative to `folder` as seen from the working directory."""
+    return path if isinstance(path, TableName) or path.startswith((BUILTIN, "~/")) else str(folder / path)
+
+
 class UniverseFile(_TableOptions):
-    path: Text
+    path: Annotated[Text, or_table(IN_MEMORY + "universe")]
     includes_end: bool | None = None  # whether an asset is still a member on the day that its spell ends
 
     @property
@@ -142,7 +173,7 @@ class ReadingOptions(_TableOptions):
 
 
 class FileOptions(ReadingOptions):
-    path: Text
+    path: Annotated[Text, or_table(FRAME)]
     name: Text | None = None  # of the file's one asset
 
     @classmethod
@@ -159,7 +190,7 @@ class DataSettings(ReadingOptions):
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
     periods_per_year: Count | None = None
     benchmark: Text | None = None  # a column that is compared with, and never held
-    risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name)] | None = None
+    risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name), or_table(IN_MEMORY + "risk_free")] | None = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
     borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
     universe: UniverseFile | None = None  # which assets may be held, by date
@@ -167,19 +198,18 @@ class DataSettings(ReadingOptions):
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str | list | PathLike) else given
+        if isinstance(given, dict):
+            return _with_benchmark_listed(given) if is_table(given.get("benchmark")) else given
+        return {"path": given} if isinstance(given, str | list | PathLike) or is_table(given) else given
 
     def located(self, folder: Path) -> "DataSettings":
         """With its paths, which are relative to `folder`, as seen from the working directory."""
-        moved = (
-            f if f.path.startswith((BUILTIN, "~/")) else f.model_copy(update={"path": str(folder / f.path)})
-            for f in self.path
-        )
+        moved = (file.model_copy(update={"path": located(file.path, folder)}) for file in self.path)
         update: dict[str, Any] = {"path": tuple(moved)}
         if isinstance(self.risk_free, str) and isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
             update["risk_free"] = str(folder / self.risk_free)
-        if self.universe and not self.universe.path.startswith("~/"):
-            update["universe"] = self.universe.model_copy(update={"path": str(folder / self.universe.path)})
+        if self.universe:
+            update["universe"] = self.universe.model_copy(update={"path": located(self.universe.path, folder)})
         return self.model_copy(update=update)
 
     @property

@@ -17,12 +17,14 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.in_memory import TableName
+from portfolio_robust.returns.options import BUILTIN, FileOptions
 from portfolio_robust.returns.reading import limits
 from portfolio_robust.returns.reading.delimited import read_delimited
 from portfolio_robust.returns.reading.grid import Grid, frame_grid
 from portfolio_robust.returns.reading.limits import check_bytes, check_shape
 from portfolio_robust.returns.reading.statistical import matlab_grid, stata_grid
+from portfolio_robust.shipped import shipped_files
 
 _ZIP, _OLD_WORKBOOK, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1"
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".mat"}
@@ -55,7 +57,16 @@ _NOT_READ = {
 }
 
 
-def read_bytes(path: Path, account: Account) -> bytes:
+def _locate(path: str, account: Account) -> Path:
+    if not path.startswith(BUILTIN):
+        return Path(path).expanduser() if path.startswith("~/") else Path(path)
+    builtin = {BUILTIN + name: file for name, file in shipped_files("data", ".csv").items()}
+    if path not in builtin:
+        raise account.error(f"no such built-in data. {suggestion(path, builtin)}")
+    return builtin[path]
+
+
+def _read_bytes(path: Path, account: Account) -> bytes:
     try:
         if not path.is_file():
             cause = "it is not a regular file" if path.exists() else "no such file"
@@ -66,8 +77,14 @@ def read_bytes(path: Path, account: Account) -> bytes:
         raise account.error(f"cannot be read ({error.strerror}). Check the path and its permissions.") from None
 
 
-def read_grids(data: bytes, options: FileOptions, account: Account, *, depth: int = 0) -> Iterator[Grid]:
-    """The file's grids: one, or for a workbook its sheets in order. `account` describes the latest."""
+def read_grids(options: FileOptions, account: Account) -> Iterator[Grid]:
+    """Give the file's grids: one, or for a workbook its sheets in order. `account` describes the latest."""
+    if isinstance(options.path, TableName):
+        return iter([frame_grid(options.path.table)])
+    return _grids(_read_bytes(_locate(options.path, account), account), options, account)
+
+
+def _grids(data: bytes, options: FileOptions, account: Account, *, depth: int = 0) -> Iterator[Grid]:
     try:
         if data.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(data))
@@ -78,13 +95,13 @@ def read_grids(data: bytes, options: FileOptions, account: Account, *, depth: in
             elif depth:
                 raise account.error("it is a zip inside a zip. Unpack it first.")
             else:
-                yield from read_grids(_member(archive, options, account), options, account, depth=depth + 1)
+                yield from _grids(_member(archive, options, account), options, account, depth=depth + 1)
         elif unpack := next((opener for mark, opener in _COMPRESSIONS.items() if data.startswith(mark)), None):
             if depth > 1:
                 raise account.error("it is packed again and again. Unpack it first.")
             with unpack(io.BytesIO(data)) as packed_file:
                 check_bytes(len(data := packed_file.read(limits.MOST_BYTES + 1)), account, "unpacks to at least")
-            yield from read_grids(data, options, account, depth=depth + 1)
+            yield from _grids(data, options, account, depth=depth + 1)
         elif data.startswith(b"MATLAB 5"):
             account.facts["format"] = "MATLAB"
             yield matlab_grid(data, options, account)

@@ -9,7 +9,6 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.dates import WRITTEN, date_shape
-from portfolio_robust.returns.reading.formats import read_bytes, read_grids
+from portfolio_robust.returns.reading.formats import read_grids
 from portfolio_robust.returns.reading.grid import Grid
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.numbers import Numbers, is_value, looks_numeric, parse_numbers
@@ -219,12 +218,11 @@ class Tables(NamedTuple):
 
 def read_tables(options: FileOptions, asset_names: AssetNames, titles: Collection[str] = ()) -> Tables:
     """Find the tables of a file, on all its sheets. `titles` are some that a header is to have."""
-    data = read_bytes(Path(options.path), Account(options.path))
 
     def tables(options: FileOptions) -> tuple[Tables, Account]:
         account = Account(options.path)
         found = Tables([], [])
-        for grid in read_grids(data, options, account):
+        for grid in read_grids(options, account):
             sheet = _Sheet(grid, asset_names, titles)
             own_account = Account(options.path, {"format": account.facts.get("format", "")}, sheet=account.sheet)
             found.of_assets.extend(sheet.tables(options, own_account))

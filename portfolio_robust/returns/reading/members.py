@@ -5,7 +5,6 @@ The data decide which column has the tickers, and the number of columns of dates
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.options import UniverseFile
 from portfolio_robust.returns.reading import vocabulary as words
 from portfolio_robust.returns.reading.dates import COMPACT, by_pattern, date_shape, names_day, parse_dates
-from portfolio_robust.returns.reading.formats import read_bytes, read_grids
+from portfolio_robust.returns.reading.formats import read_grids
 from portfolio_robust.returns.reading.grid import Grid, distinct_texts
 from portfolio_robust.returns.reading.labelled import is_blank
 from portfolio_robust.returns.reading.names import AssetNames
@@ -302,7 +301,7 @@ def _members(table: _Table) -> Spells | pd.DataFrame | None:
 def read_members(options: UniverseFile, names: AssetNames, account: Account) -> Spells | pd.DataFrame:
     """Give the spells, or else a table of flags by ascending date and ticker. Tickers are as the file writes them."""
     try:
-        for grid in read_grids(read_bytes(Path(options.path).expanduser(), account), options.for_reading, account):
+        for grid in read_grids(options.for_reading, account):
             if grid.cells.size and (found := _members(_Table(grid, names, options, account))) is not None:
                 return found
     except DataError as error:

@@ -4,19 +4,19 @@ import copy
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import NamedTuple
 
 import pandas as pd
 
-from portfolio_robust.errors import DataError, listing, suggestion
+from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
-from portfolio_robust.returns.options import BUILTIN, DECIMAL, PERCENT, PRICES, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.options import DECIMAL, PERCENT, PRICES, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.reading.dates import names_day
-from portfolio_robust.returns.reading.formats import read_bytes, read_grids
-from portfolio_robust.returns.reading.grid import Grid, cell_text, frame_grid
+from portfolio_robust.returns.reading.formats import read_grids
+from portfolio_robust.returns.reading.grid import Grid, cell_text
 from portfolio_robust.returns.reading.layout import Layout, find_table
 from portfolio_robust.returns.reading.meaning import checked_prices, decide_kind, decide_unit, decimal_returns
 from portfolio_robust.returns.reading.panel import Panel, Selection, assemble
@@ -24,7 +24,6 @@ from portfolio_robust.returns.reading.screening import without_other_columns, wi
 from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
 from portfolio_robust.returns.reading.vocabulary import FRED_YIELD, HIGHEST_YIELD, TENOR
-from portfolio_robust.shipped import shipped_files
 
 _LAST_DATES = 60  # enough to settle the decimal mark, and more than any price that is not stale goes back
 
@@ -55,15 +54,6 @@ class Reading(NamedTuple):
     source: Source | None  # what a file has of the wanted assets
     names: list[str]  # of all the assets that it has
     rate: Raw | None = None  # its column of risk-free rates
-
-
-def _locate(path: str, account: Account) -> Path:
-    if not path.startswith(BUILTIN):
-        return Path(path).expanduser() if path.startswith("~/") else Path(path)
-    builtin = {BUILTIN + name: file for name, file in shipped_files("data", ".csv").items()}
-    if path not in builtin:
-        raise account.error(f"no such built-in data. {suggestion(path, builtin)}")
-    return builtin[path]
 
 
 def _first_table(grids: Callable[[], Iterable[Grid]], options: FileOptions, account: Account) -> Layout:
@@ -161,16 +151,10 @@ def _narrowing(chosen: Selection, settings: DataSettings, options: FileOptions) 
         yield chosen._replace(rows=chosen.rows[kept], times=chosen.times[kept], owners=chosen.owners[kept])
 
 
-def _open(options: FileOptions, frame: pd.DataFrame | None) -> tuple[Layout, str, Account]:
-    """Find the table of the file, or else of `frame`, and the name that a lone asset takes from the file."""
+def _open(options: FileOptions) -> tuple[Layout, str, Account]:
+    """Find the table of the file, and the name that a lone asset takes from the file."""
     account = Account(options.path)
-
-    def grids() -> Iterable[Grid]:
-        if frame is not None:
-            return [frame_grid(frame)]
-        return read_grids(read_bytes(_locate(options.path, account), account), options, account)
-
-    layout = _first_table(grids, options, account)
+    layout = _first_table(lambda: read_grids(options, account), options, account)
     return layout, PurePath(re.sub(r"(?i)\.(gz|bz2|xz)$", "", account.facts.get("member", options.path))).stem, account
 
 
@@ -183,7 +167,7 @@ def read_raw(
     options: FileOptions, wanted: Callable[[str], bool] = bool, title: re.Pattern[str] | None = None
 ) -> tuple[Raw | None, list[str]]:
     """Read the wanted columns of a dated table without asking what they mean, and give the names of all."""
-    layout, stem, account = _open(options, None)
+    layout, stem, account = _open(options)
     chosen, names = select_cells(layout, options, stem, None, account, title)
     if (kept := set(filter(wanted, names))) != set(names):
         chosen = select_cells(layout, options, stem, kept, account, title)[0] if kept else None
@@ -192,7 +176,7 @@ def read_raw(
 
 def read_closes(options: FileOptions, wanted: Callable[[str], bool]) -> pd.DataFrame | None:
     """Read the last traded prices of the wanted assets in a dated table, or give None if it lacks those assets."""
-    layout, stem, account = _open(options, None)
+    layout, stem, account = _open(options)
     names = select_cells(layout, options, stem, None, account)[1]
     chosen = select_cells(layout, options, stem, set(filter(wanted, names)), account)[0]
     return chosen and _closes(layout.grid, chosen, options, account)
@@ -225,9 +209,9 @@ def _other_yields(layout: Layout, stem: str, names: set[str], options: FileOptio
     return set(yields)
 
 
-def read_source(options: FileOptions, settings: DataSettings, frame: pd.DataFrame | None) -> Reading:
-    """Read the file, or else `frame`."""
-    layout, stem, account = _open(options, frame)
+def read_source(options: FileOptions, settings: DataSettings) -> Reading:
+    """Read what the settings want of one file."""
+    layout, stem, account = _open(options)
     wanted, rate = settings.wanted, None
     chosen, assets = select_cells(layout, options, stem, wanted and set(wanted), account)
     if settings.risk_free in assets:

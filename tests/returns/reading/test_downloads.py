@@ -37,7 +37,7 @@ def test_each_file_reads_as_its_source_says_with_no_options(reference_data, name
     source = pd.read_csv(path.parent / "SOURCES.tsv", sep="\t", index_col="file", dtype=str).loc[name]
     assert hashlib.sha256(path.read_bytes()).hexdigest() == source["sha256"]
     options, account = FileOptions(path=name), Account(name)
-    layout = find_table(next(read_grids(path.read_bytes(), options, account)), options, account)
+    layout = find_table(next(read_grids(options, account)), options, account)
     values = assemble(layout.grid, select_cells(layout, options, "stem", None, account)[0], options, account).values
     asset, date, value = SPOT_VALUES[name]
     assert values.at[pd.Timestamp(date), asset] == pytest.approx(value, abs=1e-6)
