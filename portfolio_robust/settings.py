@@ -15,6 +15,7 @@ else:
     ModelMetaclass = type(BaseModel)
 
 KeyPath = tuple[str | int, ...]
+_TAKEN_WHOLE = "loadings"  # a mapping under this key is one value, and not a section
 
 
 class KeyFault(ValueError):
@@ -198,7 +199,7 @@ def laid_over(base: Any, own: Any) -> Any:
         if value is None:
             merged.pop(key, None)
         else:
-            merged[key] = laid_over(merged.get(key), value)
+            merged[key] = value if key == _TAKEN_WHOLE else laid_over(merged.get(key), value)
     return merged
 
 

@@ -13,7 +13,7 @@ PERCENT = 100  # the solvers' tolerances are absolute
 
 @dataclass
 class Oracle:
-    """One window's problem. Rates, the fee and `charges` on trades are per period."""
+    """One window's problem. Rates, the fee and `charges` on trades are per period, and loadings are by asset."""
 
     returns: pd.DataFrame
     limits: Constraints
@@ -24,6 +24,7 @@ class Oracle:
     max_turnover: float | None = None
     counts_holdings: bool = False  # which makes it a mixed-integer problem, for SCIP
     solver_options: dict = field(default_factory=dict)
+    covariance: np.ndarray | None = None  # in place of the sample's
 
     def __post_init__(self) -> None:
         names, limits = list(self.returns), self.limits
@@ -31,7 +32,12 @@ class Oracle:
         cash, shorts = 1 - cp.sum(weights), cp.sum(cp.neg(weights))
         caps = np.array([limits.bounds_of(name)[1] for name in names])
         may_be_short = np.array([name not in limits.assets or limits.assets[name].short for name in names])
-        self.rules = [weights <= caps, weights >= -caps * may_be_short * (limits.max_short > 0)]
+        short_caps = caps if limits.max_short_weight is None else np.full(len(names), limits.max_short_weight)
+        self.rules = [weights <= caps, weights >= -short_caps * may_be_short * (limits.max_short > 0)]
+        self.rules += [] if limits.max_gross is None else [cp.norm1(weights) <= limits.max_gross]
+        for exposure in limits.exposures.values():
+            loadings = np.array([exposure.loadings[name] for name in names])
+            self.rules += self._between(loadings @ weights, exposure.min, exposure.max)
         self.rules += [shorts <= limits.max_short] * (limits.max_short > 0)
         self.rules += self._between(cash, limits.min_cash, limits.max_cash)
         for group in limits.groups.values():
@@ -44,6 +50,9 @@ class Oracle:
                 self.rules += [cp.sum(side(trades)) <= self.max_turnover for side in (cp.pos, cp.neg)]
         if self.counts_holdings:
             self._count_holdings(caps)
+        if self.covariance is not None:
+            self.exposures = PERCENT * np.linalg.cholesky(self.covariance).T @ weights
+            return
         deviations = (self.returns - self.returns.mean()).to_numpy() / (len(self.returns) - 1) ** 0.5
         self.exposures = PERCENT * np.linalg.qr(deviations, mode="r") @ weights
 

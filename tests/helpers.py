@@ -29,6 +29,13 @@ def made_up_returns(n_periods=30, n_assets=5, seed=0):
     return pd.DataFrame(values.round(6), dates, [f"a{number}" for number in range(n_assets)])
 
 
+def assert_within_exposure(weights, loadings, low, high):
+    assert not weights[:, np.isnan(loadings)].any()
+    totals, allowance = weights @ np.nan_to_num(loadings), 1e-9 * np.nanmax(np.abs(loadings))
+    assert low is None or totals.min() >= low - allowance
+    assert high is None or totals.max() <= high + allowance
+
+
 def assert_within_mandate(weights, constraints, names):
     held, cash = weights != 0, 1 - weights.sum(axis=1)
     assert constraints.min_cash - 2e-9 <= cash.min() <= cash.max() <= constraints.max_cash + 2e-9
@@ -36,10 +43,17 @@ def assert_within_mandate(weights, constraints, names):
     assert constraints.min_assets <= held.sum(axis=1).min() <= held.sum(axis=1).max() <= constraints.max_assets
     for name, column in zip(names, weights.T, strict=True):
         floor, cap = constraints.bounds_of(name)
-        assert ((column == 0) | ((floor - 1e-9 <= abs(column)) & (abs(column) <= cap + 1e-9))).all()
-        if own := constraints.assets.get(name):
+        own = constraints.assets.get(name)
+        short_cap = min(constraints.max_short_weight or cap, cap if own and own.max_weight is not None else 1)
+        caps = np.where(column < 0, (own and own.max_short_weight) or short_cap, cap)
+        assert ((column == 0) | ((floor - 1e-9 <= abs(column)) & (abs(column) <= caps + 1e-9))).all()
+        if own:
             assert column.all() or not own.required
             assert own.short or column.min() >= 0
+    assert np.abs(weights).sum(axis=1).max() <= (constraints.max_gross or np.inf) + 1e-9
+    for exposure in constraints.exposures.values():
+        if isinstance(exposure.loadings, dict):
+            assert_within_exposure(weights, pd.Series(exposure.loadings).reindex(names), exposure.min, exposure.max)
     for group in constraints.groups.values():
         totals, counts = (table[:, np.isin(names, group.assets)].sum(axis=1) for table in (weights, held))
         assert group.min_weight is None or totals.min() >= group.min_weight - 1e-9

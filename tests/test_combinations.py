@@ -16,7 +16,7 @@ from scipy.linalg import sqrtm
 import portfolio_robust as pr
 from portfolio_robust.model.risk import MEASURES
 from tests import naive
-from tests.helpers import assert_within_mandate, made_up_returns
+from tests.helpers import assert_within_exposure, assert_within_mandate, made_up_returns
 
 SIZE, LEVEL, HALF_LIFE, HORIZON = 24, 0.9, 3, 4
 NAMES = ["a0", "a1", "a2", "a3", "a4"]
@@ -24,6 +24,9 @@ CODE = """
 def tilted(returns, problem, seed):
     held = 0 if problem.holdings is None else problem.holdings
     return 0.5 * held + 0.5 / returns.std() / (1 / returns.std()).sum()
+
+def recent(window):
+    return 10 * window.iloc[-6:].mean()
 
 def halved(window):
     import numpy
@@ -40,6 +43,12 @@ LIMITS = [
     {"min_cash": -0.3, "max_cash": 1, "min_weight": 0, "min_assets": 1},
     {"max_short": 1, "min_cash": 1, "max_cash": 1, "max_assets": 4},
     {"max_short": 0.2, "max_cash": 0.5, "min_weight": 0, "groups": GROUPS},
+]
+EXPOSURES = [
+    {"loadings": "beta", "min": -0.05, "max": 2},
+    {"loadings": "mine.py:recent", "min": -0.4, "max": 0.6},
+    {"loadings": "loadings.csv", "max": 0.4},
+    {"loadings": {"a0": 1, "a1": 2, "a2": -1, "a3": 0.5}, "min": 0.1, "max": 0.1},
 ]
 ALGORITHMS = ["markowitz", "nsga2", "smpso", "gde3", "spea2", "pymoo:nsga2", "michaud", "mine.py:tilted"]
 MEANS = {"a0": 0.03, "a1": 0.09, "a2": 0.05, "a3": 0.12, "a4": 0.07}
@@ -107,14 +116,45 @@ def experiments(seed):
         "generations": 3,
         "seeds": 1,
     }
-    can_be_drawn = "groups" not in config["constraints"]  # groups need every one of their assets here
+    limits = config["constraints"] = dict(config["constraints"])
+    if "max_short" in limits:
+        limits |= one({}, {"max_gross": 1.3}, {"max_short_weight": 0.15}, {"max_gross": 1.2, "max_short_weight": 0.9})
+    if exposure := one(None, *EXPOSURES):
+        limits["exposures"] = {"x": exposure}
+        data["benchmark"] = "index" if exposure["loadings"] == "beta" else data["benchmark"]
+    can_be_drawn = not {"groups", "exposures"} & set(limits)  # those need every one of their assets here
     return Experiment(table, members, config, entrant, one("run", "entrant", "market", *["draw"] * can_be_drawn))
+
+
+def dated_loadings(table):
+    """Give a row for every other month, in which a4 is now and then missing."""
+    dates = table.index[::2]
+    loadings = pd.DataFrame(np.array([1, 2, -1, 0, 0.5]) + np.arange(len(dates))[:, None] / 100, dates, NAMES)
+    loadings.iloc[::2, 4] = np.nan
+    return loadings
+
+
+def check_exposure(experiment, end, weights):
+    """Check the rows against the loadings that were known before that period, and give their exposures."""
+    exposure = experiment.config["constraints"]["exposures"]["x"]
+    window, given = experiment.returns[end - SIZE : end], exposure["loadings"]
+    if isinstance(given, dict):
+        loadings = pd.Series(given).reindex(NAMES)
+    elif given == "loadings.csv":
+        loadings = dated_loadings(experiment.table)[: window.index[-1]].iloc[-1]
+    else:
+        loadings = 10 * window[NAMES][-6:].mean()
+    if given == "beta":
+        loadings = window.cov()["index"][NAMES] / window["index"].var()
+    assert_within_exposure(weights, loadings, exposure.get("min"), exposure.get("max"))
+    return weights @ loadings.fillna(0)
 
 
 def run(experiment):
     """Run it with the limits and the rule at their owner. Give its folder, and what naive code is to expect there."""
     table, members, config, entrant, owner = experiment
     members.to_csv("members.csv")
+    dated_loadings(table).to_csv("loadings.csv")
     rule = dict(config["backtest"])
     costs = {key: rule.pop(key) for key in ("cost_bps", "lag")}
     own = {"constraints": {"max_weight": 0.8} | config["constraints"], "backtest": rule or {"rule": "max_sharpe"}}
@@ -198,6 +238,8 @@ def check_run(experiment, out):
     for date, front in fronts.groupby("date"):
         expected = forecasts(experiment, table.index.get_loc(date) - 1, weights_of(front))
         np.testing.assert_allclose(front[["risk", "expected_return"]].T, expected, atol=1e-10)
+        if limits.exposures:
+            check_exposure(experiment, table.index.get_loc(date) - 1, weights_of(front))
     assert (fronts["validated_return"].notna() == (entrant["folds"] and config["trading"] == "none")).all()
     assert np.isfinite(pr.stats(out)["forecasts"]["earned_return"]).all()
 
@@ -205,6 +247,10 @@ def check_run(experiment, out):
     picks = picks_of(
         fronts, pr.backtest(out, lag=0).weights.query("algorithm == 'it'"), table.index[np.add(decided, 1)]
     )
+    if limits.exposures:
+        planned = [check_exposure(experiment, end, pick[None])[0] for end, pick in zip(decided, picks, strict=True)]
+        shown = backtest.tables["exposures"].query("exposure == 'x'").filter(like="planned").iloc[0]
+        np.testing.assert_allclose(shown, [np.mean(planned), min(planned), max(planned)], atol=1e-12)
     costs = config["backtest"]["cost_bps"]
     costs = np.array([costs.get(name, 10) if isinstance(costs, dict) else costs for name in NAMES]) / 1e4
     rates, fee = funding(experiment)
@@ -236,6 +282,9 @@ def check_frontier(experiment, held):
     )
     assert_within_mandate(weights_of(front), pr.Constraints(**config["constraints"]), NAMES)
     risk, expected = forecasts(experiment, len(table) - 1, weights_of(front))
+    if "exposures" in config["constraints"]:
+        exposures = check_exposure(experiment, len(table) - 1, weights_of(front))
+        np.testing.assert_allclose(front["exposure_x"], exposures, atol=1e-12)
     scale = 12**0.5 if config["risk"] in ("volatility", "semi_deviation", "tracking_error") else 1
     np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-9)
     if config["trading"] != "none":

@@ -12,7 +12,8 @@ from portfolio_robust.model.choices import Estimation
 from portfolio_robust.model.own_estimates import Assumed, Computed, Dated, Scored, Source
 from portfolio_robust.returns.forecasts import SCORE, USUAL_INFORMATION, ForecastOptions, read_forecasts
 from portfolio_robust.returns.frequencies import ANNUAL
-from portfolio_robust.returns.options import DECIMAL
+from portfolio_robust.returns.in_memory import TableName
+from portfolio_robust.returns.options import DECIMAL, located
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,24 @@ class _Call:
             raise MethodError(f"{self.program.name} fails: {self.program.explain(error)}. Correct that.") from error
 
 
+def function_in_file(given: Any, path: str, folder: Path) -> Computed | None:
+    """Give the function that the path names as FILE.py:NAME, if it names one."""
+    if isinstance(path, TableName) or ":" not in path or not path.rpartition(":")[2].isidentifier():
+        return None
+    program = Program.read(path, folder)
+    program.function()
+    return Computed(given, _Call(program), program.digest)
+
+
 def _source(given: Any, folder: Path, assets: pd.Index) -> Source:
     options = ForecastOptions.parse(given)
     source: Source
-    if ":" in options.path and options.path.rpartition(":")[2].isidentifier():
+    if function := function_in_file(given, options.path, folder):
         if options.unit not in (None, DECIMAL, SCORE):
             raise ConfigError(f"a function gives decimals or scores. Divide what {options.path} gives by 100.")
-        program = Program.read(options.path, folder)
-        program.function()
-        source, frequency = Computed(given, _Call(program), program.digest), options.frequency
+        source, frequency = function, options.frequency
     else:
-        located = options.model_copy(update={"path": str(folder / Path(options.path).expanduser())})
-        found = read_forecasts(located, assets)
+        found = read_forecasts(options.model_copy(update={"path": located(options.path, folder)}), assets)
         if isinstance(found, pd.Series):
             source, frequency = Assumed(given, found.to_dict()), options.frequency or ANNUAL
         else:

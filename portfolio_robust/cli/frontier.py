@@ -17,6 +17,8 @@ _LIMITS = {
     "min_weight": ("SHARE", "The least size of a holding. [default: 10%, or 2% from 30 assets on]"),
     "max_weight": ("SHARE", "The most size of a holding. [default: 80%]"),
     "max_short": ("SHARE", "The short positions together, such as 30% for 130/30. [default: 0]"),
+    "max_short_weight": ("SHARE", "The most size of one short position. [default: --max-weight]"),
+    "max_gross": ("SHARE", "The sizes of all positions together, such as 160%. [default: no limit]"),
     "min_cash": ("SHARE", "The least cash; negative cash is borrowed. [default: 0]"),
     "max_cash": ("SHARE", "The most cash. [default: 0]"),
 }

@@ -143,6 +143,9 @@ class Config(RiskSettings):
     def _check_risk(self) -> Self:
         if self.measure.is_relative and self.data.benchmark is None:
             raise KeyFault(f"{self.risk} needs a benchmark. Name its column in data.benchmark, or --benchmark.", "risk")
+        if self.data.benchmark is None and any(self.of(entrant).constraints.has_beta for entrant in self.algorithms):
+            message = "beta needs a benchmark. Name its column in data.benchmark, or --benchmark."
+            raise KeyFault(message, "constraints", "exposures")
         size = self.window.size
         least = min(size - math.ceil(size / entrant.folds) if entrant.folds else size for entrant in self.entrants)
         if least < (needed := self.measure.fewest_periods()):
@@ -230,6 +233,10 @@ class Config(RiskSettings):
             log.warning("risk_level has no effect on %s.", self.risk)
         if any(own.has_cash for own in limits) and self.backtest.risk_free:
             log.warning("cash earns nothing, as backtest.risk_free is for the ratios alone. Move it to data.risk_free.")
+        for own in (own for own in limits if not own.max_short):
+            if own.max_short_weight or (own.max_gross or 0) > 1 - own.min_cash:
+                key = "max_short_weight" if own.max_short_weight else "max_gross"
+                log.warning("%s has no effect, as max_short is 0 and nothing is sold short. Set that too.", key)
         if free := [
             e.label for e in self.entrants if e.trading and not e.trading.cost_bps and e.trading.max_turnover is None
         ]:

@@ -13,6 +13,7 @@ from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
+from portfolio_robust.experiment.loadings import check_exposures
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.account import setting
@@ -38,6 +39,11 @@ class Job(NamedTuple):
     algorithm: str  # the label
     mode: str
     seed: int
+
+
+def _check_feasible(limits: Constraints, names: list[str]) -> None:
+    """Check all limits but the exposures, whose loadings differ by window."""
+    make_region(limits.model_copy(update={"exposures": {}}).among(set(names)), tuple(names))
 
 
 class Plan:
@@ -85,13 +91,14 @@ class Plan:
         """Refuse what cannot run, and log what the user should know before it does. `begun` labels have results."""
         self._check_sizes()
         returns, size = self.dataset.returns, self.config.window.size
-        self._check_each_mandate(lambda limits: make_region(limits.among(self.assets), tuple(self.assets)))
+        self._check_each_mandate(lambda limits: _check_feasible(limits, self.assets))
         self._check_benchmark()
         self._check_universe()
         ends = np.array(self.ends)
         present = self.dataset.takes_part(self.ends, size)
         counts = present.sum(axis=1)
         self._check_each_mandate(lambda limits: self._check_windows_feasible(limits, present))
+        self._check_each_mandate(lambda limits: check_exposures(limits, map(self.window, self.ends)))
         if counts.min() < returns.shape[1]:
             noun = "assets" if self.dataset.members is None else "members"
             log.info("A window takes the %s that have the whole of it: %d to %d.", noun, counts.min(), counts.max())
@@ -172,13 +179,15 @@ class Plan:
             )
 
     def _check_benchmark(self) -> None:
-        if self.config.measure.is_relative and self.dataset.benchmark is not None:
+        has_beta = any(config.constraints.has_beta for config in self.configs.values())
+        if (self.config.measure.is_relative or has_beta) and self.dataset.benchmark is not None:
             used = self.dataset.benchmark.iloc[: self.ends[-1] + 1]
             is_lacking = uncovered(used.to_numpy()) if self.dataset.frequency == DAILY else used.isna()
             if is_lacking.any():
                 raise DataError(
-                    f"data.benchmark: {self.config.risk} needs it in every period, and {used.name} lacks "
-                    f"{listing(map(iso, used.index[is_lacking]))}. Set data.start or data.end within its history."
+                    f"data.benchmark: {'beta' if has_beta else self.config.risk} needs it in every period, and "
+                    f"{used.name} lacks {listing(map(iso, used.index[is_lacking]))}. Set data.start or data.end "
+                    "within its history."
                 )
 
     def _check_windows_feasible(self, limits: Constraints, present: np.ndarray) -> None:
@@ -190,7 +199,7 @@ class Plan:
             try:
                 if names.empty:
                     raise InfeasibleError("constraints: no asset is left to meet them.")
-                make_region(limits.among(names), tuple(names))
+                _check_feasible(limits, names.tolist())
             except InfeasibleError as error:
                 faults[kind] = error
         if failing := [

@@ -12,6 +12,7 @@ from typing import Any
 from portfolio_robust.digest import Digest, held_back
 from portfolio_robust.errors import ConfigError, InputError
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.loadings import tabulated
 from portfolio_robust.experiment.markets import MARKETS, Market, Places, Urn, folder_names, parse_markets
 from portfolio_robust.experiment.plan import MOST_JOBS, Plan
 from portfolio_robust.experiment.storage.manifest import labels_begun
@@ -20,6 +21,7 @@ from portfolio_robust.experiment.storage.study_folder import Draws, extended_dra
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
+from portfolio_robust.returns.schedule import make_schedule
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +107,10 @@ class _Study(Experiment):
                     )
 
 
+def _loaded(config: Config, home: Path, dataset: Dataset) -> Config:
+    return tabulated(config.loaded(home, dataset), dataset, home, make_schedule(dataset, config.window).ends)
+
+
 def _checked_store(folder: Path, make_plan: Callable[[], Plan]) -> Store:
     store = Store(folder, make_plan())
     store.check()
@@ -114,7 +120,7 @@ def _checked_store(folder: Path, make_plan: Callable[[], Plan]) -> Store:
 def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataSettings], Dataset], home: Path) -> None:
     with study.summing_up(), study.speaking_of(market, market):
         dataset = load(given.config.data)
-        config = given.config.loaded(home, dataset)
+        config = _loaded(given.config, home, dataset)
         urn = given.draw and Urn(market, config, dataset, given.draw.assets)
         if urn:
             log.info("each draw takes %d of the %d assets that the first window may hold.", urn.size, len(urn.assets))
@@ -149,7 +155,7 @@ def prepare_experiment(settings: dict[str, Any], places: Places, home: Path, out
 
     if settings.get(MARKETS) is None:
         config = Config.parse({key: value for key, value in settings.items() if key != MARKETS}, places)
-        plan = Plan(config.loaded(home, load(config.data)), load(config.data))
+        plan = Plan(_loaded(config, home, load(config.data)), load(config.data))
         plan.check(labels_begun(out))
         store = _checked_store(out, lambda: plan)
         return Experiment(out, config, [Run(out, lambda: store, plan.n_jobs)])

@@ -11,6 +11,7 @@ import yaml
 from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.config_file import load_config
+from portfolio_robust.experiment.loadings import tabulated
 from portfolio_robust.experiment.plan import LARGE_UNIVERSE
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, Estimation
 from portfolio_robust.model.constraints import Constraints
@@ -109,7 +110,13 @@ def frontier_config(dataset: Dataset, options: dict[str, Any], source: Path | No
         has_own_mean = Estimation.parse({"mean": estimation["mean"]}, {(): "--mean"}).has_own_mean
         estimation |= {"folds": 0} if has_own_mean else {}  # they cannot validate it, which the headline says
     config = Config.parse(defaults | chosen | merged, places)
-    return config.loaded(source.parent if source else Path(), dataset)
+    home = source.parent if source else Path()
+    config = config.loaded(home, dataset)
+    return (
+        tabulated(config, dataset, home, [len(dataset.returns)])
+        if n_assets and size <= len(dataset.returns)
+        else config
+    )
 
 
 def _usable_span(dataset: Dataset, usual_size: int) -> tuple[int, int, int, np.ndarray]:

@@ -129,7 +129,8 @@ class MandateTracer(Tracer):
         mandate, terms = self._mandate, self._terms
         signs = np.repeat([1.0, -1.0], self.n_assets)
         assets = np.tile(np.arange(self.n_assets), 2)
-        floors, caps, current, charges = mandate.assets[[FLOOR, LONG_CAP, CURRENT, CHARGE]][:, assets]
+        floors, current, charges = mandate.assets[[FLOOR, CURRENT, CHARGE]][:, assets]
+        caps = mandate.assets[[LONG_CAP, SHORT_CAP]].ravel()
         sizes = (signs * weights[assets]).clip(min=0)
         is_bought = signs * (sizes + _TIGHT) > current
         cash = 1 - weights.sum()

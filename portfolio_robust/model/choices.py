@@ -40,10 +40,6 @@ def _names_a_source(text: str, names: tuple[str, ...]) -> bool:
     return any(mark in text for mark in ".:/") and fold(text) not in map(fold, names)
 
 
-def _computed(function: Any) -> Computed:
-    return Computed(IN_MEMORY + getattr(function, "__name__", type(function).__name__), function)
-
-
 def _yearly_returns(given: dict[Any, Any]) -> dict[str, float]:
     yearly = {}
     for name, value in given.items():
@@ -74,7 +70,7 @@ def _mean(given: Any) -> Any:
     if isinstance(given, dict | pd.Series):
         return _yearly_returns(dict(given))
     if callable(given):
-        return _computed(given)
+        return Computed.of(given)
     return (
         str(given) if isinstance(given, str) and _names_a_source(given, _MEANS) else _MEAN_NAME.validate_python(given)
     )
@@ -88,7 +84,7 @@ def _covariance(given: Any) -> Any:
         matrix = given.reindex(index=given.columns).to_numpy(float)
         return Fixed(IN_MEMORY + "a matrix", matrix, tuple(map(str, given.columns)))
     if callable(given):
-        return _computed(given)
+        return Computed.of(given)
     if isinstance(given, str) and _names_a_source(given, _COVARIANCES):
         if ":" not in given:
             raise ValueError(f"'{given}' names no function. Write it as FILE.py:NAME.")

@@ -4,9 +4,12 @@ import math
 from collections.abc import Collection
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
 
 from portfolio_robust.errors import ConfigError, InfeasibleError, suggestion
+from portfolio_robust.model.exposures import BETA, ExposureLimits, as_stored
+from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.in_memory import IN_MEMORY, or_table
 from portfolio_robust.settings import ONE_OR_MORE, Count, KeyFault, Number, Section, Share, Whole, distinct, laid_over
 
@@ -34,8 +37,12 @@ class AssetLimits(Section):
 
     min_weight: Share | None = None  # if it is held
     max_weight: Share | None = None
+    max_short_weight: Share | None = None
     required: bool = False
     short: bool = True  # whether it may be sold short, where max_short allows any
+
+
+_NO_LIMITS = AssetLimits()
 
 
 class GroupLimits(Section):
@@ -71,6 +78,16 @@ class Constraints(Section):
     max_short: Annotated[Exposure, Field(ge=0)] = 0.0  # the short positions together
     min_cash: Exposure = 0.0  # cash is 1 less the sum of the weights; negative cash is borrowed
     max_cash: Exposure = 0.0
+    max_gross: Annotated[Exposure, Field(gt=0)] | None = None  # the sizes of all positions together
+    max_short_weight: Share | None = None  # of one short position; by default max_weight
+    exposures: dict[str, ExposureLimits] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _exposures_have_loadings(self, info: ValidationInfo) -> Self:
+        lacking = [name for name, own in self.exposures.items() if own.loadings is None]
+        if lacking and info.context != _IS_PART:
+            raise KeyFault("this key is required. Give beta, a file or a mapping.", "exposures", lacking[0], "loadings")
+        return self
 
     @model_validator(mode="after")
     def _groups_suit_the_leverage(self, info: ValidationInfo) -> Self:
@@ -98,18 +115,47 @@ class Constraints(Section):
     @property
     def is_uniform(self) -> bool:
         """Whether portfolios are long-only and fully invested, with all assets treated alike, as in the paper."""
-        return not (self.assets or self.groups or self.max_short or self.has_cash)
+        return not (self.assets or self.groups or self.exposures or self.max_short or self.has_cash)
 
     def without(self, names: Collection[str]) -> "Constraints":
         """Give the same limits, with these assets barred from being held."""
-        barred = {name: (self.assets.get(name) or AssetLimits()).model_copy(update={"max_weight": 0}) for name in names}
+        no_room = {"max_weight": 0, "max_short_weight": 0}
+        barred = {name: self.assets.get(name, _NO_LIMITS).model_copy(update=no_room) for name in names}
         return self.model_copy(update={"assets": self.assets | barred})
 
     def bounds_of(self, name: str) -> tuple[float, float]:
-        """Give the least and the most size of this asset's position, if it is held."""
-        own = self.assets.get(name) or AssetLimits()
+        """Give the least and the most size of this asset's position, if it is held long."""
+        own = self.assets.get(name, _NO_LIMITS)
         floor = self.min_weight if own.min_weight is None else own.min_weight
         return floor, self.max_weight if own.max_weight is None else own.max_weight
+
+    def short_cap_of(self, name: str) -> tuple[float, str]:
+        """Give the most size of this asset's short position, and the key that sets it."""
+        own = self.assets.get(name, _NO_LIMITS)
+        if own.max_short_weight is not None:
+            return own.max_short_weight, f"assets.{name}.max_short_weight"
+        if own.max_weight is not None and (self.max_short_weight is None or own.max_weight < self.max_short_weight):
+            return own.max_weight, f"assets.{name}.max_weight"
+        if self.max_short_weight is not None:
+            return self.max_short_weight, "max_short_weight"
+        return self.max_weight, "max_weight"
+
+    @property
+    def has_beta(self) -> bool:
+        return any(isinstance(own.loadings, str) and own.loadings == BETA for own in self.exposures.values())
+
+    def in_window(self, window: pd.DataFrame, benchmark: Floats | None) -> "Constraints":
+        """Give the limits for the window's assets, with its loadings. An asset that lacks one of those is barred."""
+        names = window.columns.astype(str).tolist()
+        return self.among(set(names)).with_loadings_of(window, benchmark)
+
+    def with_loadings_of(self, window: pd.DataFrame, benchmark: Floats | None) -> "Constraints":
+        if not self.exposures:
+            return self
+        exposures = {name: own.in_window(name, window, benchmark) for name, own in self.exposures.items()}
+        names = window.columns.astype(str).tolist()
+        lacking = [name for own in exposures.values() for name in names if name not in own.loadings]
+        return self.without(lacking).model_copy(update={"exposures": exposures})
 
     def check_names(self, known: Collection[str]) -> None:
         named = {"assets": tuple(self.assets)}
@@ -143,35 +189,48 @@ class Constraints(Section):
         """The least and the most that the sizes of the holdings can add up to."""
         least_net = 1 - self.max_cash
         most_net = 1 - self.min_cash
-        return max(least_net, -most_net, 0.0), most_net + 2 * self.max_short
+        return max(least_net, -most_net, 0.0), min(most_net + 2 * self.max_short, self.max_gross or math.inf)
 
-    def check_cash(self) -> None:
-        """Refuse limits on cash that no portfolio meets, whatever its assets."""
+    def check_totals(self) -> None:
+        """Refuse limits on cash, short positions and gross exposure that no portfolio meets, whatever its assets."""
+        least_gross = self._gross_range[0]
         if self.min_cash > self.max_cash:
             conflict = f"min_cash {self.min_cash:g} > max_cash {self.max_cash:g}. Change one of them."
         elif self.min_cash > 1 + self.max_short:
             conflict = f"min_cash {self.min_cash:g} > 1 + max_short {self.max_short:g}. Change one of them."
+        elif self.max_gross is not None and self.max_gross < least_gross - ROUNDING:
+            conflict = (
+                f"max_gross {self.max_gross:g} < {least_gross:g}, the least that the weights add up to in size with "
+                f"cash from {self.min_cash:g} to {self.max_cash:g}. Raise max_gross, or allow more cash."
+            )
+        elif self.max_short and 0 < (self.max_short_weight or 0) < self.min_weight:
+            raise InfeasibleError(
+                f"constraints: no short position is feasible: min_weight {self.min_weight:g} > max_short_weight "
+                f"{self.max_short_weight:g}. Change one of them."
+            )
         else:
             return
         raise InfeasibleError(f"constraints: no portfolio is feasible: {conflict}")
 
     def limits(self, n_assets: int) -> Limits:
         """Give the general limits for this many assets, or raise an InfeasibleError that shows the arithmetic."""
-        self.check_cash()
+        self.check_totals()
         least_gross, most_gross = self._gross_range
-        floor = self.min_weight or min(SMALLEST_HOLDING, self.max_weight)
+        cap = max(self.max_weight, (self.max_short_weight or 0) * bool(self.max_short))
+        floor = self.min_weight or min(SMALLEST_HOLDING, cap)
         max_assets = min(self.max_assets, n_assets)
-        fewest = max(self.min_assets, math.ceil(min((least_gross - ROUNDING) / self.max_weight, n_assets + 1)))
+        fewest = max(self.min_assets, math.ceil(min((least_gross - ROUNDING) / cap, n_assets + 1)))
         most = math.floor(min(max_assets, (most_gross + ROUNDING) / floor))
-        if fewest > most or floor > self.max_weight:
+        if fewest > most or floor > cap:
             raise InfeasibleError(f"constraints: no portfolio is feasible: {self._obstacle(n_assets, most)}")
-        return Limits(self.min_assets, max_assets, fewest, most, floor, self.max_weight)
+        return Limits(self.min_assets, max_assets, fewest, most, floor, cap)
 
     def _obstacle(self, n_assets: int, most: int) -> str:
         least_gross, most_gross = (f"{gross:.10g}" for gross in self._gross_range)
         if self.has_cash or self.max_short:
             least_gross += f" (with cash from {self.min_cash:g} to {self.max_cash:g})"
-            most_gross += f" (1 − min_cash {self.min_cash:g} + 2 × max_short {self.max_short:g})"
+            by_sides = f"1 − min_cash {self.min_cash:g} + 2 × max_short {self.max_short:g}"
+            most_gross += f" ({'max_gross' if self._gross_range[1] == self.max_gross else by_sides})"
 
         def floors(count: int) -> str:
             return f"{count} × min_weight {self.min_weight:.10g} = {count * self.min_weight:.10g} > {most_gross}"
@@ -203,9 +262,9 @@ def _with_nulls(checked: dict[str, Any], given: dict[Any, Any]) -> dict[str, Any
     for key, value in given.items():
         if value is None:
             checked[str(key)] = None
-        elif isinstance(value, dict):
+        elif isinstance(value, dict) and isinstance(checked[str(key)], dict):
             _with_nulls(checked[str(key)], value)
     return checked
 
 
-OwnLimits = Annotated[dict[str, Any] | None, BeforeValidator(_part_of_limits)]
+OwnLimits = Annotated[dict[str, Any] | None, BeforeValidator(_part_of_limits), PlainSerializer(as_stored)]

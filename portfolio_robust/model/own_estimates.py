@@ -11,7 +11,7 @@ import pandas as pd
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.returns.frequencies import FREQUENCIES, coming_date, usual_frequency
+from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES, coming_date, usual_frequency
 from portfolio_robust.returns.in_memory import IN_MEMORY
 
 KNOWN, FOR = "known", "for"
@@ -62,15 +62,15 @@ class Fixed(Source):
 
 @dataclass(frozen=True, eq=False)
 class Dated(Source):
-    """A row of expected returns for each date, each per period of the table's own frequency."""
+    """A row of values for each date. Expected returns are per period of the table's own frequency."""
 
     days: np.ndarray  # ascending
     names: tuple[str, ...]
     values: Floats
-    frequency: str
+    frequency: str = ANNUAL  # loadings have none
 
     @classmethod
-    def of(cls, given: Any, table: pd.DataFrame, frequency: str) -> "Dated":
+    def of(cls, given: Any, table: pd.DataFrame, frequency: str = ANNUAL) -> "Dated":
         table = table.dropna(how="all").sort_index()
         names = tuple(map(str, table.columns))
         return cls(given, table.index.to_numpy("datetime64[D]"), names, table.to_numpy(float), frequency)
@@ -107,6 +107,11 @@ class Computed(Source):
     function: Callable[[pd.DataFrame], Any]
     digest: str | None = None  # of its code, where that came from a file
     _answers: dict[bytes, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, function: Any) -> "Computed":
+        """Take a function that is in memory."""
+        return cls(IN_MEMORY + getattr(function, "__name__", type(function).__name__), function)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Computed, (self.given, self.function, self.digest)
@@ -148,15 +153,25 @@ def origin(source: Source) -> Source:
     return source.scores if isinstance(source, Scored) else source
 
 
-def _numbers(given: Any, shape: tuple[int, ...], key: str, source: Source) -> Floats:
+def _numbers(given: Any, shape: tuple[int, ...], name: str) -> Floats:
     try:
         values = np.array(given, np.float64)
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.shape != shape or np.isinf(values).any():
-        wanted = "a Series with a number for each asset" if key == "mean" else f"a matrix of {shape[0]} by {shape[0]}"
-        raise DataError(f"{key}: {source.name} gives {type(given).__name__} of shape {values.shape}. Give {wanted}.")
+        wanted = "a Series with a number for each asset" if len(shape) == 1 else f"a matrix of {shape[0]} by {shape[0]}"
+        raise DataError(f"{name} gives {type(given).__name__} of shape {values.shape}. Give {wanted}.")
     return values
+
+
+def by_assets_of(window: pd.DataFrame, given: Any, name: str) -> Floats:
+    """Put what the source of this name gave into the order of the window's assets. One that it lacks gets NaN."""
+    if isinstance(given, pd.Series | dict):
+        named = pd.Series(given).rename(str)
+        if named.index.has_duplicates:
+            raise DataError(f"{name} names '{named.index[named.index.duplicated()][0]}' twice. Keep one.")
+        given = named.reindex(window.columns.astype(str))
+    return _numbers(given, window.shape[1:], name)
 
 
 def own_mean(source: Source, window: pd.DataFrame, per_year: int, dating: str, rate: float = 0.0) -> Floats:
@@ -164,13 +179,7 @@ def own_mean(source: Source, window: pd.DataFrame, per_year: int, dating: str, r
 
     Scores give returns in excess of `rate`.
     """
-    given = source.estimate(window, per_year, dating)
-    if isinstance(given, pd.Series | dict):
-        named = pd.Series(given).rename(str)
-        if named.index.has_duplicates:
-            raise DataError(f"mean: {source.name} names '{named.index[named.index.duplicated()][0]}' twice. Keep one.")
-        given = named.reindex(window.columns.astype(str))
-    mean = _numbers(given, window.shape[1:], "mean", source)
+    mean = by_assets_of(window, source.estimate(window, per_year, dating), f"mean: {source.name}")
     if np.isnan(mean).all():
         raise DataError(
             f"mean: {source.name} has no forecast for any of {listing(window.columns)}, in the window that ends on "
@@ -185,7 +194,7 @@ def own_covariance(source: Source, window: pd.DataFrame, per_year: int) -> Float
     names = window.columns.astype(str)
     if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
         given = given.rename(index=str, columns=str).reindex(index=names, columns=names)
-    matrix = _numbers(given, (len(names), len(names)), "covariance", source)
+    matrix = _numbers(given, (len(names), len(names)), f"covariance: {source.name}")
     allowance = _ASYMMETRY * np.abs(matrix).max()
     if np.isnan(matrix).any():
         fault = f"lacks a value for {names[np.isnan(matrix).sum(axis=0).argmax()]}"

@@ -49,7 +49,7 @@ def _checked_benchmark(given: Any, dates: pd.Index | None, n_periods: int) -> Fl
     is_daily = isinstance(dates, pd.DatetimeIndex) and frequencies.usual_frequency(dates) == frequencies.DAILY
     is_lacking = uncovered(values) if is_daily else np.isnan(values)
     if is_lacking.any() or np.isnan(values).all() or np.isinf(values).any():
-        raise DataError("benchmark: tracking error needs its return in every period of the window. Give those.")
+        raise DataError("benchmark: tracking error and beta need its return in every period of the window. Give those.")
     return values
 
 
@@ -104,7 +104,11 @@ class PortfolioProblem(Problem):
         n_periods, n_assets = self._history.shape
         self.assets = returns.columns.astype(str) if isinstance(returns, pd.DataFrame) else pd.RangeIndex(n_assets)
         self._check_length(n_periods)
-        benchmark = _checked_benchmark(benchmark, self._dates, n_periods) if self.measure.is_relative else None
+        if self.measure.is_relative or self.constraints.has_beta:
+            benchmark = _checked_benchmark(benchmark, self._dates, n_periods)
+        if self.constraints.exposures:
+            self.constraints = self.constraints.with_loadings_of(self._frame(self._history), benchmark)
+        benchmark = benchmark if self.measure.is_relative else None
         self._window = Table.of(self._history, benchmark, self.constraints.has_cash, risk_free, past_rates)
         self._half_life = None
         if self.estimation.volatility == FILTERED:

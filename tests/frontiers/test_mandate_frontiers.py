@@ -39,6 +39,11 @@ def random_case(seed, *, has_shorts=True):
             "max_weight": least + rng.choice([0, 0.3]),
         }
     keys = {"max_weight": rng.choice([0.5, 1]), "max_short": short, "min_cash": low, "max_cash": high, "groups": groups}
+    if rng.random() < 0.5:
+        unit, least = rng.choice([1e-3, 1, 1e3]), rng.choice([-0.3, 0.1])
+        loadings = dict(zip(returns, unit * rng.normal(size=n_assets), strict=True))
+        keys["exposures"] = {"x": {"loadings": loadings, "min": unit * least, "max": unit * rng.choice([0.1, 0.5])}}
+        keys |= {"max_gross": rng.choice([0.8, 1.2]), "max_short_weight": rng.choice([0.05, 0.7])}
     limits = pr.Constraints(**no_limit_on_holdings(n_assets), **keys)
     held = rng.dirichlet(np.ones(n_assets)) * (1 - high) * (rng.random(n_assets) < 0.8)
     charges, most = rng.choice([0, 0.002]) * rng.random(n_assets), rng.choice([np.inf, 0.4])

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from portfolio_robust.model.limits.holdings import list_holdings
-from portfolio_robust.model.limits.mandate import CHARGE, CURRENT, FLOOR, LONG_CAP, bounds_of
+from portfolio_robust.model.limits.mandate import CHARGE, CURRENT, bounds_of
 from portfolio_robust.model.scenarios.excerpt import excerpt_variance, gather_pulls, new_gathering
 from portfolio_robust.model.scenarios.scenario import series_variance
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf
@@ -30,7 +30,8 @@ def _keep_free(portfolio: Floats, held: Indices, count: int, mean: Floats, asset
         asset = held[n_free] = held[place]
         trade = portfolio[asset] - assets[CURRENT, asset]
         gains[asset] = mean[asset] - math.copysign(assets[CHARGE, asset], trade)
-        n_free += assets[FLOOR, asset] < abs(portfolio[asset]) < assets[LONG_CAP, asset] and trade != 0.0
+        low, high = bounds_of(assets, asset, portfolio[asset] < 0.0, 0.0)
+        n_free += low < portfolio[asset] < high and trade != 0.0
     return n_free if n_free >= _FEWEST_FREE else 0
 
 

@@ -19,6 +19,7 @@ from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
+from portfolio_robust.returns.schedule import Schedule
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.universe import coverage
 from portfolio_robust.returns.windows import benchmark_part
@@ -39,6 +40,8 @@ class Backtest:
     dates: pd.DatetimeIndex
     assets: pd.Index
     market: Market
+    schedule: Schedule
+    picks: Floats  # [window, strategy, asset]
     path: Path
     forecast_volatility: Floats  # [window, strategy]
     forecast_risk: Floats  # the same, in the run's measure
@@ -304,6 +307,8 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         periods.index,
         periods.columns,
         market,
+        schedule,
+        picks.targets,
         path,
         volatility,
         risk,

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest import events, exposure, performance, targets
+from portfolio_robust.analysis.backtest import events, exposure, limited, performance, targets
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
@@ -237,7 +237,7 @@ def backtest_tables(
     with_equal = [Pair(series, EQUAL_WEIGHT) for series in entrants]
     tables.append(_sharpe_table(backtest, "sharpe_equal_weight", with_equal, "equal weights", level))
     tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
-    tables.append(exposure.yearly_table(backtest))
+    tables += filter(None, [limited.exposure_table(study, backtest), exposure.yearly_table(backtest)])
     notes = [_setting_note(study, backtest), *backtest.notes]
     notes += [] if is_part else targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
     if event_table := events.event_table(backtest):

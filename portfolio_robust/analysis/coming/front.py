@@ -15,10 +15,11 @@ from portfolio_robust.analysis.coming.request import Request
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.forecast_checks import check_latest_estimates, dating_notices, describe_means
+from portfolio_robust.experiment.loadings import check_exposures
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.mandate import Turnover, limited_totals
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.model.scenarios.scenario import risk_and_return
@@ -254,6 +255,7 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
     window = _latest_window(dataset, config.window.size)
     recent, entrant, per_year = window.frame, config.entrants[0], dataset.periods_per_year
     day = iso(recent.index[-1])
+    check_exposures(config.constraints, [window])
     problem = config.problem(window, entrant.estimation, entrant.modes[0], _turnover(request, recent.columns))
     check_latest_estimates(problem, window, dataset)
     front, validation, obstacle = _search(config, entrant, problem, day)
@@ -272,12 +274,19 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
         columns["cost"] = problem.costs(front.weights) * (request.trading.horizon or 1)
     if config.constraints.has_cash:
         columns["cash"] = cash_of(front.weights)
+    totals = limited_totals(problem.constraints, list(recent))
+    columns |= {
+        f"exposure_{own.name}": own.of(front.weights) for own in totals if own.name in config.constraints.exposures
+    }
     portfolios = pd.DataFrame(columns)
 
     picked = portfolios.loc[choice.is_picked.argmax()]
     title = f"{config.measure.title} {_unit(config, dataset)}"
     notes = [_headline(picked, title, obstacle), *_setting_notes(config, dataset, window)]
     notes += _forecast_notes(problem, window, per_year) + _target_note(problem, picked, config.backtest)
+    if totals:
+        values = (f"{own.name} {own.of(front.weights[choice.is_picked])[0]:z.3g}" for own in totals)
+        notes.append(f"The pick's exposures: {listing(values, most=12)}.")
     if entrant.volatility != FILTERED and not entrant.has_own_covariance:
         notes += _volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
     found = NextFront(portfolios, list(recent), notes, title)

@@ -1,5 +1,6 @@
 """The orders for a pick: whole lots at known prices, and what rounding them does to the portfolio."""
 
+from itertools import repeat
 from typing import NamedTuple
 
 import pandas as pd
@@ -28,19 +29,20 @@ def broken_limits(weights: pd.Series, constraints: Constraints) -> list[str]:
     broken = []
     for name, weight in weights[weights != 0].items():
         floor, cap = constraints.bounds_of(name)
+        cap, key = constraints.short_cap_of(name) if weight < 0 else (cap, "max_weight")
         if not floor - _ROUNDING <= abs(weight) <= cap + _ROUNDING:
-            limit = f"min_weight {floor:g}" if abs(weight) < floor else f"max_weight {cap:g}"
+            limit = f"min_weight {floor:g}" if abs(weight) < floor else f"{key.rpartition('.')[2]} {cap:g}"
             broken.append(f"{limit} ({name} has {weight:.2%})")
     mandate, called = make_mandate(constraints, weights.index.tolist())
     portfolio = weights.to_numpy()[None]
-    values = zip(mandate.values(portfolio)[0], mandate.rows, called.rows, strict=True)
-    counts = zip(mandate.counts(portfolio)[0], mandate.tallies, called.tallies, strict=True)
-    for value, bounds, names in (*values, *counts):
+    values = zip(mandate.values(portfolio)[0], mandate.rows, called.rows, called.units, strict=True)
+    counts = zip(mandate.counts(portfolio)[0], mandate.tallies, called.tallies, repeat(1.0))
+    for value, bounds, names, unit in (*values, *counts):
         if (is_low := value < bounds[LOW] - _ROUNDING) or value > bounds[HIGH] + _ROUNDING:
             name = names[LOW if is_low else HIGH]
             is_cash = name.startswith(("min_cash", "max_cash"))
             if constraints.has_cash or not is_cash:  # whole shares always leave some cash
-                broken.append(f"{name} (it is {1 - value if is_cash else value:.4g})")
+                broken.append(f"{name} (it is {1 - value if is_cash else value * unit:.4g})")
     return broken
 
 

@@ -12,9 +12,10 @@ from portfolio_robust.analysis.pooling.series import PooledSeries
 from portfolio_robust.analysis.table import P_VALUE, PERCENT, RUINED, Column, Evidence, Row, Table
 
 AHEAD = Column("ahead", "Ahead", PERCENT)
-_IDENTITY = ("metric", "compared", "algorithm", "mode", "baseline", "year", "event", "generation")
+_IDENTITY = ("metric", "compared", "algorithm", "mode", "baseline", "year", "event", "generation", "exposure")
 _COUNTED = ("jobs", "windows", "events", RUINED)  # these are added up
 _LARGEST = ("largest_effect", "largest_asset", "largest_date")
+_EXTREMES = {"planned_min": min, "planned_max": max, "drifted_min": min, "drifted_max": max}
 _OF_ONE_MARKET = re.compile(r"^test$|(^|_)p_")  # a p-value is never averaged
 _TIE = 1e-7  # what solvers' rounding leaves between the same portfolios
 
@@ -44,6 +45,7 @@ class _PooledRow:
         self._series: dict[tuple[str, ...], tuple[Evidence, PooledSeries]] = {}
         self._excuses: dict[str, str] = {}
         self._largest: dict[str, Any] = {}
+        self._extremes: dict[str, float] = {}
 
     def add(self, row: Row) -> None:
         """Take a market's row. A figure that it lacks is left out, except after a ruin, where that would flatter."""
@@ -54,6 +56,8 @@ class _PooledRow:
             pooled = self._values.setdefault(key, _PooledValue())
             if not _OF_ONE_MARKET.search(key) and (is_ruined or not pd.isna(value)):
                 pooled.add(value)
+            if key in _EXTREMES and not pd.isna(value):
+                self._extremes[key] = _EXTREMES[key](self._extremes.get(key, value), value)
         for evidence in row.evidence:
             _, series = self._series.setdefault(tuple(evidence.keys.values()), (evidence, PooledSeries()))
             if len(evidence.series) and (is_ruined or evidence.series.notna().all()):
@@ -67,7 +71,7 @@ class _PooledRow:
 
     def row(self) -> Row:
         row = Row({key: own.total if key in _COUNTED else own.mean() for key, own in self._values.items()})
-        row.values |= self._largest
+        row.values |= self._largest | self._extremes
         for evidence, pooled in self._series.values():
             if pooled.count:
                 row.add_test(evidence._replace(series=pooled.series(), share=pooled.share()))

@@ -74,7 +74,7 @@ class Prepared:
         """Give what measures this entrant's fronts, or None if the run has no metrics."""
         config, names = self._plan.configs[label], self.window.frame.columns
         if config.metrics.enabled and config.constraints not in self._assessors:
-            region = make_region(config.constraints.among(names), tuple(names))
+            region = make_region(config.constraints.in_window(self.window.frame, self.window.benchmark), tuple(names))
             assessor = Assessor(self.window, region, self._yardstick, config.metrics.worst, config.measure)
             self._assessors[config.constraints] = assessor
         return self._assessors.get(config.constraints)

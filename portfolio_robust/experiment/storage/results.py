@@ -16,6 +16,7 @@ from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.data_files import DATA_FILES, UnreadableData, read_dataset
 from portfolio_robust.experiment.storage.files import batch_names, read_file
+from portfolio_robust.experiment.storage.loadings_file import LOADINGS_FILE, with_stored_loadings
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
@@ -42,7 +43,7 @@ _MEND = "Run the same `run` command again to recompute just that part."
 class Results:
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, Manifest.read(folder)
-        config = self.manifest.config
+        config = with_stored_loadings(folder, self.manifest.config)
         try:
             dataset = read_dataset(folder, self.manifest)
         except UnreadableData as error:
@@ -127,7 +128,7 @@ class Results:
     @property
     def own_paths(self) -> list[Path]:
         """What no export may be written over or into."""
-        return [self.folder / name for name in (MANIFEST, *DATA_FILES, *PARTS)]
+        return [self.folder / name for name in (MANIFEST, LOADINGS_FILE, *DATA_FILES, *PARTS)]
 
     def row_of(self, date: pd.Timestamp) -> int:
         return self.returns.index.get_loc(date)

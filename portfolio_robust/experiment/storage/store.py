@@ -20,6 +20,7 @@ from portfolio_robust.experiment.storage.changed_estimates import estimate_chang
 from portfolio_robust.experiment.storage.data_files import RETURNS_FILE, encode_dataset
 from portfolio_robust.experiment.storage.extension import ChangedData, continued_data
 from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
+from portfolio_robust.experiment.storage.loadings_file import encode_loadings, loading_changes
 from portfolio_robust.experiment.storage.locking import contents, locked
 from portfolio_robust.experiment.storage.manifest import MANIFEST, STUDY, Manifest
 from portfolio_robust.experiment.storage.schema import (
@@ -74,6 +75,7 @@ class Store:
         if stored != self._checked:
             conflicts[:0] = self._take_stored_rows(stored)
             conflicts = conflicts or estimate_changes(folder, self.plan)
+            conflicts = conflicts or loading_changes(folder, self.plan, self._labels_stored)
         if conflicts:
             raise FolderError(
                 f"{folder} holds results that this run would contradict: {'; '.join(conflicts[:8])}. Undo the "
@@ -133,7 +135,9 @@ class Store:
 
     def _write_data(self, manifest: Manifest) -> None:
         """Write in an order that leaves a whole folder at every moment, also while it gains rows or a later format."""
-        files = encode_dataset(self.plan.dataset) | {MANIFEST: manifest.encode()}
+        files = (
+            encode_dataset(self.plan.dataset) | encode_loadings(self.folder, self.plan) | {MANIFEST: manifest.encode()}
+        )
         is_new = not (self.folder / MANIFEST).exists()  # then the manifest comes first, to mark the folder as ours
         places = {MANIFEST: -1 if is_new else 1, RETURNS_FILE: 2}
         for name in sorted(files, key=lambda name: places.get(name, 0)):

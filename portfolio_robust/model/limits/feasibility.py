@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,16 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import InfeasibleError, RunError
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
-from portfolio_robust.model.limits.mandate import BUDGET, ON_SHORTS, TOLERANCE, Turnover, make_mandate
+from portfolio_robust.model.limits.mandate import (
+    BUDGET,
+    FLOOR,
+    LONG_CAP,
+    ON_SHORTS,
+    SHORT_CAP,
+    TOLERANCE,
+    Turnover,
+    make_mandate,
+)
 from portfolio_robust.numerics.compiled import Floats
 
 log = logging.getLogger(__name__)
@@ -29,11 +39,13 @@ _MOST_RETRIES = 20
 _MAGNIFIER = 1000  # on the rows, which shrinks the solver's tolerance to ours
 _CLEAR_HOLDING = 1e-4  # the solver cannot tell a much smaller one from none while it chooses the holdings
 _N_PARTS = 5
+_DIGITS = 8  # beyond these, a solution has rounding alone
 
 
 class _Limit(NamedTuple):
     name: str
     rows: LinearConstraint
+    unit: float = 0.0  # of a total's one row in the config's terms, and 0 for any other limit
 
 
 class _Programme:
@@ -72,15 +84,19 @@ class _Programme:
 
     def _limits_on_assets(self) -> Iterator[_Limit]:
         constraints, names = self.constraints, self.names
-        floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
-        for key, bounds, side in (("min_weight", floors, "lb"), ("max_weight", caps, "ub")):
-            rows = (self.long + self.short - sparse.diags_array(bounds) @ self.held).tocsr()
-            own = [names.index(name) for name, limits in constraints.assets.items() if getattr(limits, key) is not None]
-            for place in own:
-                name = f"assets.{names[place]}.{key} {bounds[place]:g}"
-                yield _Limit(name, LinearConstraint(rows[[place]], **{side: 0}))
-            if len(rest := np.delete(np.arange(len(names)), own)):
-                yield _Limit(f"{key} {getattr(constraints, key):g}", LinearConstraint(rows[rest], **{side: 0}))
+        by_key: dict[tuple[str, float], list[int]] = {}  # the sizes that each key bounds, long and then short
+        for place, name in enumerate(names):
+            own = constraints.assets.get(name)
+            for key, bound in zip(("min_weight", "max_weight"), constraints.bounds_of(name), strict=True):
+                is_own = own is not None and getattr(own, key) is not None
+                places = [place, len(names) + place] if key == "min_weight" else [place]
+                by_key.setdefault((f"assets.{name}." * is_own + key, bound), []).extend(places)
+            cap, key = constraints.short_cap_of(name)
+            by_key.setdefault((key, cap), []).append(len(names) + place)
+        sizes = self.sizes.tocsr()
+        for (key, bound), places in sorted(by_key.items(), key=lambda item: not item[0][0].endswith("min_weight")):
+            side = "lb" if key.endswith("min_weight") else "ub"
+            yield _Limit(f"{key} {bound:g}", LinearConstraint(sizes[places] - bound * self.sides[places], **{side: 0}))
         for name, limits in constraints.assets.items():
             if constraints.max_short and not limits.short:
                 yield _Limit(f"assets.{name}.short false", LinearConstraint(self.is_short[[names.index(name)]], ub=0))
@@ -89,15 +105,17 @@ class _Programme:
         """List each limit under the name that the config has for it."""
         mandate = self.mandate
         values = mandate.linear @ self.weight + np.outer(mandate.rows[:, ON_SHORTS], self.short.sum(axis=0))
-        totals = list(zip(values, mandate.rows, self.called.rows, strict=True))
+        units = [0.0, *self.called.units[BUDGET + 1 :]]  # the budget's limits are on cash
+        totals = list(zip(values, mandate.rows, self.called.rows, units, strict=True))
         if not self.constraints.has_cash:
             del totals[BUDGET]
-        totals += zip(mandate.members.astype(float) @ self.held, mandate.tallies, self.called.tallies, strict=True)
+        counts = mandate.members.astype(float) @ self.held
+        totals += zip(counts, mandate.tallies, self.called.tallies, repeat(0.0))
         found = list(self._limits_on_assets())
-        for row, bounds, names in totals:
+        for row, bounds, names, unit in totals:
             for side, bound, name in zip(("lb", "ub"), bounds, names, strict=False):
                 if math.isfinite(bound):
-                    found.append(_Limit(name, LinearConstraint(row[None], **{side: bound})))
+                    found.append(_Limit(name, LinearConstraint(row[None], **{side: bound}), unit))
         return found
 
     def _solve(self, rows: list[LinearConstraint], sides: Floats | None = None) -> Floats | None:
@@ -159,6 +177,20 @@ class _Programme:
                     limits, start = (rest, start) if self.portfolio(rest) is None else (limits, start + run)
         return limits
 
+    def arithmetic(self, conflict: list[_Limit]) -> str:
+        """Say how near the other limits of a conflict let a portfolio come to its last limit on a total."""
+        last = next((limit for limit in reversed(conflict) if limit.unit), None)
+        if last is None:
+            return ""
+        row, is_most = np.ravel(last.rows.A), bool(np.isfinite(last.rows.ub).all())
+        self.cost = row if is_most else -row
+        with suppress(RunError):
+            if (found := self._solve(self.always + [own.rows for own in conflict if own is not last])) is not None:
+                reached = round(float(row @ found), _DIGITS) * last.unit
+                key = last.name.rpartition(" ")[0]
+                return f" Within the others, {key} must be {'at least' if is_most else 'at most'} {reached:z.4g}."
+        return ""
+
 
 def feasible_portfolio(constraints: Constraints, names: Sequence[str], turnover: Turnover | None = None) -> Floats:
     """Find a feasible portfolio, with the least turnover, or raise an InfeasibleError that says why none is."""
@@ -166,10 +198,10 @@ def feasible_portfolio(constraints: Constraints, names: Sequence[str], turnover:
     limits = programme.limits()
     found = programme.portfolio(limits)
     if found is None or not programme.mandate.is_met(found[None], 5 * TOLERANCE)[0]:
-        conflict = "; ".join(limit.name for limit in programme.conflict(limits))
+        conflict = programme.conflict(limits)
         raise InfeasibleError(
-            f"constraints: no portfolio of these {len(names)} assets is feasible. These limits conflict: {conflict}. "
-            "Loosen one of them."
+            f"constraints: no portfolio of these {len(names)} assets is feasible. These limits conflict: "
+            f"{'; '.join(limit.name for limit in conflict)}. Loosen one of them.{programme.arithmetic(conflict)}"
         )
-    floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
-    return np.sign(found) * np.abs(found).clip(floors, caps) + 0.0
+    floors, long_caps, short_caps = programme.mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+    return np.sign(found) * np.abs(found).clip(floors, np.where(found < 0, short_caps, long_caps)) + 0.0

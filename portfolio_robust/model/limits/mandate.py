@@ -1,6 +1,7 @@
 """Limits beyond the paper's, as the arrays that kernels take.
 
-Every limit on a total of weights is a row: the budget, a group, the short positions, what is bought, what is sold.
+Every limit on a total of weights is a row: the budget, an exposure or a group, the short positions, the gross
+exposure, what is bought and what is sold.
 A row's value is a sum over the assets, to which one that is not held adds nothing:
 
     linear × w  +  ON_SHORTS × max(−w, 0)  +  ON_PURCHASES × (max(w − current, 0) − max(−current, 0))
@@ -9,7 +10,7 @@ Limits on numbers of holdings are tallies: of all assets, of a group, or of one 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +104,47 @@ class Names(NamedTuple):
 
     rows: list[tuple[str, str]]
     tallies: list[tuple[str, str]]
+    units: list[float]  # by row, what its values are in the config's terms
+
+
+class Total(NamedTuple):
+    """A sum over the assets that a config limits by name: an exposure, a group's weight or the gross exposure."""
+
+    name: str
+    loadings: Floats
+    low: float
+    high: float
+    keys: tuple[str, str]  # of its limits in the config
+    on_shorts: float = 0.0
+
+    def of(self, portfolios: Floats) -> Floats:
+        return portfolios @ self.loadings - self.on_shorts * portfolios.clip(max=0).sum(axis=1)
+
+
+def _among(names: Sequence[str], chosen: Collection[str]) -> Flags:
+    return np.fromiter(map(set(chosen).__contains__, names), bool, len(names))
+
+
+def limited_totals(constraints: Constraints, names: Sequence[str]) -> list[Total]:
+    """List them for these assets. Exposures must have their window's loadings. A group has loadings of one."""
+    totals = []
+    is_leveraged = constraints.max_short > 0 or constraints.min_cash < 0
+    for name, group in constraints.groups.items():
+        low = -np.inf if group.min_weight is None or (group.min_weight == 0 and not is_leveraged) else group.min_weight
+        high = np.inf if group.max_weight is None or (group.max_weight == 1 and not is_leveraged) else group.max_weight
+        if math.isfinite(low) or math.isfinite(high):
+            keys = f"groups.{name}.min_weight", f"groups.{name}.max_weight"
+            totals.append(Total(f"group {name}", _among(names, group.assets or ()).astype(float), low, high, keys))
+    for name, own in constraints.exposures.items():
+        loadings = np.array([own.loadings.get(asset, 0.0) for asset in names])
+        low = -np.inf if own.min is None else own.min
+        high = np.inf if own.max is None else own.max
+        totals.append(Total(name, loadings, low, high, (f"exposures.{name}.min", f"exposures.{name}.max")))
+    if constraints.max_gross is not None:  # a size is the weight plus twice its short part
+        totals.append(
+            Total("gross exposure", np.ones(len(names)), -np.inf, constraints.max_gross, ("", "max_gross"), 2.0)
+        )
+    return totals
 
 
 def _asset_limits(constraints: Constraints, names: Sequence[str]) -> Floats:
@@ -111,41 +153,43 @@ def _asset_limits(constraints: Constraints, names: Sequence[str]) -> Floats:
     may_be_short = np.array([name not in constraints.assets or constraints.assets[name].short for name in names])
     assets[FLOOR] = floors
     assets[LONG_CAP] = np.where((caps > 0) & (caps >= floors), caps, BARRED)
-    assets[SHORT_CAP] = np.where(may_be_short & (constraints.max_short > 0), assets[LONG_CAP], BARRED)
+    assets[SHORT_CAP] = BARRED
+    if constraints.max_short:
+        caps = np.array([constraints.short_cap_of(name)[0] for name in names])
+        assets[SHORT_CAP] = np.where(may_be_short & (caps > 0) & (caps >= floors), caps, BARRED)
     return assets
 
 
 def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandate, Names]:
-    def among(chosen: Sequence[str]) -> Flags:
-        return np.isin(np.array(names, object), np.array(chosen, object))
-
     def called(owner: object, prefix: str, *keys: str) -> tuple[str, str]:
         low, high = (f"{prefix}{key} {getattr(owner, key) or 0:g}" for key in keys)
         return low, high
 
-    everything = among(names)
+    everything = np.ones(len(names), bool)
     budget = [1 - constraints.max_cash, 1 - constraints.min_cash, 0, 0]
-    rows = [(everything, budget, called(constraints, "", "max_cash", "min_cash"))]
+    rows: list[tuple[np.ndarray, list[float], tuple[str, str]]] = [
+        (everything, budget, called(constraints, "", "max_cash", "min_cash"))
+    ]
     if constraints.max_short:
         short_name = f"max_short {constraints.max_short:g}"
         rows.append((~everything, [-np.inf, constraints.max_short, 1, 0], ("", short_name)))
     counts: list[float] = [constraints.min_assets, constraints.max_assets]
     tallies = [(everything, counts, called(constraints, "", "min_assets", "max_assets"))]
 
-    is_leveraged = constraints.max_short > 0 or constraints.min_cash < 0
+    units = [1.0] * len(rows)
+    for total in limited_totals(constraints, names):
+        unit = float(np.abs(total.loadings).max()) or 1.0  # the kernels' tolerances suit loadings of up to 1
+        limit_names = f"{total.keys[LOW]} {total.low:g}", f"{total.keys[HIGH]} {total.high:g}"
+        rows.append((total.loadings / unit, [total.low / unit, total.high / unit, total.on_shorts, 0], limit_names))
+        units.append(unit)
     for name, group in constraints.groups.items():
-        inside = among(group.assets or ())
-        prefix = f"groups.{name}."
-        low = -np.inf if group.min_weight is None or (group.min_weight == 0 and not is_leveraged) else group.min_weight
-        high = np.inf if group.max_weight is None or (group.max_weight == 1 and not is_leveraged) else group.max_weight
-        if math.isfinite(low) or math.isfinite(high):
-            rows.append((inside, [low, high, 0, 0], called(group, prefix, "min_weight", "max_weight")))
         if group.min_assets or group.max_assets is not None:
             counts = [group.min_assets, np.inf if group.max_assets is None else group.max_assets]
-            tallies.append((inside, counts, called(group, prefix, "min_assets", "max_assets")))
+            keys = called(group, f"groups.{name}.", "min_assets", "max_assets")
+            tallies.append((_among(names, group.assets or ()), counts, keys))
     for name, own in constraints.assets.items():
         if own.required:
-            tallies.append((among([name]), [1, np.inf], (f"assets.{name}.required", "")))
+            tallies.append((_among(names, [name]), [1, np.inf], (f"assets.{name}.required", "")))
 
     linear, row_limits, row_names = zip(*rows, strict=True)
     members, tally_limits, tally_names = zip(*tallies, strict=True)
@@ -156,7 +200,7 @@ def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandat
         np.array(members),
         np.array(tally_limits, np.float64),
     )
-    return mandate, Names(list(row_names), list(tally_names))
+    return mandate, Names(list(row_names), list(tally_names), units)
 
 
 @leaf

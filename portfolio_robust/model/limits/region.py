@@ -183,7 +183,7 @@ def _proven_feasible(constraints: Constraints, names: tuple[str, ...], turnover:
 @lru_cache(maxsize=8)
 def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> MandateRegion:
     constraints.check_names(names)
-    constraints.check_cash()
+    constraints.check_totals()
     if not constraints.assets and not constraints.groups:
         constraints.limits(len(names))  # its refusal shows the arithmetic
     mandate, _ = make_mandate(constraints, names)
@@ -191,8 +191,9 @@ def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> Mandate
     feasible = _repaired(np.full(len(names), 1 / most), mandate, Limits(0, most, 0, most, 0.0, 1.0))
     if feasible is None:
         feasible = _proven_feasible(constraints, names)
-    floors, caps = mandate.assets[[FLOOR, LONG_CAP]][:, mandate.assets[LONG_CAP] > 0]
-    loosest = constraints.model_copy(update={"min_weight": float(floors.min()), "max_weight": float(caps.max())})
+    caps = mandate.assets[[LONG_CAP, SHORT_CAP]].max(axis=0)
+    sizes = {"min_weight": float(mandate.assets[FLOOR, caps > 0].min()), "max_weight": float(caps.max())}
+    loosest = constraints.model_copy(update=sizes | {"max_short_weight": None})
     return MandateRegion(loosest.limits(len(names)), mandate, feasible)
 
 

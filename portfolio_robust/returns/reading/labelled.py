@@ -247,10 +247,16 @@ def no_asset_found(path: object, asset_names: AssetNames) -> DataError:
     )
 
 
+class ByAsset(NamedTuple):
+    numbers: pd.Series
+    has_percent_signs: bool
+    dates: list[str]  # the distinct ones in the assets' rows, as they are written
+
+
 def read_numbers_by_asset(
     options: FileOptions, asset_names: AssetNames, noun: str, fits: Callable[[str], bool]
-) -> tuple[pd.Series, bool] | None:
-    """Read one number for each asset, and whether they have percent signs. `fits` picks among titles."""
+) -> ByAsset | None:
+    """Read one number for each asset. `fits` picks among titles."""
     table = next((table for table in read_tables(options, asset_names).of_assets if table.number_columns), None)
     if table is None or (
         any(map(is_date, table.cells.iloc[0])) and table.assets[table.assets != ""].duplicated().any()
@@ -271,4 +277,5 @@ def read_numbers_by_asset(
     if (spread := numbers.groupby(level=0).nunique()).max() > 1:
         raise table.account.error(f"'{spread.idxmax()}' comes twice, with different values. Remove one.")
     asset_names.announce(table.cells[table.asset_column], options.path)
-    return numbers.groupby(level=0, sort=False).first(), has_signs
+    texts = dict.fromkeys(table.cells[table.assets != ""].drop(columns=table.asset_column).to_numpy().ravel())
+    return ByAsset(numbers.groupby(level=0, sort=False).first(), has_signs, list(filter(is_date, texts)))

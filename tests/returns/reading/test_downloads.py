@@ -36,7 +36,7 @@ def test_each_file_reads_as_its_source_says_with_no_options(reference_data, name
     path = reference_data / "downloads" / name
     source = pd.read_csv(path.parent / "SOURCES.tsv", sep="\t", index_col="file", dtype=str).loc[name]
     assert hashlib.sha256(path.read_bytes()).hexdigest() == source["sha256"]
-    options, account = FileOptions(path=name), Account(name)
+    options, account = FileOptions(path=str(path)), Account(name)
     layout = find_table(next(read_grids(options, account)), options, account)
     values = assemble(layout.grid, select_cells(layout, options, "stem", None, account)[0], options, account).values
     asset, date, value = SPOT_VALUES[name]

@@ -1,0 +1,141 @@
+"""The loadings that come from the user's files and code, worked out for every window before any job.
+
+Workers and a results folder then need neither. Beta and plain mappings are not among them: the config gives those.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.algorithms.own_sources import function_in_file
+from portfolio_robust.errors import InfeasibleError, InputError, listing
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.exposures import is_file, loadings_in, read_table
+from portfolio_robust.model.limits.region import make_region
+from portfolio_robust.model.own_estimates import Dated, Source
+from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.options import FileOptions, located
+from portfolio_robust.returns.windows import Window
+
+_STALE_GAPS = 3  # times the usual gap between a table's dates
+
+log = logging.getLogger(__name__)
+
+
+class Place(NamedTuple):
+    """Where a config states some loadings."""
+
+    algorithm: str  # the label of the entrant, or "" for the run
+    exposure: str
+
+
+def with_loadings(config: Config, change: Callable[[Place, Any], Any]) -> Config:
+    """Give the config with all loadings from files and code changed, the entrants' own too."""
+
+    def changed(label: str, name: str, given: Any) -> dict[str, Any]:
+        is_outside = is_file(given) or isinstance(given, Source)
+        return {"loadings": change(Place(label, name), given)} if is_outside else {}
+
+    limits = config.constraints
+    if limits.exposures:
+        shared = {
+            name: own.model_copy(update=changed("", name, own.loadings)) for name, own in limits.exposures.items()
+        }
+        limits = limits.model_copy(update={"exposures": shared})
+    entrants = []
+    for entrant in config.algorithms:
+        if entrant.constraints and (stated := entrant.constraints.get("exposures")):
+            exposures = {
+                name: own and own | changed(entrant.label, name, own.get("loadings")) for name, own in stated.items()
+            }
+            entrant = entrant.model_copy(update={"constraints": entrant.constraints | {"exposures": exposures}})
+        entrants.append(entrant)
+    return config.model_copy(update={"constraints": limits, "algorithms": tuple(entrants)})
+
+
+def tables_of(config: Config) -> dict[Place, Dated]:
+    """Give the tables that `tabulated` has put into a config."""
+    tables: dict[Place, Dated] = {}
+    with_loadings(config, tables.setdefault)
+    return tables
+
+
+def _read(name: str, given: Any, folder: Path, assets: pd.Index) -> Source | dict[str, float]:
+    if isinstance(given, Source):
+        return given
+    options = FileOptions.parse(given)
+    function = function_in_file(given, options.path, folder)
+    return function or read_table(name, options.given | {"path": located(options.path, folder)}, assets)
+
+
+def _announce(name: str, source: Source | dict[str, float], days: np.ndarray) -> None:
+    if isinstance(source, dict) and len(days) > 1:
+        log.info("The loadings of %s have no dates, so all windows use the same. Earlier ones may get hindsight.", name)
+    if isinstance(source, Dated) and len(source.days) > 1:
+        age = (days[-1] - source.days[-1]).astype(int)
+        if age > _STALE_GAPS * np.median(np.diff(source.days).astype(int)):
+            log.warning(f"the loadings of {name} end on {source.days[-1]}, {age:,} days before the last window does.")
+
+
+def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int]) -> Config:
+    """Give the config with a table for each file or function, whose rows are the windows before these rows."""
+    returns, size = dataset.returns, config.window.size
+    days = returns.index[np.subtract(ends, 1)].to_numpy("datetime64[D]")
+    made: dict[tuple[str, object], Dated] = {}
+
+    def table_of(name: str, given: Any) -> Dated:
+        try:
+            source = _read(name, given, folder, returns.columns)
+        except InputError as error:
+            raise type(error)(f"constraints.exposures.{name}.loadings: {error}") from None
+        _announce(name, source, days)
+        values = np.full((len(ends), returns.shape[1]), np.nan)
+        for row, end in enumerate(ends):
+            window = dataset.window(end if end < len(returns) else None, size)
+            values[row, window.assets] = loadings_in(window.frame, name, source)
+        return Dated(given.given if isinstance(given, Source) else given, days, tuple(returns.columns), values)
+
+    def change(place: Place, given: Any) -> Dated:
+        path = given.get("path") if isinstance(given, dict) else given
+        key = place.exposure, (id(getattr(path, "table", None)), repr(given)) if is_file(given) else given
+        if key not in made:
+            made[key] = table_of(place.exposure, given)
+        return made[key]
+
+    return with_loadings(config, change)
+
+
+def check_exposures(limits: Constraints, windows: Iterable[Window]) -> None:
+    """Refuse exposures that some window cannot meet, and warn of the assets that lack a loading."""
+    n_lacking: dict[str, Counter[str]] = {name: Counter() for name in limits.exposures}
+    for window in windows if limits.exposures else ():
+        names = window.frame.columns.tolist()
+        own = limits.in_window(window.frame, window.benchmark)
+        remarks = ""
+        for name, exposure in own.exposures.items():
+            if lacking := [asset for asset in names if asset not in exposure.loadings]:
+                n_lacking[name].update(lacking)
+                remarks += f" Without a loading on {name}, {listing(lacking)} cannot be held. {_remedy(name)}"
+        try:
+            if not any(all(asset in each.loadings for each in own.exposures.values()) for asset in names):
+                raise InfeasibleError("constraints: no asset is left.")
+            make_region(own, tuple(names))
+        except InfeasibleError as error:
+            raise InfeasibleError(f"for {window.day}, {error}{remarks}") from None
+    for name, counts in n_lacking.items():
+        if counts:
+            cases = listing(f"{asset} ({count:,})" for asset, count in counts.most_common())
+            log.warning(
+                f"these assets lack a loading on {name} in so many windows, and are not held there: {cases}. "
+                f"{_remedy(name)}"
+            )
+
+
+def _remedy(name: str) -> str:
+    return f"Add loadings under the data's names, or set exposures.{name}.default."
