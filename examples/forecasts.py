@@ -1,5 +1,6 @@
 """Functions for `mean` and `covariance`. Each is called with a window, and gives its figures per period."""
 
+import numpy as np
 import pandas as pd
 
 
@@ -22,3 +23,18 @@ def shrunk_covariance(window: pd.DataFrame) -> pd.DataFrame:
     from sklearn.covariance import OAS
 
     return pd.DataFrame(OAS().fit(window).covariance_, window.columns, window.columns)
+
+
+def factor_model(window: pd.DataFrame, n_factors: int = 15) -> pd.DataFrame:
+    """Give a statistical factor model: the largest principal components, and each asset's own remaining variance.
+
+    It suits any number of assets. The components are those of the correlations, so that no wild stock becomes one.
+    """
+    spreads = window.std().to_numpy()
+    scores = (window - window.mean()).to_numpy() / np.where(spreads > 0, spreads, 1) / (len(window) - 1) ** 0.5
+    n_factors = min(n_factors, min(window.shape) // 3)  # with more, too little would be left of its own
+    _, strengths, directions = np.linalg.svd(scores, full_matrices=False)
+    loadings = spreads[:, None] * directions[:n_factors].T * strengths[:n_factors]
+    covariance = loadings @ loadings.T
+    np.fill_diagonal(covariance, spreads**2)
+    return pd.DataFrame(covariance, window.columns, window.columns)

@@ -21,6 +21,7 @@ from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.pool import Pool
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.numerics.stream import new_stream
 from portfolio_robust.settings import Section
@@ -70,6 +71,8 @@ class PortfolioAlgorithm(Algorithm):
     def _setup(self, problem: PortfolioProblem, **_: Any) -> None:
         self.stream = new_stream(self.random_state)
         self.operators = self._operator_set(problem, self.stream)
+        if problem.measure.name != VOLATILITY.name:
+            problem.require_periods(f"a search for {problem.measure.noun}")
         if self.archive is not None and problem.resamples:
             raise ConfigError(
                 f"archive: in {problem.mode} mode it would compare objectives from different scenarios. Remove it, "

@@ -13,11 +13,13 @@ from portfolio_robust.algorithms.candidates import end_of_line_to_cash
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
-from portfolio_robust.model.choices import Estimation, Mode, OperatorSet
+from portfolio_robust.model.choices import STANDARD, Estimation, Mode, OperatorSet
 from portfolio_robust.model.constraints import OwnLimits
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.own_estimates import Computed, Source, origin
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.settings import ONE_OR_MORE, Count, distinct
 from portfolio_robust.trading.settings import OwnRule, Trading
@@ -102,6 +104,12 @@ class Entrant(Estimation):
     def unused_settings(self) -> list[str]:
         """Those that were changed, but that its operators do not use."""
         return []
+
+    def uses_of_periods(self, measure: Measure) -> list[str]:
+        """Name what it does with the window's periods, for which a covariance alone is not enough."""
+        uses = [f"{mode} mode" for mode in self.modes if mode != STANDARD]
+        is_of_variance = self.optimises_variance or measure.name == VOLATILITY.name
+        return uses if is_of_variance else [*uses, f"a search for {measure.noun}"]
 
     @property
     def source_hash(self) -> str | None:

@@ -9,6 +9,7 @@ from portfolio_robust.algorithms.base import Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
 from portfolio_robust.frontiers.tracer import make_tracer
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.numerics.stream import new_stream
 from portfolio_robust.settings import Section, Whole
 
@@ -32,7 +33,11 @@ class Michaud(MichaudParameters, Entrant):
     def warm_up(self) -> Entrant:
         return self.model_copy(update={"population": 4, "samples": 1})
 
+    def uses_of_periods(self, measure: Measure) -> list[str]:
+        return [self.name]
+
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
+        problem.require_periods(self.name)
         total, stream = np.zeros((self.population, problem.n_var)), new_stream(seed)
         for _ in range(self.samples):
             scenario = problem.estimator.moments.draw(stream)

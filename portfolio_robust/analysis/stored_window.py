@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results, front_rows
-from portfolio_robust.experiment.storage.schema import TRADING, VALIDATED, weight_columns
+from portfolio_robust.experiment.storage.schema import OWN_VOLATILITY, TRADING, VALIDATED, weight_columns
 from portfolio_robust.model.choices import STANDARD, Estimation
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.problem import PortfolioProblem
@@ -25,8 +25,8 @@ class StoredWindow:
     def __init__(self, results: Results, date: pd.Timestamp) -> None:
         self.results, self.date, self.window = results, date, results.window(date)
         held = weight_columns(results.returns.columns[self.window.assets])
-        trading = TRADING * any(entrant.trading is not None for entrant in results.plan.entrants.values())
-        columns = [*Job._fields, "risk", "expected_return", *VALIDATED, *trading]
+        optional = [name for name in (*TRADING, OWN_VOLATILITY) if name in results.columns]
+        columns = [*Job._fields, "risk", "expected_return", *VALIDATED, *optional]
         self.table = results.fronts(date, [*columns, *held])
         self.weights = np.array(self.table.iloc[:, len(columns) :], order="C")
         self.risk, self.expected = self.table["risk"].to_numpy(), self.table["expected_return"].to_numpy()
@@ -70,9 +70,12 @@ class StoredWindow:
         """As each portfolio's entrant forecast it."""
         if self.results.measure.name == VOLATILITY.name:
             return self.risk
-        found = np.empty(len(self.risk))
+        found = np.array(self.table.get(OWN_VOLATILITY, np.full(len(self.risk), np.nan)), float)
         for job, span in self.spans.items():
-            found[span] = risk_and_return(self.problem(job.algorithm).estimator.moments.forecast, self.weights[span])[0]
+            if np.isnan(found[span.start]):
+                found[span] = risk_and_return(
+                    self.problem(job.algorithm).estimator.moments.forecast, self.weights[span]
+                )[0]
         return found
 
     def picked(self, job: Job) -> int:

@@ -27,13 +27,21 @@ def kupiec(rate: float, expected: float, n_periods: int) -> float:
     return float(stats.chi2.sf(2 * n_periods * divergence, 1))
 
 
+def _lacks_table(stored: StoredWindow, label: str) -> bool:
+    """Tell whether the entrant's table had a covariance of its own, which the folder does not keep."""
+    n_periods, n_assets = stored.window.history.shape
+    return n_periods > n_assets and stored.results.lacks_covariance(label, stored.date)
+
+
 def tail_outcomes(study: Study) -> dict[Series, dict[str, float]]:
     """Means over the seeds, and over nine portfolios along each front."""
     level = study.results.measure.level
     var, cvar = VaR(level), CVaR(level)
     paths: dict[Job, list[Floats]] = defaultdict(list)  # [earned, VaR or CVaR; portfolio; period]
+    unknown: set[str] = set()
     for date in study.dates:
         stored = StoredWindow.of(study.results, date)
+        unknown |= {label for label in {job.algorithm for job in stored.spans} if _lacks_table(stored, label)}
         for job in stored.spans:
             weights = stored.weights[stored.evenly_along(job)]
             past = stored.problem(job.algorithm).earned(weights, np.arange(len(stored.window.history)))
@@ -56,6 +64,8 @@ def tail_outcomes(study: Study) -> dict[Series, dict[str, float]]:
             "forecast_cvar": forecast,
             "realized_cvar": realized,
         }
+        if series.algorithm in unknown:
+            found[series] |= dict.fromkeys(("var_breaches", "p_kupiec", "forecast_cvar"), np.nan)
     return found
 
 
@@ -63,4 +73,6 @@ def tail_note(study: Study) -> str:
     return (
         f"VaR should be breached in {100 * (1 - study.results.measure.level):.3g}% of the periods. Kupiec's test "
         f"counts each period once, however many portfolios breach. CVaR is the loss in {study.results.risk_unit}."
+        + " Forecasts are blank where an own covariance was too large to keep."
+        * any(own.has_own_covariance for own in study.results.plan.entrants.values())
     )

@@ -82,14 +82,14 @@ class MeanSizes:
 
 
 def covariance_fault(
-    source: Source, windows: Sequence[pd.DataFrame], matrices: Sequence[Floats], per_year: int
+    source: Source, windows: Sequence[pd.DataFrame], variances: Sequence[Floats], per_year: int
 ) -> str | None:
     """Say what is wrong, with the likely factor, if the variances are plainly not those of one period in decimals."""
     ratios, recent_ratios = [], []
-    for window, matrix in zip(windows, matrices, strict=True):
-        ratios.append(_over(np.diag(matrix), window.var().to_numpy()))
+    for window, own in zip(windows, variances, strict=True):
+        ratios.append(_over(own, window.var().to_numpy()))
         recent = filtered(np.ascontiguousarray(window), usual_half_life(window.index))
-        recent_ratios.append(_over(np.diag(matrix), recent.var(axis=0)))
+        recent_ratios.append(_over(own, recent.var(axis=0)))
     ratio, recent_ratio = _median(ratios), _median(recent_ratios)
     limit = max(_LEAST_WRONG_VARIANCE, per_year / 5)
     if ratio >= limit and recent_ratio > _CRISIS:

@@ -7,12 +7,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.estimate_sizes import MeanSizes, covariance_fault
+from portfolio_robust.experiment.covariance_checks import own_covariance_fault, riskless_warning
+from portfolio_robust.experiment.estimate_sizes import MeanSizes
 from portfolio_robust.experiment.foresight import foresight_warning
-from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.model.own_estimates import FOR, Computed, Dated, Scored, Source, origin, own_mean
 from portfolio_robust.model.problem import PortfolioProblem
@@ -122,29 +121,17 @@ def _some_of(ends: Sequence[int]) -> Sequence[int]:
     return ends[:: -(-len(ends) // _MOST_CALLS)]
 
 
-def _check_covariance(config: Config, dataset: Dataset, ends: Sequence[int], entrant: Entrant, is_begun: bool) -> None:
+def _check_covariances(config: Config, dataset: Dataset, ends: Sequence[int], begun: Collection[str]) -> None:
     size = config.window.size
-    counts = dataset.takes_part(ends, size).sum(axis=1)
-    shortest = size + (size // -entrant.folds if entrant.folds else 0)
-    if shortest <= counts.max():
-        raise DataError(
-            f"covariance of {entrant.label}: your own needs more periods than assets, and {shortest} periods"
-            f"{' without a fold' * bool(entrant.folds)} are too few for {counts.max()}. Raise window.size."
-        )
-    windows = [dataset.window(end, size) for end in dict.fromkeys([ends[0], ends[len(ends) // 2], ends[-1]])]
-    _refuse(
-        _covariance_fault([config.problem(window, entrant.estimation, STANDARD) for window in windows], windows),
-        is_begun,
-    )
-
-
-def _covariance_fault(problems: Sequence[PortfolioProblem], windows: Sequence[Window]) -> str | None:
-    source = problems[0].estimation.source("covariance")
-    if source is None:
-        return None
-    matrices = [problem.own_covariance for problem in problems if problem.own_covariance is not None]
-    frames = [window.frame for window in windows]
-    return covariance_fault(source, frames, matrices, windows[0].periods_per_year or 1)
+    widest = ends[int(dataset.takes_part(ends, size).sum(axis=1).argmax())]
+    windows = [dataset.window(end, size) for end in dict.fromkeys([widest, ends[0], ends[len(ends) // 2], ends[-1]])]
+    warned: dict[str, list[str]] = {}
+    for entrant in config.entrants:
+        _refuse(own_covariance_fault(config.of(entrant), entrant, windows), entrant.label in begun)
+        if warning := riskless_warning(config.of(entrant), entrant, windows[0]):
+            warned.setdefault(warning, []).append(entrant.label)
+    for warning, labels in warned.items():
+        log.warning("%s: %s", listing(labels), warning)
 
 
 def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule, begun: Collection[str] = ()) -> None:
@@ -158,9 +145,7 @@ def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule, be
     for entrant in means.values():
         if source := entrant.source("mean"):
             _check_mean(config.of(entrant), dataset, schedule, source, entrant.mean_dates, entrant.label in begun)
-    for entrant in entrants:
-        if entrant.has_own_covariance:
-            _check_covariance(config.of(entrant), dataset, schedule.ends, entrant, entrant.label in begun)
+    _check_covariances(config, dataset, schedule.ends, begun)
 
 
 def _past_foresight(source: Source, dataset: Dataset, size: int, dating: str) -> str | None:
@@ -186,9 +171,11 @@ def _firsts_of_periods(table: Dated, dates: pd.DatetimeIndex) -> np.ndarray:
     return dates.searchsorted(pd.DatetimeIndex(table.days).to_period(FREQUENCIES[table.frequency].code).start_time)
 
 
-def check_latest_estimates(problem: PortfolioProblem, window: Window, dataset: Dataset) -> None:
+def check_latest_estimates(config: Config, problem: PortfolioProblem, window: Window, dataset: Dataset) -> None:
     """Check the estimates for the coming period as those of a run are checked."""
-    _refuse(_covariance_fault([problem], [window]), is_begun=False)
+    _refuse(own_covariance_fault(config, config.entrants[0], [window]), is_begun=False)
+    if riskless := riskless_warning(config, config.entrants[0], window):
+        log.warning("%s", riskless)
     source, dating = problem.estimation.source("mean"), problem.estimation.mean_dates
     if source is None or problem.own_mean is None:
         return

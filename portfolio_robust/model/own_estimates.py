@@ -18,6 +18,7 @@ KNOWN, FOR = "known", "for"
 YOUR_MEAN = "your `mean`"  # the name of returns a year that a config lists itself
 _ASYMMETRY = 1e-8  # of the largest variance; also how far below zero an eigenvalue may be
 _MOST_REMEMBERED = 16
+_MOST_CELLS_REMEMBERED = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,7 @@ class Computed(Source):
         labels = repr((window.attrs, window.index[[0, -1]].tolist(), window.columns.tolist()))
         key = hashlib.sha256(labels.encode() + window.to_numpy().tobytes()).digest()
         if (answer := self._answers.get(key)) is None:
-            if len(self._answers) >= _MOST_REMEMBERED:
+            if len(self._answers) >= min(_MOST_REMEMBERED, _MOST_CELLS_REMEMBERED // window.shape[1] ** 2):
                 self._answers.clear()
             with chatter_diverted():
                 answer = self._answers[key] = self.function(window.copy())
@@ -188,6 +189,15 @@ def own_mean(source: Source, window: pd.DataFrame, per_year: int, dating: str, r
     return mean + rate if isinstance(source, Scored) else mean
 
 
+def _has_factor(matrix: Floats, ridge: float) -> bool:
+    """Tell whether a matrix is positive definite with this ridge, far more quickly than its eigenvalues would."""
+    try:
+        np.linalg.cholesky(matrix + ridge * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def own_covariance(source: Source, window: pd.DataFrame, per_year: int) -> Floats:
     """Give the covariance of the window's assets, per period, once it is found to be one."""
     given = source.estimate(window, per_year, KNOWN)
@@ -201,10 +211,10 @@ def own_covariance(source: Source, window: pd.DataFrame, per_year: int) -> Float
     elif np.abs(matrix - matrix.T).max() > allowance:
         first, second = np.unravel_index(np.abs(matrix - matrix.T).argmax(), matrix.shape)
         fault = f"is not symmetric in {names[first]} and {names[second]}"
-    elif (least := np.linalg.eigvalsh(matrix)[0]) < -allowance:
+    elif not _has_factor(matrix, allowance) and (least := np.linalg.eigvalsh(matrix)[0]) < -allowance:
         fault = f"is not positive semi-definite: it has the eigenvalue {least:.3g}"
     else:
-        return (matrix + matrix.T) / 2
+        return np.ascontiguousarray((matrix + matrix.T) / 2)
     raise DataError(
         f"covariance: for the window that ends on {str(window.index[-1])[:10]}, the matrix of {source.name} {fault}. "
         "Correct the estimator."

@@ -172,6 +172,18 @@ class PortfolioProblem(Problem):
         terms = self.terms if isinstance(self.region, MandateRegion) else None
         self.estimator = make_estimator(self.table, self.estimation, self.measure, terms)
         self.scenario = self.estimator.forecast
+        if self.resamples:
+            self.require_periods(f"{self.mode} mode")
+
+    def require_periods(self, use: str) -> None:
+        """Refuse a use of the table's periods that would ignore the user's covariance."""
+        if self.table.covariance is not None:
+            n_periods, n_assets = self.table.returns.shape
+            raise DataError(
+                f"covariance: {use} cannot use your own, as that needs more periods than assets and no asset that "
+                f"copies others. Here are {n_periods:,} periods of {n_assets:,} assets. Use markowitz, or standard "
+                "mode with risk: volatility, or a longer window."
+            )
 
     @property
     def returns(self) -> pd.DataFrame:

@@ -110,7 +110,7 @@ def test_the_folder_stands_alone(tmp_path):
         ("window.cov() + np.triu(np.ones(5)) * 1e-4", 24, "is not symmetric"),
         ("window.cov() - 0.001 * np.eye(5)", 24, "is not positive semi-definite"),
         ("np.eye(4)", 24, "Give a matrix of 5 by 5"),
-        ("np.eye(5)", 5, "5 periods are too few for 5"),
+        ("np.eye(5)", 5, "Here are 5 periods of 5 assets"),
         ("1 / 0", 24, "ZeroDivisionError: division by zero (mine.py, line 2)"),
     ],
 )

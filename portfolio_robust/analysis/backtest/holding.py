@@ -148,6 +148,11 @@ def _choose(
     elif not settings.trade_penalty_bps or not held.any():
         row = pick(front, *rule)
     else:
+        if results.lacks_covariance(job.algorithm, stored.date):
+            raise InputError(
+                f"--trade-penalty-bps: it needs the covariance of {job.algorithm}, which was too large to keep. Set "
+                "it to 0, and run with `trading`, which plans with costs."
+            )
         problem = stored.problem(job.algorithm)
         keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
         weights, kept = np.vstack([weights, keepable]), problem.forecasts(keepable)

@@ -21,6 +21,7 @@ from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.limits.mandate import Turnover, limited_totals
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.model.terms import cash_of
@@ -59,10 +60,20 @@ class NextFront:
         return pd.Series(row.to_numpy(float), pd.Index(self.assets, name="asset"), name="weight")
 
 
+def _at_own_risk(samples: Floats, problem: PortfolioProblem, front: Front) -> Floats:
+    """Scale samples of the window's periods, which lack the user's covariance, to each portfolio's forecast risk."""
+    in_window = (problem.table.returns @ front.weights.T).std(axis=0, ddof=1)
+    scales = np.divide(front.risk, in_window, out=np.ones(len(in_window)), where=in_window > 0)
+    expected = problem.estimator.forecast.net_returns(front.weights)
+    return np.stack([samples[:, 0] * scales, expected + (samples[:, 1] - expected) * scales], axis=1)
+
+
 def _estimates(problem: PortfolioProblem, front: Front, day: str, per_year: int) -> dict[str, Floats]:
     """The window's own figures, with a bootstrap of their error."""
     stream, scale = new_stream(seed_from("intervals", day)), problem.measure.annualiser(per_year)
     samples = np.array([risk_and_return(problem.estimator.draw(stream), front.weights) for _ in range(_SAMPLES)])
+    if problem.table.covariance is not None and problem.measure.name == VOLATILITY.name:
+        samples = _at_own_risk(samples, problem, front)
     (risk_low, return_low), (risk_high, return_high) = np.quantile(samples, [0.025, 0.975], axis=0)
     return_low, return_high = (bound + problem.terms.charged(front.weights) for bound in (return_low, return_high))
     risks = {"risk": front.risk, "risk_low": risk_low, "risk_high": risk_high}
@@ -257,7 +268,7 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
     day = iso(recent.index[-1])
     check_exposures(config.constraints, [window])
     problem = config.problem(window, entrant.estimation, entrant.modes[0], _turnover(request, recent.columns))
-    check_latest_estimates(problem, window, dataset)
+    check_latest_estimates(config, problem, window, dataset)
     front, validation, obstacle = _search(config, entrant, problem, day)
 
     choice = choose(problem, front, config.backtest, per_year)

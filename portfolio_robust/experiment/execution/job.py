@@ -1,7 +1,7 @@
 """One job: an entrant's front for one window, measured, and if it trades, with its pick."""
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.validation import validate, why_not_validated
 from portfolio_robust.experiment.execution.tracing import Step, Trace
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.storage.schema import VALIDATED
+from portfolio_robust.experiment.storage.schema import IN_BRIEF, OWN_VOLATILITY, VALIDATED
 from portfolio_robust.metrics.assessor import Assessment, Assessor, describe_front
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.stored_covariance import in_brief, is_kept_whole
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.windows import Window
@@ -30,9 +32,7 @@ class Result(NamedTuple):
     repairs: Repairs
     seconds: float
     trace: list[Step]
-    assets: list[str]  # of the window, which the next two are over
-    own_mean: Floats | None
-    own_covariance: Floats | None
+    estimates: dict[str, Any]  # the columns of `estimates/`, if the entrant has any of its own
 
     @property
     def decision(self) -> Decision:
@@ -63,6 +63,17 @@ def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: 
     return dict(zip(VALIDATED, (found.held_out.mean(axis=1), found.risk), strict=True))
 
 
+def _own_estimates(problem: PortfolioProblem) -> dict[str, Any]:
+    columns: dict[str, Any] = {} if problem.own_mean is None else {"mean": problem.own_mean}
+    if (covariance := problem.own_covariance) is not None:
+        if is_kept_whole(problem.n_var, problem.table.covariance is None):
+            columns["covariance"] = list(covariance)
+        else:  # shrunk means depend on it, and could not be worked out again
+            columns.setdefault("mean", problem.estimator.forecast.mean)
+            columns |= zip(IN_BRIEF, in_brief(covariance).T, strict=True)
+    return columns and columns | {"asset": problem.assets.tolist()}
+
+
 def run_job(
     plan: Plan, end: int, window: Window, assessor: Assessor | None, job: Job, before: Decision | None
 ) -> Result:
@@ -79,12 +90,13 @@ def run_job(
     columns = assessment.portfolios
     columns["age"] = front.age
     columns |= _validated(entrant, problem, front, seed)
+    if entrant.has_own_covariance and problem.measure.name != VOLATILITY.name:
+        columns[OWN_VOLATILITY] = problem.forecasts(front.weights).volatility
     if entrant.trading:
         choice = choose(problem, front, plan.configs[job.algorithm].backtest, plan.dataset.periods_per_year)
         columns.update(picked=choice.is_picked, turnover=choice.turnover, net_return=choice.forecasts.expected)
     weights = np.zeros((len(front.risk), len(plan.assets)))
     weights[:, window.assets] = front.weights
-    has_own = problem.own_mean is not None or problem.own_covariance is not None
     return Result(
         job,
         window.day,
@@ -93,7 +105,5 @@ def run_job(
         Repairs(solution.moved, solution.beyond_repair),
         time.perf_counter() - started,
         trace.steps(front) if trace else [],
-        problem.assets.tolist() if has_own else [],
-        problem.own_mean,
-        problem.own_covariance,
+        _own_estimates(problem),
     )

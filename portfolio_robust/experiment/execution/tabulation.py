@@ -15,6 +15,7 @@ from portfolio_robust.experiment.storage.schema import (
     KEYS,
     METRICS,
     METRICS_SCHEMA,
+    OWN_VOLATILITY,
     TRACES,
     TRACES_SCHEMA,
     fronts_schema,
@@ -34,7 +35,8 @@ def _fronts(results: list[Result], metrics: pa.Table, assets: Sequence[str]) -> 
         [result.weights.T for result in results], axis=1, out=np.empty((len(assets), sum(counts)))
     )
     columns.update(zip(weight_columns(assets), by_asset, strict=True))
-    schema = fronts_schema(assets, has_trading="picked" in results[0].assessment.portfolios)
+    filled = {name for result in results for name in result.assessment.portfolios}
+    schema = fronts_schema(assets, has_trading="picked" in filled, has_volatility=OWN_VOLATILITY in filled)
     for name in (name for name in schema.names if name not in columns):
         parts = [r.assessment.portfolios.get(name, np.full(n, np.nan)) for r, n in zip(results, counts, strict=True)]
         columns[name] = pa.array(np.concatenate(parts), from_pandas=True)  # NaN becomes null
@@ -44,16 +46,13 @@ def _fronts(results: list[Result], metrics: pa.Table, assets: Sequence[str]) -> 
 def _estimates(results: list[Result], metrics: pa.Table) -> pa.Table:
     """Give a row per asset, once for each window and label. A row of the covariance is over the same assets."""
     firsts = {(result.day, result.job.algorithm): result for result in reversed(results)}
-    counts = [len(r.assets) * (firsts[r.day, r.job.algorithm] is r) for r in results]
-    kept = [result for result, count in zip(results, counts, strict=True) if count]
-    means = [np.full(len(r.assets), np.nan) if r.own_mean is None else r.own_mean for r in kept]
-    matrices = [[None] * len(r.assets) if r.own_covariance is None else r.own_covariance for r in kept]
-    columns = {
-        "asset": [asset for result in kept for asset in result.assets],
-        "mean": pa.array(np.concatenate(means), from_pandas=True),
-        "covariance": [row for matrix in matrices for row in matrix],
-    }
-    return pa.table(_keys(metrics, counts, KEYS[:2]) | columns, ESTIMATES_SCHEMA)
+    counts = [len(r.estimates.get("asset", ())) * (firsts[r.day, r.job.algorithm] is r) for r in results]
+    kept = [(result.estimates, count) for result, count in zip(results, counts, strict=True) if count]
+    columns = _keys(metrics, counts, KEYS[:2])
+    for field in (field for field in ESTIMATES_SCHEMA if field.name not in columns):
+        parts = (own.get(field.name, [None] * count) for own, count in kept)
+        columns[field.name] = pa.concat_arrays([pa.array(own, field.type, from_pandas=True) for own in parts])
+    return pa.table(columns, ESTIMATES_SCHEMA)
 
 
 def tabulate(results: list[Result], assets: Sequence[str]) -> dict[str, pa.Table]:
@@ -66,6 +65,6 @@ def tabulate(results: list[Result], assets: Sequence[str]) -> dict[str, pa.Table
     if steps := [step for result in results for step in result.trace]:
         traced = dict(zip(Step._fields, zip(*steps, strict=True), strict=True))
         tables[TRACES] = pa.table(_keys(metrics, [len(result.trace) for result in results]) | traced, TRACES_SCHEMA)
-    if any(result.assets for result in results):
+    if any(result.estimates for result in results):
         tables[ESTIMATES] = _estimates(results, metrics)
     return tables

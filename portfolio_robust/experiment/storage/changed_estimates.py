@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.files import batch_names, read_file
-from portfolio_robust.experiment.storage.schema import ESTIMATES
+from portfolio_robust.experiment.storage.schema import ESTIMATES, IN_BRIEF
 from portfolio_robust.model.own_estimates import Computed, origin, own_covariance, own_mean
+from portfolio_robust.model.stored_covariance import in_brief
 
 
 def _stored_estimates(folder: Path) -> Iterator[tuple[pd.Timestamp, str, pd.DataFrame]]:
@@ -44,6 +45,10 @@ def estimate_changes(folder: Path, plan: Plan) -> list[str]:
                 now = own_mean(source, window.frame, per_year, plan.entrants[label].mean_dates, window.rate)
             else:
                 now = own_covariance(source, window.frame, per_year)
-            if not np.allclose(now, np.array(rows[key].tolist(), float), rtol=1e-10, atol=1e-16, equal_nan=True):
+            if key == "covariance" and rows[key].isna().any():
+                now, before = in_brief(now), rows[IN_BRIEF].to_numpy()
+            else:
+                before = np.array(rows[key].tolist(), float)
+            if not np.allclose(now, before, rtol=1e-10, atol=1e-16, equal_nan=True):
                 found[label, key] = f"the {key} of {label} has changed for {date.date()} (a new label keeps both)"
     return list(found.values())

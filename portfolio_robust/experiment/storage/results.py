@@ -25,7 +25,7 @@ from portfolio_robust.experiment.storage.schema import (
     PARTS,
     TRACES,
     TRACES_SCHEMA,
-    fronts_schema,
+    run_schema,
 )
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
 from portfolio_robust.model.choices import STANDARD, Estimation
@@ -52,8 +52,7 @@ class Results:
         self.returns = dataset.returns
         self.periods_per_year = dataset.periods_per_year
         self.has_metrics = config.metrics.enabled
-        has_trading = any(entrant.trading for entrant in self.plan.entrants.values())
-        self._columns = fronts_schema(self.returns.columns, has_trading=has_trading).names
+        self.columns = run_schema(config, self.returns.columns).names  # of `fronts/`
         self.measure, self.risk_unit = config.measure, config.measure.unit(FREQUENCIES[dataset.frequency].word)
         self.annualiser = config.measure.annualiser(self.periods_per_year)
 
@@ -139,7 +138,7 @@ class Results:
     @cached_property
     def _is_small(self) -> bool:
         n_rows = self.metrics["n_portfolios"].sum() + len(self._files) * self.plan.config.window.size
-        return n_rows * len(self._columns) <= _MOST_CELLS_KEPT
+        return n_rows * len(self.columns) <= _MOST_CELLS_KEPT
 
     def kept(self, key: Hashable, make: Callable[[], Part]) -> Part:
         """What many tables need of a window. A small run makes it once, and a large one each time."""
@@ -156,7 +155,7 @@ class Results:
 
     def fronts(self, date: pd.Timestamp, columns: list[str] | None = None) -> pd.DataFrame:
         """One window's portfolios. A front's rows are together, by rising risk."""
-        every = self._columns
+        every = self.columns
 
         def read(wanted: list[str] | None) -> pd.DataFrame:
             table = self._table(FRONTS, date, wanted)
@@ -173,17 +172,33 @@ class Results:
         table = self._table(TRACES, date)
         return TRACES_SCHEMA.empty_table().to_pandas() if table is None else table
 
-    def estimation(self, label: str, date: pd.Timestamp) -> Estimation:
-        """Give an entrant's estimation, with the stored values in place of the user's files and code."""
-        estimation = self.plan.entrants[label].estimation
-        if not (estimation.has_own_mean or estimation.has_own_covariance):
-            return estimation
+    def _estimates(self, label: str, date: pd.Timestamp) -> pd.DataFrame:
         table = self._table(ESTIMATES, date)
         rows = None if table is None else table[table["algorithm"] == label].drop_duplicates("asset")
         if rows is None or rows.empty:
             raise FolderError(f"{self.folder / ESTIMATES} lacks those of {label} for {date.date()}. {_MEND}")
-        is_own = {"mean": estimation.has_own_mean, "covariance": estimation.has_own_covariance}
-        stored = {key: Fixed(ESTIMATES, np.array(rows[key].tolist(), float)) for key in is_own if is_own[key]}
+        return rows
+
+    def lacks_covariance(self, label: str, date: pd.Timestamp) -> bool:
+        """Tell whether an entrant had a covariance of its own that was too large to keep."""
+        return self.plan.entrants[label].has_own_covariance and self._estimates(label, date)["covariance"].isna().any()
+
+    def estimation(self, label: str, date: pd.Timestamp) -> Estimation:
+        """Give an entrant's estimation, with the stored values in place of the user's files and code.
+
+        Where it `lacks_covariance`, only the means are the entrant's.
+        """
+        estimation = self.plan.entrants[label].estimation
+        if not (estimation.has_own_mean or estimation.has_own_covariance):
+            return estimation
+        rows = self._estimates(label, date)
+        stored: dict[str, Any] = {
+            key: Fixed(ESTIMATES, np.array(rows[key].tolist(), float))
+            for key in ("mean", "covariance")
+            if rows[key].notna().any()
+        }
+        if estimation.has_own_covariance:
+            stored.setdefault("covariance", "sample")
         return estimation.model_copy(update=stored)
 
     def reference(self, date: pd.Timestamp, label: str) -> Reference:

@@ -6,10 +6,15 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.model.risk import VOLATILITY
+
 KEYS = ["date", "algorithm", "mode", "seed"]
 PAPER_METRICS = ["estimation_error", "stability", "extreme_risk", "unrealized_returns"]
 VALIDATED = ["validated_return", "validated_risk"]
 WEIGHT_PREFIX = "weight_"
+IN_BRIEF = ["variance", "mixed_covariance"]  # in place of a covariance that is too large to keep
+OWN_VOLATILITY = "volatility"  # by the user's covariance, where the run has another measure
 TRADING = ["picked", "turnover", "net_return"]
 # In the order in which a batch is written.
 PARTS = FRONTS, TRACES, ESTIMATES, METRICS = "fronts", "traces", "estimates", "metrics"
@@ -40,7 +45,13 @@ TRACES_SCHEMA = pa.schema(
     [*_KEY_FIELDS, ("generation", pa.int64()), *_floats(["hypervolume", "mean_age", "mean_risk"])]
 )
 ESTIMATES_SCHEMA = pa.schema(
-    [*_KEY_FIELDS[:2], ("asset", pa.string()), ("mean", pa.float64()), ("covariance", pa.list_(pa.float64()))]
+    [
+        *_KEY_FIELDS[:2],
+        ("asset", pa.string()),
+        ("mean", pa.float64()),
+        ("covariance", pa.list_(pa.float64())),
+        *_floats(IN_BRIEF),
+    ]
 )
 
 
@@ -48,11 +59,20 @@ def weight_columns(assets: Iterable[str]) -> list[str]:
     return [WEIGHT_PREFIX + asset for asset in assets]
 
 
-def fronts_schema(assets: Iterable[str], *, has_trading: bool = False) -> pa.Schema:
+def fronts_schema(assets: Iterable[str], *, has_trading: bool = False, has_volatility: bool = False) -> pa.Schema:
     points = _floats(["risk", "expected_return", "realized_risk", "realized_return"])
     rest = _floats([*PAPER_METRICS, *weight_columns(assets), *VALIDATED])  # new columns go last, so none moves
     trading = [(TRADING[0], pa.bool_()), *_floats(TRADING[1:])] if has_trading else []
-    return pa.schema([*_KEY_FIELDS, *points, ("age", pa.int64()), *rest, *trading])
+    return pa.schema(
+        [*_KEY_FIELDS, *points, ("age", pa.int64()), *rest, *trading, *_floats([OWN_VOLATILITY] * has_volatility)]
+    )
+
+
+def run_schema(config: Config, assets: Iterable[str]) -> pa.Schema:
+    """Give the columns of `fronts/` that any of the config's entrants fills."""
+    entrants = config.entrants
+    has_volatility = config.risk != VOLATILITY.name and any(own.has_own_covariance for own in entrants)
+    return fronts_schema(assets, has_trading=any(own.trading for own in entrants), has_volatility=has_volatility)
 
 
 def _parquet(table: pa.Table) -> bytes:

@@ -37,7 +37,7 @@ from portfolio_robust.experiment.storage.schema import (
     TRACES_SCHEMA,
     checksum,
     encode,
-    fronts_schema,
+    run_schema,
     weight_columns,
 )
 from portfolio_robust.trading.rebalance import Decision
@@ -123,8 +123,7 @@ class Store:
                 f"{self.plan.day(n_unrecorded - 1)} a missing return stays 0. To count them, choose a new --out."
             )
         self._write_data(manifest)
-        has_trading = any(entrant.trading for entrant in entrants)
-        schemas = {METRICS: METRICS_SCHEMA, FRONTS: fronts_schema(dataset.returns.columns, has_trading=has_trading)}
+        schemas = {METRICS: METRICS_SCHEMA, FRONTS: run_schema(manifest.config, dataset.returns.columns)}
         if self.plan.config.metrics.trace_every:
             schemas[TRACES] = TRACES_SCHEMA
         if any(entrant.has_own_mean or entrant.has_own_covariance for entrant in entrants):

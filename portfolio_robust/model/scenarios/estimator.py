@@ -68,13 +68,21 @@ class Estimator:
         return scenario._replace(whole=[]) if self._terms is not None and is_worth_keeping else scenario
 
 
+def _of_moments(table: Table, estimation: Estimation | None, terms: Terms | None) -> Estimator:
+    """Give the estimator of volatility. A covariance that is kept beside the table holds for its forecast alone."""
+    estimator = Estimator(table.returns, estimation, terms)
+    if table.covariance is not None:
+        estimator.forecast = estimator.forecast._replace(matrix=None, whole=[table.covariance])
+    return estimator
+
+
 class _MeasureEstimator(Estimator):
     """For a risk other than volatility."""
 
     def __init__(self, table: Table, estimation: Estimation | None, measure: Measure, terms: Terms | None) -> None:
         super().__init__(table.returns, estimation, terms)
         risky = table.active_returns() if measure.is_relative else table.returns
-        self._moments = Estimator(table.returns, estimation, terms)
+        self._moments = _of_moments(table, estimation, terms)
         self._measure = measure
         self._risky = Estimator(risky, estimation, terms) if measure.is_deviation else None
         self._returns, self._market = np.array(risky.T, order="C"), risky.mean(axis=1)
@@ -99,7 +107,7 @@ class _MeasureEstimator(Estimator):
 
 def make_estimator(table: Table, estimation: Estimation | None, measure: Measure, terms: Terms | None) -> Estimator:
     if measure.name == VOLATILITY.name:
-        return Estimator(table.returns, estimation, terms)
+        return _of_moments(table, estimation, terms)
     return _MeasureEstimator(table, estimation, measure, terms)
 
 

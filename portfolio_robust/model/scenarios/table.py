@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.errors import DataError
 from portfolio_robust.model.scenarios.filtering import filtered, filtered_together
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.returns.spans import on_benchmark_spans
@@ -19,6 +18,7 @@ class Table(NamedTuple):
     returns: Floats  # [period, asset]
     benchmark: Floats | None = None  # only where risk is measured against it
     has_cash: bool = False
+    covariance: Floats | None = None  # the user's, where these periods are too few to be given it
 
     @classmethod
     def of(
@@ -61,18 +61,18 @@ class Table(NamedTuple):
     def with_covariance(self, covariance: Floats) -> "Table":
         """Multiply the deviations by S^(−1/2) Σ^(1/2), so that their covariance S becomes Σ.
 
-        A benchmark keeps its regression on the assets, and its residuals.
+        A benchmark keeps its regression on the assets, and its residuals. If S is singular, the periods stay as
+        they are, and Σ is kept beside them.
         """
         mean = self.returns.mean(axis=0)
         moves = (np.ptp(self.returns, axis=0) > 0) | (np.diag(covariance) > 0)
         deviations = (self.returns - mean)[:, moves]
+        if len(deviations) <= moves.sum() or not moves.any():
+            return self._replace(covariance=covariance)
         # With deviations = U D Vᵀ, multiplying by S^(−1/2) leaves U Vᵀ √(T − 1).
         left, spreads, right = np.linalg.svd(deviations, full_matrices=False)
-        if len(deviations) <= moves.sum() or spreads[-1] ** 2 <= _SINGULAR * spreads[0] ** 2:
-            raise DataError(
-                f"covariance: your own needs a window of full rank, and these {len(deviations)} periods of "
-                f"{moves.sum()} assets are not. Use more periods than assets, and leave out any that copies others."
-            )
+        if spreads[-1] ** 2 <= _SINGULAR * spreads[0] ** 2:
+            return self._replace(covariance=covariance)
         variances, axes = np.linalg.eigh(covariance[np.ix_(moves, moves)])
         root = axes * np.sqrt(variances.clip(min=0)) @ axes.T
         changed = left @ right @ root * np.sqrt(len(deviations) - 1)
