@@ -23,6 +23,7 @@ from portfolio_robust.experiment.execution.runner import run_experiment
 from portfolio_robust.experiment.markets import Places
 from portfolio_robust.experiment.runs import prepare_experiment
 from portfolio_robust.experiment.starter import frontier_config
+from portfolio_robust.experiment.storage.frames import folder_of, linked, temporary_folder
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
@@ -31,7 +32,7 @@ from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
 
 Location = str | PathLike[str]
-Source: TypeAlias = Location | Sequence[Location | Mapping[str, Any]] | pd.DataFrame
+Source: TypeAlias = Location | Sequence[Location | Mapping[str, Any] | pd.DataFrame | pd.Series] | pd.DataFrame
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -73,7 +74,7 @@ def read_returns(source: Source, **options: Any) -> pd.DataFrame:
 
 def run(
     config: Location | Mapping[str, Any],
-    out: Location,
+    out: Location | None = None,
     *,
     returns: pd.DataFrame | None = None,
     jobs: int | None = None,
@@ -82,6 +83,7 @@ def run(
     """Run or resume an experiment in the folder `out`, and return its metrics, a row per job.
 
     `config` is a mapping, a YAML file or a shipped name. `returns` takes the place of `data.path`.
+    The result can go to `stats` and `backtest`. Without `out`, a temporary folder lasts as long as the result does.
     """
     if jobs is not None and jobs < 1:
         raise ConfigError(f"jobs: must be at least 1, not {jobs}. Leave it out to use all cores.")
@@ -95,18 +97,20 @@ def run(
     if returns is not None:
         data = settings.get("data")
         settings["data"] = {**(data if isinstance(data, Mapping) else {}), "path": TableName.of(FRAME, returns)}
-    experiment = prepare_experiment(settings, places, home, Path(out))
+    folder = temporary_folder() if out is None else str(Path(out).absolute())
+    experiment = prepare_experiment(settings, places, home, Path(folder if out is None else out))
     if failures := run_experiment(experiment, jobs, scheduler).failures:
-        raise RunError(f"{len(failures)} job(s) failed, and the rest are in {out}: {listing(failures, most=3)}")
+        rest = "" if out is None else f", and the rest are in {out}"
+        raise RunError(f"{len(failures)} job(s) failed{rest}: {listing(failures, most=3)}")
     if not experiment.runs[0].market:
-        return Results(Path(out)).metrics
+        return linked(Results(Path(folder)).metrics, folder)
     by_market = {own.name: Results(own.folder).metrics for own in experiment.runs}
-    return pd.concat(by_market, names=["market"]).reset_index("market").reset_index(drop=True)
+    return linked(pd.concat(by_market, names=["market"]).reset_index("market").reset_index(drop=True), folder)
 
 
 @_on_one_thread
 def stats(
-    folder: Location,
+    folder: Location | pd.DataFrame,
     *,
     baseline: str | None = None,
     start: str | None = None,
@@ -117,13 +121,13 @@ def stats(
     market: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
-    study = open_folder(Path(folder), market, start, end, only)
+    study = open_folder(folder_of(folder), market, start, end, only)
     return _frames(summarise(study, baseline, level, compare_paper).document())
 
 
 @_on_one_thread
 def backtest(
-    folder: Location,
+    folder: Location | pd.DataFrame,
     *,
     baseline: str | None = None,
     start: str | None = None,
@@ -137,7 +141,7 @@ def backtest(
 
     A study is pooled, and has no weights unless `market` names one of its folders.
     """
-    study = open_folder(Path(folder), market, start, end, only)
+    study = open_folder(folder_of(folder), market, start, end, only)
     if isinstance(study, Markets):
         earned = PooledReturns()
         tables = _frames(pooled_backtest(study, rule, baseline, level, earned.add))

@@ -25,16 +25,18 @@ class _Named(Section):
 
 
 def make_entrant(given: Any) -> Entrant:
-    """From `nsga2`, from `methods.py:mine`, or from `{name: gde3, label: gde3-slow, cr: 0.3}`."""
+    """From `nsga2`, from `methods.py:mine`, from an object, or from `{name: gde3, label: slow, cr: 0.3}`."""
     if isinstance(given, Entrant):
         return given
     if not isinstance(given, dict):
         given = {"name": given}
+    if own_code.is_code(given.get("function")):
+        given = {"name": "python"} | given
     if "name" not in given:
         raise KeyFault("the entry needs a name, as in {name: gde3, cr: 0.3}.")
     if shared := [key for key in ("risk", "risk_level") if key in given]:
         raise KeyFault("all entrants share the run's, so that they compare. Set it at the top level.", shared[0])
-    if re.search(r"\.py:", str(given["name"])):
+    if own_code.is_code(given["name"]) or re.search(r"\.py:", str(given["name"])):
         return _labelled(own_code.OwnCode, {"function": given["name"]} | {k: given[k] for k in given if k != "name"})
     name = _Named.model_validate({"name": given["name"]}).name
     return _labelled(ENTRANTS[name], given | {"name": name})

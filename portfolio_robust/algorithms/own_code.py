@@ -1,4 +1,4 @@
-"""`name: python`: a user's function, which gives weights or a pymoo algorithm."""
+"""`name: python`: a user's function or estimator, which gives weights or a pymoo algorithm."""
 
 import copy
 import hashlib
@@ -6,22 +6,26 @@ import inspect
 import io
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, PrivateAttr
+from pydantic import BeforeValidator, PrivateAttr, ValidatorFunctionWrapHandler, WrapValidator
 from pymoo.core.algorithm import Algorithm
 
 from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution
+from portfolio_robust.algorithms.live_program import CodeName, LiveProgram, further_arguments
 from portfolio_robust.algorithms.program import Program
 from portfolio_robust.algorithms.stock import StockAdapter
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import ConfigError, MethodError, is_interruption, suggestion
+from portfolio_robust.model.live_code import is_estimator
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.in_memory import IN_MEMORY
 from portfolio_robust.settings import PlainText, parse_number
 
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?%?")  # not 0700, which is a ticker
@@ -29,9 +33,18 @@ _OTHER_UNIT = 5  # times the largest budget
 _SWITCHES = {"true": True, "false": False}
 
 
-def _reference(text: str) -> str:
+def is_code(given: Any) -> bool:
+    return callable(given) or is_estimator(given)
+
+
+def _reference(given: Any, as_text: ValidatorFunctionWrapHandler) -> str:
+    if isinstance(given, CodeName):
+        return given
+    if is_code(given):
+        return CodeName.of(given)
+    text = as_text(given)
     place, _, name = text.rpartition(":")
-    if not place or not name.isidentifier():
+    if not text.startswith(IN_MEMORY) and not (place and name.isidentifier()):
         raise ValueError(f"'{text}' names no function. Write it as FILE.py:NAME or MODULE:NAME.")
     return text
 
@@ -103,20 +116,24 @@ def _feasible(weights: Floats, problem: PortfolioProblem) -> Floats:
 
 class OwnCode(Entrant):
     name: str = "python"
-    function: Annotated[str, AfterValidator(_reference)]
+    function: Annotated[str, WrapValidator(_reference)]
     options: Annotated[dict[str, Any], BeforeValidator(_typed)] = {}
     files: dict[str, str] = {}  # further arguments, each of which is given as an open binary file
     random: bool = True
     uses_modes: bool = True
 
-    _program: Program = PrivateAttr()
+    _program: Program | LiveProgram = PrivateAttr()
+    _further: dict[str, str] | None = PrivateAttr(None)  # see `further_arguments`; a file's function takes both
     _contents: dict[str, bytes] = PrivateAttr()
     _hash: str | None = PrivateAttr(None)
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
         if isinstance(given, dict) and str(given.get("modes", "")).lower() in ("[]", "false", "none"):
-            return {key: value for key, value in given.items() if key != "modes"} | {"uses_modes": False}
+            given = {key: value for key, value in given.items() if key != "modes"} | {"uses_modes": False}
+        if isinstance(given, dict) and is_code(code := given.get("function")) and not isinstance(code, type):
+            further = further_arguments(code, {*given.get("options", ()), *given.get("files", ())})
+            return {"uses_modes": "problem" in further, "random": "seed" in further} | given
         return given
 
     @property
@@ -129,7 +146,7 @@ class OwnCode(Entrant):
 
     @property
     def default_label(self) -> str:
-        return self.function.rpartition(":")[2]
+        return self.function.rpartition(":")[2].strip()
 
     @property
     def source_hash(self) -> str | None:
@@ -148,26 +165,36 @@ class OwnCode(Entrant):
 
     def loaded(self, folder: Path) -> Self:
         own = self.model_copy()
-        own._program = Program.read(self.function, folder)
+        is_live = self.function.startswith(IN_MEMORY)
+        own._program = LiveProgram.of(self.function) if is_live else Program.read(self.function, folder)
         try:
             own._contents = {key: (folder / Path(path).expanduser()).read_bytes() for key, path in self.files.items()}
         except OSError as error:
             raise ConfigError(f"{error.filename}: {error.strerror}. Correct `files`, relative to the config.") from None
         parts = [own._program.digest.encode(), *(own._contents[key] for key in sorted(self.files))]
         own._hash = hashlib.sha256(b"\0".join(parts)).hexdigest()
+        if isinstance(self.function, CodeName):
+            own._further = further_arguments(self.function.carried, {*self.options, *self.files})
         try:
-            inspect.signature(own._program.function()).bind("returns", "problem", "seed", **self.options, **self.files)
+            bind = inspect.signature(own._program.function()).bind
+            own._call(bind, "returns", "problem", "seed", self.options | self.files)
         except TypeError as error:
             call = f"{self.default_label}(returns, problem, seed, **options)"
             raise ConfigError(f"it cannot be called as {call}: {error}. Change it, or `options`.") from None
         return own
+
+    def _call(self, function: Callable[..., Any], returns: Any, problem: Any, seed: Any, options: dict) -> Any:
+        if self._further is None:
+            return function(returns, problem, seed, **options)
+        given = {"problem": problem, "seed": seed}
+        return function(returns, **{name: given[kind] for kind, name in self._further.items()}, **options)
 
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
         arguments = copy.deepcopy(self.options) | {key: io.BytesIO(data) for key, data in self._contents.items()}
         try:
             # 32 bits, which is all that scikit-learn and numpy's legacy seeds take.
             with chatter_diverted():
-                given = self._program.function()(problem.returns, problem, seed % 2**32, **arguments)
+                given = self._call(self._program.function(), problem.returns, problem, seed % 2**32, arguments)
                 if isinstance(given, Algorithm):
                     is_ours = isinstance(given, PortfolioAlgorithm)
                     algorithm = copy.deepcopy(given) if is_ours else StockAdapter(given, self.operator_set)

@@ -103,7 +103,7 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
 
     def change(place: Place, given: Any) -> Dated:
         path = given.get("path") if isinstance(given, dict) else given
-        key = place.exposure, (id(getattr(path, "table", None)), repr(given)) if is_file(given) else given
+        key = place.exposure, (id(getattr(path, "carried", None)), repr(given)) if is_file(given) else given
         if key not in made:
             made[key] = table_of(place.exposure, given)
         return made[key]

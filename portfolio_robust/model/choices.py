@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter
 
+from portfolio_robust.model.live_code import is_estimator
 from portfolio_robust.model.own_estimates import (
     FOR,
     KNOWN,
@@ -55,7 +56,7 @@ def _yearly_returns(given: dict[Any, Any]) -> dict[str, float]:
 
 
 def _mean(given: Any) -> Any:
-    """Check a name, a file with or without reading options, returns a year, a dated table or a function."""
+    """Check a name, a file with or without reading options, returns a year, a dated table or code."""
     given = fspath(given) if isinstance(given, PathLike) else given
     if isinstance(given, Source):
         return given
@@ -69,22 +70,22 @@ def _mean(given: Any) -> Any:
         return ForecastOptions.model_validate(given).model_dump(mode="json", exclude_none=True)
     if isinstance(given, dict | pd.Series):
         return _yearly_returns(dict(given))
-    if callable(given):
-        return Computed.of(given)
+    if callable(given) or is_estimator(given):
+        return Computed.of(given, "mu_")
     return (
         str(given) if isinstance(given, str) and _names_a_source(given, _MEANS) else _MEAN_NAME.validate_python(given)
     )
 
 
 def _covariance(given: Any) -> Any:
-    """Check a name, FILE.py:NAME, a matrix or a function."""
+    """Check a name, FILE.py:NAME, a matrix, a function or an estimator."""
     if isinstance(given, Source):
         return given
     if isinstance(given, pd.DataFrame):
         matrix = given.reindex(index=given.columns).to_numpy(float)
         return Fixed(IN_MEMORY + "a matrix", matrix, tuple(map(str, given.columns)))
-    if callable(given):
-        return Computed.of(given)
+    if callable(given) or is_estimator(given):
+        return Computed.of(given, "covariance_")
     if isinstance(given, str) and _names_a_source(given, _COVARIANCES):
         if ":" not in given:
             raise ValueError(f"'{given}' names no function. Write it as FILE.py:NAME.")

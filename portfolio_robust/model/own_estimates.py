@@ -1,6 +1,7 @@
 """The user's own expected returns and covariances, whatever form they came in."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import DataError, listing
+from portfolio_robust.model.live_code import Fitted, check_instance, is_estimator, name_of, pickled
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES, coming_date, usual_frequency
 from portfolio_robust.returns.in_memory import IN_MEMORY
@@ -110,11 +112,14 @@ class Computed(Source):
     _answers: dict[bytes, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, function: Any) -> "Computed":
-        """Take a function that is in memory."""
-        return cls(IN_MEMORY + getattr(function, "__name__", type(function).__name__), function)
+    def of(cls, given: Any, result: str = "") -> "Computed":
+        """Take a function that is in memory, or an estimator that has this `result` once it is fitted."""
+        check_instance(given)
+        return cls(IN_MEMORY + name_of(given), Fitted(given, result) if result and is_estimator(given) else given)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.digest is None:
+            return _unpickled, (self.given, pickled(self.function))
         return Computed, (self.given, self.function, self.digest)
 
     def estimate(self, window: pd.DataFrame, per_year: int, dating: str) -> Any:
@@ -126,6 +131,10 @@ class Computed(Source):
             with chatter_diverted():
                 answer = self._answers[key] = self.function(window.copy())
         return answer
+
+
+def _unpickled(given: Any, function: bytes) -> Computed:
+    return Computed(given, pickle.loads(function))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,21 +9,22 @@ IN_MEMORY = "in memory: "  # starts the name that a results folder keeps for wha
 FRAME = "DataFrame"  # the name of data that came as one
 
 
-class TableName(str):
-    """Takes the place of a path, and carries its table. A results folder and a worker get the name alone."""
+class ObjectName(str):
+    """Takes the place of a path, and carries an object. A results folder and a worker get the name alone."""
 
-    table: pd.DataFrame
+    carried: Any
 
     @classmethod
-    def of(cls, name: str, given: pd.DataFrame | pd.Series) -> Self:
+    def carrying(cls, name: str, carried: Any) -> Self:
         own = cls(name)
-        if isinstance(given, pd.Series):
-            given = given.to_frame(name.removeprefix(IN_MEMORY) if given.name is None else given.name)
-        own.table = given
+        own.carried = carried
         return own
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, TableName) and other.table is self.table
+        return isinstance(other, ObjectName) and other.carried is self.carried
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     __hash__ = str.__hash__
 
@@ -32,6 +33,14 @@ class TableName(str):
 
     def __deepcopy__(self, _: object) -> Self:
         return self
+
+
+class TableName(ObjectName):
+    @classmethod
+    def of(cls, name: str, given: pd.DataFrame | pd.Series) -> Self:
+        if isinstance(given, pd.Series):
+            given = given.to_frame(name.removeprefix(IN_MEMORY) if given.name is None else given.name)
+        return cls.carrying(name, given)
 
 
 def is_table(given: Any) -> bool:

@@ -130,7 +130,7 @@ def _with_benchmark_listed(given: dict[str, Any]) -> dict[str, Any]:
             raise KeyFault(f"this table has {benchmark.shape[1]} columns. Give the benchmark's alone.", "benchmark")
         benchmark = benchmark.iloc[:, 0]
     files = list(files) if isinstance(files, list | tuple) else [files]
-    tables = (getattr(file, "table", file) if isinstance(file, str) else file for file in files)
+    tables = (file.carried if isinstance(file, TableName) else file for file in files)
     is_taken = any(benchmark.name in table for table in tables if isinstance(table, pd.DataFrame))
     name = benchmark.name if isinstance(benchmark.name, str) and not is_taken else "benchmark"
     listed = {"path": TableName.of(IN_MEMORY + "benchmark", benchmark.rename(name)), "name": name}

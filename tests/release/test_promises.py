@@ -19,6 +19,8 @@ def test_no_released_name_is_gone(tmp_path):
     released = [line for listed in HERE.glob("*.txt") for line in listed.read_text().splitlines()]
     today = set(surface(tmp_path))
     assert len(released) > 500
+    # An argument that was required may have gained a default.
+    today |= {f"{line.partition(' = ')[0]} = _empty" for line in today if line.startswith("argument")}
     assert [line for line in released if line not in today] == []
 
 

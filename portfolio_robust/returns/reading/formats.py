@@ -80,7 +80,7 @@ def _read_bytes(path: Path, account: Account) -> bytes:
 def read_grids(options: FileOptions, account: Account) -> Iterator[Grid]:
     """Give the file's grids: one, or for a workbook its sheets in order. `account` describes the latest."""
     if isinstance(options.path, TableName):
-        return iter([frame_grid(options.path.table)])
+        return iter([frame_grid(options.path.carried)])
     return _grids(_read_bytes(_locate(options.path, account), account), options, account)
 
 

@@ -170,3 +170,50 @@ def test_an_unreachable_scheduler_is_refused(long_run, tmp_path):
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         said = invoke("run", long_run[0], "--out", tmp_path / "out", "--scheduler", address, code=2).stderr
     assert f"no Dask scheduler answers at {address}" in said
+
+
+NOTEBOOK = """
+import sys
+import pandas as pd
+import portfolio_robust as pr
+from skfolio.optimization import HierarchicalRiskParity
+from sklearn.covariance import OAS
+import project
+
+KEPT = {"a0", "a1", "a2"}
+
+def mine(returns):
+    return project.inverse(returns[sorted(KEPT)].std())
+
+returns = pd.read_parquet("returns.parquet")
+tilt = {"loadings": lambda window: window.mean().rank(), "min": 1.5}
+config = {
+    "algorithms": [mine, HierarchicalRiskParity(), {"name": "markowitz", "covariance": OAS(), "mean": project.mean}],
+    "data": {"risk_free": pd.Series(0.001, returns.index), "risk_free_as": "decimal_returns"},
+    "constraints": {"exposures": {"tilt": tilt}},
+    "window": {"size": 24},
+    "metrics": "none",
+}
+pr.run(config, sys.argv[1], returns=returns, **eval(sys.argv[2]))
+"""
+PROJECT = "def inverse(risks): return 1 / risks / (1 / risks).sum()\ndef mean(window): return window.median()\n"
+
+
+def test_a_notebooks_objects_reach_workers_that_lack_its_files_and_resume_in_a_new_session(cluster, tmp_path):
+    home = tmp_path / "notebook"
+    home.mkdir()
+    made_up_returns().to_parquet(home / "returns.parquet")
+    (home / "project.py").write_text(PROJECT)
+
+    def session(out, text=NOTEBOOK, **options):
+        return subprocess.run(
+            [sys.executable, "-c", text, out, repr(options)], cwd=home, capture_output=True, text=True
+        )
+
+    cluster.add_workers(1)
+    for out, options in {"one": {"jobs": 1}, "two": {"jobs": 2}, "dask": {"scheduler": cluster.address}}.items():
+        assert (done := session(out, **options)).returncode == 0, done.stderr
+        assert_same_results(home / "one", home / out)
+    assert session("dask", "\n\n" + NOTEBOOK, jobs=1).returncode == 0
+    (home / "project.py").write_text(PROJECT.replace("1 / risks / (1 / risks)", "risks / risks"))
+    assert "the code or files of mine have changed" in session("dask", jobs=1).stderr
