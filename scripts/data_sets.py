@@ -1,11 +1,19 @@
 """The histories that the studies under scripts/ use."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import portfolio_robust
+
+
+def reference_folder() -> Path:
+    """Give the folder of the vendors' files, which the project does not ship."""
+    if not (folder := os.environ.get("PORTFOLIO_ROBUST_REFERENCE_DATA")):
+        raise SystemExit("This needs real stocks. Set PORTFOLIO_ROBUST_REFERENCE_DATA, as the manual describes.")
+    return Path(folder)
 
 
 def industries_49(folder: Path) -> pd.DataFrame:

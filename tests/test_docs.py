@@ -12,6 +12,7 @@ from portfolio_robust.experiment.config_file import load_config, read_settings
 from portfolio_robust.experiment.markets import parse_markets
 from portfolio_robust.experiment.storage.schema import METRICS_SCHEMA
 from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.exposures import ExposureLimits
 from portfolio_robust.returns.options import DataSettings
 from tests.helpers import assert_feasible, invoke
 
@@ -30,6 +31,8 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     for page in PAGES:
         for block in blocks(page, "python"):
             exec(block, names)
+    compared = names["tested"].tables["sharpe"].set_index("algorithm")
+    assert compared.loc[["calm", "HierarchicalRiskParity"], "p_holm"].between(0, 1).all()
     assert len(names["metrics"]) == 11 * (2 * 2 + 1)
     assert names["fronts"].groupby(["date", "algorithm", "mode", "seed"]).ngroups == len(names["metrics"])
     assert names["front"]["picked"].tolist().index(True) == 0
@@ -53,6 +56,7 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
     ("page", "names"),
     [
         ("config.md", [*ENTRANTS, *(key for kind in ENTRANTS.values() for key in kind.model_fields)]),
+        ("mandates.md", [*Constraints.model_fields.keys() - {"assets", "groups"}, *ExposureLimits.model_fields]),
         ("data.md", DataSettings.model_fields),
         ("running.md", METRICS_SCHEMA.names),
         ("api.md", portfolio_robust.__all__),

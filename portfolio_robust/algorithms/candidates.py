@@ -19,6 +19,10 @@ def at_target(problem: PortfolioProblem, frontier: Frontier, risks: Floats, port
     target, found = problem.target, portfolios[:0]
     if target is None:
         return found
+    if target.is_volatility and risks[0] < target.level < risks[-1]:  # the frontier's own risk, unless limits move it
+        direct = problem.region.project(frontier.portfolios(np.array([target.level * (1 - 2 * _INSIDE)])))
+        if 0.5 * _INSIDE < 1 - problem.forecasts(direct).volatility[0] / target.level < 4 * _INSIDE:
+            return direct
     for _ in range(_ROUNDS):
         levels = target.levels(problem.forecasts(portfolios))
         within = np.flatnonzero(levels <= target.level - _INSIDE * abs(target.level))

@@ -9,6 +9,8 @@ from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.settings import Section
 
+_STARTS = 24
+
 
 class MarkowitzParameters(Section):
     pass
@@ -29,7 +31,8 @@ class Markowitz(MarkowitzParameters, Entrant):
 
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
         scenario = problem.estimator.moments.forecast
-        frontier = reference_frontier(scenario, problem.region, problem.no_trade()).frontier
+        starts = None if problem.starts is None else problem.known_portfolios(_STARTS)
+        frontier = reference_frontier(scenario, problem.region, problem.no_trade(), problem.aim, starts).frontier
         risks = frontier.risk_levels(self.population)
         # Under min_weight: 0 the frontier may hold fewer than min_assets; projecting adds the least that counts.
         portfolios = problem.region.project(frontier.portfolios(risks))

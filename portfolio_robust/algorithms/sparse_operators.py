@@ -14,8 +14,10 @@ from portfolio_robust.algorithms.kernels.sparse_moves import (
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
 from portfolio_robust.frontiers.reference import heuristic_frontier
+from portfolio_robust.frontiers.shortlist import MANY_ASSETS
 from portfolio_robust.numerics.compiled import Floats, Indices
 
+_WITHIN = 1 - 1e-9
 _MOVE_CHANCE = 0.5  # per child, unless mutation_probability is set
 _TRIAL_MOVE_CHANCE = 0.25  # differences alone never bring in an asset that nobody holds
 
@@ -36,9 +38,13 @@ class SparseOperators(PaperOperators):
         problem = self.problem
         problem.redraw(self.stream)
         known = None if problem.starts is None else portfolios[1::2]
-        frontier = heuristic_frontier(problem.scenario, problem.region, problem.resamples, known)
+        aim = None if problem.resamples else problem.aim
+        frontier = heuristic_frontier(problem.scenario, problem.region, problem.resamples, known, aim)
         informed = portfolios[::2]
-        informed[:] = problem.region.project(frontier.portfolios(frontier.risk_levels(len(informed))))
+        risks = frontier.risk_levels(len(informed))
+        if aim is not None and problem.n_var >= MANY_ASSETS:  # the frontier is then at its best just there
+            risks[np.abs(risks - aim).argmin()] = np.clip(_WITHIN * aim, *frontier.risk_range)
+        informed[:] = problem.region.project(frontier.portfolios(risks))
 
     def repair(self, portfolios: Floats) -> None:
         scenario, region = self.problem.scenario, self.problem.region

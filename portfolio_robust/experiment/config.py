@@ -254,6 +254,8 @@ class Config(RiskSettings):
         mode: str,
         turnover: Turnover | None = None,
         starts: Floats | None = None,
+        *,
+        trades: bool = False,
     ) -> PortfolioProblem:
         return PortfolioProblem(
             window.frame,
@@ -269,6 +271,7 @@ class Config(RiskSettings):
             borrow_fee=window.borrow_fee,
             periods_per_year=window.periods_per_year,
             starts=starts,
+            holds_pick_alone=trades,
             target=target_of(self.backtest, window.periods_per_year, self.measure) if window.periods_per_year else None,
         )
 

@@ -135,8 +135,15 @@ def _find_move(programme: Programme, path: _Path, n_free: int, greed: float, is_
             variable = path.free[place]
             vector[place] = programme.slopes[variable, path.place[variable], row] if row <= n_rows else 0.0
             vector[place] -= path.pull[variable] if row > n_rows else 0.0
-        _forward(path.factor, vector, n_free)
-        if row < n_rows:
+    for place in range(n_free):  # all at once, so that a large factor is read once
+        line = path.factor[place]
+        for row in range(n_rows + 2):
+            if row >= n_rows or path.side[row] != _SLACK:
+                vector = whitened[row]
+                vector[place] = (vector[place] - dot(line[:place], vector[:place])) / line[place]
+    for row in range(n_rows):
+        if path.side[row] != _SLACK:
+            vector = whitened[row, :n_free]
             _take_out_tight_rows(path, vector, schur[row, :row])
             schur[row, row] = length = math.sqrt(dot(vector, vector))
             for place in range(n_free):
@@ -208,8 +215,10 @@ def _next_to_leave(
     n_variables, n_rows = len(path.point), len(path.side)
     most, leaver, entered = 0.0, _NOTHING, 0
     for variable in range(n_variables):
+        if path.is_free[variable]:
+            continue
         for piece in range(max(path.place[variable] - 1, 0), path.place[variable] + 1):
-            if path.is_free[variable] or math.isnan(programme.knots[variable, piece + 1]):
+            if math.isnan(programme.knots[variable, piece + 1]):
                 continue
             pull_rate = -path.move_pull[variable] if is_at_top else 0.0
             cost = path.pull[variable] - greed * pull_rate

@@ -21,6 +21,7 @@ Holdings = tuple[int, ...]  # positions, ascending
 _Explored = set[tuple[int, bytes]]  # levels or their bands, each with a set
 
 _LEVELS = np.linspace(0, 1, 48) ** 2  # denser at low risk, where the best set changes fastest
+_NEAR_AIM = np.array([1.0, 0.97, 1.03])
 _ENTRANTS, _LEAVERS, _WHOLE_SWAPS = 4, 3, 10
 _BAND = 8  # levels
 _WORK_BUDGET = 2e7  # in holdings cubed, as the cost of tracing a set grows
@@ -30,22 +31,23 @@ def pad_sets(sets: Sequence[Holdings], width: int) -> Integers:
     return np.array([held + (NO_ASSET,) * (width - len(held)) for held in sets], np.int64)
 
 
-def _levels(frontier: Envelope) -> Floats:
+def _levels(frontier: Envelope, aim: float | None = None) -> Floats:
     least, top = frontier.risk_range
-    return least + (top - least) * _LEVELS
+    return least + (top - least) * _LEVELS if aim is None else (aim * _NEAR_AIM).clip(least, top)
 
 
 def _sorted(positions: Iterable[int]) -> Holdings:
     return tuple(sorted(map(int, positions)))
 
 
-def _starts(tracer: Tracer, known: Floats) -> Iterator[Holdings]:
+def _starts(tracer: Tracer, known: Floats, aim: float | None) -> Iterator[Holdings]:
     """Give the sets of some portfolios that are known to be good, and those along the relaxed frontier."""
     limits = tracer.region.limits
     best = np.argsort(-tracer.mean, kind="stable")[: limits.fewest]
     if tracer.is_open[best].all():
         yield _sorted(best)
-    relaxed = tracer.relaxed.portfolios(_levels(tracer.relaxed))
+    risks = _levels(tracer.relaxed)
+    relaxed = tracer.relaxed.portfolios(risks if aim is None else np.r_[risks[::_BAND], _levels(tracer.relaxed, aim)])
     portfolios = np.vstack([relaxed, tracer.region.project(relaxed), known])
     largest = np.argsort(-np.abs(portfolios), axis=1, kind="stable")[:, : limits.most]
     positions = largest + tracer.n_assets * (np.take_along_axis(portfolios, largest, axis=1) < 0)
@@ -85,9 +87,9 @@ def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> 
         yield _sorted(members ^ {int(held[leaver]), int(outside[entrant])})
 
 
-def _steps(tracer: Tracer, frontier: Envelope, explored: _Explored) -> set[Holdings]:
-    """Give the neighbours of the best set at each level of risk, unless they were given before."""
-    risks = _levels(frontier)
+def _steps(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float | None) -> set[Holdings]:
+    """Give the neighbours of the best set at each level of risk, or at the aim, unless they were given before."""
+    risks = _levels(frontier, aim)[: None if aim is None else 1]
     best = zip(frontier.portfolios(risks), *frontier.holdings_and_appetites(risks), strict=True)
     found: set[Holdings] = set()
     for level, (weights, padded, appetite) in enumerate(best):
@@ -107,11 +109,14 @@ def _wide_appetites(frontier: Envelope, risks: Floats) -> Floats:
     return appetites
 
 
-def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored) -> set[Holdings]:
+def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float | None) -> set[Holdings]:
     """Give the sets that a walk finds from each best one. A set starts one walk in each band of levels."""
     risks = _levels(frontier)
-    sets = frontier.holdings_and_appetites(risks)[0]
-    best = zip(frontier.portfolios(risks), sets, _wide_appetites(frontier, risks), strict=True)
+    appetites = _wide_appetites(frontier, risks)
+    if aim is not None:
+        at_aim = _levels(frontier, aim)[:1]
+        risks, appetites = at_aim, np.interp(at_aim, risks, appetites)
+    best = zip(frontier.portfolios(risks), frontier.holdings_and_appetites(risks)[0], appetites, strict=True)
     found: set[Holdings] = set()
     for level, (weights, padded, appetite) in enumerate(best):
         band = math.ceil(level / _BAND)  # the least risk has its own
@@ -123,18 +128,23 @@ def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored) -> set[Holdi
     return found
 
 
-def search_holdings(tracer: Tracer, effort: float = 1, known: Floats | None = None) -> Envelope:
-    """Give a frontier of feasible portfolios, close to the best one but not proven to be it."""
+def search_holdings(
+    tracer: Tracer, effort: float = 1, known: Floats | None = None, aim: float | None = None
+) -> Envelope:
+    """Give a frontier of feasible portfolios, close to the best one but not proven to be it.
+
+    With an `aim`, only the set at that risk is improved on.
+    """
     width = tracer.region.limits.most
-    fresh = sorted(set(_starts(tracer, np.empty((0, tracer.n_assets)) if known is None else known)))
+    fresh = sorted(set(_starts(tracer, np.empty((0, tracer.n_assets)) if known is None else known, aim)))
     tried = set(fresh)
     frontier = tracer.sets(pad_sets(fresh, width))
     stepped_from: _Explored = set()
     walked_from: _Explored = set()
     work = 0
     while work < effort * _WORK_BUDGET:
-        fresh = sorted(_steps(tracer, frontier, stepped_from) - tried)
-        fresh = fresh or sorted(_walks(tracer, frontier, walked_from) - tried)
+        fresh = sorted(_steps(tracer, frontier, stepped_from, aim) - tried)
+        fresh = fresh or sorted(_walks(tracer, frontier, walked_from, aim) - tried)
         if not fresh:
             break
         tried.update(fresh)

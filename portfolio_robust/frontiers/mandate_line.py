@@ -9,6 +9,7 @@ import numpy as np
 from portfolio_robust.frontiers.active_set import Programme, find_corners
 from portfolio_robust.frontiers.critical_line import CUT_SHORT, GAIN, NO_ASSET, RETURN, check_whole, describe
 from portfolio_robust.model.limits.enforcement import tally_breaches
+from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
     CHARGE,
@@ -34,9 +35,12 @@ from portfolio_robust.model.limits.projection import (
 )
 from portfolio_robust.numerics.compiled import Floats, Indices, Integers, inner, kernel, leaf
 
-Market = tuple[Floats, Floats, float, float]  # covariance with cash last, expected returns, the rate and the fee
+Market = tuple[
+    Floats, Floats, float, float
+]  # covariance (with cash last, if that has any risk), expected returns, the rate and the fee
 
 _RIDGE = 1e-9  # keeps the path unique; results use the true moments
+_BUDGETS_CURVATURE = 1.0  # in every entry of the Hessian: a constant within the budget, which gives cash a curvature
 _ON_KNOT = 1e-11
 _MOST_PIECES = 3
 _STEPS_PER_VARIABLE = 30
@@ -54,26 +58,22 @@ def _set_knots(knots: Floats, low: float, high: float, current: float) -> int:
 
 
 @inner
-def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Programme, Floats, float]:
-    """Give the programme of these holdings, their own covariance, and the factor that its returns were scaled by."""
+def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Programme, float]:
+    """Give the programme of these holdings and, last, cash, and the factor that its returns were scaled by."""
     covariance, mean, rate, fee = market
-    size, n_rows, rows = len(assets), len(mandate.rows), mandate.rows
-    own, hessian = np.empty((size + 1, size + 1)), np.empty((size + 1, size + 1))
+    size, n_rows, rows = len(assets) - 1, len(mandate.rows), mandate.rows
+    n_risky = size + (len(covariance) > len(mean))
     variance, gain = 1e-300, 1e-300 + fee
-    for first in range(size + 1):
-        asset = np.int64(assets[first]) if first < size else len(mean)
-        for second in range(size):
-            own[first, second] = covariance[asset, assets[second]]
-        own[first, size] = covariance[asset, len(mean)]
-        variance += own[first, first] / size
-        if first < size:
-            gain = max(gain, abs(mean[asset] - rate) + mandate.assets[CHARGE, asset])
-    for first in range(size + 1):
-        for second in range(size + 1):
-            hessian[first, second] = own[first, second] / variance
-        hessian[first, first] += _RIDGE * (first < size)
-        for second in range(size + 1):
-            hessian[first, second] += 1.0  # constant within the budget, and it gives cash a curvature
+    for place in range(n_risky):
+        variance += covariance[assets[place], assets[place]] / size
+    for place in range(size):
+        gain = max(gain, abs(mean[assets[place]] - rate) + mandate.assets[CHARGE, assets[place]])
+    hessian = np.full((size + 1, size + 1), _BUDGETS_CURVATURE)
+    for first in range(n_risky):
+        line, own = hessian[first], covariance[assets[first]]
+        for second in range(n_risky):
+            line[second] += own[assets[second]] / variance
+        line[first] += _RIDGE * (first < size)
 
     # Returns count from the rate, which the budget makes a constant.
     knots, slopes = np.full((size + 1, _MOST_PIECES + 2), np.nan), np.zeros((size + 1, _MOST_PIECES, n_rows + 1))
@@ -93,7 +93,7 @@ def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floa
     bounds = np.ones((n_rows, 2))
     for row in range(BUDGET + 1, n_rows):
         bounds[row, 0], bounds[row, 1] = rows[row, LOW], rows[row, HIGH]
-    return Programme(hessian, knots, slopes, bounds), own, gain
+    return Programme(hessian, knots, slopes, bounds), gain
 
 
 @inner
@@ -131,20 +131,35 @@ def _snap_to_knots(corners: Floats, knots: Floats) -> None:
 
 
 @inner
+def _covariance_of(covariance: Floats, assets: Indices, places: Indices) -> Floats:
+    own = np.empty((len(places), len(places)))
+    for first in range(len(places)):
+        for second in range(len(places)):
+            own[first, second] = covariance[assets[places[first]], assets[places[second]]]
+    return own
+
+
+@inner
 def _fill_segments(
-    corners: Floats, covariance: Floats, base: float, gain: float, lines: Floats, curves: Floats
+    corners: Floats, covariance: Floats, assets: Indices, base: float, gain: float, lines: Floats, curves: Floats
 ) -> None:
     """Describe the lines between corners, whose last entries are returns from `base` on, in units of `gain`."""
-    size = len(covariance) - 1
-    work = np.empty((3, size + 1))
+    size = len(assets) - 1
+    sizes = np.zeros(size + 1)
+    for corner in corners:
+        for place in range(size + (assets[size] < len(covariance))):
+            sizes[place] += abs(corner[place])
+    used = np.empty(size + 2, np.uint32)
+    used = used[: list_holdings(sizes, used)]  # of many assets, few are ever held
+    own, work = _covariance_of(covariance, assets, used), np.empty((3, len(used)))
     for segment in range(len(curves)):
         low, high = corners[min(segment + 1, len(corners) - 1)], corners[segment]
-        for place in range(size + 1):
-            work[0, place], work[1, place] = low[place], high[place] - low[place]
+        for place in range(len(used)):
+            work[0, place], work[1, place] = low[used[place]], high[used[place]] - low[used[place]]
         for place in range(lines.shape[2]):
-            lines[segment, 0, place] = work[0, place] if place < size else 0.0
-            lines[segment, 1, place] = work[1, place] if place < size else 0.0
-        describe(covariance, work[0], work[0], work[1], work[2], curves[segment])
+            lines[segment, 0, place] = low[place] if place < size else 0.0
+            lines[segment, 1, place] = high[place] - low[place] if place < size else 0.0
+        describe(own, work[0], work[0], work[1], work[2], curves[segment])
         curves[segment, RETURN] = base + gain * low[size + 1]
         curves[segment, GAIN] = max(gain * (high[size + 1] - low[size + 1]), 0.0)
 
@@ -178,7 +193,7 @@ def _trace_into(
     """Trace sets while the buffers have room. Give how many sets and segments were done, or CUT_SHORT."""
     mandate, width = Mandate(*arrays), sets.shape[1]
     holdings, state = new_workspace(width, len(mandate.rows))
-    assets, counts = np.empty(width, np.uint32), np.empty(len(mandate.tallies))
+    assets, counts = np.empty(width + 1, np.uint32), np.empty(len(mandate.tallies))
     corners = np.empty((most_steps, width + 2))
     count = 0
     for owner in range(len(sets)):
@@ -187,7 +202,8 @@ def _trace_into(
             is_counted = not tally_breaches(assets, size, mandate, counts)
             if not (is_counted and project_holdings(holdings, size, mandate.rows, state, 0.0)):
                 continue
-        programme, covariance, gain = _programme(market, mandate, assets[:size], holdings)
+        assets[size] = len(market[1])  # cash
+        programme, gain = _programme(market, mandate, assets[: size + 1], holdings)
         point, values, base = _start(market, mandate, assets[:size], holdings)
         found = find_corners(programme, point, values, corners)
         if not found:
@@ -196,7 +212,9 @@ def _trace_into(
         if stop > len(owners):
             return owner, count
         _snap_to_knots(corners[:found], programme.knots)
-        _fill_segments(corners[:found], covariance, base, gain, lines[count:stop], curves[count:stop])
+        _fill_segments(
+            corners[:found], market[0], assets[: size + 1], base, gain, lines[count:stop], curves[count:stop]
+        )
         for segment in range(count, stop):
             owners[segment] = owner
         count = stop
@@ -221,6 +239,8 @@ def trace_sets(
         check_whole(traced)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]
+    if len(parts) == 1:
+        return parts[0]
     positions, lines, curves = (np.concatenate(column) for column in zip(*parts, strict=True))
     return positions, lines, curves
 

@@ -10,6 +10,7 @@ import numpy as np
 from portfolio_robust.frontiers.annealing import LEVELS, anneal
 from portfolio_robust.frontiers.envelope import Envelope
 from portfolio_robust.frontiers.holdings_search import pad_sets, search_holdings
+from portfolio_robust.frontiers.shortlist import Shortlist, shortlist
 from portfolio_robust.frontiers.staircase import Staircase
 from portfolio_robust.frontiers.tracer import Tracer, make_tracer
 from portfolio_robust.model.limits.region import MandateRegion, Region
@@ -18,6 +19,7 @@ from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats, Integers
 
 MOST_SETS = 25_000  # of up to six holdings; fewer of larger ones, as each costs more to trace
+_EFFORT_AT_AIM = 0.25  # among many assets, where a search would seldom find the swaps that the gradient does
 
 Frontier = Envelope | Staircase
 
@@ -58,34 +60,60 @@ def _few_sets(tracer: Tracer) -> Integers | None:
     return _all_sets(tuple(np.flatnonzero(tracer.is_open).tolist()), n_assets, sizes)
 
 
+def _candidates(scenario: Scenario, region: Region, known: Floats | None, aim: float | None) -> Shortlist:
+    """Take a shortlist where there is an aim, or where the relaxed frontier holds far more assets than are allowed."""
+    is_sparse = region.lowest_weight < 0 and 4 * region.limits.most < len(scenario.mean)
+    if aim is None and not is_sparse:
+        return Shortlist.of_all(scenario, region)
+    return shortlist(scenario, region, known, aim)
+
+
 def heuristic_frontier(
-    scenario: Scenario, region: Region, is_rough: bool = False, known: Floats | None = None
+    scenario: Scenario, region: Region, is_rough: bool = False, known: Floats | None = None, aim: float | None = None
 ) -> Frontier:
     """Search the sets of holdings, and for a risk that is no standard deviation, anneal from there.
 
     A rough one, for a scenario that is soon replaced, spares most of the effort in the costliest cases. So does one
     that is given the portfolios of the window before as `known`: it only tries their sets, and the relaxed ones.
     """
-    tracer = make_tracer(scenario, region)
+    listed = _candidates(scenario, region, known, aim if scenario.sample is None else None)
     effort = 0.25 if is_rough and len(scenario.period_weights) >= LONG_WINDOW else 1
-    if _is_relaxed_feasible(tracer):
-        frontier = tracer.relaxed
+    if _is_relaxed_feasible(listed.tracer):
+        frontier = listed.widened(listed.tracer.relaxed)
     else:
-        frontier = search_holdings(tracer, effort if known is None else 0, known)
+        aim = None if listed.is_whole or scenario.sample is not None else aim
+        if known is not None:
+            effort = 0 if aim is None else _EFFORT_AT_AIM
+        frontier = listed.widened(search_holdings(listed.tracer, effort, listed.narrowed(known), aim))
     if scenario.sample is None:
         return frontier
     starts = frontier.portfolios(frontier.risk_levels(LEVELS))
     return anneal(scenario, region, region.project(starts if known is None else np.vstack([starts, known])), is_rough)
 
 
-def reference_frontier(scenario: Scenario, region: Region, known: Floats | None = None) -> Reference:
+def reference_frontier(
+    scenario: Scenario,
+    region: Region,
+    known: Floats | None = None,
+    aim: float | None = None,
+    starts: Floats | None = None,
+) -> Reference:
     """Give the best frontier that can be had. A search over holdings also tries those of the `known` portfolios.
 
     It is exact for a standard deviation, if the limits on holdings are idle or their sets can be enumerated.
+    With an `aim`, only the portfolio of that risk will be held. Among many assets, the effort then goes there, and
+    the `starts`, which were good in the window before, say where to look.
     """
     if scenario.sample is not None:
         return Reference(heuristic_frontier(scenario, region), is_exact=False)
-    tracer = make_tracer(scenario, region)
+    listed = _candidates(scenario, region, starts, aim)
+    if not listed.is_whole and not _is_relaxed_feasible(listed.tracer):
+        known = np.vstack([own for own in (known, starts, np.empty((0, listed.n_all))) if own is not None])
+        return Reference(listed.widened(search_holdings(listed.tracer, 1, listed.narrowed(known), aim)), is_exact=False)
+    if not listed.is_whole and listed.is_proven:
+        return Reference(listed.widened(listed.tracer.relaxed), is_exact=False)
+
+    tracer = listed.tracer if listed.is_whole else make_tracer(scenario, region)
     sets = _few_sets(tracer)
     if (sets is None or isinstance(region, MandateRegion)) and _is_relaxed_feasible(tracer):
         return Reference(tracer.relaxed, is_exact=True)

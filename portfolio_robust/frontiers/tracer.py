@@ -1,11 +1,12 @@
 """What the search over holdings needs to know of a scenario and a region: each set's frontier, and what it lacks."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_robust.frontiers.envelope import Envelope
-from portfolio_robust.frontiers.mandate_line import trace_relaxed, trace_sets
+from portfolio_robust.frontiers.mandate_line import Market, trace_relaxed, trace_sets
 from portfolio_robust.model.constraints import SMALLEST_HOLDING
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
@@ -38,10 +39,14 @@ class Tracer:
     def __init__(self, scenario: Scenario, region: Region) -> None:
         self.region = region
         self.mean = scenario.mean
-        self.covariance = scenario.covariance
+        self._scenario = scenario
         self.n_assets = len(self.mean)
         # With no floor to speak of, a set's frontier covers those of its subsets.
         self.has_floors = region.limits.floor > SMALLEST_HOLDING
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self._scenario.covariance
 
     @cached_property
     def is_open(self) -> Flags:
@@ -83,6 +88,18 @@ class Tracer:
         return gradient - emphasis @ gradient / emphasis.sum()
 
 
+class _Margins(NamedTuple):
+    """What a little more of each position would do to a portfolio's rows."""
+
+    signs: Floats  # by position, as are the next four
+    is_held: Flags
+    is_free: Flags  # at no limit, and not at what is held
+    is_bought: Flags
+    slopes: Floats  # [position, row], for a unit of weight
+    room: Floats  # [row, LOW or HIGH]
+    is_tight: Flags  # by row
+
+
 class MandateTracer(Tracer):
     region: MandateRegion
 
@@ -90,9 +107,11 @@ class MandateTracer(Tracer):
         super().__init__(scenario, region)
         self._mandate = region.mandate
         self._terms = scenario.terms or Terms()
-        self._with_cash = self.covariance if scenario.has_cash_series else np.pad(self.covariance, (0, 1))
-        self._market = self._with_cash, self.mean, float(self._terms.rate), float(self._terms.fee)
         self.has_floors = bool(self._mandate.assets[FLOOR].any())
+
+    @property
+    def _market(self) -> Market:
+        return self.covariance, self.mean, float(self._terms.rate), float(self._terms.fee)
 
     @cached_property
     def is_open(self) -> Flags:
@@ -112,42 +131,56 @@ class MandateTracer(Tracer):
     def tallies(self) -> tuple[Flags, Floats]:
         return self._mandate.members, self._mandate.tallies
 
-    def totals(self, weights: Floats) -> tuple[Floats, Floats]:
+    def _margins(self, weights: Floats) -> _Margins:
         mandate, rows = self._mandate, self._mandate.rows
         signs = np.repeat([1.0, -1.0], self.n_assets)
+        floors, current = np.tile(mandate.assets[[FLOOR, CURRENT]], 2)
         sizes = (signs * np.tile(weights, 2)).clip(min=0)
-        is_bought = signs * (sizes + _TIGHT) > np.tile(mandate.assets[CURRENT], 2)
+        is_bought = signs * (sizes + _TIGHT) > current
         slopes = np.tile(mandate.linear, 2).T
         slopes += np.outer(is_bought, rows[:, ON_PURCHASES]) - np.outer(signs < 0, rows[:, ON_SHORTS])
-        return signs[:, None] * slopes, rows[:, [LOW, HIGH]] - mandate.values(weights[None]).T
+        is_inside = (floors < sizes) & (sizes < mandate.assets[[LONG_CAP, SHORT_CAP]].ravel())
+        room = rows[:, [LOW, HIGH]] - mandate.values(weights[None]).T
+        is_tight = np.minimum(-room[:, LOW], room[:, HIGH]) < _TIGHT
+        is_tight[BUDGET] |= abs(1 - weights.sum()) < _TIGHT
+        return _Margins(signs, sizes > 0, is_inside & (signs * sizes != current), is_bought, slopes, room, is_tight)
+
+    def totals(self, weights: Floats) -> tuple[Floats, Floats]:
+        margins = self._margins(weights)
+        return margins.signs[:, None] * margins.slopes, margins.room
+
+    def has_unique_prices(self, weights: Floats) -> bool:
+        """Tell whether the holdings that are free to move settle what the tight rows charge any position."""
+        margins = self._margins(weights)
+        slopes = margins.slopes[:, margins.is_tight]
+        if not slopes.size:
+            return True
+        rank = np.linalg.matrix_rank
+        return bool(margins.is_free.any() and rank(slopes[margins.is_free]) == rank(slopes[self.is_open]))
 
     def net_gradient(self, weights: Floats, appetite: float) -> Floats:
         return self.gradient(weights, appetite)
 
-    def gradient(self, weights: Floats, appetite: float) -> Floats:
-        """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
-        mandate, terms = self._mandate, self._terms
-        signs = np.repeat([1.0, -1.0], self.n_assets)
-        assets = np.tile(np.arange(self.n_assets), 2)
-        floors, current, charges = mandate.assets[[FLOOR, CURRENT, CHARGE]][:, assets]
-        caps = mandate.assets[[LONG_CAP, SHORT_CAP]].ravel()
-        sizes = (signs * weights[assets]).clip(min=0)
-        is_bought = signs * (sizes + _TIGHT) > current
-        cash = 1 - weights.sum()
-        pull = self._with_cash @ np.append(weights, cash)
-        gains = self.mean[assets] - terms.rate + terms.fee * (signs < 0) - terms.fee * (cash < -_TIGHT)
-        gradient = pull[assets] - pull[-1] - appetite * (gains - np.where(is_bought, charges, -charges))
+    def _pull(self, weights: Floats) -> Floats:
+        """Give each asset's covariance with the portfolio, less that of cash."""
+        with_cash = np.append(weights, 1 - weights.sum())[: len(self.covariance)]
+        held = np.flatnonzero(with_cash)
+        pull = with_cash[held] @ self.covariance[held]
+        return pull if len(pull) == self.n_assets else pull[:-1] - pull[-1]
 
-        values = mandate.values(weights[None])[0]
-        is_tight = np.minimum(values - mandate.rows[:, LOW], mandate.rows[:, HIGH] - values) < _TIGHT
-        is_tight[BUDGET] |= abs(cash) < _TIGHT
-        rows = mandate.rows[is_tight]
-        slopes = mandate.linear[is_tight][:, assets].T
-        slopes += np.outer(is_bought, rows[:, ON_PURCHASES]) - np.outer(signs < 0, rows[:, ON_SHORTS])
-        is_free = (floors < sizes) & (sizes < caps) & (signs * sizes != current)
-        emphasis = _emphasis(is_free)[sizes > 0]
-        prices = np.linalg.lstsq(emphasis[:, None] * slopes[sizes > 0], emphasis * gradient[sizes > 0])[0]
-        return signs * (gradient - slopes @ prices)
+    def gradient(self, weights: Floats, appetite: float, pull: Floats | None = None) -> Floats:
+        """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
+        margins, terms = self._margins(weights), self._terms
+        charges = np.tile(self._mandate.assets[CHARGE], 2)
+        is_borrowing = 1 - weights.sum() < -_TIGHT
+        gains = np.tile(self.mean, 2) - terms.rate + terms.fee * (margins.signs < 0) - terms.fee * is_borrowing
+        gains -= np.where(margins.is_bought, charges, -charges)
+        gradient = np.tile(self._pull(weights) if pull is None else pull, 2) - appetite * gains
+
+        slopes, is_held = margins.slopes[:, margins.is_tight], margins.is_held
+        emphasis = _emphasis(margins.is_free)[is_held]
+        prices = np.linalg.lstsq(emphasis[:, None] * slopes[is_held], emphasis * gradient[is_held])[0]
+        return margins.signs * (gradient - slopes @ prices)
 
 
 def make_tracer(scenario: Scenario, region: Region) -> Tracer:

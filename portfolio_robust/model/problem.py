@@ -14,7 +14,7 @@ from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.limits.region import MandateRegion, make_region
 from portfolio_robust.model.own_estimates import own_covariance, own_mean
-from portfolio_robust.model.risk import RiskSettings
+from portfolio_robust.model.risk import VOLATILITY, RiskSettings
 from portfolio_robust.model.scenarios.estimator import make_estimator
 from portfolio_robust.model.scenarios.filtering import usual_half_life
 from portfolio_robust.model.scenarios.scenario import NEGATED_AGE, risk_and_return
@@ -67,7 +67,7 @@ class PortfolioProblem(Problem):
 
     `risk_free` is the last known rate, `past_rates` those of the window, and `borrow_fee` the fee, all per period.
     With a `turnover`, the return is net of its charges. A search sets out from what is held, and from `starts`.
-    `markowitz` adds the portfolio at the `target` to its front.
+    `markowitz` adds the portfolio at the `target` to its front. If the job `holds_pick_alone`, the rest may be rough.
     """
 
     def __init__(
@@ -87,6 +87,7 @@ class PortfolioProblem(Problem):
         periods_per_year: int | None = None,
         starts: Floats | None = None,
         target: Target | None = None,
+        holds_pick_alone: bool = False,
     ) -> None:
         choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level})
         self.mode = choices.mode
@@ -95,6 +96,7 @@ class PortfolioProblem(Problem):
         self.constraints = Constraints.checked(constraints, "constraints")
         self.starts = starts
         self.target = target
+        self._holds_pick_alone = holds_pick_alone
 
         self._history = _checked_table(returns)
         self._dates = returns.index if isinstance(returns, pd.DataFrame) else None
@@ -199,6 +201,12 @@ class PortfolioProblem(Problem):
     def holdings(self) -> pd.Series | None:
         """The weights that are held, by asset of the window, or None if there is nothing to trade from."""
         return None if self.turnover is None else pd.Series(self.turnover.current, self.assets, float)
+
+    @property
+    def aim(self) -> float | None:
+        """The volatility of the one portfolio that will be held, if that is known beforehand."""
+        is_volatility = self.target is not None and (self.target.is_volatility or self.measure.name == VOLATILITY.name)
+        return self.target.level if self.target and is_volatility and self._holds_pick_alone else None
 
     def no_trade(self) -> Floats:
         """Give what is held as a row, if the problem trades from it and it is feasible. Otherwise give no row."""

@@ -27,6 +27,7 @@ from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.benchmarks.bench_features import features, skfolio
 from scripts.benchmarks.bench_release import release
+from scripts.benchmarks.bench_stocks import large_universe
 from scripts.benchmarks.bench_study import study
 from scripts.benchmarks.bench_trading import growth, rebalances, warm_start
 from scripts.benchmarks.rivals import installed_rivals
@@ -160,6 +161,7 @@ def profile() -> None:
 def main() -> None:
     parts = (
         rebalances,
+        large_universe,
         growth,
         warm_start,
         release,

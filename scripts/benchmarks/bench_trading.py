@@ -53,15 +53,15 @@ def ours(
         return pd.read_parquet(Path(out, "fronts")).query("picked").sort_values("date") if read else None
 
 
-def cvxportfolio(returns: pd.DataFrame, count: int) -> None:
+def cvxportfolio(returns: pd.DataFrame, count: int, risk: object = None, limits: list | None = None) -> None:
     """Take its usual policy, with a penalty on variance, and its own rolling forecasts."""
     import cvxportfolio as cvx
 
     rolling = returns.index[SIZE] - returns.index[0]
     forecast = cvx.ReturnsForecast(cvx.forecast.HistoricalMeanReturn(rolling=rolling))
-    risk = cvx.FullCovariance(cvx.forecast.HistoricalFactorizedCovariance(rolling=rolling))
+    risk = risk or cvx.FullCovariance(cvx.forecast.HistoricalFactorizedCovariance(rolling=rolling))
     objective = forecast - 5 * risk - cvx.TransactionCost(a=COST_BPS / 1e4 / HORIZON, b=None)
-    policy = cvx.SinglePeriodOptimization(objective, [cvx.LongOnly(), cvx.NoCash(), cvx.MaxWeights(0.8)])
+    policy = cvx.SinglePeriodOptimization(objective, limits or [cvx.LongOnly(), cvx.NoCash(), cvx.MaxWeights(0.8)])
     with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings(action="ignore"):
         data = cvx.UserProvidedMarketData(
             returns.assign(cash=0.0), cash_key="cash", min_history=pd.Timedelta(0), base_location=Path(cache)

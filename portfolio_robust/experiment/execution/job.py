@@ -48,12 +48,12 @@ def make_problem(
     """
     config = plan.configs[entrant.label]
     if before is None or entrant.trading is None:
-        return config.problem(window, entrant.estimation, mode)
+        return config.problem(window, entrant.estimation, mode, trades=entrant.trading is not None)
     held = drifted(before.pick[None], known_market(plan.dataset, plan.schedule.held_until(end)))[0]
     if not held.any():  # it is ruined, and the ledger ends it
         return config.problem(window, entrant.estimation, mode)
     turnover = plan_trades(held, plan.assets, window.assets, entrant.trading, gives_way=True)
-    return config.problem(window, entrant.estimation, mode, turnover, before.front[:, window.assets])
+    return config.problem(window, entrant.estimation, mode, turnover, before.front[:, window.assets], trades=True)
 
 
 def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: int) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ from portfolio_robust.errors import is_interruption
 from portfolio_robust.experiment.execution.job import make_problem
 from portfolio_robust.experiment.execution.worker import prepare
 from portfolio_robust.experiment.plan import Plan
+from portfolio_robust.frontiers.shortlist import MANY_ASSETS
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED, Estimation
 from portfolio_robust.numerics.stream import new_stream
 from portfolio_robust.trading.rebalance import Decision
@@ -32,6 +33,8 @@ def warm_up_steps(plan: Plan) -> list[Step]:
             searched[entrant.name, entrant.operators, entrant.trading is None, is_uniform] = label, tiny
     # The number of assets decides which kernels are used, and it can differ between windows.
     ends = {len(plan.window(end).assets): end for end in (plan.ends[-1], plan.ends[0])}
+    # Among very many, even a tiny job takes seconds, so the real ones compile.
+    ends = {n_assets: end for n_assets, end in ends.items() if n_assets < MANY_ASSETS}
     return [Step(end, *kind) for end in ends.values() for kind in (*measured.values(), *searched.values())]
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.numerics.compiled import Flags, Floats, leaf
+from portfolio_robust.numerics.compiled import Flags, Floats, Integers, leaf
 
 FLOOR, LONG_CAP, SHORT_CAP, CURRENT, CHARGE = range(5)
 LOW, HIGH, ON_SHORTS, ON_PURCHASES = range(4)
@@ -91,6 +91,11 @@ class Mandate(NamedTuple):
         everything = self.linear[BUDGET]
         linear = np.vstack([self.linear, 0 * everything, -everything])
         return self._replace(assets=assets, linear=linear, rows=np.vstack([self.rows, purchases, sales]))
+
+    def among(self, assets: Integers) -> "Mandate":
+        """Give the mandate of portfolios that hold no other assets. Those must include all that are held now."""
+        own = {key: np.ascontiguousarray(getattr(self, key)[:, assets]) for key in ("assets", "linear", "members")}
+        return self._replace(**own)
 
     def relaxed(self) -> "Mandate":
         """Give the same mandate without floors, and without limits on the number of holdings."""

@@ -14,7 +14,7 @@ from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.excerpt import excerpt_for, excerpt_variance, new_gathering
 from portfolio_robust.model.terms import Terms, cash_of
-from portfolio_robust.numerics.compiled import Floats, Indices, kernel, summing
+from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel, summing
 from portfolio_robust.numerics.vectors import add_scaled, dot
 
 RISK, NEGATED_RETURN, NEGATED_AGE = range(3)  # the objectives, all minimised
@@ -81,6 +81,24 @@ class Scenario(NamedTuple):
             return np.arange(len(self.series), dtype=np.uint32), self.covariance
         return excerpt_for(portfolios, self.series, self.period_weights, self.ridge, precision)
 
+    def among(self, assets: Integers) -> "Scenario":
+        """Give the mean and the covariance of these assets alone, and the terms."""
+        terms = self.terms
+        if terms is not None and terms.held is not None and terms.charges is not None:
+            terms = terms._replace(held=terms.held[assets], charges=terms.charges[assets])
+        whole = [own[np.ix_(assets, assets)] for own in self.whole or ()]
+        return Scenario(
+            self.mean[assets], None, self.series[assets], self.period_weights, self.ridge, terms=terms, whole=whole
+        )
+
+    def pulls(self, portfolios: Floats) -> Floats:
+        """Give each asset's covariance with each portfolio, without forming a matrix over all assets."""
+        if self.whole or self.matrix is not None:
+            return portfolios @ self.covariance
+        paths = portfolios @ self.series
+        paths -= (paths @ self.period_weights / (self.period_weights.sum() or 1.0))[:, None]
+        return (paths * self.period_weights) @ self.series.T + self.ridge * portfolios
+
     @property
     def covariance(self) -> Floats:
         if self.matrix is not None:
@@ -89,7 +107,8 @@ class Scenario(NamedTuple):
             return self.whole[0]
         centre = self.series @ self.period_weights / (self.period_weights.sum() or 1.0)
         scaled = (self.series - centre[:, None]) * np.sqrt(self.period_weights)
-        covariance = scaled @ scaled.T + self.ridge * np.eye(len(scaled))
+        covariance = scaled @ scaled.T
+        covariance.flat[:: len(covariance) + 1] += self.ridge
         if self.whole is not None:
             self.whole.append(covariance)
         return covariance
