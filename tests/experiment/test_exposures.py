@@ -122,6 +122,14 @@ def test_backtest_shows_what_an_exposure_drifted_to(tmp_path):
     assert "0.8980 to 1.1000" in invoke("backtest", out).stdout
 
 
+def test_after_drift_an_exposure_has_the_loadings_that_its_pick_was_planned_with(tmp_path):
+    returns = made_up_returns()
+    returns.iloc[24:] = 0.0  # nothing drifts
+    pr.run(limited(dated(), max=0.2), tmp_path, returns=returns, jobs=1)
+    row = pr.backtest(tmp_path).tables["exposures"].iloc[0]
+    assert row.filter(like="drifted").tolist() == pytest.approx([0.2, 0.2, 0.2])
+
+
 def test_a_short_position_has_its_own_limit_which_may_be_the_larger():
     returns = made_up_returns(60) + np.array([-0.05, -0.04, -0.03, 0.02, 0.02])
     assets = {"a0": {"max_weight": 0, "max_short_weight": 0.4}, "a2": {"max_weight": 0.02}}
