@@ -1,19 +1,21 @@
 """Where compiled kernels are kept between runs.
 
-numba's own cache notices a change to a function's file, but not to the files of the functions that it calls.
-So each module caches in a folder named after its source and that of everything it imports from this package.
-The folder is under the user's cache directory, which also serves a read-only installation.
+numba's own cache notices a change to a function's file, but not to the files of the functions that it calls. Two
+processes that save one function at once can also mix up its signatures, and damaged machine code crashes the process.
+So each signature has a folder of its own, with a checksum, and needs no lock. The folder is named after the source of
+its module, and of all that this imports from the package. It is under the user's cache directory, which also serves
+a read-only installation.
 
 numba has no public interface for this, so this file is the only one that touches its internals. If those have
-changed, kernels are compiled anew in every run.
+changed, or there is nowhere to write, kernels are compiled anew in every run.
 """
 
-import contextlib
 import getpass
 import hashlib
 import logging
 import os
 import re
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -22,13 +24,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from platformdirs import user_cache_path
 
 from portfolio_robust.errors import is_interruption
 
 log = logging.getLogger(__name__)
-
+_CHECKSUMS = "crc32"
 _SOURCE_ROOT = Path(__file__).resolve().parents[2]
 _PACKAGE_IMPORT = re.compile(rb"^from (portfolio_robust\.[\w.]+) import", re.MULTILINE)
 
@@ -74,73 +75,73 @@ def _announce_compiling() -> None:
 
 
 @cache
-def _announce_no_cache() -> None:
-    log.warning("numba %s cannot keep our kernels, so every run compiles them. Try an earlier one.", numba.__version__)
+def _announce_no_cache(cause: type[Exception]) -> None:
+    if issubclass(cause, OSError):
+        log.warning(
+            "compiled kernels cannot be saved, so every run compiles them. Set NUMBA_CACHE_DIR to a free folder."
+        )
+    else:
+        log.warning(
+            "numba %s cannot keep our kernels, so every run compiles them. Try an earlier one.", numba.__version__
+        )
 
 
-class _CheckedFiles:
-    """The files of one function, with their checksums. Loading damaged machine code would crash the process."""
-
-    def __init__(self, folder: Path, stem: str) -> None:
-        self._folder = folder
-        self._stem = stem
-        self._record = folder / f"{stem}.crc32"
-
-    def locked(self) -> FileLock:
-        return FileLock(self._folder / "lock")
-
-    def _paths(self) -> list[Path]:
-        return sorted(self._folder.glob(f"{self._stem}.*nb[ci]"))
-
-    def _checksums(self) -> bytes:
-        return "".join(f"{path.name} {zlib.crc32(path.read_bytes())}\n" for path in self._paths()).encode()
-
-    def record(self) -> None:
-        self._record.write_bytes(self._checksums())
-
-    def remove_if_damaged(self) -> None:
-        if not self._record.exists() or self._record.read_bytes() != self._checksums():
-            for path in self._paths():
-                path.unlink()
+def _checksums(folder: Path) -> bytes:
+    files = sorted(folder.glob("*/*.nb[ci]"))
+    return "".join(f"{path.name} {zlib.crc32(path.read_bytes())}\n" for path in files).encode()
 
 
-@cache
-def _cache_class() -> type:
-    from numba.core.caching import FunctionCache
+class _KernelCache:
+    """What numba asks for one function's machine code. It takes a damaged file for a missing one."""
 
-    class KernelCache(FunctionCache):
-        """It takes a damaged file for a missing one, and several processes may fill it at once."""
+    cache_path = None
 
-        def __init__(self, function: Callable[..., Any]) -> None:
-            usual = numba.config.CACHE_DIR
-            numba.config.CACHE_DIR = str(cache_root() / _source_digest(function.__module__))
-            try:
-                super().__init__(function)
-            finally:
-                numba.config.CACHE_DIR = usual
-            self._files = _CheckedFiles(Path(self.cache_path), self._impl.filename_base)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
-        def load_overload(self, signature: Any, context: Any) -> Any:
-            try:
-                with self._files.locked():
-                    self._files.remove_if_damaged()
-                    found = super().load_overload(signature, context)
-            except Exception as error:
-                if is_interruption(error):
-                    raise
-                found = None
-            if found is None:
-                _announce_compiling()
-            return found
+    def _folder(self, signature: Any, codegen: Any) -> Path:
+        function = self._function
+        key = f"{function.__module__} {signature} {codegen.magic_tuple()} {numba.__version__} {sys.version} {__file__}"
+        name = f"{function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:12]}"
+        return cache_root() / _source_digest(function.__module__) / name
 
-        def save_overload(self, signature: Any, result: Any) -> None:
-            # Unlocked, two signatures of one function could be given the same file. A full disk only costs time.
-            with contextlib.suppress(OSError), self._files.locked():
-                self._files.remove_if_damaged()
-                super().save_overload(signature, result)
-                self._files.record()
+    def _in(self, folder: Path) -> Any:
+        """Give numba's own cache in this folder. Where it cannot write there, it would pick one that may be stale."""
+        from numba.core.caching import FunctionCache
 
-    return KernelCache
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            own = FunctionCache(self._function)
+        except RuntimeError as error:  # it found no folder at all
+            raise OSError(error) from None
+        finally:
+            numba.config.CACHE_DIR = usual
+        if not Path(own.cache_path).is_relative_to(folder):
+            raise OSError(f"{folder} cannot be written")
+        return own
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = None
+        try:
+            folder = self._folder(signature, context.codegen())
+            if (folder / _CHECKSUMS).read_bytes() == _checksums(folder):
+                found = self._in(folder).load_overload(signature, context)
+        except Exception as error:
+            if is_interruption(error):
+                raise
+        if found is None:
+            _announce_compiling()
+        return found
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            folder = self._folder(signature, result.codegen)
+            own = self._in(folder)
+            own.flush()  # its index may be damaged
+            own.save_overload(signature, result)
+            (folder / _CHECKSUMS).write_bytes(_checksums(folder))
+        except (OSError, ImportError, AttributeError, TypeError) as error:
+            _announce_no_cache(OSError if isinstance(error, OSError) else TypeError)
 
 
 def _ignore_constants(compiled: Any) -> None:
@@ -154,7 +155,7 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(**options)(function)
     try:
         _ignore_constants(compiled)
-        compiled._cache = _cache_class()(function)
-    except (ImportError, AttributeError, TypeError):
-        _announce_no_cache()
+        compiled._cache = _KernelCache(function)
+    except AttributeError:
+        _announce_no_cache(TypeError)
     return compiled

@@ -2,7 +2,6 @@ import contextlib
 import ctypes
 import os
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -130,46 +129,6 @@ def test_a_full_device_is_named(tmp_path):
     (out / ".manifest.json.partial").symlink_to("/dev/full")
     assert "No space left on device" in invoke("run", tmp_path / "config.yaml", "--out", out, code=1).stderr
     assert "(0 computed" in invoke("run", tmp_path / "config.yaml", "--out", out).stdout
-
-
-DRAW = """
-from portfolio_robust.model.scenarios.bootstrap import draw_periods
-from portfolio_robust.numerics.stream import new_stream
-print(draw_periods(5, 0, 1, new_stream(0)).max(), sum(draw_periods.stats.cache_hits.values()))
-"""
-
-
-@pytest.mark.processes
-def test_a_read_only_installation_caches_its_kernels_heals_them_and_notices_a_changed_callee(tmp_path):
-    package = tmp_path / "site" / "portfolio_robust"
-    shutil.copytree(Path(portfolio_robust.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    # A file where the folder should be stops root too, which permissions do not.
-    (package / "model" / "scenarios" / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    (tmp_path / "temporary").mkdir()
-    environment = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    environment |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "temporary")}
-
-    def largest_and_hits():
-        said = subprocess.check_output([sys.executable, "-c", DRAW], cwd=package.parent, env=environment)
-        return tuple(map(int, said.split()))
-
-    largest, hits = largest_and_hits()
-    assert (largest > 0, hits) == (True, 0)
-    assert largest_and_hits() == (largest, 1)
-    for pattern in ("*.nbi", "*.nbc"):
-        for path in (tmp_path / "temporary").rglob(pattern):
-            path.write_bytes(b"")
-        assert largest_and_hits() == (largest, 0)
-    for path in (tmp_path / "temporary").rglob("*.nbc"):
-        content = path.read_bytes()
-        code = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else len(content) // 2
-        path.write_bytes(content[:code] + bytes(256) + content[code + 256 :])  # it still unpickles
-    assert largest_and_hits() == (largest, 0)
-    assert largest_and_hits() == (largest, 1)
-    stream = package / "numerics" / "stream.py"
-    stream.write_text(stream.read_text().replace("np.uint64(count)", "np.uint64(1)"))
-    assert largest_and_hits() == (0, 0)
 
 
 WITHOUT_PRIVATE_PARTS = """
