@@ -38,7 +38,7 @@ def _portfolios(stored: StoredWindow) -> dict[str, Floats]:
     squares = np.square(stored.weights @ (stored.following - stored.window.history.mean(axis=0)).T).mean(axis=1)
     columns = {
         "forecast": stored.expected,
-        "validated": stored.table["validated_return"].to_numpy(),
+        "validated": stored.columns["validated_return"],
         "earned": earned.mean(axis=1),
         "risk": stored.risk,
         "squares": squares,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.experiment.plan import Job
-from portfolio_robust.experiment.storage.results import Results, front_rows
-from portfolio_robust.experiment.storage.schema import OWN_VOLATILITY, TRADING, VALIDATED, weight_columns
+from portfolio_robust.experiment.storage.results import Results
+from portfolio_robust.experiment.storage.schema import OWN_VOLATILITY, TRADING, VALIDATED
 from portfolio_robust.model.choices import STANDARD, Estimation
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.problem import PortfolioProblem
@@ -18,24 +18,27 @@ from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.trading.market import Market
 
+_COLUMNS = ("risk", "expected_return", *VALIDATED, *TRADING, OWN_VOLATILITY)
+
 
 class StoredWindow:
     """Arrays have a row per portfolio, and a column per asset of the window."""
 
     def __init__(self, results: Results, date: pd.Timestamp) -> None:
-        self.results, self.date, self.window = results, date, results.window(date)
-        held = weight_columns(results.returns.columns[self.window.assets])
-        optional = [name for name in (*TRADING, OWN_VOLATILITY) if name in results.columns]
-        columns = [*Job._fields, "risk", "expected_return", *VALIDATED, *optional]
-        self.table = results.fronts(date, [*columns, *held])
-        self.weights = np.array(self.table.iloc[:, len(columns) :], order="C")
-        self.risk, self.expected = self.table["risk"].to_numpy(), self.table["expected_return"].to_numpy()
-        self.spans = front_rows(self.table)
+        self.results, self.date = results, date
+        self.window = results.window(date)
+        self.fronts = results.fronts(date, _COLUMNS)
+        self.spans, self.columns = self.fronts.spans, self.fronts.columns
+        self.risk, self.expected = self.columns["risk"], self.columns["expected_return"]
         self._problems: dict[Hashable, PortfolioProblem] = {}
 
     @classmethod
     def of(cls, results: Results, date: pd.Timestamp) -> "StoredWindow":
         return results.kept(("stored", date), lambda: cls(results, date))
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.fronts.weights_of(self.window.assets)
 
     @cached_property
     def market(self) -> Market:
@@ -70,7 +73,7 @@ class StoredWindow:
         """As each portfolio's entrant forecast it."""
         if self.results.measure.name == VOLATILITY.name:
             return self.risk
-        found = np.array(self.table.get(OWN_VOLATILITY, np.full(len(self.risk), np.nan)), float)
+        found = self.columns[OWN_VOLATILITY].copy()
         for job, span in self.spans.items():
             if np.isnan(found[span.start]):
                 found[span] = risk_and_return(
@@ -80,7 +83,7 @@ class StoredWindow:
 
     def picked(self, job: Job) -> int:
         """Give the row that a trading job picked."""
-        return self.spans[job].start + int(self.table["picked"].to_numpy()[self.spans[job]].argmax())
+        return self.spans[job].start + int(self.columns["picked"][self.spans[job]].argmax())
 
     def evenly_along(self, job: Job) -> Integers:
         """The rows of nine portfolios, at even steps from a front's least risk to its most."""

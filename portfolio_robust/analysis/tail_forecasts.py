@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
@@ -24,7 +24,7 @@ TAIL_COLUMNS = [
 def kupiec(rate: float, expected: float, n_periods: int) -> float:
     """The p-value of Kupiec's (1995) likelihood ratio, for the share of periods with a breach."""
     divergence = special.rel_entr([rate, 1 - rate], [expected, 1 - expected]).sum()
-    return float(stats.chi2.sf(2 * n_periods * divergence, 1))
+    return float(special.chdtrc(1, max(2 * n_periods * divergence, 0.0)))
 
 
 def _lacks_table(stored: StoredWindow, label: str) -> bool:

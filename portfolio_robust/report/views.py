@@ -8,8 +8,6 @@ import pandas as pd
 from portfolio_robust.analysis.search_quality import evenly
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import METRIC_TITLES
-from portfolio_robust.experiment.storage.results import front_rows
-from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.metrics.indicators import attainment_surfaces
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.terms import cash_of
@@ -72,16 +70,16 @@ def _whole_percents(weights: Floats) -> list:
 def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
     """Each series' first front and its attainment over seeds, thinned, and its reference frontier. Fit for JSON."""
     results = study.results
-    table, window = results.fronts(date), results.window(date)
+    stored, window = results.fronts(date, _POINT_COLUMNS), results.window(date)
     references = {label: results.reference(date, label) for label in study.labels}
 
     spans: dict[Series, list[slice]] = {series: [] for series in study.series}
-    for job, span in sorted(front_rows(table).items()):
+    for job, span in sorted(stored.spans.items()):
         spans.setdefault(Series(job.algorithm, job.mode), []).append(span)
     rows = {series: evenly(range(own[0].start, own[0].stop), POINTS_PER_FRONT) for series, own in spans.items() if own}
-    points = table[_POINT_COLUMNS].to_numpy()
+    points = stored.matrix(_POINT_COLUMNS)
     names, weights = shown_holdings(
-        table[weight_columns(results.returns.columns)].to_numpy(na_value=0.0)[np.concatenate(list(rows.values()))],
+        stored.weights[np.concatenate(list(rows.values()))],
         results.returns.columns,
     )
     places: dict[int, int] = {}  # entrants with the same limits share a curve
@@ -119,9 +117,11 @@ def error_by_risk(study: Study) -> pd.DataFrame:
     modes = sorted(study.metrics["mode"].unique())
     means, counts = [], []
     for date in study.dates:
-        table = study.results.fronts(date, ["mode", "risk", *METRIC_TITLES])
-        cells = pd.Index(modes).get_indexer(table["mode"]) * _RISK_BINS + np.searchsorted(edges[1:-1], table["risk"])
-        sums = np.array([np.bincount(cells, table[key], len(modes) * _RISK_BINS) for key in METRIC_TITLES])
+        stored = study.results.fronts(date, ["risk", *METRIC_TITLES], has_weights=False)
+        cells = np.searchsorted(edges[1:-1], stored.columns["risk"])
+        for job, span in stored.spans.items():
+            cells[span] += modes.index(job.mode) * _RISK_BINS
+        sums = np.array([np.bincount(cells, stored.columns[key], len(modes) * _RISK_BINS) for key in METRIC_TITLES])
         counts.append(np.bincount(cells, minlength=len(modes) * _RISK_BINS).reshape(len(modes), -1))
         is_shared = (counts[-1][counts[-1].any(axis=1)] > 0).all(axis=0)
         means.append(sums.T / np.where(is_shared & (counts[-1] > 0), counts[-1], np.nan).reshape(-1, 1))

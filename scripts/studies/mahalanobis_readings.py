@@ -12,7 +12,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.comparison.inference import percent_change, relative_test
 from portfolio_robust.analysis.table import METRIC_TITLES
-from portfolio_robust.experiment.storage.results import Results, front_rows
+from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.metrics import measures
 from portfolio_robust.metrics.assessor import window_yardstick
 from scripts.measuring import print_header, print_row
@@ -34,12 +34,13 @@ def under_own_matrix(forecast: np.ndarray, realized: np.ndarray, gaps: np.ndarra
 def own_metrics(results: Results) -> pd.DataFrame:
     rows, settings = [], results.plan.config.metrics
     for date in results.dates:
-        window, table = results.window(date), results.fronts(date)
+        window = results.window(date)
+        stored = results.fronts(date, ["risk", "expected_return", "realized_risk", "realized_return"])
         yardstick = window_yardstick(window, settings.scenarios, results.measure)
-        weights = table.filter(like="weight_").to_numpy()[:, window.assets]
+        table, weights = stored.columns, stored.weights_of(window.assets)
         forecast = np.array([table["expected_return"], table["risk"] ** 2])
         realized = np.array([table["realized_return"], table["realized_risk"] ** 2])
-        for job, span in front_rows(table).items():
+        for job, span in stored.spans.items():
             if job.mode != "resampled":
                 gaps = yardstick.gaps(weights[span])
                 rows.append([date, *job, *under_own_matrix(forecast[:, span], realized[:, span], gaps, settings.worst)])

@@ -17,12 +17,14 @@ from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.risk.measure import Measure
+from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.schedule import Schedule
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.universe import coverage
-from portfolio_robust.returns.windows import benchmark_part
+from portfolio_robust.returns.windows import Window, benchmark_part
 from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market, known_market
 from portfolio_robust.trading.rules import describe, pick, pick_with_charges, target_of
@@ -141,7 +143,7 @@ def _choose(
 ) -> tuple[Floats, Floats]:
     """Give the weights to trade to and their forecasts, from the last pick and what that has drifted to."""
     results, span = stored.results, stored.spans[job]
-    front, weights = stored.forecasts(job), stored.weights[span]
+    front = stored.forecasts(job)
     rule = settings, results.periods_per_year, results.measure, stored.window.rate
     if results.plan.trades(job):
         row = stored.picked(job) - span.start
@@ -155,13 +157,24 @@ def _choose(
             )
         problem = stored.problem(job.algorithm)
         keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
-        weights, kept = np.vstack([weights, keepable]), problem.forecasts(keepable)
+        weights, kept = np.vstack([stored.weights[span], keepable]), problem.forecasts(keepable)
         per_period = (
             settings.trade_penalty_bps * BASIS_POINT / results.plan.config.window.mean_held(results.plan.dataset)
         )
         row = pick_with_charges(front, kept, per_period * np.abs(weights - held).sum(axis=1), *rule)
         return weights[row], np.hstack([front, kept])[:, row]
-    return weights[row].copy(), np.array(front)[:, row]
+    return stored.fronts.weights[span.start + row, stored.window.assets], np.array(front)[:, row]
+
+
+def _equal_weight_forecasts(window: Window, measure: Measure) -> Floats:
+    """Give the fields of `Forecasts` for equal weights, on the sample estimates."""
+    benchmark = window.benchmark if measure.is_relative else None
+    table = Table.of(window.history, benchmark, False, window.rate, window.past_rates)
+    path = table.returns.mean(axis=1)
+    risk = volatility = path.std(ddof=1)
+    if measure.name != VOLATILITY.name:
+        risk = measure.of(path[None] if table.benchmark is None else path[None] - table.benchmark)[0]
+    return np.array([risk, path.mean(), volatility])
 
 
 class _Picks(NamedTuple):
@@ -191,9 +204,9 @@ def _picks(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Backt
                 picked = Forecasts(*forecasts[:, number, place])
                 shortfalls[number, place] = shortfall(target, stored.forecasts(job), picked)
             if plan.trades(job):
-                turnover[number, place] = stored.table["turnover"].to_numpy()[stored.picked(job)]
+                turnover[number, place] = stored.columns["turnover"][stored.picked(job)]
         targets[number, -1, assets] = 1 / len(assets)
-        forecasts[:, number, -1:] = stored.problem().forecasts(targets[number, -1, assets][None])
+        forecasts[:, number, -1] = _equal_weight_forecasts(stored.window, plan.config.measure)
         if any(rule.trade_penalty_bps for rule in rules.values()):
             rows = plan.schedule.held(study.results.row_of(date))
             held = drifted(targets[number], known_market(plan.dataset, rows))

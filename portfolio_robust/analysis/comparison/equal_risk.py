@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
-from portfolio_robust.experiment.storage.results import front_rows
-from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.metrics.assessor import window_yardstick
 from portfolio_robust.metrics.yardstick import Yardstick
 from portfolio_robust.numerics.compiled import Floats
@@ -64,11 +62,10 @@ def at_equal_risk(study: Study, pairs: list[Pair]) -> dict[Pair, Matched]:
     for date in study.dates if pairs else []:
         window = results.window(date)
         yardstick = window_yardstick(window, settings.scenarios, results.measure)
-        held = weight_columns(results.returns.columns[window.assets])
-        table = results.fronts(date, ["algorithm", "mode", "seed", "risk", *_TERMS, *held])
-        risk, terms, weights = (np.ascontiguousarray(table[part]) for part in ("risk", _TERMS, held))
+        stored = results.fronts(date, ["risk", *_TERMS])
+        risk, terms, weights = stored.columns["risk"], stored.matrix(_TERMS), stored.weights_of(window.assets)
         fronts: dict[Series, dict[int, _Front]] = defaultdict(dict)
-        for (label, mode, seed), span in front_rows(table).items():
+        for (label, mode, seed), span in stored.spans.items():
             fronts[Series(label, mode)][seed] = _Front(risk[span], terms[span], weights[span], yardstick)
         for pair in pairs:
             for own_seed, baseline_seed in study.paired_seeds(pair, fronts[pair.series], fronts[pair.baseline]):

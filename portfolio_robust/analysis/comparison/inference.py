@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # its subpackages load when first used, which spares `backtest` the slow `scipy.stats`
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from portfolio_robust.numerics.compiled import Floats
@@ -64,7 +64,8 @@ def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share:
     long_run = S_hac_simple(innovations - innovations.mean(), nlags=span - 1).item() / (size - span / share)
     error = math.sqrt(max(long_run, 1e-300) / size) / (1 - rho)
     freedom = _degrees_of_freedom(length, rho, span)
-    margin, tail = float(error * stats.t.ppf((1 + CONFIDENCE) / 2, freedom)), stats.t.sf(abs(mean) / error, freedom)
+    margin = float(error * scipy.special.stdtrit(freedom, (1 + CONFIDENCE) / 2))
+    tail = scipy.special.stdtr(freedom, -abs(mean) / error)
     return MeanTest(mean, float(2 * tail), mean - margin, mean + margin, persistence=rho)
 
 
@@ -125,7 +126,7 @@ def change_interval(own: Floats, baseline: Floats) -> tuple[float, float] | tupl
         return None, None
     upper = (1 + CONFIDENCE) / 2
     ends = np.quantile(100 * (own[drawn].sum(axis=1) / totals - 1), [1 - upper, upper])
-    widening = stats.t.ppf(upper, _degrees_of_freedom(size, rho, block)) / stats.norm.ppf(upper)
+    widening = scipy.special.stdtrit(_degrees_of_freedom(size, rho, block), upper) / scipy.special.ndtri(upper)
     low, high = change + (ends - change) * widening / math.sqrt(1 - block / size)
     return max(float(low), -100.0), float(high)
 
@@ -140,7 +141,7 @@ def holm(p_values: Sequence[float | None]) -> list[float | None]:
 
 def vargha_delaney(own: Floats, baseline: Floats) -> float:
     """The chance that a value of `own` exceeds one of `baseline`, ties counting half."""
-    rank_sum = stats.rankdata(np.r_[own, baseline])[: len(own)].sum()
+    rank_sum = scipy.stats.rankdata(np.r_[own, baseline])[: len(own)].sum()
     return float((rank_sum / len(own) - (len(own) + 1) / 2) / len(baseline))
 
 
@@ -152,4 +153,4 @@ def friedman(blocks: Floats) -> tuple[float | None, str]:
         return None, "too few windows"
     if not np.ptp(blocks, axis=1).any():
         return None, "no variance"
-    return float(stats.friedmanchisquare(*blocks.T).pvalue), ""
+    return float(scipy.stats.friedmanchisquare(*blocks.T).pvalue), ""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from portfolio_robust.numerics.compiled import Floats
 
@@ -37,6 +37,8 @@ def algorithm_5(first: Floats, second: Floats, level: float) -> Verdict:
     if np.ptp(np.r_[first, second]) == 0:
         return Verdict("", None, "no variance")
     if not (_is_normal(first, level) and _is_normal(second, level)):
-        return Verdict("Wilcoxon", float(stats.mannwhitneyu(first, second).pvalue))
-    same_spread = bool(stats.levene(first, second, center="mean").pvalue > level)
-    return Verdict("t" if same_spread else "Welch", float(stats.ttest_ind(first, second, equal_var=same_spread).pvalue))
+        return Verdict("Wilcoxon", float(scipy.stats.mannwhitneyu(first, second).pvalue))
+    same_spread = bool(scipy.stats.levene(first, second, center="mean").pvalue > level)
+    return Verdict(
+        "t" if same_spread else "Welch", float(scipy.stats.ttest_ind(first, second, equal_var=same_spread).pvalue)
+    )

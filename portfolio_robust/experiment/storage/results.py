@@ -1,9 +1,8 @@
 """The results folder, as the other commands read it. It may be unfinished, or being written."""
 
 import copy
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,19 +12,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from portfolio_robust.errors import FolderError, listing
-from portfolio_robust.experiment.plan import Job, Plan
+from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.data_files import DATA_FILES, UnreadableData, read_dataset
 from portfolio_robust.experiment.storage.files import batch_names, read_file
+from portfolio_robust.experiment.storage.fronts import Fronts, by_window, joined
 from portfolio_robust.experiment.storage.loadings_file import LOADINGS_FILE, with_stored_loadings
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
     FRONTS,
+    KEYS,
     METRICS,
     PARTS,
     TRACES,
     TRACES_SCHEMA,
-    run_schema,
+    fronts_schema,
+    weight_columns,
 )
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
 from portfolio_robust.model.choices import STANDARD, Estimation
@@ -36,6 +38,7 @@ from portfolio_robust.returns.windows import Window
 
 _UNREADABLE = (OSError, ValueError, pa.ArrowException)
 _MOST_CELLS_KEPT = 5_000_000
+_FIGURES = fronts_schema([], has_trading=True, has_volatility=True).names[len(KEYS) :]
 Part = TypeVar("Part")
 _MEND = "Run the same `run` command again to recompute just that part."
 
@@ -52,7 +55,6 @@ class Results:
         self.returns = dataset.returns
         self.periods_per_year = dataset.periods_per_year
         self.has_metrics = config.metrics.enabled
-        self.columns = run_schema(config, self.returns.columns).names  # of `fronts/`
         self.measure, self.risk_unit = config.measure, config.measure.unit(FREQUENCIES[dataset.frequency].word)
         self.annualiser = config.measure.annualiser(self.periods_per_year)
 
@@ -67,12 +69,10 @@ class Results:
         self._kept: dict[Hashable, Any] = {}
         self._references: dict[tuple[pd.Timestamp, Constraints], Reference] = {}
         files: dict[pd.Timestamp, list[str]] = {}
-        self._long_batches: set[str] = set()  # those of several windows
         self._open: dict[tuple[str, str], pa.Table] = {}
+        self._open_fronts: dict[tuple[str, tuple[str, ...], bool], dict[pd.Timestamp, Fronts]] = {}
         for name, table in batches.items():
-            dates = table["date"].unique().to_pylist()
-            self._long_batches |= {name} if len(dates) > 1 else set()
-            for date in dates:
+            for date in table["date"].unique().to_pylist():
                 files.setdefault(pd.Timestamp(date), []).append(name)
         self._files = dict(sorted(files.items()))
 
@@ -81,13 +81,17 @@ class Results:
         own, config = copy.copy(self), self.plan.config
         kept = tuple(entrant for entrant in config.algorithms if entrant.label in labels)
         own.plan, own._is_narrowed = Plan(config.model_copy(update={"algorithms": kept}), self.plan.dataset), True
-        own.metrics, own._kept = self.metrics[self.metrics["algorithm"].isin(labels)], {}
+        own.metrics = self.metrics[self.metrics["algorithm"].isin(labels)]
+        own._kept, own._open_fronts = {}, {}
         return own
 
-    def _rows(self, part: str, name: str, date: pd.Timestamp, columns: list[str] | None) -> pa.Table:
-        """Read one window's rows of a batch. A batch of several windows stays open while those are asked for."""
-        if name not in self._long_batches:
-            return self._read(part, name, columns)
+    def _narrowed(self, table: pa.Table) -> pa.Table:
+        if not self._is_narrowed:
+            return table
+        return table.filter(pc.is_in(table["algorithm"], pa.array(list(self.plan.entrants))))
+
+    def _rows(self, part: str, name: str, date: pd.Timestamp) -> pa.Table:
+        """Read one window's rows of a batch, which stays open while its windows are asked for."""
         if (part, name) not in self._open:
             for key in [key for key in self._open if key[1] not in self._files[date]]:
                 del self._open[key]
@@ -95,23 +99,15 @@ class Results:
         table = self._open[part, name]
         dates = table["date"].to_numpy()
         first, stop = (dates.searchsorted(date.to_datetime64(), side) for side in ("left", "right"))
-        rows = table.slice(first, stop - first)
-        return (
-            rows
-            if columns is None
-            else rows.select([name for name in columns if rows.schema.get_field_index(name) >= 0])
-        )
+        return table.slice(first, stop - first)
 
-    def _table(self, part: str, date: pd.Timestamp, columns: list[str] | None = None) -> pd.DataFrame | None:
-        names = [name for name in self._files[date] if part == FRONTS or (self.folder / part / name).exists()]
+    def _table(self, part: str, date: pd.Timestamp) -> pd.DataFrame | None:
+        names = [name for name in self._files[date] if (self.folder / part / name).exists()]
         if not names:
             return None
-        # A file of an earlier format, or of blind entrants, lacks the later columns.
-        wanted = columns and list(dict.fromkeys(["algorithm", *columns]))
-        table = pa.concat_tables([self._rows(part, name, date, wanted) for name in names], promote_options="default")
-        if self._is_narrowed:
-            table = table.filter(pc.is_in(table["algorithm"], pa.array(list(self.plan.entrants))))
-        return table.to_pandas(use_threads=False)
+        # A file of an earlier format lacks the later columns.
+        table = pa.concat_tables([self._rows(part, name, date) for name in names], promote_options="default")
+        return self._narrowed(table).to_pandas(use_threads=False)
 
     def _read(self, part: str, name: str, columns: list[str] | None = None) -> pa.Table:
         try:
@@ -138,7 +134,7 @@ class Results:
     @cached_property
     def _is_small(self) -> bool:
         n_rows = self.metrics["n_portfolios"].sum() + len(self._files) * self.plan.config.window.size
-        return n_rows * len(self.columns) <= _MOST_CELLS_KEPT
+        return n_rows * (len(_FIGURES) + self.returns.shape[1]) <= _MOST_CELLS_KEPT
 
     def kept(self, key: Hashable, make: Callable[[], Part]) -> Part:
         """What many tables need of a window. A small run makes it once, and a large one each time."""
@@ -152,17 +148,27 @@ class Results:
         """Free what is kept. It refers back to these results, so it would wait for the garbage collector."""
         self._kept.clear()
         self._open.clear()
+        self._open_fronts.clear()
 
-    def fronts(self, date: pd.Timestamp, columns: list[str] | None = None) -> pd.DataFrame:
-        """One window's portfolios. A front's rows are together, by rising risk."""
-        every = self.columns
+    def _batch_fronts(self, name: str, columns: Sequence[str], has_weights: bool) -> dict[pd.Timestamp, Fronts]:
+        weights = weight_columns(self.returns.columns) if has_weights else []
+        table = self._read(FRONTS, name, [*KEYS, *columns, *weights])
+        return by_window(self._narrowed(table), columns, weights)
 
-        def read(wanted: list[str] | None) -> pd.DataFrame:
-            table = self._table(FRONTS, date, wanted)
-            assert table is not None
-            return table.reindex(columns=wanted or every)
-
-        return self.kept(("fronts", date), lambda: read(None))[columns or every] if self._is_small else read(columns)
+    def fronts(self, date: pd.Timestamp, columns: Sequence[str], *, has_weights: bool = True) -> Fronts:
+        """Give one window's portfolios, with at least these columns. A batch stays open while it is asked for."""
+        names = self._files[date]
+        if self._is_small:  # one reading then serves every table
+            columns, has_weights = _FIGURES, True
+        else:
+            self._open_fronts = {key: own for key, own in self._open_fronts.items() if key[0] in names}
+        parts = []
+        for name in names:
+            if (key := (name, tuple(columns), has_weights)) not in self._open_fronts:
+                self._open_fronts[key] = self._batch_fronts(*key)
+            if date in self._open_fronts[key]:
+                parts.append(self._open_fronts[key][date])
+        return joined(parts or [Fronts.none(columns, self.returns.shape[1])])
 
     @property
     def has_traces(self) -> bool:
@@ -208,12 +214,3 @@ class Results:
             problem = config.problem(self.window(date), Estimation(), STANDARD)
             self._references[key] = reference_frontier(problem.estimator.forecast, problem.region)
         return self._references[key]
-
-
-def front_rows(fronts: pd.DataFrame) -> dict[Job, slice]:
-    """Where each job's front is, among one window's portfolios."""
-    keys = [fronts[key].array for key in Job._fields]
-    is_first = np.any([np.asarray(own[1:] != own[:-1]) for own in keys], axis=0)
-    bounds = [0, *(np.flatnonzero(is_first) + 1).tolist(), len(fronts)] if len(fronts) else []
-    jobs = zip(*(own.take(bounds[:-1]).tolist() for own in keys), strict=True)
-    return {Job(*job): slice(first, last) for job, (first, last) in zip(jobs, pairwise(bounds), strict=True)}
