@@ -28,6 +28,14 @@ def new_stream(seed: int | np.random.Generator | None) -> Stream:
     return np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64)
 
 
+_FIXED_START = new_stream(0)
+
+
+def fixed_stream() -> Stream:
+    """Give the same stream every time, for steps whose result must depend on no seed."""
+    return _FIXED_START.copy()
+
+
 @leaf
 def reserve(stream: Stream, count: int) -> np.uint64:
     """Take the next `count` draws, to be read with `uniform_at`. A loop over those waits for no stored state."""

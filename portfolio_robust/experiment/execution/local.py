@@ -78,7 +78,7 @@ class LocalWorkers:
 
     def warm_up(self, plan: Plan, on_step: Callable[[int, int], None]) -> None:
         """Share the compiling out over the workers."""
-        steps = warm_up_steps(plan)
+        steps = warm_up_steps(plan, is_shared=self.count > 1)
         if self.count == 1:
             finished: Iterable[object] = map(partial(self._warm_up, plan), steps)
         else:

@@ -185,9 +185,10 @@ def _enforce_one(
     stream: Stream,
 ) -> bool:
     state = workspace[1]
+    long_caps, short_caps = mandate.assets[LONG_CAP], mandate.assets[SHORT_CAP]
     for asset in range(len(portfolio)):
-        is_barred = mandate.assets[SHORT_CAP if portfolio[asset] < 0.0 else LONG_CAP, asset] < 0.0
-        portfolio[asset] = 0.0 if is_barred else portfolio[asset]
+        weight, long_cap, short_cap = portfolio[asset], long_caps[asset], short_caps[asset]
+        portfolio[asset] = 0.0 if (short_cap if weight < 0.0 else long_cap) < 0.0 else weight
     for row in range(len(state)):
         state[row, PRICE] = 0.0
     count = _without_excess_shorts(portfolio, held, round_holdings(portfolio, held, limits, stream), mandate)
@@ -219,12 +220,11 @@ def _enforce(
         portfolio = portfolios[row]
         copy_row(targets[row], target)
         stickiness = log_uniform(stream, _STICKINESS[0], _STICKINESS[1]) if is_sticky else 0.0
-        if not _enforce_one(portfolio, target, held, mandate, limits, counts, workspace, stickiness, stream):
-            n_failed += 1
+        for attempt in range(2):  # the second is with the holdings of a feasible row
+            if _enforce_one(portfolio, target, held, mandate, limits, counts, workspace, stickiness, stream):
+                break
+            n_failed += attempt == 0
             copy_row(portfolios[row - 1] if row else feasible, portfolio)
-            count = list_holdings(portfolio, held)
-            tally_breaches(held, count, mandate, counts)
-            _project(portfolio, target, held, count, mandate, counts, workspace, stickiness)
     return n_failed
 
 

@@ -27,10 +27,11 @@ from portfolio_robust.model.limits.mandate import (
 from portfolio_robust.model.limits.repair import initial_portfolios, repair
 from portfolio_robust.model.limits.uniform import enforce_uniform, project
 from portfolio_robust.numerics.compiled import Flags, Floats
-from portfolio_robust.numerics.stream import Stream, new_stream, uniforms
+from portfolio_robust.numerics.stream import Stream, fixed_stream, uniforms
 
 _SOLVERS_ROUNDING = 10 * ROUNDING
 _PROJECTION_TRIES = 4
+_PLAIN_TRIES = 16
 _TRACE = 1e-300  # a weight that only says on which side an asset is
 _SHORT_AT_START = 0.3  # the chance of each holding
 
@@ -47,6 +48,11 @@ class Region:
 
     @property
     def has_cash(self) -> bool:
+        return False
+
+    @property
+    def ties_weights(self) -> bool:
+        """Whether a step can break a limit although it keeps the budget and each holding's own limits."""
         return False
 
     def largest_multiple(self, weights: Floats) -> float:
@@ -135,6 +141,11 @@ class MandateRegion(Region):
     def enforce(self, portfolios: Floats, stream: Stream) -> int:
         return enforce(portfolios, self.mandate, self.limits, self.feasible, stream, is_sticky=self._has_costs)
 
+    @cached_property
+    def ties_weights(self) -> bool:
+        """Without a floor, a weight that falls to its limit also leaves the tallies."""
+        return len(self.mandate.rows) > 1 or not self.mandate.assets[FLOOR].all()
+
     def restore(self, portfolios: Floats, stream: Stream) -> None:
         enforce(portfolios, self.mandate, self.limits, self.feasible, stream)
 
@@ -156,7 +167,7 @@ class MandateRegion(Region):
         if not len(rows):
             return nearest
         aims = nearest[rows]
-        stream = new_stream(0)
+        stream = fixed_stream()
         tries = np.vstack([self._nearest_relaxed(aims, stream), aims] * (_PROJECTION_TRIES // 2))
         enforce(tries, self.mandate, self.limits, self.feasible, stream, targets=np.tile(aims, (_PROJECTION_TRIES, 1)))
         tries = tries.reshape(_PROJECTION_TRIES, *aims.shape)
@@ -167,10 +178,18 @@ class MandateRegion(Region):
         return self.mandate.is_met(portfolios, _SOLVERS_ROUNDING)
 
 
+def _equally_weighted(mandate: Mandate, count: int) -> Floats | None:
+    """Find a feasible portfolio among equal weights on so many assets in a row. It needs no kernel to be compiled."""
+    n_assets = mandate.assets.shape[1]
+    firsts = np.arange(0, n_assets, math.ceil(n_assets / _PLAIN_TRIES))
+    tries = ((np.arange(n_assets) - firsts[:, None]) % n_assets < count) / count
+    return next(iter(tries[mandate.is_met(tries, TOLERANCE)]), None)
+
+
 def _repaired(start: Floats, mandate: Mandate, limits: Limits) -> Floats | None:
     """Find a feasible portfolio by repair, which is far quicker than a proof and seldom fails."""
     tries = np.tile(start, (_PROJECTION_TRIES, 1))
-    enforce(tries, mandate, limits, start, new_stream(0))
+    enforce(tries, mandate, limits, start, fixed_stream())
     return next(iter(tries[mandate.is_met(tries, TOLERANCE)]), None)
 
 
@@ -188,7 +207,9 @@ def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> Mandate
         constraints.limits(len(names))  # its refusal shows the arithmetic
     mandate, _ = make_mandate(constraints, names)
     most = min(constraints.max_assets, len(names))
-    feasible = _repaired(np.full(len(names), 1 / most), mandate, Limits(0, most, 0, most, 0.0, 1.0))
+    feasible = _equally_weighted(mandate, most)
+    if feasible is None:
+        feasible = _repaired(np.full(len(names), 1 / most), mandate, Limits(0, most, 0, most, 0.0, 1.0))
     if feasible is None:
         feasible = _proven_feasible(constraints, names)
     caps = mandate.assets[[LONG_CAP, SHORT_CAP]].max(axis=0)
