@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
@@ -13,6 +13,7 @@ from pymoo.core.result import Result
 from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.archive import Archive
 from pymoo.util.display.multi import MultiObjectiveOutput
+from pymoo.util.display.output import Output
 
 from portfolio_robust.algorithms import settings
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
@@ -60,13 +61,19 @@ class PortfolioAlgorithm(Algorithm):
 
     is_initialized: bool
     archive: Archive | None
+    output: Output | None
     watch: Watch | None = None
 
     def __init__(self, operators: type[PaperOperators], **options: Any) -> None:
         if not (isinstance(operators, type) and issubclass(operators, PaperOperators)):
             raise ConfigError(f"operators: give the class PaperOperators or SparseOperators, not {operators!r}.")
-        super().__init__(output=MultiObjectiveOutput(), **options)
+        super().__init__(**options)
         self._operator_set = operators
+
+    def setup(self, problem: PortfolioProblem, verbose: bool = False, progress: bool = False, **options: Any) -> Self:
+        if verbose and self.output is None:  # only then, as pymoo makes a deep copy of it
+            self.output = MultiObjectiveOutput()
+        return super().setup(problem, verbose, progress, **options)
 
     def _setup(self, problem: PortfolioProblem, **_: Any) -> None:
         self.stream = new_stream(self.random_state)

@@ -157,10 +157,12 @@ class Entrant(Estimation):
         operators = algorithm.operators
         beyond_repair = operators.n_beyond_repair / max(operators.n_children, 1)
         portfolios, ages = algorithm.members()
+        further = operators.spared
         if problem.resamples and problem.terms.held is not None:
             # The scenarios' noise drowns a small cost, so few members stay near what is held.
-            partial = operators.partial_trades(problem.front(portfolios).weights)
-            portfolios, ages = np.vstack([portfolios, partial]), np.pad(ages, (0, len(partial)))
+            further = operators.partial_trades(problem.front(portfolios).weights)
+        if len(further):
+            portfolios, ages = np.vstack([portfolios, further]), np.append(ages, np.zeros(len(further), np.int64))
         front = front_with_no_trade(problem, portfolios, ages)
         if len(invested := end_of_line_to_cash(problem, front)):
             front = problem.front(np.vstack([front.weights, invested]), np.pad(front.age, (0, len(invested))))

@@ -31,6 +31,7 @@ class PaperOperators:
         self.stream = stream
         self.n_children = 0
         self.n_beyond_repair = 0
+        self.spared = np.empty((0, problem.n_var))  # candidates for the front, whether or not they survive
         self._is_signed = problem.region.lowest_weight < 0
 
     @classmethod

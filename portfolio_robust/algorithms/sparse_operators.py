@@ -14,7 +14,6 @@ from portfolio_robust.algorithms.kernels.sparse_moves import (
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
 from portfolio_robust.frontiers.reference import heuristic_frontier
-from portfolio_robust.frontiers.shortlist import MANY_ASSETS
 from portfolio_robust.numerics.compiled import Floats, Indices
 
 _WITHIN = 1 - 1e-9
@@ -42,9 +41,11 @@ class SparseOperators(PaperOperators):
         frontier = heuristic_frontier(problem.scenario, problem.region, problem.resamples, known, aim)
         informed = portfolios[::2]
         risks = frontier.risk_levels(len(informed))
-        if aim is not None and problem.n_var >= MANY_ASSETS:  # the frontier is then at its best just there
-            risks[np.abs(risks - aim).argmin()] = np.clip(_WITHIN * aim, *frontier.risk_range)
+        at_aim = [] if aim is None else [np.abs(risks - aim).argmin()]
+        if aim is not None:
+            risks[at_aim] = np.clip(_WITHIN * aim, *frontier.risk_range)
         informed[:] = problem.region.project(frontier.portfolios(risks))
+        self.spared = informed[at_aim]  # crowding may drop it, and leave the pick well below the aim
 
     def repair(self, portfolios: Floats) -> None:
         scenario, region = self.problem.scenario, self.problem.region
@@ -56,7 +57,8 @@ class SparseOperators(PaperOperators):
         else:
             series = scenario.series, scenario.period_weights, scenario.ridge
             descend(portfolios, scenario.mean, *series, self._asset_limits)
-        region.restore(portfolios, self.stream)
+        if region.ties_weights:
+            region.restore(portfolios, self.stream)
 
     @cached_property
     def _asset_limits(self) -> Floats:

@@ -13,7 +13,7 @@ from portfolio_robust.model.limits.holdings import copy_row
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, RISK, Scenario
 from portfolio_robust.numerics.compiled import Floats, kernel, leaf
-from portfolio_robust.numerics.stream import new_stream
+from portfolio_robust.numerics.stream import fixed_stream
 
 LEVELS = 96
 _STAGES = 12
@@ -67,7 +67,7 @@ def _aims(front: Front, threshold: float) -> Floats:
 
 def anneal(scenario: Scenario, region: Region, starts: Floats, is_rough: bool = False) -> Staircase:
     """From some feasible portfolios. It takes O(√assets) steps, each of which measures one portfolio per level."""
-    stream, n_assets, front = new_stream(0), starts.shape[1], final_front(scenario, starts)
+    stream, n_assets, front = fixed_stream(), starts.shape[1], final_front(scenario, starts)
     proposals, objectives = np.empty((LEVELS, n_assets)), np.empty((2, LEVELS))
     is_rugged = scenario.sample is not None and scenario.sample.measure.is_rugged
     effort, threshold = 1.0, _FIRST_THRESHOLD

@@ -19,7 +19,9 @@ from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats, Integers
 
 MOST_SETS = 25_000  # of up to six holdings; fewer of larger ones, as each costs more to trace
+_ROUGH_EFFORT = 0.25
 _EFFORT_AT_AIM = 0.25  # among many assets, where a search would seldom find the swaps that the gradient does
+_KNOWN_STRIDE = 4  # with an aim, the first of the known portfolios is what is held, and the others matter little
 
 Frontier = Envelope | Staircase
 
@@ -76,15 +78,18 @@ def heuristic_frontier(
     A rough one, for a scenario that is soon replaced, spares most of the effort in the costliest cases. So does one
     that is given the portfolios of the window before as `known`: it only tries their sets, and the relaxed ones.
     """
-    listed = _candidates(scenario, region, known, aim if scenario.sample is None else None)
-    effort = 0.25 if is_rough and len(scenario.period_weights) >= LONG_WINDOW else 1
+    aim = aim if scenario.sample is None else None
+    listed = _candidates(scenario, region, known, aim)
     if _is_relaxed_feasible(listed.tracer):
-        frontier = listed.widened(listed.tracer.relaxed)
+        found = listed.tracer.relaxed
+    elif known is None:
+        effort = _ROUGH_EFFORT if is_rough and len(scenario.period_weights) >= LONG_WINDOW else 1
+        found = search_holdings(listed.tracer, effort, aim=None if listed.is_whole else aim)
+    elif listed.is_whole:
+        found = search_holdings(listed.tracer, 0, known if aim is None else known[::_KNOWN_STRIDE], aim)
     else:
-        aim = None if listed.is_whole or scenario.sample is not None else aim
-        if known is not None:
-            effort = 0 if aim is None else _EFFORT_AT_AIM
-        frontier = listed.widened(search_holdings(listed.tracer, effort, listed.narrowed(known), aim))
+        found = search_holdings(listed.tracer, 0 if aim is None else _EFFORT_AT_AIM, listed.narrowed(known), aim)
+    frontier = listed.widened(found)
     if scenario.sample is None:
         return frontier
     starts = frontier.portfolios(frontier.risk_levels(LEVELS))

@@ -18,7 +18,7 @@ from portfolio_robust.model.limits.mandate import CURRENT, TOLERANCE
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
-from portfolio_robust.numerics.stream import new_stream
+from portfolio_robust.numerics.stream import fixed_stream
 
 MANY_ASSETS = 400
 _FIRST_SIZE = 100  # where nothing is held yet
@@ -66,7 +66,7 @@ def _sparse_portfolio(mean: Floats, region: MandateRegion) -> Floats:
         return region.feasible
     extremes = (mean - np.median(mean))[None].clip(min=region.lowest_weight) / (np.ptp(mean) or 1.0)
     few = region.limits._replace(most=min(max(_FIRST_SIZE, 2 * region.limits.fewest), region.limits.most))
-    enforce(extremes, region.mandate, few, region.feasible, new_stream(0))
+    enforce(extremes, region.mandate, few, region.feasible, fixed_stream())
     return extremes[0] if region.mandate.is_met(extremes, TOLERANCE)[0] else region.feasible
 
 

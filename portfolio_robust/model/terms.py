@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.numerics.compiled import Floats, kernel
+from portfolio_robust.numerics.compiled import Floats, kernel, summing
 
 
 class Terms(NamedTuple):
@@ -25,12 +25,22 @@ class Terms(NamedTuple):
         """Give Σ charge × |weight − held| for each row."""
         if self.held is None or self.charges is None:
             return np.zeros(len(portfolios))
-        trades = portfolios - self.held
-        return np.abs(trades, out=trades) @ self.charges
+        charged = np.empty(len(portfolios))
+        _fill_charges(np.ascontiguousarray(portfolios, np.float64), self.held, self.charges, charged)
+        return charged
 
 
 def cash_of(portfolios: Floats) -> Floats:
     return 1 - portfolios.sum(axis=-1)
+
+
+@summing
+def _fill_charges(portfolios: Floats, held: Floats, charges: Floats, charged: Floats) -> None:
+    for row in range(len(portfolios)):
+        total = 0.0
+        for asset in range(len(held)):
+            total += charges[asset] * abs(portfolios[row, asset] - held[asset])
+        charged[row] = total
 
 
 @kernel

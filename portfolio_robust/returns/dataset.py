@@ -41,6 +41,10 @@ class Dataset:
     members: pd.DataFrame | None = None  # of the universe, as flags on the same dates; not all of them have data
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
 
+    def __post_init__(self) -> None:
+        # As one block with a period's returns side by side, which each window can take its rows from at once.
+        object.__setattr__(self, "returns", self.labelled(np.ascontiguousarray(self.returns.to_numpy(float))))
+
     def __reduce__(self) -> tuple[Any, ...]:
         """As plain arrays, since a pickled DataFrame may not load under a worker's version of pandas."""
         benchmark = None if self.benchmark is None else self.benchmark.name
@@ -57,7 +61,7 @@ class Dataset:
 
     def labelled(self, values: np.ndarray) -> pd.DataFrame:
         """Give `values[period, asset]` their dates and names."""
-        return pd.DataFrame(values, self.returns.index, self.returns.columns)
+        return pd.DataFrame(values, self.returns.index, self.returns.columns, copy=False)
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, frequency: str, benchmark: str | None, per_year: int | None) -> "Dataset":

@@ -39,7 +39,7 @@ class Window:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """`history` with its dates and names, and `day` as `attrs["date"]`."""
-        frame = pd.DataFrame(self.history, self.dates, self.names)
+        frame = pd.DataFrame(self.history, self.dates, self.names, copy=False)
         frame.attrs["date"] = self.day
         return frame
 
@@ -63,10 +63,13 @@ def window_at(
     benchmark: pd.Series | None = None,
     may_be_held: NDArray[np.bool_] | bool = True,
 ) -> Window:
-    rows = returns.iloc[end - size : end + 1].to_numpy()
+    rows = returns.to_numpy()[end - size : end + 1]
     assets = _taking_part(rows[:-1], may_be_held)
-    history, outcome = np.ascontiguousarray(rows[:-1, assets]), rows[-1, assets]
-    labels = returns.index[end - size : end], returns.columns[assets]
+    names = returns.columns
+    if len(assets) < len(names):
+        rows, names = rows[:, assets], names[assets]
+    history, outcome = np.array(rows[:-1], order="C"), rows[-1]
+    labels = returns.index[end - size : end], names
     window = Window(iso(returns.index[end]), assets, history, np.nan_to_num(outcome), np.isnan(outcome), *labels)
     if benchmark is None:
         return window

@@ -53,7 +53,7 @@ def _for_good(flags: Flags) -> Flags:
 
 def _a_period_later(flags: Flags) -> Flags:
     """Turn flags of each period into flags of the moments between them: each holds from its period's end."""
-    return np.pad(flags, ((1, 0), (0, 0)))
+    return np.concatenate([np.zeros((1, flags.shape[1]), bool), flags])
 
 
 def _onsets(flags: Flags) -> Flags:

@@ -40,6 +40,28 @@ def test_picks_give_up_almost_nothing_against_cvxpy(asset_classes):
     assert gaps["gde3"].mean() < 10
 
 
+def test_a_sparse_search_that_trades_holds_its_target_although_its_front_is_coarse(tmp_path):
+    settings = {"algorithms": ["gde3", "markowitz"], "modes": "standard", "operators": "sparse", "seeds": 1}
+    settings |= {"trading": {}, "backtest": {"target_volatility": 0.09, "cost_bps": 20}, "metrics": "none"}
+    fronts = stored(run_experiment(tmp_path, made_up_returns(36), **settings, generations=40), "fronts")
+    picks = fronts[fronts["picked"]].pivot(index="date", columns="algorithm", values=["risk", "net_return"])
+    assert picks["risk", "gde3"].tolist() == pytest.approx(picks["risk", "markowitz"].tolist(), rel=1e-3)
+    assert picks["risk", "gde3"].median() == pytest.approx(0.09 / 12**0.5)
+    assert picks["net_return", "gde3"].tolist() == pytest.approx(picks["net_return", "markowitz"].tolist(), abs=1e-4)
+
+
+def test_a_descent_without_floors_drops_no_holding_that_min_assets_needs(tmp_path):
+    settings = {"algorithms": ["gde3"], "operators": "sparse", "constraints": {"min_assets": 5, "min_weight": 0}}
+    out = run_experiment(tmp_path, **settings, trading={}, backtest={"cost_bps": 5}, metrics="none")
+    assert stored(out, "fronts").filter(like="weight_").to_numpy().all()
+
+
+def test_equal_weights_are_forecast_to_have_their_windows_volatility(traded):
+    variances = table().drop(columns="RF").mean(axis=1).rolling(24).var()[23:-1]
+    row = pr.backtest(traded[1]).tables["performance"].set_index("algorithm").loc["equal-weight"]
+    assert row["forecast_volatility"] == pytest.approx((12 * variances.mean()) ** 0.5)
+
+
 @pytest.mark.processes
 def test_two_workers_and_a_run_killed_twice_give_the_same_bits(traded, tmp_path):
     config, undisturbed = traded

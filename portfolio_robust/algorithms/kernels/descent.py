@@ -20,14 +20,14 @@ _ROUNDING = 1e-16  # a direction this short, relative to the gradient and square
 
 
 @leaf
-def _keep_free(portfolio: Floats, held: Indices, count: int, mean: Floats, assets: Floats, gains: Floats) -> int:
-    """Shorten the list to the holdings that are at no limit and are being traded, and fill in their net gains.
+def _list_free(portfolio: Floats, held: Indices, mean: Floats, assets: Floats, gains: Floats, free: Indices) -> int:
+    """List the holdings that are at no limit and are being traded, fill in their net gains, and count them.
 
-    If they are too few to move, none are kept.
+    If they are too few to move, the count is 0.
     """
     n_free = 0
-    for place in range(count):
-        asset = held[n_free] = held[place]
+    for asset in held:
+        free[n_free] = asset
         trade = portfolio[asset] - assets[CURRENT, asset]
         gains[asset] = mean[asset] - math.copysign(assets[CHARGE, asset], trade)
         low, high = bounds_of(assets, asset, portfolio[asset] < 0.0, 0.0)
@@ -85,13 +85,16 @@ def descend(
     portfolios: Floats, mean: Floats, series: Floats, period_weights: Floats, ridge: float, assets: Floats
 ) -> None:
     """Take the step in place, under a scenario in its series form. Weights at a limit stay there."""
-    held, path = np.empty(len(mean), np.uint32), np.empty(len(period_weights))
+    held, listed = np.empty(len(mean), np.uint32), np.empty(len(mean), np.uint32)
+    path = np.empty(len(period_weights))
     direction, gains = np.empty(len(mean)), np.empty(len(mean))
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
         count = list_holdings(portfolio, held)
+        free = listed[: _list_free(portfolio, held[:count], mean, assets, gains, listed)]
+        if not len(free):
+            continue
         series_variance(portfolio, held[:count], series, period_weights, ridge, path)
-        free = held[: _keep_free(portfolio, held, count, mean, assets, gains)]
         for asset in free:
             direction[asset] = -dot(series[asset], path) - ridge * portfolio[asset]
         length = _keep_budget_and_return(direction, free, gains)
@@ -105,14 +108,16 @@ def descend_by_excerpt(portfolios: Floats, mean: Floats, places: Indices, covari
     """Take the same step, from the covariance of the assets that the portfolios hold."""
     held, gathering = np.empty(len(mean), np.uint32), new_gathering(len(mean))
     direction, gains = np.empty(len(mean)), np.empty(len(mean))
-    pulls = gathering[2]
+    listed, pulls = np.empty(len(mean), np.uint32), gathering[2]
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
         count = list_holdings(portfolio, held)
+        free = listed[: _list_free(portfolio, held[:count], mean, assets, gains, listed)]
+        if not len(free):
+            continue
         gather_pulls(portfolio, held[:count], places, covariance, gathering)
         for place in range(count):
             direction[held[place]] = -pulls[place]
-        free = held[: _keep_free(portfolio, held, count, mean, assets, gains)]
         length = _keep_budget_and_return(direction, free, gains)
         if length > 0.0:
             curvature = excerpt_variance(direction, free, places, covariance, gathering)
