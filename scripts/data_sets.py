@@ -1,6 +1,7 @@
 """The histories that the studies under scripts/ use."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,23 @@ import pandas as pd
 
 import portfolio_robust
 
+_THREE_YEARS = 760  # days
+
 
 def reference_folder() -> Path:
     """Give the folder of the vendors' files, which the project does not ship."""
     if not (folder := os.environ.get("PORTFOLIO_ROBUST_REFERENCE_DATA")):
         raise SystemExit("This needs real stocks. Set PORTFOLIO_ROBUST_REFERENCE_DATA, as the manual describes.")
     return Path(folder)
+
+
+@cache
+def nyse_stocks(count: int | None = None) -> pd.DataFrame:
+    """Give the daily returns of the stocks that have all of the last three years, or of so many drawn from those."""
+    if count is not None:
+        return nyse_stocks().sample(count, axis=1, random_state=0)
+    returns = portfolio_robust.read_returns(reference_folder() / "downloads" / "nyse_closes.csv.xz")
+    return returns.iloc[-_THREE_YEARS:].dropna(axis=1)
 
 
 def industries_49(folder: Path) -> pd.DataFrame:

@@ -9,15 +9,19 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from scripts.benchmarks.bench_scale import factor_returns
+from scripts.benchmarks.bench_trading import made_up_stocks, settings
+from scripts.data_sets import no_limit_on_holdings
 from scripts.measuring import command_cost, print_header, print_row
 
-RELEASE = "2a1937f"
+RELEASE = "a30e895"
 ROOT = Path(__file__).parents[2]
 # It stays alive, so that turns can be a fraction of a second apart and meet the same drift in speed.
 _JOB_SERVER = """
@@ -44,9 +48,9 @@ class Version:
         cost = command_cost(*arguments, environment=self.environment)
         return [cost.wall, cost.megabytes]
 
-    def first_demo(self, turn: int) -> list[float]:
-        self.use_cache(f"empty-{turn}" if turn else "kernels")
-        found = self.command("run", "demo", "--out", self.folder / f"demo-{turn}")
+    def first_run(self, turn: int, config: str) -> list[float]:
+        self.use_cache(f"empty-{config}-{turn}")
+        found = self.command("run", config, "--out", self.folder / f"{config}-{turn}")
         self.use_cache("kernels")
         return found
 
@@ -64,40 +68,59 @@ def in_turns(versions: list[Version], turns: int, measure: Callable[[Version, in
     return np.array(list(found.values())).transpose(0, 2, 1)
 
 
-def show(title: str, old: np.ndarray, new: np.ndarray, pattern: str, target: str) -> None:
+def show(title: str, old: np.ndarray, new: np.ndarray, pattern: str) -> None:
     cells = (pattern.format(statistics.median(values)) for values in (old, new))
-    print_row(title, *cells, f"{statistics.median(new / old):.2f}", target)
+    print_row(title, *cells, f"{statistics.median(new / old):.2f}")
 
 
-def measure_all(versions: list[Version], folder: Path, parts: set[str]) -> None:
-    if "demo" in parts:
-        demo = in_turns(versions, 2, Version.first_demo)
-        show("first `run demo`, empty kernel cache", *demo[:, 0], "{:.0f} s", "1")
-        report = in_turns(versions, 7, lambda version, _: version.command("report", version.folder / "demo-0"))
-        show("`report` on the demo", *report[:, 0], "{:.1f} s", "1")
-    if "paper" in parts:
-        paper = [
-            {
-                "data": {"path": "builtin:asset-classes", "start": f"{1990 + turn % 10}"},
-                "window": {"count": 1},
-                "seeds": [turn],
-            }
-            for turn in range(60)
-        ]
-        jobs = in_turns(versions, len(paper), lambda version, turn: version.jobs(paper[turn]))
-        show("mean job of `paper`, with metrics", *1000 * jobs[:, 0], "{:.1f} ms", "1")
-    if "daily" in parts:
-        factor_returns(500, pd.bdate_range("2000", periods=1261), scale=0.2).to_parquet(folder / "daily.parquet")
-        daily = {"data": str(folder / "daily.parquet"), "window": {"size": 1260}, "algorithms": "gde3"}
-        daily |= {"modes": "timestamped", "operators": "sparse"}
-        daily["constraints"] = {"min_assets": 10, "max_assets": 30, "min_weight": 0.01, "max_weight": 0.2}
-        jobs = in_turns(versions, 9, lambda version, turn: version.jobs(daily | {"seeds": [2 * turn, 2 * turn + 1]}))
-        show("500 stocks, 1,260 days, timestamped sparse GDE3", *jobs[:, 0], "{:.2f} s", "1")
-        show("its hypervolume", *jobs[:, 1], "{:.4f}", "at least 1")
+def first_runs(versions: list[Version], _: Path) -> None:
+    for config in ("long-short", "demo"):
+        runs = in_turns(versions, 4, partial(Version.first_run, config=config))
+        show(f"The first `run {config}`", *runs[:, 0], "{:.0f} s")
+
+
+def _reading(versions: list[Version], command: str, config: object) -> np.ndarray:
+    """Time a command on each version's own folder of this config, once its kernels are compiled."""
+    for version in versions:
+        version.command("run", config, "--out", version.folder / command)
+        version.command(command, version.folder / command)
+    return in_turns(versions, 7, lambda version, _: version.command(command, version.folder / command))[:, 0]
+
+
+def report(versions: list[Version], _: Path) -> None:
+    show("`report` on the demo", *_reading(versions, "report", "demo"), "{:.1f} s")
+
+
+def backtest(versions: list[Version], folder: Path) -> None:
+    made_up_stocks(74, 1100).to_parquet(folder / "stocks.parquet")
+    config = {"data": "stocks.parquet"} | settings("markowitz", no_limit_on_holdings(74), 1100)
+    (folder / "trading.yaml").write_text(yaml.safe_dump(config))
+    show("`backtest` on 1,100 daily windows", *_reading(versions, "backtest", folder / "trading.yaml"), "{:.1f} s")
+
+
+def paper(versions: list[Version], _: Path) -> None:
+    def job(version: Version, turn: int) -> list[float]:
+        data = {"path": "builtin:asset-classes", "start": f"{1990 + turn % 10}"}
+        return version.jobs({"data": data, "window": {"count": 1}, "seeds": [turn]})
+
+    show("A job of `paper`, with metrics", *1000 * in_turns(versions, 60, job)[:, 0], "{:.1f} ms")
+
+
+def daily(versions: list[Version], folder: Path) -> None:
+    factor_returns(500, pd.bdate_range("2000", periods=1261), scale=0.2).to_parquet(folder / "daily.parquet")
+    config = {"data": str(folder / "daily.parquet"), "window": {"size": 1260}, "algorithms": "gde3"}
+    config |= {"modes": "timestamped", "operators": "sparse"}
+    config["constraints"] = {"min_assets": 10, "max_assets": 30, "min_weight": 0.01, "max_weight": 0.2}
+    jobs = in_turns(versions, 9, lambda version, turn: version.jobs(config | {"seeds": [2 * turn, 2 * turn + 1]}))
+    show("500 stocks, 1,260 days, timestamped sparse GDE3", *jobs[:, 0], "{:.2f} s")
+    show("Its hypervolume", *jobs[:, 1], "{:.4f}")
+
+
+PARTS = {part.__name__: part for part in (first_runs, backtest, report, paper, daily)}
 
 
 def release(*parts: str) -> None:
-    print_header(f"Against release {RELEASE}", "Measure", "Release", "Now", "Ratio", "At most")
+    print_header(f"Against release {RELEASE}", "Measure", "Release", "Now", "Ratio")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
@@ -105,7 +128,8 @@ def release(*parts: str) -> None:
             files.extractall(folder / "source", filter="data")
         versions = [Version(folder / "source", folder / "old"), Version(ROOT, folder / "new")]
         try:
-            measure_all(versions, folder, set(parts or ("demo", "paper", "daily")))
+            for name in parts or PARTS:
+                PARTS[name](versions, folder)
         finally:
             for version in versions:
                 version.server.kill()

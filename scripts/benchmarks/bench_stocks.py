@@ -7,19 +7,18 @@ backtest less a short one, which takes start-up and the first window out.
 
 import logging
 import tempfile
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import yaml
 
-import portfolio_robust
 from scripts.benchmarks.bench_trading import SEARCH, SHORT, SIZE, cvxportfolio, ours, per_rebalance, settings
-from scripts.data_sets import no_limit_on_holdings, reference_folder
+from scripts.data_sets import no_limit_on_holdings, nyse_stocks
 from scripts.measuring import command_cost, print_header, print_row
 
-DAYS, N_FACTORS, CAP = 760, 15, 0.05
+N_FACTORS, CAP = 15, 0.05
 NEUTRAL = {"max_short": 1, "min_cash": 1, "max_cash": 1}
 CONVEX = no_limit_on_holdings(1500) | {"max_weight": CAP}
 FEW = {"min_assets": 30, "max_assets": 50, "min_weight": 0.01, "max_weight": CAP}
@@ -30,12 +29,6 @@ MANDATES = {
     "Market neutral, 30 to 50 holdings": (MARKOWITZ, FEW | NEUTRAL),
     "The same, by sparse GDE3": (SEARCH | {"covariance": "ledoit_wolf"}, FEW | NEUTRAL),
 }
-
-
-@cache
-def nyse_stocks() -> pd.DataFrame:
-    returns = portfolio_robust.read_returns(reference_folder() / "downloads" / "nyse_closes.csv.xz")
-    return returns.iloc[-DAYS:].dropna(axis=1)
 
 
 def with_factors(returns: pd.DataFrame, is_neutral: bool, count: int) -> None:

@@ -1,7 +1,7 @@
 """A daily backtest with costs, beside cvxportfolio and skfolio: CPU time per rebalance, and how it grows.
 
-The stocks are made up, the window has 504 days, and costs are 10 basis points, spread over 15 days. Ours go through
-`run`, storage included. Each time is that of a long backtest less a short one, which takes start-up out.
+The stocks are drawn from the NYSE, the window has 504 days, and costs are 10 basis points, spread over 15 days. Ours go
+through `run`, storage included. Each time is that of a long backtest less a short one, which takes start-up out.
 """
 
 import logging
@@ -19,7 +19,7 @@ import yaml
 
 import portfolio_robust
 from scripts.benchmarks.bench_scale import factor_returns
-from scripts.data_sets import no_limit_on_holdings
+from scripts.data_sets import no_limit_on_holdings, nyse_stocks
 from scripts.measuring import command_cost, print_header, print_row
 
 SIZE, COST_BPS, HORIZON, TARGET = 504, 10, 15, 0.10
@@ -30,6 +30,10 @@ SEARCH = {"name": "gde3", "operators": "sparse", "modes": "standard", "generatio
 
 
 def stocks(n_assets: int, count: int) -> pd.DataFrame:
+    return nyse_stocks(n_assets).iloc[: SIZE + count + 1]
+
+
+def made_up_stocks(n_assets: int, count: int) -> pd.DataFrame:
     return factor_returns(n_assets, pd.bdate_range("2000", periods=SIZE + count + 1), scale=0.2)
 
 
@@ -116,7 +120,7 @@ def rebalances() -> None:
     titles = "cvxportfolio", "markowitz", "Ratio", "Sparse GDE3, ten holdings", "Ratio"
     print_header("CPU time of a daily rebalance", "Assets", *titles)
     searches = {}
-    for n_assets, count in {20: 204, 100: 204, 500: 34}.items():
+    for n_assets, count in {20: 204, 74: 204, 500: 34}.items():
         returns = stocks(n_assets, count)
         backtests = [
             partial(cvxportfolio, returns),
@@ -130,10 +134,9 @@ def rebalances() -> None:
         ratios = np.median(turns / turns[:, :1], axis=0)
         cells = f"{1e3 * convex:.1f} ms", f"{ratios[1]:.2f}", f"{1e3 * searches[n_assets]:.1f} ms", f"{ratios[2]:.2f}"
         print_row(n_assets, f"{1e3 * theirs:.1f} ms", *cells)
-    print_row("At most, at 100", "", "", "1", "", "2")
 
     print_header("Ten holdings, against skfolio with SCIP", "Assets", "SCIP", "Times ours", "Given up: mean", "Most")
-    for n_assets in (20, 100):
+    for n_assets in (20, 74):
         returns = stocks(n_assets, 60)
         seconds, gaps = against_scip(returns, ours(returns, SEARCH, TEN_HOLDINGS, 60, read=True), range(9, 60, 10))
         ratio = seconds / searches[n_assets]
@@ -144,7 +147,7 @@ def growth() -> None:
     print_header("2,000 windows of 100 stocks against 200", "Command", "Time", "Ratio", "Memory", "Ratio")
     with tempfile.TemporaryDirectory() as scratch:
         folder, costs = Path(scratch), {}
-        stocks(100, 2000).to_parquet(folder / "stocks.parquet")
+        made_up_stocks(100, 2000).to_parquet(folder / "stocks.parquet")
         for count in (SHORT, 200, 2000):
             config = {"data": "stocks.parquet"} | settings("markowitz", no_limit_on_holdings(100), count)
             (folder / "config.yaml").write_text(yaml.safe_dump(config))
@@ -155,7 +158,6 @@ def growth() -> None:
         short = costs[200][name]
         memory = f"{long.megabytes:.0f} MB", f"{long.megabytes / short.megabytes:.2f}"
         print_row(f"`{name}`", f"{long.cpu:.1f} s", f"{long.cpu / short.cpu:.1f}", *memory)
-    print_row("At most", "", "12", "", "2")
 
 
 def warm_start() -> None:
@@ -164,13 +166,13 @@ def warm_start() -> None:
     from portfolio_robust.model.limits.mandate import Turnover
 
     print_header("What a warm search gives up, in basis points a year", "Generations", "Mean", "Most")
-    returns = stocks(100, 60)
+    returns = stocks(74, 60)
     for generations in (1, 10, 30, 100, 300):
         picks = ours(returns, SEARCH | {"generations": generations}, TEN_HOLDINGS, 60, read=True)
         weights, gaps = picks.filter(like="weight_").to_numpy(), []
         for number in range(1, 60, 2):
             held = weights[number - 1] * (1 + returns.iloc[SIZE + number - 1].to_numpy())
-            turnover = Turnover(tuple(held / held.sum()), charges=(COST_BPS / 1e4 / HORIZON,) * 100)
+            turnover = Turnover(tuple(held / held.sum()), charges=(COST_BPS / 1e4 / HORIZON,) * len(held))
             problem = portfolio_robust.PortfolioProblem(
                 returns[number : SIZE + number], TEN_HOLDINGS, turnover=turnover
             )
