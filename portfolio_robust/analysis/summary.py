@@ -11,7 +11,7 @@ from portfolio_robust.analysis.study import Study, choose_baselines
 from portfolio_robust.analysis.table import METRIC_TITLES, Document, Table, check_keys
 from portfolio_robust.errors import InputError
 
-DEFAULT_LEVEL = 0.01
+STATS_LEVEL = 0.01
 _MOST_IN_SUMMARY = 8
 _NEEDS = {
     "paper": "--compare-paper",
@@ -24,7 +24,7 @@ _NEEDS = {
 
 class Summary:
     def __init__(
-        self, study: Study, baseline: str | None = None, level: float = DEFAULT_LEVEL, compare_paper: bool = False
+        self, study: Study, baseline: str | None = None, level: float = STATS_LEVEL, compare_paper: bool = False
     ) -> None:
         self.study, self.level = study, level
         self.has_metrics = study.results.has_metrics

@@ -21,6 +21,7 @@ class Column(NamedTuple):
     title: str
     style: str = TEXT
     high_key: str = ""  # makes it an interval from `key` to this
+    spare: int = 0  # above 0, a brief view that lacks room leaves it out, the highest first
 
 
 class Evidence(NamedTuple):

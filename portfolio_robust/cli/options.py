@@ -98,9 +98,9 @@ class SectionedCommand(click.Command):
                 formatter.write_dl(own)
 
 
-def level_option(default: float) -> Decorator:
+def level_option(default: float | None, text: str = "Of the tests.") -> Decorator:
     between = click.FloatRange(0.001, 0.5)  # Lilliefors' tables go no lower
-    return click.option("--level", "--alpha", type=between, default=default, show_default=True, help="Of the tests.")
+    return click.option("--level", "--alpha", type=between, default=default, show_default=True, help=text)
 
 
 reading_options = text_options(_READING)

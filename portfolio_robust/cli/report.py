@@ -19,7 +19,7 @@ from portfolio_robust.errors import InputError
 @click.option("--figure-format", type=click.Choice(["pdf", "svg", "png"]), default="pdf", show_default=True)
 @click.option("--window", metavar="DATE", help="The window to show first, and to save. [default: the first]")
 @options.compare_paper_option
-@options.level_option(0.01)
+@options.level_option(None, "Of all tests. [default: 0.05 for the backtest's, and 0.01 for the metrics']")
 @options.rule_options
 @options.accounting_options
 def report(
@@ -34,7 +34,7 @@ def report(
     figure_format: str,
     window: str | None,
     compare_paper: bool,
-    level: float,
+    level: float | None,
     **rule: str | None,
 ) -> None:
     """One self-contained HTML page: findings, tables and figures."""

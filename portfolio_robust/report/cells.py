@@ -68,7 +68,7 @@ def show(value: Any, style: str) -> str:
     return _FORMATS[style].format(value) if style in _FORMATS else _number(value)
 
 
-def _cell(row: Row, column: Column) -> Cell:
+def cell_of(row: Row, column: Column) -> Cell:
     value = row.values.get(column.key)
     text = show(METRIC_TITLES.get(str(value), value) if column.key == "metric" else value, column.style)
     if text and column.high_key:
@@ -80,4 +80,4 @@ def _cell(row: Row, column: Column) -> Cell:
 
 
 def cells(table: Table) -> list[list[Cell]]:
-    return [[_cell(row, column) for column in table.columns] for row in table.rows]
+    return [[cell_of(row, column) for column in table.columns] for row in table.rows]

@@ -9,6 +9,7 @@ from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.errors import listing
 
 _SMALL_CHANGE = 5  # percent
+_SMALL_GAP = 0.005  # in Sharpe ratio, which would be shown as 0.00
 _MOST_NAMED = 4
 
 AnySummary = Summary | PooledSummary
@@ -147,7 +148,8 @@ def _of_sharpe(table: Table, explained: bool) -> str:
     gaps += f", with differences of {_span(frame['difference'], '{:+z.2f}')}"
     if len(frame) == 1:
         gap = frame["difference"].iloc[0]
-        gaps = f"the {ratio} was {'higher' if gap > 0 else 'lower'} by {abs(gap):.2f}" if np.isfinite(gap) else gaps
+        size = f"{abs(gap):.2f}" if abs(gap) >= _SMALL_GAP else f"under {2 * _SMALL_GAP:g}"
+        gaps = f"the {ratio} was {'higher' if gap > 0 else 'lower'} by {size}" if np.isfinite(gap) else gaps
     if frame["p_value"].isna().all():
         return f"Against {rival}, {gaps}. No test is possible ({listing(frame['p_value_note'].unique())})."
     clear = frame[frame["is_clear"]]

@@ -12,23 +12,25 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
-from portfolio_robust.analysis.backtest.exposure import has_exposure
-from portfolio_robust.analysis.backtest.holding import Backtest, run_backtest
-from portfolio_robust.analysis.backtest.tables import backtest_tables
+from portfolio_robust.analysis.backtest.holding import run_backtest
+from portfolio_robust.analysis.backtest.tables import BACKTEST_LEVEL, backtest_tables
 from portfolio_robust.analysis.forecasts import along_the_front
 from portfolio_robust.analysis.search_quality import affordable_dates, convergence, evenly
 from portfolio_robust.analysis.study import Study
-from portfolio_robust.analysis.summary import Summary
-from portfolio_robust.analysis.table import TEXT, Document
+from portfolio_robust.analysis.summary import STATS_LEVEL, Summary
+from portfolio_robust.analysis.table import TEXT, Document, Table
 from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
 from portfolio_robust.report.figures import comparison, fronts, holding, search, style
+from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
 from portfolio_robust.report.findings import backtest_findings, stats_findings
+from portfolio_robust.report.narrowing import without_constants, without_spare
 
 _MOST_FRONTS = 1000  # for the window chooser; keeps the page to a few megabytes
 _MOST_WINDOWS = 120
+_PAGE_WIDTH, _CELL_PADDING = 126, 2  # in characters
 _MOST_DRAWN = 8  # entrants that get panels of their own
 _OF_ONE_WINDOW = {"fronts": fronts.fronts, "attainment": fronts.attainment, "composition": fronts.composition}
 
@@ -61,11 +63,17 @@ def _window_views(study: Study, chosen: pd.Timestamp) -> dict[pd.Timestamp, dict
     return {date: views.window_view(study, date) for date in sorted({*offered, chosen})}
 
 
-def _backtest(study: Study, options: Mapping[str, Any]) -> Backtest | FolderError:
+def _backtest(
+    study: Study, options: Mapping[str, Any], baseline: str | None, level: float, trades: bool
+) -> tuple[Document, Drawings, list[str]]:
+    """Give the backtest's tables and figures, and the labels that it has."""
     try:
-        return run_backtest(study, options)
+        backtest = run_backtest(study, options)
     except FolderError as error:  # an unfinished run may lack its first window
-        return error
+        return Document([f"No backtest: {error}"], []), {}, []
+    labels = list(dict.fromkeys(job.algorithm for job in backtest.strategies[:-1]))
+    drawings = holding.drawings(backtest, evenly(labels, MOST_ENTRANTS), trades)
+    return backtest_tables(study, backtest, baseline, level), drawings, labels
 
 
 def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Drawings:
@@ -86,15 +94,11 @@ def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Dr
     return found
 
 
-def _backtest_drawings(study: Study, backtest: Backtest | FolderError) -> Drawings:
-    if not isinstance(backtest, Backtest):
-        return {}
-    figures = [holding.rolling_volatility, holding.wealth, holding.drawdown, holding.weights]
-    if backtest.path.costs.any() or any(map(study.results.plan.trades, backtest.strategies[:-1])):
-        figures += [holding.turnover, holding.costs]
-    if has_exposure(backtest):
-        figures += [holding.cash, holding.gross_exposure]
-    return {draw.__name__.replace("_", "-"): partial(draw, backtest) for draw in figures}
+def _fits_page(table: Table) -> bool:
+    table = without_constants(table)[0]
+    titles = [max(column.title.split(), key=len) for column in table.columns]
+    rows = [titles, *([cell.text for cell in row] for row in cells(table))]
+    return sum(max(map(len, column)) + _CELL_PADDING for column in zip(*rows, strict=True)) <= _PAGE_WIDTH
 
 
 def render(template: str, drawings: Drawings, **content: Any) -> str:
@@ -107,7 +111,9 @@ def render(template: str, drawings: Drawings, **content: Any) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     with style.house_style():
         images = {name: base64.b64encode(style.encoded(draw(), "svg")).decode() for name, draw in drawings.items()}
-    return environment.get_template(template).render(images=images, cells=cells, text_style=TEXT, **content)
+    helpers = {"cells": cells, "without_constants": without_constants, "text_style": TEXT}
+    helpers["without_spare"] = partial(without_spare, fits=_fits_page)
+    return environment.get_template(template).render(images=images, **helpers, **content)
 
 
 def as_yaml(config: Config) -> str:
@@ -118,26 +124,24 @@ def build_report(
     study: Study,
     options: Mapping[str, Any],
     baseline: str | None,
-    level: float,
+    level: float | None,
     window: str | None,
     compare_paper: bool,
 ) -> Report:
     results, n_entrants = study.results, len(study.labels)
     drawn = study if n_entrants <= _MOST_DRAWN else study.among(evenly(study.labels, _MOST_DRAWN))
-    chosen, summary = _chosen_date(drawn, window), Summary(study, baseline, level, compare_paper)
-    backtest = _backtest(study, options)
-    if isinstance(backtest, Backtest):
-        money = backtest_tables(study, backtest, baseline, level)
-    else:
-        money = Document([f"No backtest: {backtest}"], [])
+    chosen, summary = _chosen_date(drawn, window), Summary(study, baseline, level or STATS_LEVEL, compare_paper)
+    trades = any(results.plan.entrants[label].trading for label in study.labels)
+    backtest_leads = trades or not results.has_metrics
+    money, drawings, held = _backtest(study, options, baseline, level or BACKTEST_LEVEL, trades)
     axis = views.RiskAxis.of(results.measure, results.plan.dataset)
-    drawings = _backtest_drawings(drawn, backtest if drawn is study else _backtest(drawn, options))
     window_views = {}
     findings, stats = backtest_findings(money), Document(summary.notes, [])
     if results.has_metrics:
         drawings = _metric_drawings(drawn, summary, axis) | drawings
         window_views = _window_views(drawn, chosen)
-        findings, stats = stats_findings(summary) + findings, summary.document()
+        findings = findings + stats_findings(summary) if backtest_leads else stats_findings(summary) + findings
+        stats = summary.document()
     drawings = {name: cache(draw) for name, draw in drawings.items()}
     html = render(
         "report.html",
@@ -145,7 +149,9 @@ def build_report(
         name=results.folder.resolve().name,
         findings=findings,
         has_metrics=results.has_metrics,
-        level=level,
+        backtest_leads=backtest_leads,
+        n_lines=min(len(held), MOST_ENTRANTS),
+        n_held=len(held),
         stats=stats,
         leading=summary.leading_key,
         money=money,

@@ -1,20 +1,28 @@
-"""The report of a study: its pooled findings, one figure of the markets, and the tables."""
+"""The report of a study: its pooled findings, figures of the markets, and the tables."""
 
 from collections.abc import Mapping
 from functools import cache, partial
 from typing import Any
 
+from portfolio_robust.analysis.backtest.tables import BACKTEST_LEVEL
 from portfolio_robust.analysis.pooling.by_market import main_comparison
 from portfolio_robust.analysis.pooling.documents import pooled_backtest, summarise
 from portfolio_robust.analysis.pooling.markets import Markets
+from portfolio_robust.analysis.search_quality import evenly
+from portfolio_robust.analysis.summary import STATS_LEVEL, Summary
 from portfolio_robust.experiment.markets import folder_names
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.study_folder import market_folder
-from portfolio_robust.report.figures.markets import intervals
+from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
+from portfolio_robust.report.figures.markets import MeanWealth, intervals
 from portfolio_robust.report.findings import backtest_findings, stats_findings
 from portfolio_robust.report.page import Drawings, Report, as_yaml, render
 
 _SLOW = ("indicators",)  # it finds every reference frontier again
+
+
+def _quick_keys(summary: Summary) -> list[str]:
+    return [key for key in summary.keys if key not in _SLOW]
 
 
 def _configs(markets: Markets) -> dict[str, str]:
@@ -24,17 +32,23 @@ def _configs(markets: Markets) -> dict[str, str]:
 
 
 def build_study_report(
-    markets: Markets, options: Mapping[str, Any], baseline: str | None, level: float, compare_paper: bool
+    markets: Markets, options: Mapping[str, Any], baseline: str | None, level: float | None, compare_paper: bool
 ) -> Report:
-    money = pooled_backtest(markets, options, baseline, level)
-    summary = summarise(markets, baseline, level, compare_paper, lambda own: [k for k in own.keys if k not in _SLOW])
-    drawings: Drawings = {"markets": cache(partial(intervals, money, markets.draws))}
+    wealth = MeanWealth(markets.draws)
+    money = pooled_backtest(markets, options, baseline, level or BACKTEST_LEVEL, wealth.add)
+    summary = summarise(markets, baseline, level or STATS_LEVEL, compare_paper, _quick_keys)
+    drawn = evenly(wealth.labels, MOST_ENTRANTS)
+    drawings: Drawings = {
+        "wealth": cache(partial(wealth.figure, drawn)),
+        "markets": cache(partial(intervals, money, markets.draws)),
+    }
     html = render(
         "study.html",
         drawings,
         name=markets.folder.resolve().name,
         findings=backtest_findings(money) + stats_findings(summary),
-        level=level,
+        n_lines=len(drawn),
+        n_held=len(wealth.labels),
         money=money,
         comparison=main_comparison(money),
         stats=summary.document(),

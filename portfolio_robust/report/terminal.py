@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+from functools import partial
 from typing import NamedTuple
 
 from rich import box
@@ -10,9 +11,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from portfolio_robust.analysis.table import COUNT, TEXT, Column, Document, Table
+from portfolio_robust.analysis.table import TEXT, Column, Document, Table
 from portfolio_robust.experiment.storage.schema import WEIGHT_PREFIX
 from portfolio_robust.report.cells import Cell, cells, inert
+from portfolio_robust.report.narrowing import without_constants, without_spare
 
 WIDEST = 100
 _GAP = 2
@@ -58,20 +60,36 @@ def _blocks(keys: list[_Strip], others: list[_Strip], width: int) -> list[list[_
     return blocks
 
 
-def _laid_out(table: Table, width: int) -> tuple[list[list[_Strip]], str]:
-    """Blocks of columns. If one block is not enough, a line takes over the columns that are the same in every row."""
+def _strips(table: Table, width: int) -> tuple[list[_Strip], list[_Strip]]:
+    """Give the columns that identify a row, and the others."""
     rows = cells(table)
     n_keys = table.n_keys or next((place for place, column in enumerate(table.columns) if column.style != TEXT), 1)
     strips: list[_Strip] = []
     for place, column in enumerate(table.columns):
         room = width * 2 // 5 if place < n_keys else max(width - _width(strips[:n_keys]) - _GAP, width // 5)
         strips.append(_strip(column, [row[place] for row in rows], room))
-    same = []
-    if _width(strips) > width and len(rows) > 1:
-        same = [s for s in strips if s.column.style in (TEXT, COUNT) and len({cell.text for cell in s.cells}) == 1]
-    keys, others = ([s for s in part if s not in same] for part in (strips[:n_keys], strips[n_keys:]))
-    line = " ".join(f"{s.column.title}: {s.cells[0].text}." for s in same if s.cells[0].text.strip())
-    return [keys + others] if _width(keys + others, gap=1) <= width else _blocks(keys, others, width), line
+    return strips[:n_keys], strips[n_keys:]
+
+
+def _fits(table: Table, width: int) -> bool:
+    keys, others = _strips(table, width)
+    return _width(keys + others, gap=1) <= width
+
+
+class _Layout(NamedTuple):
+    blocks: list[list[_Strip]]
+    constants: str  # a line in place of the columns that are the same in every row
+    left_out: list[Column]
+
+
+def _laid_out(table: Table, width: int, is_brief: bool) -> _Layout:
+    keys, others = _strips(table, width)
+    if _width(keys + others) <= width:
+        return _Layout([keys + others], "", [])
+    table, constants = without_constants(table)
+    table, left_out = without_spare(table, partial(_fits, width=width)) if is_brief else (table, [])
+    keys, others = _strips(table, width)
+    return _Layout([keys + others] if _fits(table, width) else _blocks(keys, others, width), constants, left_out)
 
 
 def _grid(block: list[_Strip], width: int) -> RichTable:
@@ -96,7 +114,10 @@ def _grid(block: list[_Strip], width: int) -> RichTable:
 def as_terminal(
     document: Document, *, styled: bool = False, width: int = WIDEST, more: str = "", command: str = ""
 ) -> str:
-    """The findings come last, where the eye lands, but for what `more` there is and the next `command`."""
+    """The findings come last, where the eye lands, but for what `more` there is and the next `command`.
+
+    With a next command the view is a brief one, in which a wide table leaves out its spare columns.
+    """
     output = io.StringIO()
     console = Console(file=output, width=10_000, force_terminal=styled, highlight=False)
 
@@ -108,15 +129,17 @@ def as_terminal(
     for note in document.notes:
         paragraph(note)
     for table in document.tables:
-        blocks, shared = _laid_out(table, width)
+        blocks, constants, left_out = _laid_out(table, width, is_brief=bool(command))
         console.print()
         paragraph(table.title, "bold")
-        paragraph(shared)
+        paragraph(constants)
         for number, block in enumerate(blocks):
             console.print("\n" * bool(number), end="")
             console.print(_grid(block, width))
         for note in table.notes:
             paragraph(note, "dim")
+        if left_out:
+            paragraph(f"--table {table.key} also shows: {', '.join(column.title for column in left_out)}.", "dim")
     if document.findings:
         console.print()
         paragraph("Findings", "bold")

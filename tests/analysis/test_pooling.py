@@ -123,10 +123,10 @@ def test_the_table_by_market_comes_in_every_format(study, command):
 
 
 @pytest.mark.slow
-def test_the_page_has_one_figure_and_keeps_labels_as_text(study, tmp_path):
+def test_the_page_has_its_two_figures_and_keeps_labels_as_text(study, tmp_path):
     invoke("report", study, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert len(re.findall("<figure", page)) == 1
+    assert re.findall('<figure id="figure-(.*?)"', page) == ["wealth", "markets"]
     assert "By market" in page
     assert LABEL not in page
     assert "&lt;b&gt;50%_&amp;" in page

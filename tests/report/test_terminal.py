@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
-from portfolio_robust.analysis.table import ALGORITHM, COUNT, Column, Document, Row, Table
+from portfolio_robust.analysis.table import ALGORITHM, COUNT, PERCENT, Column, Document, Row, Table
 from portfolio_robust.report.findings import backtest_findings
 from portfolio_robust.report.terminal import as_terminal
 from tests.helpers import invoke, made_up_returns, run_experiment
@@ -54,3 +54,24 @@ def test_the_backtests_findings_name_who_wins_beyond_luck():
     tested[0].significant.add("difference")
     assert backtest_findings(document)[1].startswith("Against equal weights, a standard did better than luck explains")
     assert backtest_findings(document)[1].endswith("The 95% interval rules out a gain above 0.200 for b standard.")
+
+
+@pytest.mark.parametrize("width", [80, 100])
+def test_a_brief_view_keeps_the_main_table_in_one_block_and_names_what_it_leaves_out(width):
+    columns = [ALGORITHM, Column("mode", "Mode"), Column("mean_cash", "Cash", PERCENT)]
+    columns += [Column(f"c{place}", f"Measure{place}", COUNT, spare=place % 3) for place in range(15)]
+    rows = [
+        Row({"algorithm": name, "mode": mode, "mean_cash": 0.0} | {f"c{place}": len(name) for place in range(15)})
+        for name, mode in (("a", "standard"), ("bb", "standard"), ("equal-weight", ""))
+    ]
+    document = Document([], [Table("performance", "Title", columns, rows)])
+    brief = as_terminal(document, width=width, command="next")
+    header, left_out = (
+        re.findall(r"Measure(\d+)", part) for part in brief.split("--table performance also shows: ", maxsplit=1)
+    )
+    assert brief.count("equal-weight") == 1
+    assert "Mode: standard. Cash: 0.0%." in brief
+    assert sorted(map(int, header + left_out)) == list(range(15))
+    assert {2, 5, 8, 11, 14} <= set(map(int, left_out))
+    assert {0, 3, 6, 9, 12} <= set(map(int, header))
+    assert len(re.findall("Measure", as_terminal(document, width=width))) == 15

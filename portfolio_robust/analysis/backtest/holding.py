@@ -128,13 +128,15 @@ def _under_rules(study: Study, rules: dict[str, BacktestSettings]) -> tuple[Stud
 def _rule_notes(study: Study, settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> list[str]:
     """Say which entrants pick by a rule of their own, and which had theirs replaced by an option."""
     results = study.results
-    notes, replaced = [], []
+    by_rule: dict[str, list[str]] = {}
+    replaced = []
     for label in study.labels:
         if rules[label].rule_keys != settings.rule_keys:
-            notes.append(f"{label} picks {describe(rules[label], results.measure, results.risk_unit)}.")
+            by_rule.setdefault(describe(rules[label], results.measure, results.risk_unit), []).append(label)
         elif results.plan.entrants[label].backtest:
             theirs = _settled(results.plan.configs[label].backtest, results)
             replaced += [label] * any(getattr(theirs, key) != getattr(settings, key) for key in KEYS_OF_RULE)
+    notes = [f"{', '.join(own)} pick{'s' * (len(own) == 1)} {rule}." for rule, own in by_rule.items()]
     return notes + [f"That rule takes the place of the entrants' own ({listing(replaced)})."] * bool(replaced)
 
 

@@ -35,27 +35,29 @@ from portfolio_robust.returns.spans import uncovered
 from portfolio_robust.trading.rules import describe
 from portfolio_robust.trading.settings import describe_costs
 
-DEFAULT_LEVEL = 0.05
+BACKTEST_LEVEL = 0.05
 ON_REQUEST = ("spread", "volatility", "years", "events", "draws")  # tables that a terminal shows only with --table
+_MOST_TARGET_NOTES = 4
 _SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
 _MEASURES = [
     Column("annual_return", "Return", PERCENT),
     Column("annual_volatility", "Volatility", PERCENT),
-    Column("forecast_volatility", "Forecast", PERCENT),
+    Column("forecast_volatility", "Forecast", PERCENT, spare=3),
     Column("sharpe", "Sharpe", RATIO),
-    Column("sortino", "Sortino", RATIO),
-    Column("max_drawdown", "Drawdown", PERCENT),
-    Column("cvar", "CVaR", PERCENT),
+    Column("sortino", "Sortino", RATIO, spare=4),
+    Column("max_drawdown", "Drawdown", PERCENT, spare=1),
+    Column("cvar", "CVaR", PERCENT, spare=4),
     Column("turnover", "Turnover", PERCENT),
 ]
-
-
 _ACTIVE = [
-    Column("active_return", "Active return", PERCENT),
-    Column("tracking_error", "Tracking error", PERCENT),
-    Column("information_ratio", "Information ratio", RATIO),
+    Column("active_return", "Active return", PERCENT, spare=2),
+    Column("tracking_error", "Tracking error", PERCENT, spare=2),
+    Column("information_ratio", "Information ratio", RATIO, spare=3),
 ]
-_OWN_MEASURE = [Column("forecast_risk", "Forecast risk", PERCENT), Column("realized_risk", "Realised risk", PERCENT)]
+_OWN_MEASURE = [
+    Column("forecast_risk", "Forecast risk", PERCENT, spare=3),
+    Column("realized_risk", "Realised risk", PERCENT, spare=1),
+]
 
 
 def _of_returns(returns: Floats, rates: Floats, per_year: int) -> dict[str, Floats]:
@@ -123,10 +125,10 @@ def _test_columns(key: str, style: str, difference_style: str) -> list[Column]:
         ALGORITHM,
         MODE,
         Column(key, key.capitalize(), style),
-        Column(f"{key}_low", "95% interval", style, f"{key}_high"),
+        Column(f"{key}_low", "95% interval", style, f"{key}_high", spare=2),
         Column("difference", "Difference", difference_style),
         Column("difference_low", "95% interval", difference_style, "difference_high"),
-        Column("p_value", "p", P_VALUE),
+        Column("p_value", "p", P_VALUE, spare=1),
         P_HOLM,
     ]
 
@@ -169,19 +171,19 @@ def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         excuses = {"sharpe": RUINED} if n_ruined else {}
         means.append(Row(keys | own.mean(skipna=False).to_dict() | {RUINED: n_ruined}, excuses=excuses))
         spreads += [Row(keys | own.std().to_dict())] if len(places) > 1 else []
-    columns = [ALGORITHM, MODE, Column("seeds", "Seeds", COUNT), *_MEASURES]
+    columns = [ALGORITHM, MODE, Column("seeds", "Seeds", COUNT, spare=4), *_MEASURES]
     explanation = (
         "Means over seeds, after costs. Annualised: compound return, realised and forecast volatility, both ratios, "
         "one-way turnover. Drawdown is the largest; CVaR is the mean loss in the worst 5% of periods."
     )
     if np.isfinite(backtest.target_volatilities).any():
-        columns.append(Column("target_miss", "Miss", PERCENT))
+        columns.append(Column("target_miss", "Miss", PERCENT, spare=3))
         explanation += " Miss is the mean gap between the target and volatility over the latest year (daily: 63 days)."
     if backtest.path.costs.any():
-        columns.append(Column("costs", "Costs", FINE_PERCENT))
+        columns.append(Column("costs", "Costs", FINE_PERCENT, spare=1))
         explanation += " Costs are a share of wealth a year."
     if exposure.has_exposure(backtest):
-        columns += exposure.LEVELS
+        columns += [column._replace(spare=2) for column in exposure.LEVELS]
         explanation += " Cash and gross exposure, the sizes of all positions together, are means over the periods."
     if backtest.is_ruined.any():
         columns.append(Column(RUINED, "Ruined", COUNT))
@@ -220,7 +222,7 @@ def backtest_tables(
     study: Study,
     backtest: Backtest,
     baseline: str | None = None,
-    level: float = DEFAULT_LEVEL,
+    level: float = BACKTEST_LEVEL,
     *,
     is_part: bool = False,
 ) -> Document:
@@ -239,7 +241,9 @@ def backtest_tables(
     tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
     tables += filter(None, [limited.exposure_table(study, backtest), exposure.yearly_table(backtest)])
     notes = [_setting_note(study, backtest), *backtest.notes]
-    notes += [] if is_part else targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
+    if not is_part:
+        shortfalls = targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
+        notes += shortfalls if len(shortfalls) <= _MOST_TARGET_NOTES else targets.shares_notes(tables[0])
     if event_table := events.event_table(backtest):
         tables.append(event_table)
         notes += events.event_notes(backtest, event_table, study.results.plan.config.data.delisting_return)

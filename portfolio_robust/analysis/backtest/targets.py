@@ -48,7 +48,7 @@ def shares_short(shortfalls: Integers) -> dict[str, Floats]:
 
 
 def shares_notes(performance: Table) -> list[str]:
-    """Say the same in brief, from the shares in a table of several markets."""
+    """Say the same in brief, from the shares in the table of performance."""
     notes = []
     for key, clause in _SHARES.items():
         rows = (row.values for row in performance.rows if row.values.get(key))

@@ -1,16 +1,59 @@
-"""The figure of a study."""
+"""The figures of a study."""
+
+from collections import Counter
+from collections.abc import Collection
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from portfolio_robust.analysis.backtest import performance
+from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.analysis.pooling.by_market import main_comparison
+from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.experiment.markets import folder_names
 from portfolio_robust.experiment.storage.study_folder import Draws
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED
-from portfolio_robust.report.figures.style import MODE_COLOURS, panels
+from portfolio_robust.report.figures.entrants import Looks
+from portfolio_robust.report.figures.holding import WEALTH_LABEL
+from portfolio_robust.report.figures.style import MODE_COLOURS, panels, use_few_dates, use_log_scale
 
 _KEYS = ["difference", "difference_low", "difference_high"]
+
+
+class MeanWealth:
+    """Each series' wealth in each market, as the mean over its draws and seeds. It takes one backtest at a time."""
+
+    def __init__(self, draws: Draws) -> None:
+        self._market_of = {name: market for market, count in draws.items() for name in folder_names(market, count)}
+        self._totals: dict[str, pd.DataFrame] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, name: str, backtest: Backtest) -> None:
+        market, values = self._market_of[name], performance.wealth(backtest.path.returns)
+        means = {series: values[:, places].mean(axis=1) for series, places in backtest.seeds_of.items()}
+        self._totals[market] = self._totals.get(market, 0) + pd.DataFrame(means, backtest.dates)
+        self._counts[market] += 1
+
+    @property
+    def labels(self) -> list[str]:
+        everyone = (Series(*keys) for total in self._totals.values() for keys in total)
+        return list(dict.fromkeys(series.algorithm for series in everyone if series != EQUAL_WEIGHT))
+
+    def figure(self, labels: Collection[str]) -> Figure:
+        """Draw a panel per market. An unfinished one ends where its shortest draw does."""
+        figure, grid = panels(list(self._totals), per_row=3, height=2.4, y=WEALTH_LABEL)
+        everyone = dict.fromkeys(Series(*keys) for total in self._totals.values() for keys in total)
+        shown = [series for series in everyone if series.algorithm in labels or series == EQUAL_WEIGHT]
+        looks = Looks(shown)
+        for axes, (market, total) in zip(grid, self._totals.items(), strict=True):
+            means = total.dropna() / self._counts[market]
+            for series in shown:
+                looks.draw(axes, series, means.index.to_numpy(), means[series].to_numpy())
+            use_few_dates(axes)
+            use_log_scale(axes, means.to_numpy())
+        looks.name_below(figure)
+        return figure
 
 
 def intervals(backtest: Document, draws: Draws) -> Figure:

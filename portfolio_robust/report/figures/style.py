@@ -52,7 +52,7 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def _inches(text: str) -> float:
+def inches(text: str) -> float:
     return text_to_path.get_text_width_height_descent(text, FontProperties(), ismath=False)[0] / 72
 
 
@@ -72,7 +72,7 @@ def panels(
     """
     columns = min(len(titles), per_row)
     rows, names = math.ceil(len(titles) / columns), [textwrap.shorten(name, 60, placeholder="…") for name in names]
-    left = max([0.85, *(0.25 + _inches(name) for name in names)])
+    left = max([0.85, *(0.25 + inches(name) for name in names)])
     between = 0.25 if sharing.get("sharey") is True else 0.8
     width = (_WIDTH - left - 0.2 - between * (columns - 1)) / columns
     wrapped = [textwrap.wrap(title, int(width / _LETTER)) for title in titles]
@@ -134,7 +134,8 @@ def use_few_dates(axes: Axes) -> None:
     low, high = axes.get_xlim()
     ticks = [tick for tick in locator() if low <= tick <= high] or [low]
     pattern = "%Y" if high - low > 1500 else "%Y-%m" if high - low > 150 else "%Y-%m-%d"
-    ticks = ticks[:: 1 if len(ticks) * len(pattern) <= 8 else 2]
+    is_wide = axes.get_position().width > 0.4  # of the figure
+    ticks = ticks[:: 1 if is_wide or len(ticks) * len(pattern) <= 8 else 2]
     axes.set_xticks(ticks, [num2date(tick).strftime(pattern) for tick in ticks])
 
 
@@ -158,7 +159,7 @@ def stack(axes: Axes, x: Any, percents: Any, names: list[str]) -> list[tuple[str
 
 def mode_line(axes: Axes, mode: str, x: Any, y: Any) -> tuple[str, Any]:
     (line,) = axes.plot(x, y, color=MODE_COLOURS[mode], linestyle=MODE_DASHES[mode], marker="o" if len(x) < 3 else "")
-    return mode or "equal weights", line
+    return mode, line
 
 
 def encoded(figure: Figure, file_format: str) -> bytes:
