@@ -12,8 +12,6 @@ from threadpoolctl import threadpool_limits
 from portfolio_robust.analysis import summary
 from portfolio_robust.analysis.backtest import tables as backtest_tables
 from portfolio_robust.analysis.backtest.holding import run_backtest
-from portfolio_robust.analysis.coming.front import next_front
-from portfolio_robust.analysis.coming.request import KEYS, make_request
 from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_backtest, summarise
 from portfolio_robust.analysis.pooling.markets import Markets, open_folder
 from portfolio_robust.analysis.table import Document
@@ -25,6 +23,8 @@ from portfolio_robust.experiment.runs import prepare_experiment
 from portfolio_robust.experiment.starter import frontier_config
 from portfolio_robust.experiment.storage.frames import folder_of, linked, temporary_folder
 from portfolio_robust.experiment.storage.results import Results
+from portfolio_robust.next_portfolio.front import next_front
+from portfolio_robust.next_portfolio.request import KEYS, make_request
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
 from portfolio_robust.returns.in_memory import FRAME, TableName

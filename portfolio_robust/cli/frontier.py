@@ -105,10 +105,10 @@ def frontier(
     FILE... is data files, or one config, which also gives its constraints, estimation, risk measure and trading.
     """
     with importing():
-        from portfolio_robust.analysis.coming.front import next_front
-        from portfolio_robust.analysis.coming.request import KEYS, make_request
-        from portfolio_robust.analysis.coming.tables import front_tables
         from portfolio_robust.experiment.starter import frontier_config, trading_in
+        from portfolio_robust.next_portfolio.front import next_front
+        from portfolio_robust.next_portfolio.request import KEYS, make_request
+        from portfolio_robust.next_portfolio.tables import front_tables
         from portfolio_robust.returns.frequencies import DAILY
 
     may_be_for_mean = given["mean"] and (given["column"] or given["unit"])

@@ -36,6 +36,10 @@ from portfolio_robust.numerics.stream import Stream, log_uniform, uniform
 _SPARE_CHANGES = 16
 _STICKINESS = 1e-4, 5e-2  # the range of the smallest trade that a sticky repair keeps
 _CHANCE = 0.05  # how much luck counts in a change's score, so that repeated tries differ
+# What a change loses in its score. Its other terms are about 1 in size.
+_BREACH_TO_MEND = 1e3  # for each holding by which broken tallies stay broken, so that those come first
+_NEW_BREACH = 0.3  # for each by which it breaks them, which the next change can mend
+_LAST_RESORT = 1e12  # for undoing the change before
 
 
 @leaf
@@ -113,7 +117,7 @@ def _change_one(
             if (after >= breaches) if breaches else (left >= shortfall):
                 continue
             score = target[asset] * (side - now) - left / max(abs(shortfall), 1e-9) + _CHANCE * uniform(stream)
-            score -= after * (1e3 if breaches else 0.3) + 1e12 * (asset == last)
+            score -= after * (_BREACH_TO_MEND if breaches else _NEW_BREACH) + _LAST_RESORT * (asset == last)
             if score > best_score:
                 best_score, best_asset, best_side = score, asset, side
     if best_asset >= 0:

@@ -10,11 +10,9 @@ from scipy.special import stdtrit
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import Repairs, repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
-from portfolio_robust.analysis.coming.orders import Orders, broken_limits, lacking_prices, make_orders
-from portfolio_robust.analysis.coming.request import Request
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.forecast_checks import check_latest_estimates, dating_notices, describe_means
+from portfolio_robust.experiment.forecast_checks import check_latest_estimates
 from portfolio_robust.experiment.loadings import check_exposures
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
@@ -22,23 +20,29 @@ from portfolio_robust.model.front import Front
 from portfolio_robust.model.limits.mandate import Turnover, limited_totals
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
-from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.model.terms import cash_of
+from portfolio_robust.next_portfolio.notes import (
+    cost_note,
+    forecast_notes,
+    headline,
+    risk_unit,
+    setting_notes,
+    target_note,
+    volatility_note,
+)
+from portfolio_robust.next_portfolio.orders import Orders, broken_limits, lacking_prices, make_orders
+from portfolio_robust.next_portfolio.request import Request
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import new_stream, seed_from
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window, iso
-from portfolio_robust.trading import rules
 from portfolio_robust.trading.holdings import Holdings
 from portfolio_robust.trading.rebalance import choose, plan_trades
-from portfolio_robust.trading.settings import BacktestSettings, describe_costs
 
 _SAMPLES = 1000
-_NEAR_TARGET = 0.05
 _MOST_RUNS_PER_FOLD = 2  # the folds average over their runs anyway
-_FAR_FROM_WINDOW = 1.15  # recent volatility over the window's, or its inverse
 
 log = logging.getLogger(__name__)
 
@@ -107,53 +111,6 @@ def _forecasts_of(problem: PortfolioProblem, weights: pd.Series, per_year: int) 
     )
 
 
-def _headline(picked: pd.Series, risk_title: str, obstacle: str | None) -> str:
-    own = f"On the window that it was chosen on, it shows {picked['expected_return']:.1%} at {picked['risk']:.1%}"
-    if pd.isna(picked["validated_return"]):
-        why = f", and folds are off: {obstacle}" if obstacle else " (--folds)"
-        return f"The pick is not validated{why}. {own} ({risk_title}), which flatters it."
-    interval = f"{picked['validated_low']:.1%} to {picked['validated_high']:.1%}"
-    return (
-        f"The pick's validated return is {picked['validated_return']:.1%} a year (95% interval {interval}), at a risk "
-        f"of {picked['validated_risk']:.1%} ({risk_title}). {own}."
-    )
-
-
-def _volatility_note(recent: pd.DataFrame, weights: Floats, per_year: int) -> list[str]:
-    tables = recent.to_numpy(), filtered(recent.to_numpy(), usual_half_life(recent.index))
-    usual, lately = ((table @ weights).std(ddof=1) * per_year**0.5 for table in tables)
-    if max(usual, lately) <= _FAR_FROM_WINDOW * min(usual, lately) + 1e-9:
-        return []
-    return [
-        f"Recent volatility is far from the window's: the pick's is now about {lately:.1%} a year, and not "
-        f"{usual:.1%}. To plan on the recent level, add --volatility filtered."
-    ]
-
-
-def _setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]:
-    entrant, limits, recent = config.entrants[0], config.constraints, window.frame
-    n_runs = len(config.seeds_of(entrant))
-    rule = rules.describe(config.backtest, config.measure, _unit(config, dataset))
-    further = f", with limits on {listing([*limits.assets, *limits.groups])}" * bool(limits.assets or limits.groups)
-    further += f", short up to {100 * limits.max_short:g}%" * bool(limits.max_short)
-    further += f", cash from {100 * limits.min_cash:g}% to {100 * limits.max_cash:g}%" * limits.has_cash
-    rate = (1 + window.rate) ** dataset.periods_per_year - 1 or config.backtest.risk_free
-    notes = [
-        f"For the period after {iso(recent.index[-1])}, from {len(recent):,} {dataset.frequency} returns of "
-        f"{recent.shape[1]:,} assets{', filtered' * (entrant.volatility == FILTERED)}: {entrant.label} in "
-        f"{entrant.modes[0]} mode, {entrant.operators} operators, {n_runs} run{'s' * (n_runs > 1)}.",
-        f"{limits.min_assets} to {limits.max_assets} holdings, each from {100 * limits.min_weight:g}% to "
-        f"{100 * limits.max_weight:g}%{further}. Picked: {rule}, with a risk-free rate of "
-        f"{round(100 * rate, 4):g}% a year.",
-    ]
-    names, may_be_held = dataset.returns.columns, dataset.may_be_held[-1]
-    if left_out := [name for name in names[may_be_held] if name not in recent]:
-        notes.append(f"Left out, lacking part of the window: {listing(left_out)}.")
-    if not may_be_held.all():
-        notes.append(f"Left out, having ended or being outside the universe: {listing(names[~may_be_held])}.")
-    return notes
-
-
 def _latest_window(dataset: Dataset, size: int) -> Window:
     returns = dataset.returns
     if size > len(returns):
@@ -162,31 +119,6 @@ def _latest_window(dataset: Dataset, size: int) -> Window:
     if not len(window.assets):
         raise DataError(f"no asset has a return in each of the last {size} periods. Lower --window, or set --end.")
     return window
-
-
-def _unit(config: Config, dataset: Dataset) -> str:
-    return config.measure.unit(FREQUENCIES[dataset.frequency].word)
-
-
-def _target_note(problem: PortfolioProblem, picked: pd.Series, rule: BacktestSettings) -> list[str]:
-    if rule.target_volatility is not None:
-        target, reached, title = rule.target_volatility, picked["volatility"], "volatility"
-    else:
-        target, reached, title = rule.target_risk or picked["risk"], picked["risk"], f"of {problem.measure.title}"
-    if abs(reached - target) <= _NEAR_TARGET * abs(target):
-        return []
-    hint = "; standard mode covers high risk more densely" if problem.resamples and reached < target else ""
-    return [f"No portfolio is near the target, and the pick has {reached:.1%} {title}{hint}."]
-
-
-def _forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) -> list[str]:
-    source = problem.estimation.source("mean")
-    if source is None or problem.own_mean is None:
-        return []
-    example = dating_notices(source, [window.frame], problem.estimation.mean_dates)[0]
-    lacking = problem.assets[np.isnan(problem.own_mean)]
-    unheld = f" It has no forecast for {listing(lacking)}, which are not held." * bool(len(lacking))
-    return [describe_means(source, problem.own_mean, per_year) + example + unheld]
 
 
 def _turnover(request: Request, assets: pd.Index) -> Turnover | None:
@@ -212,17 +144,6 @@ def _search(
     return front, validate(entrant, problem, front, seeds[:_MOST_RUNS_PER_FOLD]), None
 
 
-def _cost_note(picked: pd.Series, current: pd.Series, request: Request, period: str) -> str:
-    trading = request.trading
-    charge = picked["expected_return"] - picked["net_return"]
-    gain = picked["expected_return"] - current["expected_return"]
-    return (
-        f"The trades cost {picked['cost']:.2%} of the portfolio ({describe_costs(trading.cost_bps or 0.0)}). "
-        f"Spread over {trading.horizon:g} {period}s, that is {charge:.2%} a year. They change the forecast return "
-        f"by {gain:+z.2%} a year, and the risk by {picked['risk'] - current['risk']:+z.2%}."
-    )
-
-
 def _rounding_notes(orders: Orders, problem: PortfolioProblem, request: Request, per_year: int) -> list[str]:
     rounded = _forecasts_of(problem, orders.table["after"], per_year)
     weights = orders.table["after"].reindex(problem.assets, fill_value=0.0)
@@ -246,7 +167,7 @@ def _with_trades(found: NextFront, problem: PortfolioProblem, request: Request, 
     current = None if request.holdings is None else _forecasts_of(problem, holdings.weights, per_year)
     if current is not None and request.trading.cost_bps:
         picked = found.portfolios.loc[found.portfolios["picked"].idxmax()]
-        notes.append(_cost_note(picked, current, request, FREQUENCIES[dataset.frequency].word))
+        notes.append(cost_note(picked, current, request, FREQUENCIES[dataset.frequency].word))
     lacking = lacking_prices(request, trades)
     why = " ".join([f"there is no price for {listing(lacking)} that is both traded and recent.", *request.quotes.notes])
     if len(lacking) and request.needs_orders:
@@ -292,13 +213,13 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
     portfolios = pd.DataFrame(columns)
 
     picked = portfolios.loc[choice.is_picked.argmax()]
-    title = f"{config.measure.title} {_unit(config, dataset)}"
-    notes = [_headline(picked, title, obstacle), *_setting_notes(config, dataset, window)]
-    notes += _forecast_notes(problem, window, per_year) + _target_note(problem, picked, config.backtest)
+    title = f"{config.measure.title} {risk_unit(config, dataset)}"
+    notes = [headline(picked, title, obstacle), *setting_notes(config, dataset, window)]
+    notes += forecast_notes(problem, window, per_year) + target_note(problem, picked, config.backtest)
     if totals:
         values = (f"{own.name} {own.of(front.weights[choice.is_picked])[0]:z.3g}" for own in totals)
         notes.append(f"The pick's exposures: {listing(values, most=12)}.")
     if entrant.volatility != FILTERED and not entrant.has_own_covariance:
-        notes += _volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
+        notes += volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
     found = NextFront(portfolios, list(recent), notes, title)
     return _with_trades(found, problem, request, dataset) if request.holdings or request.capital else found

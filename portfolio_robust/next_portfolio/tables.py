@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from portfolio_robust.analysis.coming.front import NextFront
 from portfolio_robust.analysis.table import MONEY, PERCENT, SHARES, Column, Document, Row, Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
+from portfolio_robust.next_portfolio.front import NextFront
 
 _ROWS_SHOWN = 10
 _MOST_WEIGHT_COLUMNS = 8

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from portfolio_robust.analysis.coming.request import Request
 from portfolio_robust.errors import listing
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import HIGH, LOW, make_mandate
+from portfolio_robust.next_portfolio.request import Request
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.trading.orders import round_orders
 from portfolio_robust.trading.settings import cost_shares

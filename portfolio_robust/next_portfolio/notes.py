@@ -1,0 +1,105 @@
+"""What `frontier` says about its pick, in sentences."""
+
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.errors import listing
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.forecast_checks import dating_notices, describe_means
+from portfolio_robust.model.choices import FILTERED
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
+from portfolio_robust.next_portfolio.request import Request
+from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.frequencies import FREQUENCIES
+from portfolio_robust.returns.windows import Window, iso
+from portfolio_robust.trading import rules
+from portfolio_robust.trading.settings import BacktestSettings, describe_costs
+
+_NEAR_TARGET = 0.05
+_FAR_FROM_WINDOW = 1.15  # recent volatility over the window's, or its inverse
+
+
+def headline(picked: pd.Series, risk_title: str, obstacle: str | None) -> str:
+    own = f"On the window that it was chosen on, it shows {picked['expected_return']:.1%} at {picked['risk']:.1%}"
+    if pd.isna(picked["validated_return"]):
+        why = f", and folds are off: {obstacle}" if obstacle else " (--folds)"
+        return f"The pick is not validated{why}. {own} ({risk_title}), which flatters it."
+    interval = f"{picked['validated_low']:.1%} to {picked['validated_high']:.1%}"
+    return (
+        f"The pick's validated return is {picked['validated_return']:.1%} a year (95% interval {interval}), at a risk "
+        f"of {picked['validated_risk']:.1%} ({risk_title}). {own}."
+    )
+
+
+def volatility_note(recent: pd.DataFrame, weights: Floats, per_year: int) -> list[str]:
+    tables = recent.to_numpy(), filtered(recent.to_numpy(), usual_half_life(recent.index))
+    usual, lately = ((table @ weights).std(ddof=1) * per_year**0.5 for table in tables)
+    if max(usual, lately) <= _FAR_FROM_WINDOW * min(usual, lately) + 1e-9:
+        return []
+    return [
+        f"Recent volatility is far from the window's: the pick's is now about {lately:.1%} a year, and not "
+        f"{usual:.1%}. To plan on the recent level, add --volatility filtered."
+    ]
+
+
+def setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]:
+    entrant, limits, recent = config.entrants[0], config.constraints, window.frame
+    n_runs = len(config.seeds_of(entrant))
+    rule = rules.describe(config.backtest, config.measure, risk_unit(config, dataset))
+    further = f", with limits on {listing([*limits.assets, *limits.groups])}" * bool(limits.assets or limits.groups)
+    further += f", short up to {100 * limits.max_short:g}%" * bool(limits.max_short)
+    further += f", cash from {100 * limits.min_cash:g}% to {100 * limits.max_cash:g}%" * limits.has_cash
+    rate = (1 + window.rate) ** dataset.periods_per_year - 1 or config.backtest.risk_free
+    notes = [
+        f"For the period after {iso(recent.index[-1])}, from {len(recent):,} {dataset.frequency} returns of "
+        f"{recent.shape[1]:,} assets{', filtered' * (entrant.volatility == FILTERED)}: {entrant.label} in "
+        f"{entrant.modes[0]} mode, {entrant.operators} operators, {n_runs} run{'s' * (n_runs > 1)}.",
+        f"{limits.min_assets} to {limits.max_assets} holdings, each from {100 * limits.min_weight:g}% to "
+        f"{100 * limits.max_weight:g}%{further}. Picked: {rule}, with a risk-free rate of "
+        f"{round(100 * rate, 4):g}% a year.",
+    ]
+    names, may_be_held = dataset.returns.columns, dataset.may_be_held[-1]
+    if left_out := [name for name in names[may_be_held] if name not in recent]:
+        notes.append(f"Left out, lacking part of the window: {listing(left_out)}.")
+    if not may_be_held.all():
+        notes.append(f"Left out, having ended or being outside the universe: {listing(names[~may_be_held])}.")
+    return notes
+
+
+def risk_unit(config: Config, dataset: Dataset) -> str:
+    return config.measure.unit(FREQUENCIES[dataset.frequency].word)
+
+
+def target_note(problem: PortfolioProblem, picked: pd.Series, rule: BacktestSettings) -> list[str]:
+    if rule.target_volatility is not None:
+        target, reached, title = rule.target_volatility, picked["volatility"], "volatility"
+    else:
+        target, reached, title = rule.target_risk or picked["risk"], picked["risk"], f"of {problem.measure.title}"
+    if abs(reached - target) <= _NEAR_TARGET * abs(target):
+        return []
+    hint = "; standard mode covers high risk more densely" if problem.resamples and reached < target else ""
+    return [f"No portfolio is near the target, and the pick has {reached:.1%} {title}{hint}."]
+
+
+def forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) -> list[str]:
+    source = problem.estimation.source("mean")
+    if source is None or problem.own_mean is None:
+        return []
+    example = dating_notices(source, [window.frame], problem.estimation.mean_dates)[0]
+    lacking = problem.assets[np.isnan(problem.own_mean)]
+    unheld = f" It has no forecast for {listing(lacking)}, which are not held." * bool(len(lacking))
+    return [describe_means(source, problem.own_mean, per_year) + example + unheld]
+
+
+def cost_note(picked: pd.Series, current: pd.Series, request: Request, period: str) -> str:
+    trading = request.trading
+    charge = picked["expected_return"] - picked["net_return"]
+    gain = picked["expected_return"] - current["expected_return"]
+    return (
+        f"The trades cost {picked['cost']:.2%} of the portfolio ({describe_costs(trading.cost_bps or 0.0)}). "
+        f"Spread over {trading.horizon:g} {period}s, that is {charge:.2%} a year. They change the forecast return "
+        f"by {gain:+z.2%} a year, and the risk by {picked['risk'] - current['risk']:+z.2%}."
+    )
