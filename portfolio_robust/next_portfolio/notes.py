@@ -1,6 +1,5 @@
 """What `frontier` says about its pick, in sentences."""
 
-
 import numpy as np
 import pandas as pd
 

@@ -1,10 +1,11 @@
 """Speed and memory, as ratios within one run: `make bench`, or `python -m scripts.benchmarks.bench [SECTION...]`.
 
-Run it with nothing else running. It takes about an hour.
+Run it with nothing else running. It takes about an hour, and needs PORTFOLIO_ROBUST_REFERENCE_DATA for real stocks.
 """
 
 import argparse
 import cProfile
+import logging
 import pstats
 import shutil
 import statistics
@@ -181,6 +182,8 @@ def main() -> None:
     chosen = parser.parse_args().sections or list(sections)
     if unknown := set(chosen) - set(sections):
         parser.error(f"no section {', '.join(unknown)}")
+    for name in ("cvxportfolio", "portfolio_robust"):  # the latter would warn of the stocks' splits in every run
+        logging.getLogger(name).setLevel(logging.ERROR)
     print_machine()
     with threadpool_limits(1):
         for name in chosen:

@@ -5,7 +5,6 @@ are 10 basis points, spread over 15 days. Ours go through `run`, storage include
 backtest less a short one, which takes start-up and the first window out.
 """
 
-import logging
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -51,8 +50,6 @@ def megabytes(returns: pd.DataFrame, entrant: dict, limits: dict, count: int) ->
 
 
 def large_universe(count: int = 24, n_turns: int = 3) -> None:
-    logging.getLogger("cvxportfolio").setLevel(logging.ERROR)
-    logging.getLogger("portfolio_robust").setLevel(logging.ERROR)
     returns = nyse_stocks().iloc[: SIZE + count + 1]
     print_header(f"A rebalance among {returns.shape[1]:,} stocks", "Mandate", "cvxportfolio", "Ours", "Ratio", "Memory")
     for title, (entrant, limits) in MANDATES.items():

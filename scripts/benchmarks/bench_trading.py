@@ -4,7 +4,6 @@ The stocks are drawn from the NYSE, the window has 504 days, and costs are 10 ba
 through `run`, storage included. Each time is that of a long backtest less a short one, which takes start-up out.
 """
 
-import logging
 import statistics
 import tempfile
 import time
@@ -116,7 +115,6 @@ def against_scip(returns: pd.DataFrame, picks: pd.DataFrame, numbers: range) -> 
 
 
 def rebalances() -> None:
-    logging.getLogger("cvxportfolio").setLevel(logging.ERROR)
     titles = "cvxportfolio", "markowitz", "Ratio", "Sparse GDE3, ten holdings", "Ratio"
     print_header("CPU time of a daily rebalance", "Assets", *titles)
     searches = {}
