@@ -1,5 +1,5 @@
 # Which makes forecasts hold: the time stamp, or better estimates? Every mode and Markowitz, with and without filtering.
-# See docs/forecasts.md, and `stats --table forecasts`.
+# See docs/evidence/findings.md, and `stats --table forecasts`.
 data:
   path: builtin:asset-classes
 estimation: {folds: 10}

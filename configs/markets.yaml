@@ -1,4 +1,4 @@
-# One question in many markets: what does the time stamp gain over Markowitz, after costs? See docs/studies.md.
+# One question in many markets: what does the time stamp gain over Markowitz, after costs? See docs/guide/studies.md.
 data: {risk_free: builtin:bills}
 window: {size: 120, step: quarter}
 markets:

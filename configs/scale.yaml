@@ -1,4 +1,4 @@
-# Does the gain hold with more assets? The paper's settings on a longer history; see docs/reproduction.md.
+# Does the gain hold with more assets? The paper's settings on a longer history; see docs/evidence/reproduction.md.
 data:
   path: builtin:industries
   start: 1960-01

@@ -1,4 +1,5 @@
-# Does a longer or a larger search change what the time stamp gives? See `stats --table sweep` and docs/reproduction.md.
+# Does a longer or a larger search change what the time stamp gives?
+# See `stats --table sweep` and docs/evidence/reproduction.md.
 data:
   path: builtin:asset-classes
   start: 1990-01

@@ -1,4 +1,4 @@
-"""Time-stamped resampling for robust portfolio optimization. The API is what `__all__` names; see docs/api.md."""
+"""Robust portfolio optimization and its backtests. The API is what `__all__` names; see docs/reference/api.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

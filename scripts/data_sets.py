@@ -15,7 +15,9 @@ _THREE_YEARS = 760  # days
 def reference_folder() -> Path:
     """Give the folder of the vendors' files, which the project does not ship."""
     if not (folder := os.environ.get("PORTFOLIO_ROBUST_REFERENCE_DATA")):
-        raise SystemExit("This needs real stocks. Set PORTFOLIO_ROBUST_REFERENCE_DATA, as the manual describes.")
+        raise SystemExit(
+            "This needs real stocks. Set PORTFOLIO_ROBUST_REFERENCE_DATA, as docs/evidence/findings.md says."
+        )
     return Path(folder)
 
 

@@ -1,4 +1,5 @@
-# Do validated returns and filtered volatility hold out of sample? docs/forecasts.md has the answer, and names the files.
+# Do validated returns and filtered volatility hold out of sample?
+# docs/evidence/findings.md has the answer, and names the files.
 markets:
   classes:
     data: {path: builtin:asset-classes}

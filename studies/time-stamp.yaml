@@ -1,4 +1,5 @@
-# What does the time stamp gain, at equal risk and after costs? docs/forecasts.md has the answer, and names the files.
+# What does the time stamp gain, at equal risk and after costs?
+# docs/evidence/findings.md has the answer, and names the files.
 # Limits are the paper's. Blind searches have the paper's operators and budget.
 markets:
   industries:

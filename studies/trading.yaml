@@ -1,4 +1,4 @@
-# What is planning with costs worth? docs/forecasts.md has the answer, and names the files.
+# What is planning with costs worth? docs/evidence/findings.md has the answer, and names the files.
 markets:
   classes: {data: {path: builtin:asset-classes}}
   near the paper: {data: {path: data/near_paper.csv}}

@@ -17,7 +17,7 @@ from portfolio_robust.returns.options import DataSettings
 from tests.helpers import assert_feasible, invoke
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*/*.md"))]
 
 
 def blocks(page, language):
@@ -55,11 +55,11 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("config.md", [*ENTRANTS, *(key for kind in ENTRANTS.values() for key in kind.model_fields)]),
-        ("mandates.md", [*Constraints.model_fields.keys() - {"assets", "groups"}, *ExposureLimits.model_fields]),
-        ("data.md", DataSettings.model_fields),
-        ("running.md", METRICS_SCHEMA.names),
-        ("api.md", portfolio_robust.__all__),
+        ("reference/config.md", [*ENTRANTS, *(key for kind in ENTRANTS.values() for key in kind.model_fields)]),
+        ("guide/mandates.md", [*Constraints.model_fields.keys() - {"assets", "groups"}, *ExposureLimits.model_fields]),
+        ("reference/files.md", DataSettings.model_fields),
+        ("reference/results.md", METRICS_SCHEMA.names),
+        ("reference/api.md", portfolio_robust.__all__),
     ],
 )
 def test_every_public_name_is_documented(page, names):
@@ -69,7 +69,8 @@ def test_every_public_name_is_documented(page, names):
 
 def test_links_between_pages_lead_somewhere():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+            target = target or page.name
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"))
@@ -86,7 +87,7 @@ def test_the_tutorial_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
 
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    page, printed = ROOT / "docs" / "tutorial.md", ""
+    page, printed = ROOT / "docs" / "guide" / "tutorial.md", ""
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line.partition(" > ")[0])[1:]
         printed += invoke(*words, *["--jobs", 1] * (words[0] == "run")).stdout
