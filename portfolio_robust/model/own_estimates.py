@@ -103,6 +103,13 @@ class Dated(Source):
         return pd.Series(self.values[row] * self.scale(window, per_year), self.names)
 
 
+def _by_column(window: pd.DataFrame) -> pd.DataFrame:
+    """Give a copy in one layout of memory. Sums round by the layout, and an answer must not depend on who asked."""
+    copy = pd.DataFrame(np.array(window.to_numpy(), order="F"), window.index, window.columns, copy=False)
+    copy.attrs = dict(window.attrs)
+    return copy
+
+
 @dataclass(frozen=True, eq=False)
 class Computed(Source):
     """A function of the window. All jobs of a window ask for the same, so it remembers its latest answers."""
@@ -129,7 +136,7 @@ class Computed(Source):
             if len(self._answers) >= min(_MOST_REMEMBERED, _MOST_CELLS_REMEMBERED // window.shape[1] ** 2):
                 self._answers.clear()
             with chatter_diverted():
-                answer = self._answers[key] = self.function(window.copy())
+                answer = self._answers[key] = self.function(_by_column(window))
         return answer
 
 

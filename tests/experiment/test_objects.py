@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import portfolio_robust as pr
+from portfolio_robust.model.own_estimates import Computed
 from tests.helpers import SMALL, assert_same_results, made_up_returns
 
 QUICK = SMALL | {"algorithms": ["markowitz"], "metrics": "none"}
@@ -63,3 +64,10 @@ def test_a_benchmark_that_is_also_an_asset_or_has_no_name_is_called_benchmark(na
     read = pr.read_returns(returns, benchmark=returns["a0"].rename(name))
     assert list(read) == [*returns, "benchmark"]
     np.testing.assert_array_equal(read["benchmark"], returns["a0"])
+
+
+def test_a_function_gives_the_same_bits_whatever_the_layout_of_the_window():
+    returns = made_up_returns(120, 8)
+    windows = [pd.DataFrame(np.array(returns, order=order), returns.index, copy=False) for order in "CF"]
+    means = [Computed.of(lambda window: window.to_numpy().mean(axis=0)).estimate(own, 12, "known") for own in windows]
+    np.testing.assert_array_equal(*means)
