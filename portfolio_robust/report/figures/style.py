@@ -19,8 +19,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from portfolio_robust.model.choices import RESAMPLED, STANDARD, TIMESTAMPED
 
-MODE_COLOURS = {STANDARD: "#0072B2", RESAMPLED: "#009E73", TIMESTAMPED: "#D55E00", "": "#000000"}
-MODE_DASHES = {STANDARD: "-", RESAMPLED: ":", TIMESTAMPED: "--", "": "-"}
+MODE_COLOURS = {STANDARD: "#0072B2", RESAMPLED: "#009E73", TIMESTAMPED: "#D55E00"}
+MODE_DASHES = {STANDARD: "-", RESAMPLED: ":", TIMESTAMPED: "--"}
 ASSET_COLOURS = [
     *("#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77"),
     *("#CC6677", "#882255", "#AA4499", "#000000", "#6699CC", "#DDDDDD", "#777777"),
