@@ -11,8 +11,10 @@ import pytest
 from portfolio_robust import PortfolioProblem, backtest
 from tests.helpers import invoke, made_up_returns, stored
 from tests.release.surface import surface
+from tests.release.tables import tables_of
 
 HERE = Path(__file__).parent
+RELEASED_TABLES = json.loads((HERE / "d501cf4.json").read_text())
 
 
 def test_no_released_name_is_gone(tmp_path):
@@ -22,6 +24,15 @@ def test_no_released_name_is_gone(tmp_path):
     # An argument that was required may have gained a default.
     today |= {f"{line.partition(' = ')[0]} = _empty" for line in today if line.startswith("argument")}
     assert [line for line in released if line not in today] == []
+
+
+@pytest.mark.parametrize("folder", RELEASED_TABLES)
+def test_a_kept_folder_gives_the_tables_of_the_last_release(folder):
+    today = tables_of(HERE / folder)
+    for key, columns in RELEASED_TABLES[folder].items():
+        for name, values in columns.items():
+            near = [pytest.approx(value, rel=1e-7, abs=1e-10) if type(value) is float else value for value in values]
+            assert today[key][name] == near, (key, name)
 
 
 def test_a_folder_of_format_1_opens_whole(tmp_path):
@@ -123,3 +134,14 @@ def test_a_study_of_format_4_keeps_its_figures_and_takes_new_rows_and_draws(tmp_
     # The price that was awaited in the third period never came, so that asset is now delisted at −30%.
     loss = -0.3 * extended.weights.query("algorithm == 'equal-weight'")["weight_a4"].iloc[2]
     assert extended.returns.iloc[2, -1] - written.iloc[2, -1] == pytest.approx(loss)
+
+
+def test_a_folder_and_a_study_that_d501cf4_wrote_take_new_rows(tmp_path):
+    shutil.copytree(HERE / "format-4-d501cf4", tmp_path, dirs_exist_ok=True)
+    for config, folder, n_computed in (("config.yaml", "out", 2), ("study.yaml", "study", 4)):
+        before, run = backtest(tmp_path / folder).returns, ["run", tmp_path / config, "--out", tmp_path / folder]
+        assert "(0 computed" in invoke(*run, "--jobs", 1).stdout
+        assert f"({n_computed} computed" in invoke(*run, "--jobs", 1, "--set", "data.end=2002-10").stdout
+        after = backtest(tmp_path / folder).returns
+        assert len(after) == len(before) + 3
+        np.testing.assert_allclose(after[: len(before)], before, rtol=0, atol=1e-14)
