@@ -17,6 +17,7 @@ _ROUNDING = 1e-8
 _LAST_DIGIT = 1e-12  # of the capital, so that orders which spend all of it are not refused
 _LOT_DIGITS = 5  # 10.5 shares are 10,500 lots of 0.001, and not 10,499.99...
 _SHARE_DIGITS = 10
+_MOST_WHOLE_SHARES = 2.0**63
 
 
 class Orders(NamedTuple):
@@ -96,9 +97,10 @@ def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data:
     ]
     if len(unsure := trades.index[~(is_priced & trades.index.isin(in_data)) & (amounts != 0)]):
         notes.append(f"Close first, and check the proceeds, as the data have no price for them: {listing(unsure)}.")
+    are_whole = request.lot.is_integer() and (shares.abs() < _MOST_WHOLE_SHARES).all()
     columns = {
         "price": all_prices,
-        "shares": shares.astype("Int64") if request.lot.is_integer() else shares,
+        "shares": shares.astype("Int64") if are_whole else shares,
         "amount": amounts.round(8),  # so that files show no binary noise
         "after": after,
     }

@@ -1,5 +1,6 @@
 """From trades in weights to orders in whole lots."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ from portfolio_robust.numerics.compiled import Flags, Floats
 _ROUNDING = 1e-9  # of a lot
 _HALVINGS = 60
 _MOST_TRIED = 40  # orders, those of the dearest lots, that are each tried a lot up and down
+_MOST_SWEEPS = 50  # over those orders
+_LEAST_GAIN = 1e-6  # of the error, that is worth another sweep
+_MOST_SINGLE_LOTS = 16  # that are put back one at a time
 
 
 class _Rounding(NamedTuple):
@@ -31,22 +35,38 @@ class _Rounding(NamedTuple):
     def shrunk(self, shift: float) -> Floats:
         return np.round((self.wanted - shift) / self.lot_values).clip(self.lowest, self.highest)
 
-    def affordable(self) -> Floats | None:
-        """Take the least equal amount off every order that pays for them all, then put back the lots that fit."""
+    def overspends(self, lots: Floats) -> bool:
+        return bool(self.spending(lots).sum() > self.budget)
+
+    def evenly_cut(self) -> Floats | None:
+        """Take the least equal amount off every order that pays for them all. Give None if no amount does."""
+        if not self.overspends(self.shrunk(0.0)):
+            return self.shrunk(0.0)
         low, high = 0.0, float((self.wanted - self.lowest * self.lot_values).max(initial=0))
-        if self.spending(self.shrunk(high)).sum() > self.budget:
+        if self.overspends(self.shrunk(high)):
             return None
-        for _ in range(_HALVINGS if self.spending(self.shrunk(low)).sum() > self.budget else 0):
+        for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            low, high = (middle, high) if self.spending(self.shrunk(middle)).sum() > self.budget else (low, middle)
-        lots = self.shrunk(high if low or self.spending(self.shrunk(low)).sum() > self.budget else low)
-        while True:
+            low, high = (middle, high) if self.overspends(self.shrunk(middle)) else (low, middle)
+        return self.shrunk(high)
+
+    def affordable(self) -> Floats | None:
+        """Cut the orders evenly, then put back the lots that the rest of the budget pays for."""
+        lots = self.evenly_cut()
+        while lots is not None:
             left = self.budget - self.spending(lots).sum()
             fits = (lots < self.highest) & (self.spending(lots + 1) - self.spending(lots) <= left)
             gains = np.where(fits, self.errors(lots) - self.errors(lots + 1), 0.0)
             if gains.max(initial=0) <= 0:
-                return lots
-            lots[gains.argmax()] += 1
+                break
+            asset = gains.argmax()
+            lots[asset] += 1
+            lacking = self.wanted[asset] - lots[asset] * self.lot_values[asset]
+            if min(left, lacking) > _MOST_SINGLE_LOTS * self.lot_values[asset]:
+                # What a dear lot leaves may buy billions of cheap ones. So share it out among those that fit.
+                shared = self._replace(lowest=lots, highest=np.where(gains > 0, self.highest, lots)).evenly_cut()
+                lots = lots if shared is None else shared
+        return lots
 
     def with_order(self, asset: int, lots: float) -> "_Rounding":
         is_set: Flags = np.arange(len(self.wanted)) == asset
@@ -74,16 +94,14 @@ def round_orders(
         return problem.lowest + 0.0
 
     dearest = np.argsort(-lot_values * is_traded)[:_MOST_TRIED]
-    has_improved = True
-    while has_improved:
-        has_improved = False
-        for asset, step in ((int(asset), step) for asset in dearest for step in (-1, 1)):
+    for _ in range(_MOST_SWEEPS):
+        before = best
+        for asset, step in product(dearest.tolist(), (-1, 1)):
             lots = best[asset] + step
-            other = (
-                problem.with_order(asset, lots).affordable()
-                if problem.lowest[asset] <= lots <= problem.highest[asset]
-                else None
-            )
-            if other is not None and problem.errors(other).sum() < problem.errors(best).sum():
-                best, has_improved = other, True
+            if problem.lowest[asset] <= lots <= problem.highest[asset]:
+                other = problem.with_order(asset, lots).affordable()
+                if other is not None and problem.errors(other).sum() < (1 - _LEAST_GAIN) * problem.errors(best).sum():
+                    best = other
+        if best is before:
+            break
     return best + 0.0

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import portfolio_robust as pr
-from portfolio_robust.trading.orders import round_orders
+from portfolio_robust.trading.orders import _Rounding, round_orders
 from tests.helpers import invoke, made_up_returns
 
 
@@ -46,6 +46,26 @@ def test_the_rounding_is_within_a_lot_of_the_best_by_enumeration(seed):
     errors = np.square(current + amounts - target).sum(axis=1)
     best = every[np.where(amounts.sum(axis=1) + np.abs(amounts) @ costs <= cash, errors, np.inf).argmin()]
     assert np.abs(lots - best).max() <= 1
+
+
+@pytest.mark.parametrize("capital", [1e4, 1e7, 1e12])
+@pytest.mark.parametrize("cheap", [2e-9, 1e-4])
+def test_what_a_dear_lot_leaves_is_shared_among_cheap_ones(capital, cheap):
+    """Each is to get a third. That is 1.6 dear lots: 2 cost 5/12, which leaves 7/24 for each cheap asset."""
+    lot_values, nothing = np.array([capital / 4.8, cheap, 3 * cheap]), np.zeros(3)
+    lots = round_orders(nothing, np.full(3, capital / 3), lot_values, nothing, capital, nothing)
+    np.testing.assert_allclose(lots * lot_values / capital, [5 / 12, 7 / 24, 7 / 24], rtol=1e-6)
+
+
+def test_the_steps_of_rounding_do_not_grow_with_the_number_of_lots(monkeypatch):
+    calls, spending = [], _Rounding.spending
+    monkeypatch.setattr(_Rounding, "spending", lambda self, lots: calls.append(1) or spending(self, lots))
+    for cheap in (1e-2, 1e-9):
+        # Two equal lots step together, so cutting evenly leaves the price of one of them.
+        lot_values, nothing = np.array([700, 700, cheap, 3 * cheap]), np.zeros(4)
+        lots = round_orders(nothing, np.full(4, 2600.0), lot_values, nothing + 0.01, 10_000, nothing)
+        assert 1.01 * lots @ lot_values == pytest.approx(10_000, abs=3 * cheap + 1e-6)
+    assert len(calls) < 20_000
 
 
 def test_from_a_file_to_orders_by_hand(tmp_path):
