@@ -144,6 +144,8 @@ def _announce(book: Book, held: Holdings, assets: pd.Index, account: Account) ->
     )
     if book.remarks:
         log.info("%s: %s", account.source, " ".join(book.remarks))
+    for guess in book.guesses:
+        log.warning("%s: %s", account.source, guess)
     if book.left_out:
         largest_first = sorted(book.left_out, key=lambda own: -abs(np.nan_to_num(own.amount)))
         rows = (

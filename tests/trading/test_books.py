@@ -40,6 +40,7 @@ FILES = {
     "unknown language": ("Tunnus\tKpl\tHinta\tArvo\nOAK\t10\t50\t500\nELM\t20\t15\t300\nFIR-B\t5\t40\t200\nYhteensä\t\t\t1000\n", USUAL),
     "short": ("symbol,quantity,value\nOAK,9,1300\nELM,-3,(300)\n", {"OAK": 1.3, "ELM": -0.3}),
     "unsigned short": ("symbol,quantity,value\nOAK,9,1300\nELM,-3,300\n", {"OAK": 1.3, "ELM": -0.3}),
+    "a column of sides": ("symbol,side,quantity,value\nOAK,Long,9,1300\nELM,Short,3,300\n", {"OAK": 1.3, "ELM": -0.3}),
     "no total": ("symbol,value,type\nOAK,300,Cash\nELM,200,Cash\nASH,500,Cash\n", {"OAK": 0.3, "ELM": 0.2, "ASH": 0.5}),
     "no symbol": ("symbol,name,value\nOAK,Oak,500\n,An escrow,7\nELM,Elm,300\nFIR-B,Fir,200\n", USUAL),
     "no header": ("OAK,0.5\nELM,0.3\nFIR-B,0.2\n", USUAL),
@@ -110,6 +111,7 @@ BOOKS = {
     "a total with a price": (HEAD + ROWS + "Total,7,56.36,6200\nBuying power,,,9000\n", 6200),
     "another exchange": (HEAD + ROWS.replace("ELM", "ELM.TO"), 6200),
     "tabs under a dated title": ("Positions as of 2024-12-31\nNet value\t6,500.00\nCash balance\t300.00\n\n" + (HEAD + ROWS).replace(",", "\t"), 6500),
+    "a sold-out row of another exchange": (HEAD + ROWS + "YEW.TO,0,30,0\n", 6200),
     "weights with quantities": ("Ticker,Code,SEDOL,Weight,Shares\nOAK,11,21,50,100\nBAY,1M,B2,38,7\nELM,13,23,12,10\n", 10000),
 }  # fmt: skip
 
@@ -148,6 +150,26 @@ def test_what_does_not_add_up_is_refused(tmp_path, message):
     with pytest.raises(pr.InputError) as refusal:
         read_holdings(saved(tmp_path, NO_BOOKS[message]), ASSETS, quotes=QUOTES)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("row", "is_cash"),
+    [("Deposit programme,800,1.00,800", True), ("QQDEP,799.99,1,799.99", True), ("PENY,800,1.00,800", False), ("A 4% bond,800,100,800", False)],
+)  # fmt: skip
+def test_a_balance_at_a_price_of_one_is_cash(tmp_path, row, is_cash):
+    held = read_holdings(saved(tmp_path, HEAD + ROWS + row), ASSETS, quotes=QUOTES)
+    assert held.capital == pytest.approx(7000, abs=0.02)
+    assert held.weights.sum() == pytest.approx(62 / 70 if is_cash else 1, abs=1e-5)
+
+
+def test_an_amount_is_money_unless_it_would_buy_no_share(tmp_path, caplog):
+    for quotes in (None, QUOTES):
+        caplog.clear()
+        held = read_holdings(saved(tmp_path, "asset,amount\nOAK,5020\nELM,1230\n"), ASSETS, quotes=quotes)
+        assert (held.capital, held.weights["OAK"]) == pytest.approx((6250, 5020 / 6250))
+        assert "'amount' is read as money" in caplog.text
+    with pytest.raises(pr.InputError, match="head one `quantity`"):
+        read_holdings(saved(tmp_path, "asset,amount\nOAK,100\nELM,10\n"), ASSETS, quotes=QUOTES)
 
 
 def test_the_remedies_work(tmp_path):

@@ -36,6 +36,7 @@ class Columns(NamedTuple):
     price: str | None = None
     value: str | None = None
     weight: str | None = None
+    may_be_shares: bool = False  # only its title says that `value` is money
 
     @property
     def amount(self) -> str:
@@ -144,7 +145,7 @@ class _Chooser:
         return next((title for title in titles if whole_of(self.everyone[title].sum())), titles[0] if titles else None)
 
     def lone_amount(self) -> Columns | None:
-        """Take the only column of numbers for money or weights, if something shows that it is no count of shares."""
+        """Take the only column of numbers for money or weights, unless it may well be a count of shares."""
         if len(self.roles) != 1 or not (titles := self.titled(UNKNOWN, AMOUNT)):
             return None
         title = titles[0]
@@ -158,6 +159,9 @@ class _Chooser:
             return Columns(weight=title)
         if words.CURRENCY.search(" ".join([title, *texts])) or are_whole_shares or (may_be_money and has_cents):
             return Columns(value=title)
+        buys_no_share = (shares[shares != 0].abs() < 1).any()  # few hold less money in an asset than one share costs
+        if self.roles[title] == AMOUNT and not buys_no_share:
+            return Columns(value=title, may_be_shares=True)
         return None
 
     def columns(self, named: str | None) -> Columns:

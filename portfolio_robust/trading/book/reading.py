@@ -124,10 +124,11 @@ def _best_reading(tables: list[AssetTable], others: list[AssetTable], given: Giv
 def _check_listings(book: Book, tables: list[AssetTable], names: ListingNames, quotes: pd.Series) -> None:
     """A name that matches but for an exchange's suffix is that asset only if its price says so."""
     gaps = price_gaps(book.positions["price"], quotes)
+    held = book.positions.index[book.positions[["quantity", "amount"]].fillna(0).any(axis=1)]
     for table in tables:
         for place, written in table.cells[table.asset_column].items():
             asset = table.assets[place]
-            if asset in book.positions.index and names.other_listing(written) and not gaps[asset] <= NEAR_PRICE:
+            if asset in held and names.other_listing(written) and not gaps[asset] <= NEAR_PRICE:
                 raise table.account.error(
                     f"'{written}' may be the data's {asset}, and no price confirms that. Write it as {asset}, or if it "
                     "is another security, give it another name.",

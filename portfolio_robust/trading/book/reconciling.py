@@ -58,6 +58,7 @@ class Book:
     proofs: list[str] = field(default_factory=list)  # of the whole: that no row is lacking, or counts twice
     checks: list[str] = field(default_factory=list)  # of single rows
     doubts: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)  # that nothing in the file confirms
 
 
 class Reading(NamedTuple):
@@ -252,6 +253,10 @@ def _remarks(sections: list[Section], book: Book) -> None:
     rows = [row for section in sections for row in section.rows]
     if quantity := sections[0].columns.quantity:
         book.remarks.append(f"Quantities are from '{quantity}'.")
+    for columns in (section.columns for section in sections if section.columns.may_be_shares):
+        book.guesses.append(f"'{columns.value}' is read as money. If it is a number of shares, head it `quantity`.")
+    if balances := [row.name for row in rows if row.kind == CASH and row.is_balance_at_par]:
+        book.remarks.append(f"Cash, at a price of 1: {listing(balances)}.")
     for kind, noun in ((PART, "Parts of other rows"), (SUM, "Sums of other rows")):
         if places := [row.place for row in rows if row.kind == kind]:
             book.remarks.append(f"{noun}: {listing(places, most=4)}.")

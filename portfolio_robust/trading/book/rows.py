@@ -58,6 +58,12 @@ class Row:
         return any(len(label.split()) <= _MOST_WORDS_OF_TOTAL - self.has_quantity for label in totals)
 
     @property
+    def is_balance_at_par(self) -> bool:
+        """Whether it counts units of money: each is worth 1, and it has no ticker or is counted to the cent."""
+        is_at_par = not self.asset and self.price == 1 and self.quantity == self.amount
+        return is_at_par and (not self.is_ticker or self.quantity % 1 != 0)
+
+    @property
     def is_no_balance(self) -> bool:
         """Whether it is a figure such as a gain or buying power."""
         return not self.has_quantity and any(map(words.NO_BALANCE.search, self.labels))
@@ -110,6 +116,8 @@ def _is_cash(row: Row, columns: Columns) -> bool:
         )
         is_cash_word = words.CASH.fullmatch(row.written) or words.CURRENCY.fullmatch(row.written)
         return bool(is_cash_word and (lacks_shares or row.written != row.asset))
+    if row.is_balance_at_par:
+        return True
     # Beside a ticker, a cell that says no more than "Cash" may be the type of the account.
     is_security = row.is_ticker and not words.CASH.search(row.written)
     text = " ".join(cell for cell in row.cells.values() if not (is_security and cell.casefold() == "cash"))
