@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import nnls
 
 import portfolio_robust as pr
 from portfolio_robust.algorithms.catalogue import make_entrant
@@ -32,14 +33,29 @@ def pick_of(entry, problem, seed=0):
         {"groups": {"g": {"assets": ["treasuries", "corporate_bonds"], "max_weight": 0.4}}},
     ],
 )
-def test_a_search_holds_the_cash_that_markowitz_does(asset_classes, limits):
+def test_no_entrant_leaves_cash_idle_that_the_limits_let_it_invest(asset_classes, limits):
     limits = pr.Constraints(**no_limit_on_holdings(8) | {"max_weight": 1, "max_cash": 1} | limits)
     problem = pr.PortfolioProblem(asset_classes[-120:], limits, risk_free=0.001)
-    exact = pick_of({"name": "markowitz", "population": 1000}, problem)
-    for seed in range(3):
-        found = pick_of({"name": "gde3", "operators": "sparse", "population": 60, "generations": 30}, problem, seed)
-        assert_within_mandate(found[None], limits, list(asset_classes))
-        assert found.sum() == pytest.approx(exact.sum(), abs=0.05)
+    search = {"name": "gde3", "operators": "sparse", "population": 60, "generations": 30}
+    picks = np.array([pick_of("markowitz", problem), *(pick_of(search, problem, seed) for seed in range(3))])
+    assert_within_mandate(picks, limits, list(asset_classes))
+    for pick in picks:
+        with pytest.raises(AssertionError):
+            assert_within_mandate(1.001 * pick[None], limits, list(asset_classes))
+    excess = (asset_classes[-120:].to_numpy() - 0.001) @ picks.T
+    ratios = excess.mean(axis=0) / excess.std(axis=0)
+    assert ratios.min() > 0.95 * ratios[0]
+
+
+@pytest.mark.parametrize("population", [20, 200])
+def test_markowitz_with_cash_picks_the_tangency_portfolio(asset_classes, population):
+    """The tangency portfolio is the regression of 1 on the excess returns, scaled to 100% (Britten-Jones, 1999)."""
+    window = asset_classes[-120:]
+    tangency = nnls(window.to_numpy() - 0.001, np.ones(120))[0]
+    limits = no_limit_on_holdings(8) | {"max_weight": 1, "max_cash": 1}
+    problem = pr.PortfolioProblem(window, limits, risk_free=0.001)
+    pick = pick_of({"name": "markowitz", "population": population}, problem)
+    np.testing.assert_allclose(pick, tangency / tangency.sum(), atol=1e-4)
 
 
 def test_the_line_to_cash_ends_at_a_fee_and_at_a_limit_on_turnover(asset_classes):
