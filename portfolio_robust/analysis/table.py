@@ -13,6 +13,7 @@ from portfolio_robust.errors import InputError, suggestion
 TEXT, COUNT, NUMBER, RATIO, SIGNED = "text", "count", "number", "ratio", "signed"
 PERCENT, CHANGE, P_VALUE, FINE = "percent", "change", "p", "fine"
 FINE_PERCENT, FINE_SIGNED, MONEY, SHARES = "fine percent", "fine signed", "money", "shares"
+PRICE = "price"  # as money, but a small one keeps four digits
 RUINED = "ruined"  # the excuse of a strategy that lost everything
 
 

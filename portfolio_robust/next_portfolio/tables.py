@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from portfolio_robust.analysis.table import MONEY, PERCENT, SHARES, Column, Document, Row, Table
+from portfolio_robust.analysis.table import MONEY, PERCENT, PRICE, SHARES, Column, Document, Row, Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.next_portfolio.front import NextFront
 
 _ROWS_SHOWN = 10
 _MOST_WEIGHT_COLUMNS = 8
-_ORDER_STYLES = {"price": MONEY, "shares": SHARES, "amount": MONEY}
+_ORDER_STYLES = {"price": PRICE, "shares": SHARES, "amount": MONEY}
 
 
 def front_tables(front: NextFront) -> Document:

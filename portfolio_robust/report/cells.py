@@ -16,6 +16,7 @@ from portfolio_robust.analysis.table import (
     MONEY,
     P_VALUE,
     PERCENT,
+    PRICE,
     RATIO,
     SHARES,
     SIGNED,
@@ -63,6 +64,8 @@ def show(value: Any, style: str) -> str:
         return ""
     if style == TEXT:
         return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).splitlines())
+    if style == PRICE:
+        return f"{value:,.2f}" if value >= 1 else f"{value:#.4g}"
     if style == P_VALUE:
         return "<0.0001" if value < 1e-4 else f"{value:.4f}"
     return _FORMATS[style].format(value) if style in _FORMATS else _number(value)
