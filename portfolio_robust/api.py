@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
@@ -16,20 +16,19 @@ from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_ba
 from portfolio_robust.analysis.pooling.markets import Markets, open_folder
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.errors import ConfigError, RunError, listing
-from portfolio_robust.experiment.config_file import find_config, read_settings
+from portfolio_robust.experiment.config_file import find_config, load_config, read_settings
 from portfolio_robust.experiment.execution.runner import run_experiment
 from portfolio_robust.experiment.markets import Places
 from portfolio_robust.experiment.runs import prepare_experiment
-from portfolio_robust.experiment.starter import frontier_config
 from portfolio_robust.experiment.storage.frames import folder_of, linked, temporary_folder
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.next_portfolio.front import next_front
-from portfolio_robust.next_portfolio.request import KEYS, make_request
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
 from portfolio_robust.returns.in_memory import FRAME, TableName
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
+from portfolio_robust.shipped import is_config_name
 
 Location = str | PathLike[str]
 Source: TypeAlias = Location | Sequence[Location | Mapping[str, Any] | pd.DataFrame | pd.Series] | pd.DataFrame
@@ -155,15 +154,21 @@ def backtest(
 def frontier(returns: Source, **options: Any) -> pd.DataFrame:
     """The front for the coming period, a row per portfolio, with `picked` true for one.
 
+    `returns` may also be the file of a config, and then `entrant` names the strategy whose next step this is.
     Options are those of the `frontier` command, such as `max_weight=0.5` or `target_volatility=0.1`.
     `constraints` takes a whole section, and `holdings` and `prices` also a mapping. With holdings or a capital,
     `attrs["trades"]` has a record for each trade to the pick.
     """
     reading = {key: options.pop(key) for key in DataSettings.model_fields if key in options}
-    dataset = _read(returns, reading, bridged=[DAILY])
-    asked = {key: options.pop(key) for key in KEYS if key in options}
-    config = frontier_config(dataset, options)
-    found = next_front(config, dataset, make_request(asked, config, dataset, None))
+    config = None
+    if isinstance(returns, str | PathLike) and is_config_name(fspath(returns)):
+        config = find_config(Path(returns))
+    if config is None:
+        dataset = _read(returns, reading, bridged=[DAILY])
+    else:
+        stated = load_config(config).data.located(config.parent).model_dump(exclude_none=True)
+        dataset = _read(stated.pop("path"), stated | reading)
+    found = next_front(dataset, options, config)
     found.portfolios.attrs["notes"] = [*found.notes, *found.trade_notes]
     if found.trades is not None:
         found.portfolios.attrs["trades"] = found.trades.reset_index().to_dict("records")

@@ -9,3 +9,9 @@ def shipped_files(folder: str, suffix: str) -> dict[str, Path]:
     """Files by stem. A wheel holds the folder inside the package, a checkout beside it."""
     root = _PACKAGE if (_PACKAGE / folder).is_dir() else _PACKAGE.parent
     return {path.stem: path for path in sorted((root / folder).glob(f"*{suffix}"))}
+
+
+def is_config_name(name: str) -> bool:
+    """Tell whether a name that could be a data file's is that of a config: a YAML file, or a shipped one."""
+    is_shipped = name in shipped_files("configs", ".yaml") and not Path(name).is_file()
+    return is_shipped or name.lower().endswith((".yaml", ".yml"))

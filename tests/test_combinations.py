@@ -1,153 +1,33 @@
-"""Features drawn in combination, through every command, against naive code. A new key belongs in `experiments`."""
+"""Features drawn in combination, through every command, against naive code."""
 
 import os
 import tempfile
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 
 import portfolio_robust as pr
-from portfolio_robust.model.risk import MEASURES
 from tests import naive
-from tests.helpers import assert_within_exposure, assert_within_mandate, made_up_returns
-
-SIZE, LEVEL, HALF_LIFE, HORIZON = 24, 0.9, 3, 4
-NAMES = ["a0", "a1", "a2", "a3", "a4"]
-CODE = """
-def tilted(returns, problem, seed):
-    held = 0 if problem.holdings is None else problem.holdings
-    return 0.5 * held + 0.5 / returns.std() / (1 / returns.std()).sum()
-
-def recent(window):
-    return 10 * window.iloc[-6:].mean()
-
-def halved(window):
-    import numpy
-    return (window.cov() + numpy.diag(window.var())) / 2
-"""
-GROUPS = {
-    "x": {"assets": ["a0", "a1", "a2"], "min_weight": 0.4, "max_weight": 0.4},
-    "y": {"assets": ["a2", "a3"], "min_weight": 0.2, "min_assets": 1},
-}
-LIMITS = [
-    {},
-    {"min_weight": 0.05, "groups": GROUPS, "assets": {"a0": {"required": True, "max_weight": 0.3}}},
-    {"max_short": 0.3, "min_weight": 0.05, "assets": {"a1": {"short": False}}},
-    {"min_cash": -0.3, "max_cash": 1, "min_weight": 0, "min_assets": 1},
-    {"max_short": 1, "min_cash": 1, "max_cash": 1, "max_assets": 4},
-    {"max_short": 0.2, "max_cash": 0.5, "min_weight": 0, "groups": GROUPS},
-]
-EXPOSURES = [
-    {"loadings": "beta", "min": -0.05, "max": 2},
-    {"loadings": "mine.py:recent", "min": -0.4, "max": 0.6},
-    {"loadings": "loadings.csv", "max": 0.4},
-    {"loadings": {"a0": 1, "a1": 2, "a2": -1, "a3": 0.5}, "min": 0.1, "max": 0.1},
-]
-ALGORITHMS = ["markowitz", "nsga2", "smpso", "gde3", "spea2", "pymoo:nsga2", "michaud", "mine.py:tilted"]
-MEANS = {"a0": 0.03, "a1": 0.09, "a2": 0.05, "a3": 0.12, "a4": 0.07}
-
-
-class Experiment(NamedTuple):
-    table: pd.DataFrame  # of prices, with the benchmark's and the rates
-    members: pd.DataFrame
-    config: dict
-    entrant: dict
-    owner: str  # who states the limits and the rule: the run, the entrant, a market, or a market with draws
-
-    @property
-    def returns(self):
-        prices, fill = self.table.where(self.table > 0), self.config["data"]["fill_gaps"]
-        prices = prices.ffill(limit=fill) if fill else prices
-        return (prices / prices.shift() - 1)[1:]
-
-    @property
-    def decided(self):
-        """The rows of prices on which windows end."""
-        step = self.config["window"]["step"]
-        if step == "quarter":
-            return [row for row in range(SIZE, len(self.table) - 1) if self.table.index[row].month % 3 == 0]
-        return list(range(SIZE, len(self.table) - 1, step))
-
-
-def experiments(seed):
-    """Every choice is an independent draw, so that a few dozen experiments meet most pairs of them."""
-    rng = np.random.default_rng(seed)
-
-    def one(*choices):
-        return choices[rng.integers(len(choices))]
-
-    table = 50 * (1 + made_up_returns(SIZE + 8, 6, seed).rename(columns={"a5": "index"})).cumprod()
-    table["RF"] = rng.uniform(0, 0.004, len(table)).round(5)
-    members = pd.DataFrame(1, table.index, NAMES)
-    for asset in (1, 4):  # the limits can do without these two
-        when = SIZE + one(1, 2, 3)
-        late_listing, halt, end = slice(2), slice(when, when + one(1, 3)), slice(when, None)
-        table.iloc[one(slice(0), late_listing, halt, halt, end, end), asset] = one(np.nan, np.nan, 0)
-        members.iloc[one(slice(0), slice(0), slice(when), slice(when, None)), asset] = 0
-    measure = one("volatility", *MEASURES)
-    data = {"benchmark": "index" if measure == "tracking_error" else one(None, "index")}
-    data |= {"assets": NAMES, "risk_free": one(None, 0.02, "RF"), "borrow_fee": one(None, 0.01)}
-    data |= {"risk_free_as": "decimal_returns", "universe": "members.csv"}
-    data |= {"fill_gaps": one(0, 2), "delisting_return": one(None, -0.3)}
-    name = one(*ALGORITHMS)
-    entrant = {"name": name, "label": "it", "operators": one("paper", "sparse"), "mean": one("sample", "sample", MEANS)}
-    entrant |= {"covariance": one("sample", "sample", "mine.py:halved"), "volatility": one("window", "filtered")}
-    entrant |= {"half_life": HALF_LIFE, "folds": one(0, 2) if entrant["mean"] == "sample" else 0}
-    entrant |= {"samples": 2} if name == "michaud" else {}
-    config = {
-        "data": data,
-        "risk": measure,
-        "risk_level": LEVEL,
-        "constraints": one(*LIMITS),
-        "window": {"size": SIZE, "step": one(2, 3, "quarter")},
-        "modes": one("standard", "resampled", "timestamped"),
-        "trading": one("none", {"horizon": HORIZON}, {"horizon": HORIZON, "max_turnover": 0.3}),
-        "backtest": {"cost_bps": one(20, {"default": 10, "a1": 50}), "lag": one(0, 1, 3)}
-        | one({}, {"target_volatility": 0.1}),
-        "metrics": one("none", {"scenarios": 10, "worst": 2}),
-        "population": 8,
-        "generations": 3,
-        "seeds": 1,
-    }
-    limits = config["constraints"] = dict(config["constraints"])
-    if "max_short" in limits:
-        limits |= one({}, {"max_gross": 1.3}, {"max_short_weight": 0.15}, {"max_gross": 1.2, "max_short_weight": 0.9})
-    if exposure := one(None, *EXPOSURES):
-        limits["exposures"] = {"x": exposure}
-        data["benchmark"] = "index" if exposure["loadings"] == "beta" else data["benchmark"]
-    can_be_drawn = not {"groups", "exposures"} & set(limits)  # those need every one of their assets here
-    return Experiment(table, members, config, entrant, one("run", "entrant", "market", *["draw"] * can_be_drawn))
-
-
-def dated_loadings(table):
-    """Give a row for every other month, in which a4 is now and then missing."""
-    dates = table.index[::2]
-    loadings = pd.DataFrame(np.array([1, 2, -1, 0, 0.5]) + np.arange(len(dates))[:, None] / 100, dates, NAMES)
-    loadings.iloc[::2, 4] = np.nan
-    return loadings
-
-
-def check_exposure(experiment, end, weights):
-    """Check the rows against the loadings that were known before that period, and give their exposures."""
-    exposure = experiment.config["constraints"]["exposures"]["x"]
-    window, given = experiment.returns[end - SIZE : end], exposure["loadings"]
-    if isinstance(given, dict):
-        loadings = pd.Series(given).reindex(NAMES)
-    elif given == "loadings.csv":
-        loadings = dated_loadings(experiment.table)[: window.index[-1]].iloc[-1]
-    else:
-        loadings = 10 * window[NAMES][-6:].mean()
-    if given == "beta":
-        loadings = window.cov()["index"][NAMES] / window["index"].var()
-    assert_within_exposure(weights, loadings, exposure.get("min"), exposure.get("max"))
-    return weights @ loadings.fillna(0)
+from tests.combinations import (
+    CODE,
+    HALF_LIFE,
+    HORIZON,
+    LEVEL,
+    MEANS,
+    NAMES,
+    SIZE,
+    check_exposure,
+    dated_loadings,
+    experiments,
+)
+from tests.helpers import assert_within_mandate
 
 
 def run(experiment):
@@ -271,12 +151,23 @@ def check_run(experiment, out):
     return picks[-1]
 
 
+def with_gaps(experiment, end, held):
+    """Name what is held, but lacks a return or a loading in the window before that period."""
+    is_lacking = experiment.returns[NAMES][end - SIZE : end].isna().any() | (
+        experiment.table[NAMES][: end + 1].ffill().iloc[-1] == 0
+    )
+    if experiment.config["constraints"].get("exposures", {}).get("x", {}).get("loadings") == "loadings.csv":
+        is_lacking |= dated_loadings(experiment.table)[: experiment.table.index[end]].iloc[-1].isna()
+    return list(is_lacking.index[is_lacking & (held != 0)])
+
+
 def check_frontier(experiment, held):
     table, _, config, entrant, _ = experiment
     options = {key: config[key] for key in ("risk", "risk_level", "constraints", "population", "generations", "seeds")}
     options |= {key: entrant[key] for key in ("operators", "mean", "covariance", "volatility", "half_life", "folds")}
     if config["trading"] != "none":
         options |= {"holdings": dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}, "cost_bps": 20}
+        options["sell"] = with_gaps(experiment, len(table) - 1, held)
     front = pr.frontier(
         table, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
     )
@@ -300,3 +191,43 @@ def test_features_in_combination_agree_with_naive_code(quarter, seed):
         patch.chdir(folder)
         Path("mine.py").write_text(CODE)
         check_frontier(experiment, check_run(*run(experiment)))
+
+
+@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 4)
+@given(seed=st.integers(0, 10**6), number=st.integers(0, 3))
+def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, number):
+    experiment = experiments(seed)
+    table, members, config, entrant, owner = experiment
+    entrant = {key: value for key, value in entrant.items() if key != "samples"} | {"name": "markowitz"}
+    config = config | {"data": config["data"] | {"path": "prices.csv"}, "algorithms": [entrant, "gde3"]}
+    if owner != "run":
+        rule = {key: value for key, value in config["backtest"].items() if key == "target_volatility"}
+        entrant |= {
+            "constraints": {"max_weight": 0.8} | config["constraints"],
+            "backtest": rule or {"rule": "max_sharpe"},
+        }
+        costs = {key: config["backtest"][key] for key in ("cost_bps", "lag")}
+        config |= {"constraints": {"max_weight": 0.6}, "backtest": costs | {"position": 0.5}}
+    number %= len(experiment.decided)
+    end = experiment.decided[number]
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        Path("mine.py").write_text(CODE)
+        Path("c.yaml").write_text(yaml.safe_dump(config))
+        members.to_csv("members.csv")
+        dated_loadings(table).to_csv("loadings.csv")
+        table.to_csv("prices.csv")
+        pr.run("c.yaml", "out", jobs=1)
+        fronts = pd.read_parquet("out/fronts").query("algorithm == 'it'")
+        weights = pr.backtest("out", lag=0).weights.query("algorithm == 'it'")
+        picks = picks_of(fronts, weights, table.index[np.add(experiment.decided, 1)])
+
+        options = {}
+        if number:
+            span = experiment.decided[number - 1], end
+            held = naive.planned_from(picks[number - 1], table[NAMES].to_numpy(), *funding(experiment), *span)
+            holdings = dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}
+            options = {"holdings": holdings, "sell": with_gaps(experiment, end, held)}
+        table[: end + 1].to_csv("prices.csv")
+        front = pr.frontier("c.yaml", entrant="it", **options)
+    np.testing.assert_allclose(weights_of(front[front["picked"]])[0], picks[number], atol=1e-6)

@@ -71,13 +71,18 @@ _TRADING = {
 
 @click.command(cls=options.SectionedCommand)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@options.section("The pick", options.rule_options)
+@options.section(
+    "The pick",
+    click.option("--entrant", metavar="LABEL", help="Take the next step of this entrant of the config, as backtested."),
+    options.rule_options,
+)
 @options.section("Limits", options.text_options(_LIMITS))
 @options.section(
     "Trading and orders",
     options.file_option(
         "--holdings", "Today's portfolio: a broker's file, or a row per asset with its quantity or weight."
     ),
+    click.option("--sell", multiple=True, metavar="ASSET", help="Close this position in any case; repeatable."),
     options.text_options(_TRADING),
 )
 @options.section("Estimates", options.text_options(_ESTIMATES))
@@ -103,11 +108,10 @@ def frontier(
     """The front for the coming period, and a portfolio from it.
 
     FILE... is data files, or one config, which also gives its constraints, estimation, risk measure and trading.
+    With --entrant, it gives all of that strategy.
     """
     with importing():
-        from portfolio_robust.experiment.starter import frontier_config, trading_in
         from portfolio_robust.next_portfolio.front import next_front
-        from portfolio_robust.next_portfolio.request import KEYS, make_request
         from portfolio_robust.next_portfolio.tables import front_tables
         from portfolio_robust.returns.frequencies import DAILY
 
@@ -136,10 +140,7 @@ def frontier(
     check_target(front, "--front", TABLE_FILES, [*inputs, *filter(None, [weights])])
     check_target(plot, "--plot", ("pdf", "svg", "png"), inputs)
     dataset.announce()
-    asked = {key: given.pop(key) for key in KEYS}
-    source = options.config_among(files)
-    config = frontier_config(dataset, given, source)
-    found = next_front(config, dataset, make_request(asked, config, dataset, trading_in(source, dataset)))
+    found = next_front(dataset, given | {"sell": given["sell"] or None}, options.config_among(files))
     print_document(front_tables(found), output_format)
     save_frame(weights, found.picked.to_frame())
     save_frame(front, found.portfolios.rename_axis("portfolio"))
@@ -149,7 +150,7 @@ def frontier(
         from portfolio_robust.report import views
         from portfolio_robust.report.figures import fronts, style
 
-        axis = views.RiskAxis.of(config.measure, dataset)
+        axis = views.RiskAxis.of(found.measure, dataset)
         with style.house_style():
             save(plot, style.encoded(fronts.coming_front(found, axis), plot.suffix[1:].lower()))
         say(f"Wrote {plot}")

@@ -8,7 +8,7 @@ import click
 
 from portfolio_robust.cli.console import quoted
 from portfolio_robust.errors import InputError
-from portfolio_robust.shipped import shipped_files
+from portfolio_robust.shipped import is_config_name
 
 if TYPE_CHECKING:
     from portfolio_robust.returns.dataset import Dataset
@@ -141,10 +141,7 @@ accounting_options = text_options(
 
 def config_among(files: tuple[str, ...]) -> Path | None:
     """The config that stands in place of data files, if one does."""
-    shipped = shipped_files("configs", ".yaml")
-    if not any(
-        file.lower().endswith((".yaml", ".yml")) or (file in shipped and not Path(file).is_file()) for file in files
-    ):
+    if not any(map(is_config_name, files)):
         return None
     from portfolio_robust.experiment.config_file import find_config
 

@@ -123,6 +123,14 @@ class Constraints(Section):
         barred = {name: self.assets.get(name, _NO_LIMITS).model_copy(update=no_room) for name in names}
         return self.model_copy(update={"assets": self.assets | barred})
 
+    def fixing(self, weights: dict[str, float]) -> "Constraints":
+        """Give the same limits, with these assets held long at exactly these weights."""
+        fixed = {
+            name: _NO_LIMITS.model_copy(update={"min_weight": w, "max_weight": w, "required": True, "short": False})
+            for name, w in weights.items()
+        }
+        return self.model_copy(update={"assets": self.assets | fixed})
+
     def bounds_of(self, name: str) -> tuple[float, float]:
         """Give the least and the most size of this asset's position, if it is held long."""
         own = self.assets.get(name, _NO_LIMITS)

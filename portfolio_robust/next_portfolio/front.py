@@ -1,7 +1,10 @@
 """The front for the coming period, from the latest window."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +13,17 @@ from scipy.special import stdtrit
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import Repairs, repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
-from portfolio_robust.errors import DataError, listing
-from portfolio_robust.experiment.config import Config
+from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.experiment.forecast_checks import check_latest_estimates
 from portfolio_robust.experiment.loadings import check_exposures
+from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.limits.mandate import Turnover, limited_totals
+from portfolio_robust.model.limits.mandate import limited_totals
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.model.terms import cash_of
 from portfolio_robust.next_portfolio.notes import (
@@ -28,11 +32,14 @@ from portfolio_robust.next_portfolio.notes import (
     headline,
     risk_unit,
     setting_notes,
+    step_notes,
     target_note,
     volatility_note,
 )
 from portfolio_robust.next_portfolio.orders import Orders, broken_limits, lacking_prices, make_orders
-from portfolio_robust.next_portfolio.request import Request
+from portfolio_robust.next_portfolio.request import KEYS, Request, make_request
+from portfolio_robust.next_portfolio.strategy import Strategy, make_strategy
+from portfolio_robust.next_portfolio.untradable import check_estimates, check_history, frozen_assets, with_frozen_kept
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import new_stream, seed_from
 from portfolio_robust.returns.dataset import Dataset
@@ -40,6 +47,7 @@ from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window, iso
 from portfolio_robust.trading.holdings import Holdings
 from portfolio_robust.trading.rebalance import choose, plan_trades
+from portfolio_robust.trading.settings import TradingSettings
 
 _SAMPLES = 1000
 _MOST_RUNS_PER_FOLD = 2  # the folds average over their runs anyway
@@ -52,6 +60,7 @@ class NextFront:
     portfolios: pd.DataFrame  # by rising risk; a year, in decimals; `picked` marks one
     assets: list[str]
     notes: list[str]
+    measure: Measure
     risk_title: str
     current: pd.Series | None = None  # the forecasts of today's portfolio
     trades: pd.DataFrame | None = None  # to the pick, with the columns of its orders if there are any
@@ -121,19 +130,41 @@ def _latest_window(dataset: Dataset, size: int) -> Window:
     return window
 
 
-def _turnover(request: Request, assets: pd.Index) -> Turnover | None:
-    if request.holdings is None:
-        return None
-    names = assets.union(request.holdings.weights.index, sort=False)
-    held = request.holdings.among(names).to_numpy()
-    return plan_trades(held, names, np.arange(len(assets)), request.trading, gives_way=False)
+def _entrant_of(strategy: Strategy, request: Request) -> Entrant:
+    """Give the entrant with the trading that it plans with. One that was backtested blind to costs stays so."""
+    entrant = strategy.entrant
+    is_blind = strategy.is_backtested and entrant.trading is None and not request.stated
+    if is_blind and strategy.config.backtest.trade_penalty_bps and len(request.held):
+        raise ConfigError(
+            f"--entrant: {entrant.label} picks with backtest.trade_penalty_bps, which only `backtest` applies. Give "
+            "the config `trading` in its place, or plan with --cost-bps."
+        )
+    if is_blind or request.holdings is None:
+        return entrant
+    return entrant.model_copy(update={"trading": request.trading})
+
+
+def _problem(
+    strategy: Strategy, request: Request, entrant: Entrant, window: Window, frozen: dict[str, int]
+) -> PortfolioProblem:
+    """Give the problem of a job that holds today's portfolio, without the assets that are to be sold."""
+    limits = strategy.config.constraints.without([asset for asset in request.sold if asset in window.frame])
+    limits = with_frozen_kept(limits, frozen, request.held)
+    check_exposures(limits, [window])
+    config = strategy.config.model_copy(update={"constraints": limits})
+    is_first_step = request.holdings is None or (strategy.is_backtested and request.held.empty and not request.stated)
+    held = None if is_first_step else request.held
+    gives_way = strategy.is_backtested and "max_turnover" not in request.stated
+    return step_problem(config, entrant, entrant.modes[0], window, held, gives_way=gives_way)
 
 
 def _search(
-    config: Config, entrant: Entrant, problem: PortfolioProblem, day: str
+    strategy: Strategy, entrant: Entrant, problem: PortfolioProblem, window: Window
 ) -> tuple[Front, Validation | None, str | None]:
     """Give the pooled front of all seeds, and its validation or else what stands in the way of one."""
-    seeds = [seed_from("after", day, entrant.label, problem.mode, seed) for seed in config.seeds_of(entrant)]
+    # An entrant draws the numbers that its job for the coming period will.
+    period = (window.day,) if strategy.is_backtested else ("after", iso(window.frame.index[-1]))
+    seeds = [seed_from(*period, entrant.label, problem.mode, seed) for seed in strategy.config.seeds_of(entrant)]
     solutions = [entrant.solve(problem, seed) for seed in seeds]
     for notice in repair_notices(entrant.label, [Repairs(own.moved, own.beyond_repair) for own in solutions]):
         log.warning("%s", notice)
@@ -158,10 +189,13 @@ def _rounding_notes(orders: Orders, problem: PortfolioProblem, request: Request,
     return [f"In lots of {request.lot:,.10g}, the portfolio has {figures}. {verdict}"]
 
 
-def _with_trades(found: NextFront, problem: PortfolioProblem, request: Request, dataset: Dataset) -> NextFront:
+def _with_trades(
+    found: NextFront, problem: PortfolioProblem, request: Request, dataset: Dataset, frozen: Collection[str]
+) -> NextFront:
     """Add the trades to the pick, from the holdings or else from cash, and their orders where those can be made."""
     holdings, per_year = request.holdings or Holdings(pd.Series(dtype=float)), dataset.periods_per_year
-    trades = holdings.trades(found.picked)
+    target = found.picked.mask(found.picked.index.isin(frozen), holdings.among(found.picked.index))  # to the last digit
+    trades = holdings.trades(target)
     turnover = max(trades["trade"].clip(lower=0).sum(), -trades["trade"].clip(upper=0).sum())
     notes = [f"Turnover is {turnover:.1%}: the larger of what is bought and what is sold."]
     current = None if request.holdings is None else _forecasts_of(problem, holdings.weights, per_year)
@@ -182,15 +216,17 @@ def _with_trades(found: NextFront, problem: PortfolioProblem, request: Request, 
     return replace(found, notes=all_notes, current=current, trades=trades, trade_notes=tuple(notes))
 
 
-def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
-    """Give the front of the config's first algorithm and mode, for the period after the data."""
+def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFront:
+    config, entrant = strategy.config, _entrant_of(strategy, request)
     window = _latest_window(dataset, config.window.size)
-    recent, entrant, per_year = window.frame, config.entrants[0], dataset.periods_per_year
+    recent, per_year = window.frame, dataset.periods_per_year
     day = iso(recent.index[-1])
-    check_exposures(config.constraints, [window])
-    problem = config.problem(window, entrant.estimation, entrant.modes[0], _turnover(request, recent.columns))
+    check_history(request.kept, dataset, window)
+    frozen = {asset: length for asset, length in frozen_assets(dataset, window).items() if asset not in request.sold}
+    problem = _problem(strategy, request, entrant, window, frozen)
+    check_estimates(request.kept, problem, window)
     check_latest_estimates(config, problem, window, dataset)
-    front, validation, obstacle = _search(config, entrant, problem, day)
+    front, validation, obstacle = _search(strategy, entrant, problem, window)
 
     choice = choose(problem, front, config.backtest, per_year)
     columns = (
@@ -201,9 +237,11 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
         | {"volatility": choice.forecasts.volatility * per_year**0.5}
     )
     if request.holdings is not None:
-        columns["turnover"] = choice.turnover
-        columns["net_return"] = choice.forecasts.expected * per_year
-        columns["cost"] = problem.costs(front.weights) * (request.trading.horizon or 1)
+        turnover = plan_trades(request.held, recent.columns, request.trading, gives_way=False)
+        charges = turnover.charged(front.weights)
+        columns["turnover"] = turnover.of(front.weights)
+        columns["net_return"] = (front.expected_return - charges) * per_year
+        columns["cost"] = charges * (request.trading.horizon or 1)
     if config.constraints.has_cash:
         columns["cash"] = cash_of(front.weights)
     totals = limited_totals(problem.constraints, list(recent))
@@ -216,10 +254,20 @@ def next_front(config: Config, dataset: Dataset, request: Request) -> NextFront:
     title = f"{config.measure.title} {risk_unit(config, dataset)}"
     notes = [headline(picked, title, obstacle), *setting_notes(config, dataset, window)]
     notes += forecast_notes(problem, window, per_year) + target_note(problem, picked, config.backtest)
+    notes += step_notes(strategy, problem, picked)
     if totals:
         values = (f"{own.name} {own.of(front.weights[choice.is_picked])[0]:z.3g}" for own in totals)
         notes.append(f"The pick's exposures: {listing(values, most=12)}.")
     if entrant.volatility != FILTERED and not entrant.has_own_covariance:
         notes += volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
-    found = NextFront(portfolios, list(recent), notes, title)
-    return _with_trades(found, problem, request, dataset) if request.holdings or request.capital else found
+    found = NextFront(portfolios, list(recent), notes, config.measure, title)
+    return _with_trades(found, problem, request, dataset, frozen) if request.holdings or request.capital else found
+
+
+def next_front(dataset: Dataset, options: dict[str, Any], source: Path | None) -> NextFront:
+    """Give the front for the period after the data, by the options of `frontier` and the config at `source`."""
+    given = {key: value for key, value in options.items() if value is not None}
+    of_strategy = {key: value for key, value in given.items() if key not in KEYS or key in TradingSettings.model_fields}
+    strategy = make_strategy(dataset, of_strategy, source)
+    request = make_request({key: given[key] for key in KEYS if key in given}, strategy, dataset)
+    return _next_step(strategy, request, dataset)

@@ -10,6 +10,7 @@ from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.next_portfolio.request import Request
+from portfolio_robust.next_portfolio.strategy import Strategy
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
@@ -18,6 +19,7 @@ from portfolio_robust.trading import rules
 from portfolio_robust.trading.settings import BacktestSettings, describe_costs
 
 _NEAR_TARGET = 0.05
+_ROUNDING = 1e-8
 _FAR_FROM_WINDOW = 1.15  # recent volatility over the window's, or its inverse
 
 
@@ -65,6 +67,29 @@ def setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]
         notes.append(f"Left out, lacking part of the window: {listing(left_out)}.")
     if not may_be_held.all():
         notes.append(f"Left out, having ended or being outside the universe: {listing(names[~may_be_held])}.")
+    return notes
+
+
+def step_notes(strategy: Strategy, problem: PortfolioProblem, picked: pd.Series) -> list[str]:
+    """Say what it means for this front that it is one step of a strategy."""
+    config, entrant = strategy.config, strategy.entrant
+    notes = []
+    if problem.aim is not None and not problem.resamples:
+        notes.append("The search works on the target, so the rest of the front may be rough.")
+    if problem.turnover is not None and picked["turnover"] > problem.turnover.most + _ROUNDING:
+        notes.append(
+            f"The other limits need more turnover than max_turnover {problem.turnover.most:g}, which gives way."
+        )
+    if not strategy.is_backtested:
+        return notes
+    if len(config.seeds_of(entrant)) > 1:
+        notes.append(f"In the backtest each run of {entrant.label} is a fund of its own. Here their fronts are pooled.")
+    if config.window.step != 1:
+        step = config.window.step
+        every = f"{step} periods" if isinstance(step, int) else step
+        notes.append(f"The backtest takes such a step every {every}, and does not trade in between.")
+    if config.backtest.lag:
+        notes.append(f"The backtest trades {config.backtest.lag} period(s) after such a decision.")
     return notes
 
 

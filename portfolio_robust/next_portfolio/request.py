@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import pandas as pd
 from pydantic import Field
 
-from portfolio_robust.errors import ConfigError
-from portfolio_robust.experiment.config import Config
+from portfolio_robust.errors import ConfigError, suggestion
+from portfolio_robust.next_portfolio.strategy import Strategy, flag
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.prices import Quotes, read_prices
-from portfolio_robust.settings import Count, Number, Section
+from portfolio_robust.returns.reading.names import AssetNames
+from portfolio_robust.settings import ONE_OR_MORE, Count, Number, Section
 from portfolio_robust.trading.holdings import Holdings, read_holdings
-from portfolio_robust.trading.settings import STEPS_IN_HORIZON, TradingSettings, check_costs
+from portfolio_robust.trading.settings import TradingSettings, check_costs
 
 
 class _Options(Section):
@@ -20,10 +22,11 @@ class _Options(Section):
     capital: Annotated[Number, Field(gt=0)] | None = None
     cash: Number | None = None
     lot: Annotated[Number, Field(ge=1e-8, le=1_000_000)] = 1.0
+    sell: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
 
 
 KEYS = ("holdings", "prices", *TradingSettings.model_fields, *_Options.model_fields)
-_NEED_HOLDINGS = ("max_turnover", "horizon", "holdings_column", "holdings_table", "cash")
+_NEED_HOLDINGS = ("max_turnover", "horizon", "holdings_column", "holdings_table", "cash", "sell")
 
 
 @dataclass(frozen=True)
@@ -34,21 +37,34 @@ class Request:
     quotes: Quotes
     lot: float
     needs_orders: bool  # whether they were asked for, as against being possible
+    sold: list[str]  # whatever the data say of them
+    stated: frozenset[str]  # the keys of `trading` that options gave
+
+    @property
+    def held(self) -> pd.Series:
+        """The weights of today's portfolio."""
+        return self.holdings.weights if self.holdings else pd.Series(dtype=float)
+
+    @property
+    def kept(self) -> list[str]:
+        """The assets that are held, and that the user did not ask to sell."""
+        return [asset for asset in self.held.index if asset not in self.sold]
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
+def _to_sell(names: tuple[str, ...], holdings: Holdings) -> list[str]:
+    held = AssetNames(holdings.weights.index)
+    for name in names:
+        if held.match(name) is None:
+            raise ConfigError(f"--sell: '{name}' is not among the holdings. {suggestion(name, holdings.weights.index)}")
+    return [held.match(name) or name for name in names]
 
 
-def make_request(given: dict[str, Any], config: Config, dataset: Dataset, in_config: TradingSettings | None) -> Request:
-    """Check the options that KEYS names, and read their files. `in_config` has the defaults for trading."""
-    given = {key: value for key, value in given.items() if value is not None}
-    places: Any = {(key,): _flag(key) for key in KEYS}
+def make_request(given: dict[str, Any], strategy: Strategy, dataset: Dataset) -> Request:
+    """Check the options that KEYS names, and read their files."""
+    places: Any = {(key,): flag(key) for key in KEYS}
     options = _Options.parse({key: given[key] for key in _Options.model_fields if key in given}, places)
-    defaults = in_config.model_dump() if in_config else {"horizon": STEPS_IN_HORIZON}
-    trading = TradingSettings.parse(
-        defaults | {k: given[k] for k in TradingSettings.model_fields if k in given}, places
-    )
+    stated = {key: given[key] for key in TradingSettings.model_fields if key in given}
+    trading = TradingSettings.parse(strategy.trading.model_dump() | stated, places)
     assets = dataset.returns.columns
     check_costs(trading.cost_bps or 0.0, assets, "--cost-bps")
 
@@ -59,23 +75,22 @@ def make_request(given: dict[str, Any], config: Config, dataset: Dataset, in_con
             assets,
             column=options.holdings_column,
             table=options.holdings_table,
-            may_hold_cash=config.constraints.has_cash,
+            may_hold_cash=strategy.config.constraints.has_cash,
             cash=options.cash,
             quotes=dataset.last_prices,
             prices=given.get("prices"),
         )
         holdings = holdings.with_capital(options.capital) if options.capital else holdings
     elif idle := [key for key in given if key in _NEED_HOLDINGS or (key == "cost_bps" and not options.capital)]:
-        raise ConfigError(f"{_flag(idle[0])}: it is counted from today's portfolio. Give that with --holdings.")
+        raise ConfigError(f"{flag(idle[0])}: it is counted from today's portfolio. Give that with --holdings.")
     capital = options.capital or (holdings.capital if holdings else None)
     asked = [key for key in ("capital", "prices", "lot") if key in given]
     if asked and not capital:
-        raise ConfigError(
-            f"{_flag(asked[0])}: orders need the portfolio's worth. Give --capital, or holdings in money."
-        )
+        raise ConfigError(f"{flag(asked[0])}: orders need the portfolio's worth. Give --capital, or holdings in money.")
 
     if holdings:
         quotes = holdings.quotes
     else:
         quotes = read_prices(given["prices"], assets) if "prices" in given else dataset.last_prices
-    return Request(holdings, trading, capital, quotes, options.lot, bool(asked))
+    sold = _to_sell(options.sell, holdings) if holdings else []
+    return Request(holdings, trading, capital, quotes, options.lot, bool(asked), sold, frozenset(stated))

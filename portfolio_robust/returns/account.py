@@ -13,6 +13,8 @@ class Account:
     warnings: list[str] = field(default_factory=list)
     summary: str = ""
     sheet: str = ""  # the one that is being read, as errors name it
+    assets: list[str] = field(default_factory=list)  # that it gave values for
+    blank: list[str] = field(default_factory=list)  # that it names, but has no values for
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.source}: {message}")

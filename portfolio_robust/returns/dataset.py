@@ -59,6 +59,9 @@ class Dataset:
         """The returns, and last the benchmark's."""
         return self.returns if self.benchmark is None else pd.concat([self.returns, self.benchmark], axis=1)
 
+    def file_of(self, asset: str) -> str:
+        return next((account.source for account in self.accounts if asset in account.assets), "the data")
+
     def labelled(self, values: np.ndarray) -> pd.DataFrame:
         """Give `values[period, asset]` their dates and names."""
         return pd.DataFrame(values, self.returns.index, self.returns.columns, copy=False)

@@ -220,6 +220,8 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
         if absent.get(settings.benchmark):
             raise DataError(f"data.benchmark: {settings.benchmark} has no returns in the assets' span. Choose another.")
         warnings.append(f"left out, having no returns in this span: {listing(returns.columns[absent])}.")
+        for account in (source.account for source in sources):
+            account.blank += [name for name in account.assets if absent.get(name)]
     # One block in memory, so that cutting a window from it is cheap.
     returns = pd.DataFrame(returns.to_numpy()[:, ~absent], returns.index, returns.columns[~absent])
     dataset = Dataset.of_table(returns, frequency, settings.benchmark, settings.periods_per_year)

@@ -4,15 +4,15 @@
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from portfolio_robust.model.front import Forecasts, Front
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.numerics.compiled import Flags, Floats, Integers
+from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.trading.rules import pick
 from portfolio_robust.trading.settings import BacktestSettings, TradingSettings, cost_shares
 
@@ -32,17 +32,19 @@ class Choice(NamedTuple):
     forecasts: Forecasts  # whose return is net of the charge for trading
 
 
-def plan_trades(
-    held: Floats, assets: Sequence[str], in_window: Integers, settings: TradingSettings, *, gives_way: bool
-) -> Turnover:
-    """Give the terms of trading from `held`, whose assets outside the window are closed in any case."""
-    charges = cost_shares(settings.cost_bps or 0.0, assets) / (settings.horizon or 1)
-    leaving = held.copy()
-    leaving[in_window] = 0
+def plan_trades(held: pd.Series, in_window: pd.Index, settings: TradingSettings, *, gives_way: bool) -> Turnover:
+    """Give the terms of trading from the weights `held`, whose assets outside the window are closed in any case."""
+    if (columns := held.index.get_indexer(in_window)).min(initial=0) < 0:
+        held = held.reindex(in_window.union(held.index, sort=False), fill_value=0.0)
+        columns = np.arange(len(in_window))
+    charges = cost_shares(settings.cost_bps or 0.0, held.index) / (settings.horizon or 1)
+    weights = held.to_numpy()
+    leaving = weights.copy()
+    leaving[columns] = 0
     return Turnover(
-        current=tuple(held[in_window].tolist()),
+        current=tuple(weights[columns].tolist()),
         most=math.inf if settings.max_turnover is None else settings.max_turnover,
-        charges=tuple(charges[in_window].tolist()),
+        charges=tuple(charges[columns].tolist()),
         sold=float(leaving.clip(min=0).sum()),
         bought=float(-leaving.clip(max=0).sum()),
         paid=float(np.abs(leaving) @ charges),

@@ -193,7 +193,7 @@ def test_a_stale_price_gives_way_to_the_books_own_and_pence_to_pounds(tmp_path):
     prices = 100 * history()
     prices.iloc[-3:, 0] = np.nan
     (held := tmp_path / "held.csv").write_text("Symbol,Quantity,Value\na0,1000,500\na1,100,25050\n")
-    trades, said = orders(prices, holdings=held)
+    trades, said = orders(prices, holdings=held, sell="a0")
     np.testing.assert_allclose(trades["price"].sort_index(), [0.5, 250.5, 7.13, 88])
     assert trades.loc["a0", ["shares", "amount"]].tolist() == [-1000, -500]
     assert "100 times the book's own" in said

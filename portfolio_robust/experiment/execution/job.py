@@ -4,12 +4,14 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.validation import validate, why_not_validated
 from portfolio_robust.experiment.execution.tracing import Step, Trace
 from portfolio_robust.experiment.plan import Job, Plan
+from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import IN_BRIEF, OWN_VOLATILITY, VALIDATED
 from portfolio_robust.metrics.assessor import Assessment, Assessor, describe_front
 from portfolio_robust.model.front import Front
@@ -21,7 +23,7 @@ from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.ledger import drifted
 from portfolio_robust.trading.market import known_market
-from portfolio_robust.trading.rebalance import Decision, choose, plan_trades
+from portfolio_robust.trading.rebalance import Decision, choose
 
 
 class Result(NamedTuple):
@@ -42,18 +44,15 @@ class Result(NamedTuple):
 def make_problem(
     plan: Plan, end: int, window: Window, entrant: Entrant, mode: str, before: Decision | None
 ) -> PortfolioProblem:
-    """Give the problem of a job. One that trades starts from what the pick `before` has drifted to.
-
-    Its first window buys from cash, and plans with no charge and no limit on turnover.
-    """
+    """Give the problem of a job. One that trades starts from what the pick `before` has drifted to."""
     config = plan.configs[entrant.label]
     if before is None or entrant.trading is None:
-        return config.problem(window, entrant.estimation, mode, trades=entrant.trading is not None)
+        return step_problem(config, entrant, mode, window, None)
     held = drifted(before.pick[None], known_market(plan.dataset, plan.schedule.held_until(end)))[0]
     if not held.any():  # it is ruined, and the ledger ends it
-        return config.problem(window, entrant.estimation, mode)
-    turnover = plan_trades(held, plan.assets, window.assets, entrant.trading, gives_way=True)
-    return config.problem(window, entrant.estimation, mode, turnover, before.front[:, window.assets], trades=True)
+        return step_problem(config, entrant, mode, window, None)
+    by_asset = pd.Series(held, plan.dataset.returns.columns)
+    return step_problem(config, entrant, mode, window, by_asset, before.front[:, window.assets])
 
 
 def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: int) -> dict[str, Floats]:

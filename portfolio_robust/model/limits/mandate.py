@@ -46,6 +46,10 @@ class Turnover(NamedTuple):
         trades = portfolios - np.array(self.current)
         return np.maximum(self.bought + trades.clip(min=0).sum(axis=1), self.sold - trades.clip(max=0).sum(axis=1))
 
+    def charged(self, portfolios: Floats) -> Floats:
+        """Give what trading to each portfolio takes from the return of one period."""
+        return np.abs(portfolios - np.array(self.current)) @ np.array(self.charges) + self.paid
+
 
 class Mandate(NamedTuple):
     assets: Floats  # [FLOOR and so on, asset]; the floor and the caps bound a holding's size

@@ -131,6 +131,7 @@ def read_header(layout: Layout, account: Account) -> tuple[list[Column], str]:
     header = dated[-1] if dated else is_complete[0] if is_complete else _above_units(rows, places, date_column)
     if empty := [name for place, name in enumerate(header) if name and place not in {date_column, *places}]:
         account.warn(f"left out, having no values: {listing(empty)}.")
+        account.blank = empty
     columns = [Column(place, " ".join(header[place].split())) for place in places]
     names = [row[places[0]] for row in preamble_names if row is not header]
     return _fields_in_names(columns) or columns, names[0] if names else ""

@@ -11,9 +11,8 @@ import pandas as pd
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.reading.panel import Panel
-from portfolio_robust.returns.reading.vocabulary import HIGHEST_YIELD
+from portfolio_robust.returns.reading.vocabulary import HIGHEST_YIELD, NAMED_CASH
 
-_CASH = re.compile(r"(?i)cash|bill|money|risk.?free|\brf\b|deposit")
 _YIELD = re.compile(r"(?i)(?<!high)(?<!high[ _-])yield|\bytm\b")
 _HIGHEST_CASH_RETURN = 0.2  # a year
 _FEWEST_VALUES = 10
@@ -34,7 +33,7 @@ def _screened(values: pd.DataFrame, reason: Callable[[str, np.ndarray], str | No
 
 def _no_series(name: str, values: np.ndarray) -> str | None:
     if np.isin(values, (0, 1)).all():
-        return None if _CASH.search(name) else "is a flag, with only 0 or 1"
+        return None if NAMED_CASH.search(name) else "is a flag, with only 0 or 1"
     steps = np.diff(values)
     if (values % 1 == 0).all() and (steps > 0).all() and (values[0] > 1e7 or (steps == 1).all()):
         return "is a timestamp or a row number"

@@ -123,6 +123,7 @@ def _interpret(
         f"{frequency} {meaning} of {values.shape[1]} asset{'s' * (values.shape[1] > 1)}, "
         f"{dates[0].date()} to {dates[-1].date()}"
     )
+    account.assets = list(values.columns)
     zeros = panel.values[values.columns] == 0
     return Source(
         options,

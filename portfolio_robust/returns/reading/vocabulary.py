@@ -75,6 +75,8 @@ STILL_OPEN = re.compile(
     r"(?i)^(present|current|active|now|today|ongoing|open|2958465)$|^(9999|2262)\D?[01]\d\D?\d\d|\D9999$"
 )
 
+NAMED_CASH = re.compile(r"(?i)cash|bill|money|risk.?free|\brf\b|deposit")
+CURRENCY_HEADER = re.compile(r"(?i)currency|^(ccy|crncy|curcd[dm]?|währung|devise|divisa|moneda|valuta)$")
 HIGHEST_YIELD = 30  # in percent; yields wander just as prices do
 # Titles of interest rates.
 FRED_YIELD = re.compile(r"(?i)^\^?(DTB\w+|W?TB\d\w+|[DW]?GS\d+\w*|DFF|FEDFUNDS|EFFR|SOFR|IRX)$")
