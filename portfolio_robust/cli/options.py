@@ -32,6 +32,7 @@ _READING = {
     "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
     "universe": ("FILE", "Which assets may be held on each date, such as an index's history."),
     "delisting_return": ("RATE", "What an asset earns when its prices end, such as -30%. [default: 0]"),
+    "longest_halt": ("DAYS", "A ticker that comes back after a longer gap is another asset. [default: 366]"),
     "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%Y."),
     "decimal": ("MARK", "point or comma."),
     "separator": ("CHAR", "The character between cells."),

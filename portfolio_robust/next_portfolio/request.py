@@ -92,5 +92,7 @@ def make_request(given: dict[str, Any], strategy: Strategy, dataset: Dataset) ->
         quotes = holdings.quotes
     else:
         quotes = read_prices(given["prices"], assets) if "prices" in given else dataset.last_prices
+    if capital:
+        quotes.check_one_currency(assets.union(holdings.weights.index) if holdings else assets)
     sold = _to_sell(options.sell, holdings) if holdings else []
     return Request(holdings, trading, capital, quotes, options.lot, bool(asked), sold, frozenset(stated))

@@ -15,6 +15,8 @@ class Account:
     sheet: str = ""  # the one that is being read, as errors name it
     assets: list[str] = field(default_factory=list)  # that it gave values for
     blank: list[str] = field(default_factory=list)  # that it names, but has no values for
+    has_permanent_names: bool = False  # unlike tickers, which are used again
+    includes_delistings: bool = False  # in its returns
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.source}: {message}")

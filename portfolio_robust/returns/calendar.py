@@ -30,6 +30,25 @@ def native_frequency(dates: pd.DatetimeIndex, declared: str | None, account: Acc
     )
 
 
+def table_frequency(values: pd.DataFrame, declared: str | None, account: Account) -> str:
+    """Give the frequency of the finest asset. Weekly ones that are quoted on different days make no daily table."""
+    is_quoted = values.notna().to_numpy()
+    dates = values.index[is_quoted.any(axis=1)]
+    if is_quoted.sum(axis=0).max() > 0.75 * len(dates) or len(dates) < 3:
+        return native_frequency(dates, declared, account)
+    of_assets = [values.index[flags] for flags in is_quoted.T if flags.sum() > 2]
+    finest = min(of_assets, key=_usual_gap, default=dates)
+    if _usual_gap(finest) <= max(1.3 * _usual_gap(dates), FREQUENCIES[DAILY].gaps[1]):
+        return native_frequency(dates, declared, account)
+    frequency = native_frequency(finest, declared, account)
+    account.warn(f"its assets have other days within a {FREQUENCIES[frequency].word}, which lowers their correlations.")
+    return frequency
+
+
+def _usual_gap(dates: pd.DatetimeIndex) -> float:
+    return float(np.quantile(np.diff(dates.to_numpy("datetime64[D]")).astype(int), 0.25))
+
+
 def default_frequency(dates: pd.DatetimeIndex, native: str, account: Account) -> str:
     """The file's own, unless a year or more of it is monthly: then only months cover its whole history."""
     gaps = np.diff(dates).astype("timedelta64[D]").astype(int)
@@ -51,11 +70,27 @@ def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeInd
         return (last - first).days + 1
     days = pd.bdate_range(first, last)
     closed = GoodFriday.dates(first, last).union(USMemorialDay.dates(first, last))
-    return int((~days.isin(closed) & (days.day_of_year != 1)).sum())
+    return sum(day not in closed and not _is_fixed_holiday(day, dates) for day in days)
 
 
-def _is_unfinished(dates: pd.DatetimeIndex, native: str, target: str) -> bool:
+def _is_fixed_holiday(day: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
+    """Whether the market was closed on this date in the other years, when that was a weekday.
+
+    Where they do not tell, only the two days around New Year count, on which most exchanges are closed.
+    """
+    years = range(dates[0].year, dates[-1].year + 1)
+    others = pd.to_datetime([f"{year}-{day.month:02}-{day.day:02}" for year in years], errors="coerce").dropna()
+    others = others[(others > dates[0]) & (others < dates[-1]) & (others.day_of_week < 5)]
+    if (day.month, day.day) == (1, 1):
+        return True
+    if (day.month, day.day) == (12, 31):
+        return not others.isin(dates).any()
+    return len(others) > 1 and not others.isin(dates).any()
+
+
+def _is_unfinished(values: pd.DataFrame, native: str, target: str) -> bool:
     """Whether the last period would have had further values."""
+    dates = values.index
     periods = dates.to_period(FREQUENCIES[target].code)
     last, end = dates[-1], periods[-1].end_time.normalize()
     if target == DAILY or len(dates) < 2:
@@ -67,19 +102,21 @@ def _is_unfinished(dates: pd.DatetimeIndex, native: str, target: str) -> bool:
     if native != target:
         return last.to_period(FREQUENCIES[native].code).end_time < end
     days_left = (periods.end_time.normalize() - dates).days
-    if periods[-1] == periods[-2]:  # a live quote after the period's own row
-        return True
+    if values[periods == periods[-1]].count().max() > 1:  # a live quote after the period's own row
+        return len(pd.bdate_range(last + pd.Timedelta(days=1), end)) > 0
     return FREQUENCIES[target].is_whole_months and days_left[:-1].max() <= 4 < days_left[-1]
 
 
-def _whole_periods(values: pd.DataFrame, native: str, target: str, account: Account) -> pd.DataFrame:
+def _whole_periods(values: pd.DataFrame, are_prices: bool, native: str, target: str, account: Account) -> pd.DataFrame:
     periods = values.index.to_period(FREQUENCIES[target].code)
     word = FREQUENCIES[target].word
-    if _is_unfinished(values.index, native, target):
+    if _is_unfinished(values, native, target):
         account.warn(f"dropped the unfinished last {word}, whose data end on {values.index[-1].date()}.")
         values, periods = values[periods != periods[-1]], periods[periods != periods[-1]]
     if native == target and periods.has_duplicates:
-        grouped = values.groupby(periods)
+        # Of the last period's prices, the latest stands.
+        is_checked = (periods != periods[-1]) | (not are_prices)
+        grouped = values[is_checked].groupby(periods[is_checked])
         if (clashes := grouped.max() > grouped.min()).any(axis=None):
             period, asset = clashes.stack().idxmax()
             days = listing(day.date() for day in values.index[periods == period])
@@ -133,7 +170,7 @@ def period_returns(
     values: pd.DataFrame, are_prices: bool, native: str, target: str, fill: int, account: Account
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Decimal returns by calendar period, and the last date that the file has in each period."""
-    values = _whole_periods(values.dropna(how="all"), native, target, account)
+    values = _whole_periods(values.dropna(how="all"), are_prices, native, target, account)
     if values.empty:
         raise account.error(f"it does not cover one whole {FREQUENCIES[target].word}. Export a longer history.")
     periods = values.index.to_period(FREQUENCIES[target].code)

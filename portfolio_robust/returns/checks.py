@@ -10,6 +10,9 @@ from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES
 
 _SPLITS = {"3-for-2": 2 / 3, "2-for-1": 1 / 2}
 _MOST_LISTED = 1000
+_MANY_TIMES = 25  # the median size of an asset's moves; about 17 standard deviations
+_NEARBY = 20  # periods on each side of a move
+_LEAST_JUMP = 0.02  # less than this does no harm, and is what a money fund's payout looks like
 _NEARLY_NOTHING = 1e-12  # stands for a total loss, which has no logarithm
 
 
@@ -52,6 +55,23 @@ def _splits(returns: pd.DataFrame, frequency: str) -> list[str]:
     return _worst_first(found)
 
 
+def _jumps(returns: pd.DataFrame, frequency: str) -> list[str]:
+    """Moves that are not absurd, but dwarf the asset's usual ones, those nearby, and the other assets' that day."""
+    sizes = np.abs(np.log((1 + returns).clip(lower=_NEARLY_NOTHING)))
+    sizes = sizes.where(sizes > 0)  # a stale price says nothing of how the asset moves
+    multiples = (sizes / sizes.median().where(sizes.count() >= _NEARBY)).to_numpy()
+    is_modest = sizes.to_numpy() <= np.log(FREQUENCIES[frequency].absurd_factor)
+    found = []
+    for row, column in np.argwhere((multiples > _MANY_TIMES) & is_modest & (sizes > _LEAST_JUMP))[:_MOST_LISTED]:
+        nearby = np.nanmedian(multiples[max(row - _NEARBY, 0) : row + _NEARBY + 1, column])
+        others = np.delete(multiples[row], column)
+        is_shared = np.isfinite(others).any() and np.nanmedian(others) > _MANY_TIMES / 4
+        if multiples[row, column] > _MANY_TIMES * nearby and not is_shared:
+            move = f"{returns.columns[column]} {returns.iat[row, column]:+.0%} on {returns.index[row].date()}"
+            found.append((multiples[row, column], f"{move} ({multiples[row, column]:.0f} times)"))
+    return _worst_first(found)
+
+
 def _skipped(dates: pd.DatetimeIndex, frequency: str) -> list[str]:
     steps = np.diff(dates.to_period(FREQUENCIES[frequency].code).asi8)
     holes = np.flatnonzero(steps > (LONGEST_CLOSURE // 2 if frequency == DAILY else 1))
@@ -66,11 +86,15 @@ def _interrupted(returns: pd.DataFrame) -> list[str]:
 
 def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None = None) -> list[str]:
     """A daily `benchmark` may have gaps, which are its holidays."""
+    splits = _splits(returns, frequency)
+    named = {text.rpartition(" (")[0] for text in splits}
+    jumps = [text for text in _jumps(returns, frequency) if text.rpartition(" (")[0] not in named]
     findings = {
         "stale prices, unchanged for a long time: {}. If that is filler, empty those cells, list the value in "
         "`missing`, or set data.start.": _stale(returns, frequency),
         "absurd returns: {}. Check them for a split or a slip.": _absurd(returns, frequency),
-        "falls that look like a split: {}. If they are, use adjusted prices.": _splits(returns, frequency),
+        "falls that look like a split: {}. If they are, use adjusted prices.": splits,
+        "moves far beyond the asset's usual ones: {}. Check them for a split or a slip.": jumps,
         f"skipped periods: no {FREQUENCIES[frequency].word} has returns between {{}}. Windows run across such "
         "holes.": _skipped(returns.index, frequency),
         "returns are missing inside the history of {}. An asset sits out every window that has such a gap; "

@@ -13,12 +13,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from portfolio_robust.errors import listing
-from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.frequencies import DAILY, periodic_rate, periods_per_year
+from portfolio_robust.returns.account import Account, setting
+from portfolio_robust.returns.frequencies import DAILY, days_a_year, periodic_rate, periods_per_year
 from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.windows import Window, latest_window, window_at
+
+_OTHER_YEAR = 0.02  # by which its number of days may differ from the usual one
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +89,17 @@ class Dataset:
     @cached_property
     def periods_per_year(self) -> int:
         return self.given_per_year or periods_per_year(self.returns.index, self.frequency)
+
+    @property
+    def year_notice(self) -> str | None:
+        """Say so if the calendar has more or fewer of these days in a year than yearly figures assume."""
+        found = days_a_year(self.returns.index) if self.frequency == DAILY and not self.given_per_year else None
+        if found is None or abs(found / self.periods_per_year - 1) <= _OTHER_YEAR:
+            return None
+        return (
+            f"yearly figures take a year for {self.periods_per_year} days, but the data have {found} a year. For "
+            f"figures by the calendar, set {setting('periods_per_year', str(found))}."
+        )
 
     @property
     def periodic_fee(self) -> float:
@@ -161,7 +174,7 @@ class Dataset:
         """Log in brief how each file was read, and every warning."""
         for account in self.accounts:
             log.info("%s: %s", account.source, account.summary)
-            for choice in ("sheet", "tables", "missing", "delistings", "spells", "members", "coverage"):
+            for choice in ("sheet", "tables", "missing", "adjustments", "delistings", "spells", "members", "coverage"):
                 if choice in account.facts:
                     log.info("%s: %s", account.source, account.facts[choice])
         if self.frequency == DAILY:

@@ -30,6 +30,7 @@ FREQUENCIES = {  # finest first
     QUARTERLY: Frequency("quarter", "Q", 4, (85, 97), 3, 4.0, (60, 1), 1),
     ANNUAL: Frequency("year", "Y", 1, (358, 372), 3, 6.0, (30, 1), 1),
 }
+_LONGEST_BREAK = 31  # days between two dates; a longer one is a hole in the data
 _DAYS_A_YEAR = {4: 202, 6: 312, 7: 365}  # by the days of the week that have returns
 
 
@@ -49,6 +50,13 @@ def periods_per_year(dates: pd.DatetimeIndex, frequency: str) -> int:
         return usual
     n_days = len(open_weekdays(dates))
     return _DAYS_A_YEAR.get(n_days, usual) if n_days == 7 or len(dates) >= 30 else usual
+
+
+def days_a_year(dates: pd.DatetimeIndex) -> int | None:
+    """Count the days in a year of the calendar, without holes in the data. It takes a year or more to tell."""
+    gaps = np.diff(dates.to_numpy("datetime64[D]")).astype(int)
+    gaps = gaps[gaps <= _LONGEST_BREAK]
+    return round(365.25 * len(gaps) / gaps.sum()) if gaps.sum() >= 360 else None
 
 
 def usual_frequency(dates: pd.DatetimeIndex) -> str:

@@ -10,21 +10,23 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
-from portfolio_robust.returns.account import Account, as_options_of
+from portfolio_robust.returns.account import Account, as_options_of, setting
 from portfolio_robust.returns.calendar import fill_gaps, period_returns
 from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_gap, on_weekdays, weekdays_of_each
 from portfolio_robust.returns.in_memory import TableName
-from portfolio_robust.returns.moves import Moves, read_moves
+from portfolio_robust.returns.moves import LONGEST_HALT, Moves, long_gaps, read_moves
 from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import constant_rates, read_rates
+from portfolio_robust.returns.reading.currencies import describe_mix
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.spans import on_dates
 from portfolio_robust.returns.universe import coverage, read_universe
+from portfolio_robust.returns.windows import iso
 
 
 def _join(sources: list[Source], frequency: str, usual_fill: int) -> pd.DataFrame:
@@ -176,7 +178,50 @@ def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
 
 def _last_prices(sources: list[Source]) -> Quotes:
     closes = [source.closes for source in sources if source.closes is not None and not source.closes.empty]
-    return Quotes.latest(pd.concat(closes, axis=1, sort=True), "the data's last") if closes else Quotes.none()
+    if not closes:
+        return Quotes.none()
+    quotes = Quotes.latest(pd.concat(closes, axis=1, sort=True), "the data's last")
+    return quotes._replace(currencies=_currencies(sources))
+
+
+def _currencies(sources: list[Source]) -> dict[str, str]:
+    return {asset: code for source in sources for asset, code in source.currencies.items() if asset in source.values}
+
+
+def _warnings_of_files(sources: list[Source], settings: DataSettings) -> list[str]:
+    warnings = list(dict.fromkeys(warning for source in sources for warning in source.account.warnings))
+    if mixed := describe_mix(_currencies(sources)):
+        warnings.append(f"each asset's returns are in its own currency, as if hedged for free: {mixed}.")
+    for source in sources:
+        if settings.delisting_return and source.account.includes_delistings and source.delistings is None:
+            warnings.append(
+                f"{source.account.source}: its returns include those of delistings, and data.delisting_return is "
+                "earned on top. Remove that key, or add the file's column of delisting flags."
+            )
+    return warnings
+
+
+def _with_new_listings(dataset: Dataset, settings: DataSettings, sources: list[Source]) -> Dataset:
+    """Take a ticker that comes back after a long gap for another asset, unless the user's input denies that."""
+    exempt = [name for source in sources if source.account.has_permanent_names for name in source.values]
+    fills = [source.options.fill_gaps or 0 for source in sources]
+    most_periods = max(FREQUENCIES[dataset.frequency].short_gap, *fills)
+    dates, names, is_member = dataset.returns.index, dataset.returns.columns, dataset.is_member
+    returning = [
+        (last, first, asset)
+        for last, first, asset in long_gaps(dataset.moves, dates, most_periods, settings.longest_halt or LONGEST_HALT)
+        if names[asset] not in exempt and (dataset.members is None or not is_member[last:first, asset].all())
+    ]
+    if not returning:
+        return dataset
+    cases = listing(f"{names[asset]} ({iso(dates[last])} to {iso(dates[first])})" for last, first, asset in returning)
+    longest = max((dates[first] - dates[last]).days for last, first, _ in returning)
+    warning = (
+        f"a ticker that comes back after a long gap is taken for another asset, and pays its old holders nothing: "
+        f"{cases}. If trading was only halted, set {setting('longest_halt', str(longest))}."
+    )
+    moves = dataset.moves.with_new_listings([(first, asset) for _, first, asset in returning])
+    return replace(dataset, recorded_moves=moves, warnings=[*dataset.warnings, warning])
 
 
 def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Collection[str] = ()) -> Dataset:
@@ -206,7 +251,7 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
     if np.isinf(returns.to_numpy()).any():
         raise DataError(f"data: a return of {np.isinf(returns).any().idxmax()} is infinite. Correct its prices.")
 
-    warnings = list(dict.fromkeys(warning for source in sources for warning in source.account.warnings))
+    warnings = _warnings_of_files(sources, settings)
     for source in sources:
         source.account.summary += f", made {frequency}" if frequency != source.frequency else ""
     if chosen:
@@ -238,4 +283,6 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
         delisting_return=settings.delisting_return or 0.0,
         rounding=price_rounding(sources, dataset.returns, frequency),
     )
-    return _with_universe(_with_rates(dataset, settings, read), settings)
+    if notice := dataset.year_notice:
+        warnings.append(notice)
+    return _with_new_listings(_with_universe(_with_rates(dataset, settings, read), settings), settings, sources)

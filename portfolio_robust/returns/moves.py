@@ -14,6 +14,8 @@ from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.reading.source import Source
 
 LISTED, WORTHLESS, DELISTED = 0, 1, 2  # the last word of the data on an asset: a price, a price of 0, or its end
+RELISTED = 3  # in one period only: the first price of another asset under the same ticker
+LONGEST_HALT = 366  # days
 _SAME_RETURN = 1e-12
 
 
@@ -40,6 +42,13 @@ class Moves(NamedTuple):
         is_missing = np.isnan(self.changes)
         return is_missing & np.logical_or.accumulate(~is_missing)
 
+    def with_new_listings(self, cells: list[tuple[int, int]]) -> "Moves":
+        """Give the moves in which another asset begins at each of these periods and columns."""
+        changes, states = self.changes.copy(), self.states.copy()
+        for cell in cells:
+            changes[cell], states[cell] = 0.0, RELISTED
+        return self._replace(changes=changes, states=states)
+
     def beyond(self, returns: pd.DataFrame) -> NDArray[np.bool_]:
         """Mark the cells in which an asset earns something other than these returns say."""
         is_other = np.nan_to_num(self.changes) != np.nan_to_num(returns.to_numpy())
@@ -48,6 +57,16 @@ class Moves(NamedTuple):
     def are_plain(self, returns: pd.DataFrame) -> bool:
         """Tell whether no asset halts or ends, so that these returns tell the whole story."""
         return not (self.lacks_price.any() or self.states.any() or self.beyond(returns).any())
+
+
+def long_gaps(moves: Moves, dates: pd.DatetimeIndex, most_periods: int, most_days: int) -> list[tuple[int, int, int]]:
+    """Give the rows of the prices on both sides of each gap that is longer than both, and the column of its asset."""
+    found = []
+    for asset in np.flatnonzero(moves.lacks_price.sum(axis=0) > most_periods).tolist():
+        priced = np.flatnonzero(~np.isnan(moves.changes[:, asset]))
+        is_long = (np.diff(priced) - 1 > most_periods) & ((dates[priced[1:]] - dates[priced[:-1]]).days > most_days)
+        found += [(int(priced[gap]), int(priced[gap + 1]), asset) for gap in np.flatnonzero(is_long)]
+    return found
 
 
 def _own_changes(source: Source, frequency: str) -> pd.DataFrame:

@@ -195,6 +195,7 @@ class DataSettings(ReadingOptions):
     borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
     universe: UniverseFile | None = None  # which assets may be held, by date
     delisting_return: Annotated[Number, AfterValidator(_last_return)] | None = None  # where the data give none
+    longest_halt: Count | None = None  # in days; a ticker that comes back later is another asset
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

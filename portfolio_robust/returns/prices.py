@@ -1,5 +1,6 @@
 """The prices at which orders are made. They are traded ones, never adjusted or stale."""
 
+from collections.abc import Collection, Mapping
 from os import PathLike, fspath
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.reading.currencies import describe_mix
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.source import read_closes
@@ -22,6 +24,7 @@ class Quotes(NamedTuple):
     dates: pd.Series  # of each price; NaT where it has none
     source: str  # completes "Prices are ..."
     notes: tuple[str, ...] = ()
+    currencies: Mapping[str, str] = {}  # of the prices for which their file names one
 
     @classmethod
     def none(cls) -> "Quotes":
@@ -42,6 +45,14 @@ class Quotes(NamedTuple):
         is_usable = (dates >= dates.max() - _LONG_WEEKEND) & (prices > 0)
         return cls(prices[is_usable], dates[is_usable], source)
 
+    def check_one_currency(self, assets: Collection[str]) -> None:
+        """Refuse to count the worth of these assets together if their prices are in several currencies."""
+        if mixed := describe_mix({asset: code for asset, code in self.currencies.items() if asset in assets}):
+            raise DataError(
+                f"the prices are in several currencies, so their amounts cannot be added: {mixed}. They are "
+                f"{self.source}. Give today's prices in one currency with --prices FILE."
+            )
+
     def filled_from(self, other: "Quotes") -> "Quotes":
         """Give these with the other's prices for the assets that they lack, and say so."""
         lacking = other.prices.index.difference(self.prices.index, sort=False)
@@ -49,25 +60,27 @@ class Quotes(NamedTuple):
             return self if lacking.empty else other
         note = f"For {listing(lacking)} they are {other.source}."
         prices = pd.concat([self.prices, other.prices[lacking]])
-        return Quotes(prices, self.dates.reindex(prices.index), self.source, (*self.notes, note))
+        return Quotes(prices, self.dates.reindex(prices.index), self.source, (*self.notes, note), self.currencies)
 
 
 def _from_file(path: str, names: AssetNames) -> Quotes:
     options, source = FileOptions(path=path), f"those of {path}"
     try:
-        closes = read_closes(options, lambda name: names.match(name) is not None)
+        dated = read_closes(options, lambda name: names.match(name) is not None)
     except DataError:  # a table without dates is as good
-        closes = None
-    if closes is not None and closes.empty:
-        raise DataError(f"--prices: {path} has adjusted prices only, at which nothing trades. Give the closes.")
-    if closes is not None:
-        return Quotes.latest(names.renamed(closes, Account(path)), source)
+        dated = None
+    if dated is not None:
+        closes, currencies = dated
+        if closes.empty:
+            raise DataError(f"--prices: {path} has adjusted prices only, at which nothing trades. Give the closes.")
+        by_asset = {names.match(name) or name: code for name, code in currencies.items()}
+        return Quotes.latest(names.renamed(closes, Account(path)), source)._replace(currencies=by_asset)
     numbers = read_numbers_by_asset(
         options, names, "price", lambda title: role_of(title) == PRICE and "adj" not in title.casefold()
     )
     if numbers is None:
         raise no_asset_found(path, names)
-    return Quotes.undated(numbers[0], source)
+    return Quotes.undated(numbers.numbers, source)._replace(currencies=numbers.currencies)
 
 
 def read_prices(given: Any, assets: pd.Index) -> Quotes:

@@ -11,14 +11,15 @@ from portfolio_robust.returns.account import setting
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import DECIMAL, PERCENT, RATE_INDEX, RATE_READINGS, RETURNS
 from portfolio_robust.returns.reading.source import Raw
-from portfolio_robust.returns.reading.vocabulary import FRED_YIELD, NAMED_YIELD, TENOR
+from portfolio_robust.returns.reading.vocabulary import ESTR, FRED_YIELD, NAMED_YIELD, SONIA, TENOR
 
 YIELDS = "yields"
 DAYS_A_YEAR = 365
 _NAMED_RETURN = re.compile(r"(?i)^rf$|return")
-_NAMED_INDEX = re.compile(r"(?i)ind(ex|ice)|idx")
+_NAMED_INDEX = re.compile(r"(?i)ind(ex|ice)(?! average)|idx")
 _USUAL, _HIGHEST = 0.01, 0.3  # of a series' highest rate a year
 _LOWEST = -0.02  # a year, of what an index of a rate earns
+_SMALLEST_QUOTE = 0.01  # in percent
 _QUOTED_PLACES = 3  # of a percent: a rate near zero that has more is no quote
 _DAYS_OF_UNIT = {"w": 7, "m": DAYS_A_YEAR / 12, "y": DAYS_A_YEAR}
 
@@ -55,9 +56,9 @@ def convention_of(name: str) -> Convention:
         return Convention(f"a discount on a bill of {term} days", term, 360, is_discount=True)
     if re.match(r"(?i)[DW]?GS\d", name) or TENOR.fullmatch(name):
         return Convention("a bond-equivalent yield", min(term, DAYS_A_YEAR / 2))
-    if re.search(r"(?i)sofr|^dff$|effr|fedfunds|[e€]str\b|eonia", name):
+    if re.search(r"(?i)sofr|^dff$|effr|fedfunds|eonia", name) or ESTR.search(name):
         return Convention("an overnight rate, with 360 days a year", 1, 360)
-    if re.search(r"(?i)sonia", name):
+    if SONIA.search(name):
         return Convention("an overnight rate", 1)
     if re.search(r"(?i)euribor", name):
         return Convention(f"simple interest for {term} days, with 360 a year", term, 360)
@@ -93,6 +94,8 @@ def choose_reading(raw: Raw, values: pd.Series, native: str, neighbours_unit: st
     if as_index is not None and _NAMED_INDEX.search(name):
         return RATE_INDEX
     is_yield = is_fred or NAMED_YIELD.search(name) or TENOR.fullmatch(name)
+    if values.abs().max() < _SMALLEST_QUOTE and not _has_places(100 * values, 2):
+        is_yield = None  # no quote in either unit, so it may have been turned into returns under its old title
     kind = YIELDS if is_yield else RETURNS if _NAMED_RETURN.search(name) else None
     unit = unit or (neighbours_unit if kind == RETURNS else None)
     # Years of high inflation long ago rule out no kind, but they do show the unit of a kind that is known.

@@ -182,6 +182,7 @@ def read_holdings(
         account = Account("holdings")
         book = _from_mapping(given, AssetNames(assets), cash, account)
     quotes = order_prices(book, assets, quotes, prices, account)
+    quotes.check_one_currency(book.positions["quantity"].dropna().index)
 
     if _are_weights(book):
         whole = _whole_of_weights(book, may_hold_cash, account)

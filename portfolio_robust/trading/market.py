@@ -9,7 +9,7 @@ import numpy as np
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
-from portfolio_robust.returns.moves import DELISTED, WORTHLESS
+from portfolio_robust.returns.moves import DELISTED, RELISTED, WORTHLESS
 from portfolio_robust.returns.rates import EARNED
 
 EVENTS = GAP, DELISTING, ZERO_PRICE, END, LATE = "gap", "delisting", "price of 0", "end", "late"
@@ -51,6 +51,14 @@ def _for_good(flags: Flags) -> Flags:
     return np.logical_and.accumulate(flags[::-1])[::-1]
 
 
+def _until_relisting(flags: Flags, is_relisted: Flags) -> Flags:
+    """Keep the flags that are not lowered until the ticker goes to another asset."""
+    kept = np.zeros_like(flags)
+    for period, asset in np.argwhere(is_relisted):
+        kept[:period, asset] |= _for_good(flags[:period, asset])
+    return kept
+
+
 def _a_period_later(flags: Flags) -> Flags:
     """Turn flags of each period into flags of the moments between them: each holds from its period's end."""
     return np.concatenate([np.zeros((1, flags.shape[1]), bool), flags])
@@ -73,9 +81,10 @@ def known_market(dataset: Dataset, rows: range) -> Market:
     """
     periods = slice(rows.start, rows.stop)
     states = dataset.moves.states[periods]
-    is_worthless = _for_good(states == WORTHLESS)
+    is_relisted = states == RELISTED
+    is_worthless = _for_good(states == WORTHLESS) | _until_relisting(states == WORTHLESS, is_relisted)
     returns = np.where(_onsets(is_worthless), -1.0, np.nan_to_num(dataset.moves.changes[periods]))
-    is_over = _a_period_later(is_worthless | (states == DELISTED))
+    is_over = _a_period_later(is_worthless | (states == DELISTED) | is_relisted)
     return Market(np.ascontiguousarray(returns), _rates(dataset)[periods], dataset.periodic_fee, is_over=is_over)
 
 
@@ -83,10 +92,12 @@ def market_of(dataset: Dataset) -> Market:
     """Give all periods with hindsight: an asset whose prices never resume has ended, unless it is merely late."""
     known = known_market(dataset, range(len(dataset.returns)))
     assert known.is_over is not None
-    is_declared_over = known.is_over[1:]
+    is_relisted = dataset.moves.states == RELISTED
+    is_declared_over = known.is_over[1:] & ~is_relisted
     is_silent = dataset.moves.lacks_price & ~is_declared_over
     stays_silent = _for_good(is_silent)
     has_ended = stays_silent & (stays_silent.sum(axis=0) > FREQUENCIES[dataset.frequency].short_gap)
+    has_ended |= _until_relisting(is_silent, is_relisted)
 
     is_halted = _a_period_later(is_silent & ~has_ended)
     is_delisted = dataset.moves.states == DELISTED

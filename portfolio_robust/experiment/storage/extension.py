@@ -12,7 +12,7 @@ from portfolio_robust.experiment.storage.data_files import UnreadableData, read_
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT, FIRST_FORMAT_WITH_MOVES, Manifest
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
-from portfolio_robust.returns.moves import DELISTED, LISTED, WORTHLESS, Moves
+from portfolio_robust.returns.moves import DELISTED, LISTED, RELISTED, WORTHLESS, Moves
 from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.rounding import LEAST_ROUNDING
 from portfolio_robust.returns.windows import iso
@@ -20,7 +20,7 @@ from portfolio_robust.returns.windows import iso
 _MOST_REALIGNED = 0.3  # of a daily benchmark's returns: the Mondays, and the days around holidays
 _RATE_ROUNDING = LEAST_ROUNDING / 2  # a year
 _MOST_REREAD = 0.25  # of the mean rate
-_STATE_WORDS = {LISTED: "listed", WORTHLESS: "priced at 0", DELISTED: "delisted"}
+_STATE_WORDS = {LISTED: "listed", WORTHLESS: "priced at 0", DELISTED: "delisted", RELISTED: "another asset"}
 _MEMBER_WORDS = {True: "in it", False: "outside it"}
 
 log = logging.getLogger(__name__)
@@ -86,10 +86,16 @@ def _check_assets(stored: Dataset, given: Dataset) -> None:
     if any("compounding" in account.facts.get("conversion", "") for account in given.accounts):
         differs &= is_recorded | (old.fillna(0) != 0).to_numpy()  # earlier releases dropped a period that ends in a gap
     _refuse_first(differs, old, new, "the data differ")
+    old, new = both(stored.moves.states, given.moves.states)
+    if (is_reread := ((old == LISTED) & (new == RELISTED)).to_numpy() & is_recorded).any():
+        log.warning(
+            "the folder took the gap of %s for a halt, and keeps to that. To take it for two assets, use a new folder.",
+            listing(old.columns[is_reread.any(axis=0)]),
+        )
+    is_recorded = is_recorded & ~is_reread
+    _refuse_first((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
     old, new = both(stored.moves.changes, given.moves.changes)
     _refuse_first(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
-    old, new = both(stored.moves.states, given.moves.states)
-    _refuse_first((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
     old, new = both(stored.is_member, given.is_member)
     has_begun = stored.returns.notna().cummax().to_numpy()
     _refuse_first((old != new).to_numpy() & has_begun, old, new, "data.universe differs", _MEMBER_WORDS)

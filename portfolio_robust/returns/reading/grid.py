@@ -19,7 +19,7 @@ Cells = NDArray[np.object_]
 @dataclass(frozen=True)
 class Grid:
     cells: Cells  # text, numbers or dates; "" where empty
-    lines: NDArray[np.integer]  # each row's number in the file
+    lines: NDArray[Any]  # each row's number in the file, or its date in a grid that was put together
     widths: NDArray[np.integer]  # how many cells each row had before padding
     row_word: str = "line"
 

@@ -17,12 +17,13 @@ import pandas as pd
 from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.reading.currencies import currency_code
 from portfolio_robust.returns.reading.dates import WRITTEN, date_shape
 from portfolio_robust.returns.reading.formats import read_grids
 from portfolio_robust.returns.reading.grid import Grid
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.numbers import Numbers, is_value, looks_numeric, parse_numbers
-from portfolio_robust.returns.reading.vocabulary import MISSING_PATTERN, plain
+from portfolio_robust.returns.reading.vocabulary import CURRENCY_HEADER, MISSING_PATTERN, plain
 
 _CURRENCY = re.compile(r"^[A-Z]{3} |^[A-Z]{1,2}(?=\$)| ([A-Z]{3}|kr|zł)$|[¥₹₩]")
 
@@ -251,6 +252,7 @@ class ByAsset(NamedTuple):
     numbers: pd.Series
     has_percent_signs: bool
     dates: list[str]  # the distinct ones in the assets' rows, as they are written
+    currencies: dict[str, str]  # by asset, if a column has them
 
 
 def read_numbers_by_asset(
@@ -278,4 +280,8 @@ def read_numbers_by_asset(
         raise table.account.error(f"'{spread.idxmax()}' comes twice, with different values. Remove one.")
     asset_names.announce(table.cells[table.asset_column], options.path)
     texts = dict.fromkeys(table.cells[table.assets != ""].drop(columns=table.asset_column).to_numpy().ravel())
-    return ByAsset(numbers.groupby(level=0, sort=False).first(), has_signs, list(filter(is_date, texts)))
+    codes = next((table.cells[title] for title in table.cells if CURRENCY_HEADER.search(title)), ())
+    currencies = {
+        asset: currency_code(code) for asset, code in zip(table.assets, codes, strict=False) if asset and code
+    }
+    return ByAsset(numbers.groupby(level=0, sort=False).first(), has_signs, list(filter(is_date, texts)), currencies)

@@ -9,20 +9,21 @@ import pandas as pd
 
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.options import PRICES, RETURNS, FileOptions
-from portfolio_robust.returns.reading.grid import Grid
+from portfolio_robust.returns.reading.grid import Grid, distinct_texts
 from portfolio_robust.returns.reading.headers import Column
 from portfolio_robust.returns.reading.limits import check_shape
 from portfolio_robust.returns.reading.numbers import parse_numbers
 from portfolio_robust.returns.reading.vocabulary import (
     ADJUSTED,
     CLOSE,
-    CRSP_DELISTING,
     CRSP_MISSING_RETURNS,
+    DELISTING_RETURNS,
+    PRICE_RETURN,
     RETURN,
     plain,
 )
 
-KIND_OF_FIELD = {ADJUSTED: PRICES, CLOSE: PRICES, RETURN: RETURNS}
+KIND_OF_FIELD = {ADJUSTED: PRICES, CLOSE: PRICES, RETURN: RETURNS, PRICE_RETURN: RETURNS}
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,21 @@ class Selection(NamedTuple):
     columns: list[Column]
     owners: np.ndarray  # [row, column]: the asset that each cell belongs to
     names: list[str]
-    are_fields: bool  # whether the columns are named for fields rather than assets
+    fields: list[Column]  # all of the table's, if its columns are named for fields rather than assets
     nameless: str | None
-    delisting: Column | None = None  # in a long table, the return from an asset's last price to its end
     traded: list[Column] | None = None  # beside each of `columns`, that of its unadjusted prices, if all have one
+
+    def titles_of(self, *fields: str) -> list[str]:
+        """Give the titles of the other columns that hold one of these fields."""
+        used = {column.name for column in self.columns}
+        return list(dict.fromkeys(c.name for c in self.fields if c.field in fields and c.name not in used))
+
+    def beside(self, title: str) -> "Selection | None":
+        """Give the cells under this title, for those of the chosen assets that have it."""
+        by_asset = {column.asset: column for column in self.fields if column.name == title}
+        kept = [number for number, column in enumerate(self.columns) if column.asset in by_asset]
+        columns = [by_asset[self.columns[number].asset] for number in kept]
+        return self._replace(columns=columns, owners=self.owners[:, kept]) if kept else None
 
 
 def _is_intraday(slots: np.ndarray, times: np.ndarray, n_slots: int) -> bool:
@@ -68,10 +80,10 @@ def assemble(grid: Grid, chosen: Selection, options: FileOptions, account: Accou
     def cell_place(index: int) -> str:
         return grid.place(rows[index // len(columns)], columns[index % len(columns)].title)
 
-    word = plain(columns[0].name) if chosen.are_fields else ""
+    word = plain(columns[0].name) if chosen.fields else ""
     cells = grid.cells[np.ix_(rows, np.array([column.place for column in columns]))]
     values, has_signs = parse_numbers(
-        cells, options, CRSP_MISSING_RETURNS if word in ("ret", CRSP_DELISTING) else (), cell_place, account
+        cells, options, CRSP_MISSING_RETURNS if word in ("ret", "retx", *DELISTING_RETURNS) else (), cell_place, account
     )
     del cells  # in a large file, this and the arrays below are the peak of memory
     if word == "prc":  # CRSP negates a price that is a bid-ask midpoint, and writes 0 where it has none
@@ -110,5 +122,23 @@ def assemble(grid: Grid, chosen: Selection, options: FileOptions, account: Accou
 
     frame = pd.DataFrame(table.reshape(len(index), len(names)), index, names, copy=False)
     frame = _without_unfinished_day(frame, chosen.times, account) if is_intraday else frame
-    kind = KIND_OF_FIELD.get(columns[0].field or "") if chosen.are_fields else None
+    kind = KIND_OF_FIELD.get(columns[0].field or "") if chosen.fields else None
     return Panel(frame, has_signs, kind, value_place, is_intraday, chosen.nameless)
+
+
+def panel_beside(grid: Grid, chosen: Selection, title: str, options: FileOptions, account: Account) -> Panel | None:
+    """Read another field of the chosen assets. Its reading leaves no trace in the account."""
+    cells = chosen.beside(title)
+    return cells and assemble(grid, cells, options, Account(account.source, dict(account.facts), sheet=account.sheet))
+
+
+def last_texts(grid: Grid, chosen: Selection) -> dict[str, str]:
+    """Give the last text that each asset has in the chosen cells."""
+    found: dict[str, str] = {}
+    by_date = np.argsort(chosen.times, kind="stable")
+    for column, owners in zip(chosen.columns, chosen.owners[by_date].T, strict=True):
+        codes, texts = distinct_texts(grid.cells[chosen.rows[by_date], column.place])
+        is_filled = np.array([bool(text) for text in texts])[codes]
+        last = pd.Series(codes[is_filled]).groupby(owners[is_filled]).last()
+        found |= {chosen.names[owner]: texts[code] for owner, code in last.items()}
+    return found

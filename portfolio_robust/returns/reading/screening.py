@@ -16,6 +16,7 @@ from portfolio_robust.returns.reading.vocabulary import HIGHEST_YIELD, NAMED_CAS
 _YIELD = re.compile(r"(?i)(?<!high)(?<!high[ _-])yield|\bytm\b")
 _HIGHEST_CASH_RETURN = 0.2  # a year
 _FEWEST_VALUES = 10
+_WIDEST_RANGE = 5  # from low to high, in moves of the close
 
 
 def _screened(values: pd.DataFrame, reason: Callable[[str, np.ndarray], str | None], account: Account) -> pd.DataFrame:
@@ -55,6 +56,9 @@ def _close_among(values: pd.DataFrame) -> str | None:
         if len(inner) < 2 or np.median(quotes[:, high] / quotes[:, low].clip(1e-300)) >= 1.3:
             continue
         first, second = quotes[:, inner[:2]].T
+        # A day's range is about two of its moves. Separate assets that keep their order are much further apart.
+        if np.mean(quotes[:, high] - quotes[:, low]) > _WIDEST_RANGE * np.abs(np.diff(second)).mean():
+            continue
         if (np.diff(np.sign(first - second)) != 0).mean() > 0.2:
             # The open is the one that follows the other's value of the day before.
             opens_first = np.abs(first[1:] - second[:-1]).sum() <= np.abs(second[1:] - first[:-1]).sum()

@@ -13,23 +13,24 @@ from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.reading.dates import WRITTEN, clock_of, date_shape, is_same_period, parse_dates
+from portfolio_robust.returns.reading.fields import most_complete, traded_beside
 from portfolio_robust.returns.reading.grid import Cells, cell_text, distinct_texts
 from portfolio_robust.returns.reading.headers import Column, read_header
 from portfolio_robust.returns.reading.layout import Layout
 from portfolio_robust.returns.reading.numbers import is_value, looks_numeric
-from portfolio_robust.returns.reading.panel import KIND_OF_FIELD, Selection
+from portfolio_robust.returns.reading.panel import Selection
 from portfolio_robust.returns.reading.times import local_times
 from portfolio_robust.returns.reading.vocabulary import (
     ADJUSTED,
-    ADJUSTED_STEMS,
     BY_PREFERENCE,
     CLOSE,
-    CRSP_BEFORE_DELISTING,
-    CRSP_DELISTING,
+    DIVIDEND,
     FIELDS,
     IDENTIFIERS,
     OTHER,
+    PERMANENT_IDENTIFIERS,
     RETURN,
+    SPLIT,
     VALUE,
     VOLUME,
     plain,
@@ -113,6 +114,9 @@ class _Shaper:
         for column in columns:
             if column.name.casefold() == name.casefold():
                 return column
+        close, _, dividends = name.partition("+")
+        if dividends and any(c.field == DIVIDEND and c.name.casefold() == dividends.casefold() for c in columns):
+            return self.named(close, columns)
         raise self.account.error(f"no column is '{name}'. {suggestion(name, (column.name for column in columns))}")
 
     def check_widths(self) -> None:
@@ -154,18 +158,7 @@ class _Shaper:
             self.title is not None and len(numeric) > 1
         ):  # such values are no prices or returns, whatever stands beside them
             return self.only_one([column for column in numeric if self.title.search(column.name)], numeric)
-        fields = [field for field in BY_PREFERENCE if any(column.field == field for column in columns)]
-        declared = [field for field in fields if self.options.kind and KIND_OF_FIELD.get(field) == self.options.kind]
-        if fields:
-            candidates = [column for column in columns if column.field == (declared or fields)[0]]
-            chosen = min(candidates, key=lambda column: list(FIELDS).index(plain(column.name)))  # Close before Last
-            unknown = [column.name for column in columns if column.field is None and chosen.field == CLOSE]
-            if adjusted := [name for name in unknown if any(stem in plain(name) for stem in ADJUSTED_STEMS)]:
-                self.account.warn(
-                    f"'{chosen.name}' is used. If '{adjusted[0]}' is the adjusted close, set {setting('column')}."
-                )
-            return chosen
-        return self.only_one(numeric, columns)
+        return most_complete(columns, self.options.kind, self.account) or self.only_one(numeric, columns)
 
     def only_one(self, fitting: list[Column], columns: list[Column]) -> Column:
         if len(fitting) != 1:
@@ -195,7 +188,8 @@ class _Shaper:
         # NAV, LOW and OPEN are tickers too, so such words must make up a good part of the header.
         n_known = len(columns) - fields[None]
         prices = [column for column in columns if column.field in (ADJUSTED, CLOSE) and _is_no_ticker(column.name)]
-        is_clear = bool(prices) and fields[OTHER] >= 3 and len(columns) <= _MOST_FIELDS  # as open, high and low
+        n_others = fields[OTHER] + fields[DIVIDEND] + fields[SPLIT]  # as open, high and low
+        is_clear = bool(prices) and n_others >= 3 and len(columns) <= _MOST_FIELDS
         is_mostly_fields = n_known == len(columns) or n_known >= max(fields[None], 2)
         has_price = bool(fields[ADJUSTED] or fields[CLOSE])
         is_quote = is_clear or (has_price and (is_mostly_fields or plain(columns[0].name) == "pxlast"))
@@ -266,38 +260,12 @@ class _Shaper:
             return flags
         return [(own is None or asset in own) and (wanted is None or asset in wanted) for asset in assets]
 
-    def delisting_beside(self, values: Column) -> Column | None:
-        """Find the column of delisting returns, unless the values may have them in them already."""
-        found = next((column for column in self.columns if plain(column.name) == CRSP_DELISTING), None)
-        if found is None or plain(values.name) in CRSP_BEFORE_DELISTING:
-            return found
-        self.account.warn(
-            f"'{found.name}' is not used, as '{values.name}' may include it. If it does not, head that column RET, "
-            "or PRC if it has prices."
-        )
-        return None
-
-    def traded_beside(self, columns: list[Column], are_fields: bool) -> list[Column] | None:
-        """Find each asset's closes. Without those, its values are traded prices unless their title denies it."""
-        if not are_fields:
-            return columns
-        closes: dict[str, Column] = {}
-        for column in sorted(
-            (c for c in self.columns if c.field == CLOSE), key=lambda c: list(FIELDS).index(plain(c.name))
-        ):
-            closes.setdefault(column.asset, column)
-        traded = [column if column.field == CLOSE else closes.get(column.asset, column) for column in columns]
-        is_adjusted = any(stem in plain(column.name) for column in traded for stem in ADJUSTED_STEMS)
-        return None if is_adjusted or any(column.field in (ADJUSTED, RETURN) for column in traded) else traded
-
     def select(self, wanted: Collection[str] | None) -> Selection | None:
         self.check_widths()
         self.keep_one_field()
         rows, dates = self.layout.rows, self.dates
-        delisting = None
         if (identifier := self.identifier(self.columns)) is not None:
             columns, are_fields = [self.series_of([c for c in self.columns if c != identifier])], True
-            delisting = self.delisting_beside(columns[0])
             owners, assets = distinct_texts(self.cells(identifier))
             if "" in assets:
                 place = self.layout.grid.place(rows[(owners == assets.index("")).argmax()], identifier.name)
@@ -321,10 +289,10 @@ class _Shaper:
         self.account.facts["shape"] = shape
         names = [self.options.name or asset for asset, flag in zip(assets, flags, strict=True) if flag]
         nameless = self.file_asset if self.is_nameless else None
-        traded = self.traded_beside(columns, are_fields)
-        return (
-            Selection(rows, dates, columns, owners, names, are_fields, nameless, delisting, traded) if names else None
-        )
+        traded = traded_beside(columns, self.columns) if are_fields else columns
+        fields = [column for column in self.columns if column != identifier] if are_fields else []
+        self.account.has_permanent_names = identifier is not None and plain(identifier.name) in PERMANENT_IDENTIFIERS
+        return Selection(rows, dates, columns, owners, names, fields, nameless, traded) if names else None
 
 
 def select_cells(

@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -11,15 +11,19 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.calendar import default_frequency, native_frequency
+from portfolio_robust.returns.calendar import default_frequency, native_frequency, table_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
-from portfolio_robust.returns.options import DECIMAL, PERCENT, PRICES, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.options import PRICES, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.reading.adjustments import adjusted_closes, check_other_ways
+from portfolio_robust.returns.reading.currencies import read_currencies
 from portfolio_robust.returns.reading.dates import names_day
+from portfolio_robust.returns.reading.delistings import read_delistings
 from portfolio_robust.returns.reading.formats import read_grids
 from portfolio_robust.returns.reading.grid import Grid, cell_text
 from portfolio_robust.returns.reading.layout import Layout, find_table
 from portfolio_robust.returns.reading.meaning import checked_prices, decide_kind, decide_unit, decimal_returns
-from portfolio_robust.returns.reading.panel import Panel, Selection, assemble
+from portfolio_robust.returns.reading.panel import Panel, Selection, assemble, panel_beside
+from portfolio_robust.returns.reading.reshaping import joined_blocks, without_dated_descriptions
 from portfolio_robust.returns.reading.screening import without_other_columns, without_yields
 from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
@@ -39,6 +43,7 @@ class Source:
     zeros: pd.DataFrame | None = None  # where `values` lack a price because it is 0
     delistings: pd.DataFrame | None = None  # decimal returns from an asset's last value to its end
     closes: pd.DataFrame | None = None  # the traded prices of its last dates
+    currencies: dict[str, str] = field(default_factory=dict)  # of the assets for which the file names one
 
 
 class Raw(NamedTuple):
@@ -58,7 +63,10 @@ class Reading(NamedTuple):
 
 def _first_table(grids: Callable[[], Iterable[Grid]], options: FileOptions, account: Account) -> Layout:
     for grid in grids():
-        joined = with_dates_joined(grid, account) if options.date_column is None else None
+        joined = None
+        if options.date_column is None:
+            grid = without_dated_descriptions(grid)
+            joined = with_dates_joined(grid, account) or joined_blocks(grid, account)
         if layout := find_table(joined or grid, options, account):
             return layout
         if options.date_column is None and (layout := find_table(grid.transposed(), options, account)):
@@ -76,15 +84,6 @@ def _first_table(grids: Callable[[], Iterable[Grid]], options: FileOptions, acco
     )
 
 
-def _delistings(grid: Grid, chosen: Selection, options: FileOptions, account: Account) -> Panel | None:
-    if chosen.delisting is None:
-        return None
-    own_account = Account(account.source, dict(account.facts), sheet=account.sheet)
-    panel = assemble(grid, chosen._replace(columns=[chosen.delisting]), options, own_account)
-    account.facts["delistings"] = f"'{chosen.delisting.name}' gives {panel.values.count().sum():,} delisting return(s)"
-    return panel
-
-
 def _closes(
     grid: Grid, chosen: Selection, options: FileOptions, account: Account, until: str | None = None
 ) -> pd.DataFrame:
@@ -100,25 +99,28 @@ def _closes(
     return assemble(grid, last, options, copy.deepcopy(account)).values
 
 
-def _interpret(
-    panel: Panel, delistings: Panel | None, options: FileOptions, are_named: bool, account: Account
-) -> Source:
+def _interpret(layout: Layout, chosen: Selection, options: FileOptions, are_named: bool, account: Account) -> Source:
+    def read_field(title: str) -> Panel | None:
+        return panel_beside(layout.grid, chosen, title, options, account)
+
+    panel = assemble(layout.grid, chosen, options, account)
     panel = panel if are_named else without_other_columns(panel, account)
     dates = panel.values.dropna(how="all").index
     if dates.empty:
         raise account.error(f"{listing(panel.values.columns)} has no values. Pick other assets or another file.")
-    frequency = native_frequency(dates, options.frequency, account)
+    frequency = table_frequency(panel.values, options.frequency, account)
     if options.frequency and coarseness(options.frequency) < coarseness(frequency):
         raise account.error(
             f"`frequency` is {options.frequency}, but its dates are {frequency}. Set {setting('frequency', frequency)}."
         )
     if are_prices := decide_kind(panel, options, account) == PRICES:
-        values, meaning = checked_prices(panel, account), "prices"
-        unit = PERCENT if delistings and delistings.has_percent_signs else DECIMAL
+        values = adjusted_closes(checked_prices(panel, account), chosen, read_field, options.column, account)
+        unit, meaning = None, "prices"
     else:
         unit = decide_unit(panel, options, frequency, account)
         values, meaning = decimal_returns(panel, unit, account), f"{unit} returns"
     values = values if are_named else without_yields(values, are_prices, FREQUENCIES[frequency].per_year, account)
+    check_other_ways(values, are_prices, chosen, read_field, account)
     account.summary = (
         f"{frequency} {meaning} of {values.shape[1]} asset{'s' * (values.shape[1] > 1)}, "
         f"{dates[0].date()} to {dates[-1].date()}"
@@ -133,7 +135,8 @@ def _interpret(
         frequency,
         options.frequency or default_frequency(dates, frequency, account),
         zeros if are_prices and zeros.any(axis=None) else None,
-        delistings and decimal_returns(delistings, unit, account).reindex_like(values),
+        read_delistings(layout.grid, chosen, values, unit, options, account),
+        currencies=read_currencies(layout, chosen),
     )
 
 
@@ -175,16 +178,16 @@ def read_raw(
     return chosen and _raw(layout, chosen, options, account), names
 
 
-def read_closes(options: FileOptions, wanted: Callable[[str], bool]) -> pd.DataFrame | None:
-    """Read the last traded prices of the wanted assets in a dated table, or give None if it lacks those assets."""
+def read_closes(options: FileOptions, wanted: Callable[[str], bool]) -> tuple[pd.DataFrame, dict[str, str]] | None:
+    """Read the last traded prices of the wanted assets in a dated table, with their currencies, if it has them."""
     layout, stem, account = _open(options)
     names = select_cells(layout, options, stem, None, account)[1]
     chosen = select_cells(layout, options, stem, set(filter(wanted, names)), account)[0]
-    return chosen and _closes(layout.grid, chosen, options, account)
+    return chosen and (_closes(layout.grid, chosen, options, account), read_currencies(layout, chosen))
 
 
 def _with_closes(source: Source, grid: Grid, chosen: Selection, until: str | None) -> Source:
-    if chosen.traded == chosen.columns:
+    if chosen.traded == chosen.columns and "adjustments" not in source.account.facts:
         if not source.are_prices:
             return source
         prices = source.values if source.zeros is None else source.values.mask(source.zeros, 0.0)
@@ -233,9 +236,7 @@ def read_source(options: FileOptions, settings: DataSettings) -> Reading:
             cause = str(fault).partition(": ")[2].partition(". ")[0]
             attempt.warn(f"only the selected dates are read. Outside them: {cause}.")
         try:
-            panel = assemble(layout.grid, selection, options, attempt)
-            delistings = _delistings(layout.grid, selection, options, attempt)
-            source = _interpret(panel, delistings, options, bool(wanted or options.assets), attempt)
+            source = _interpret(layout, selection, options, bool(wanted or options.assets), attempt)
         except DataError as error:
             fault = error
         else:

@@ -8,6 +8,8 @@ from portfolio_robust.returns.reading.dates import clock_of
 
 _HOUR = 3600
 _MIDNIGHTS = (11, 13, 14, 15, 16, 17, 18, 18.5, 21, 22, 23)  # in UTC, from Auckland to Berlin; noon is too common
+_WESTERN_MIDNIGHTS = (3, 4, 5, 6, 7, 8)  # from São Paulo to Los Angeles, which fall on the day that they begin
+_MOST_CLOCKS = 10  # a few zones, each in summer and in winter
 
 
 def _is_midnight_further_east(days: pd.DatetimeIndex, has_summer_time: bool, account: Account, example: str) -> bool:
@@ -44,10 +46,15 @@ def local_times(days: pd.DatetimeIndex, texts: list[str], timezone: str | None, 
             account.warn("its times name no zone, so `timezone` leaves them as they are written.")
         in_utc = (times - pd.to_timedelta(np.nan_to_num(offsets), "s")).tz_localize("UTC")
         return in_utc.tz_convert(timezone).tz_localize(None).where(has_zone, times).as_unit("us")
-    is_late = (offsets == 0) & np.isin(seconds / _HOUR, _MIDNIGHTS)
-    # London's midnight is 23:00 in summer, and on time in winter.
-    if is_late.any() and (is_late | (seconds == 0)).all() and len(np.unique(seconds)) <= 3:
-        has_summer_time, example = bool(np.ptp(seconds)), texts[is_late.argmax()]
-        shifts = is_late * _is_midnight_further_east(days[is_late], has_summer_time, account, example)
-        times = times.where(~shifts, days + pd.Timedelta(days=1))
+    hours = seconds / _HOUR
+    is_late = (offsets == 0) & np.isin(hours, _MIDNIGHTS)
+    is_on_time = (hours == 0) | ((offsets == 0) & np.isin(hours, _WESTERN_MIDNIGHTS))
+    if not (is_late | is_on_time).all() or len(np.unique(hours)) > _MOST_CLOCKS:
+        return times.as_unit("us")
+    clocks = np.unique(hours[is_late])
+    for zone in np.split(clocks, np.flatnonzero(np.diff(clocks) > 1) + 1) if len(clocks) else ():
+        is_in_zone = is_late & np.isin(hours, zone)
+        has_summer_time = len(zone) > 1 or bool((hours == 0).any())  # London's midnight is on time in winter
+        if _is_midnight_further_east(days[is_in_zone], has_summer_time, account, texts[is_in_zone.argmax()]):
+            times = times.where(~is_in_zone, days + pd.Timedelta(days=1))
     return times.as_unit("us")

@@ -142,11 +142,11 @@ def test_bloombergs_three_header_rows_name_every_asset(tmp_path):
             load_text(tmp_path, header + body)
 
 
-def test_a_second_column_of_dates_must_agree(tmp_path):
+def test_a_second_column_of_dates_that_begins_no_block_must_agree(tmp_path):
     text = "Date,A,Date,B\n2024-01-02,100,2024-01-02,50\n2024-01-03,101,2024-01-03,51\n2024-01-04,99,2024-01-04,52\n"
     assert list(load_text(tmp_path, text).returns) == ["A", "B"]
     with pytest.raises(DataError, match=r"line 4.*has 2024-01-05 beside 2024-01-04"):
-        load_text(tmp_path, text.replace("2024-01-04,52", "2024-01-05,52"))
+        load_text(tmp_path, text.replace("2024-01-04,52", "2024-01-05,52").replace("A,Date", "A,Updated"))
 
 
 def test_unix_times_and_late_hours_in_utc(tmp_path):
