@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.reading.dates import COMPACT, WRITTEN, date_shape
+from portfolio_robust.returns.reading.dates import COMPACT, SERIAL, WRITTEN, date_shape
 from portfolio_robust.returns.reading.grid import Grid, cell_text
 from portfolio_robust.returns.reading.limits import check_shape
-from portfolio_robust.returns.reading.numbers import is_value, looks_numeric
+from portfolio_robust.returns.reading.numbers import looks_numeric
 from portfolio_robust.returns.reading.vocabulary import DATE_HEADERS, FIELDS, plain
 
 _MOST_HEADING_ROWS, _FIRST_COLUMNS, _SAMPLE_ROWS = 30, 12, 50
@@ -33,45 +33,58 @@ def _title(text: str) -> str:
     return plain(text).rstrip("0123456789").removeprefix("unnamed")
 
 
-def _date_columns(grid: Grid, row: int) -> list[int]:
-    """Find the dates in a row that has a number right after each. Under a title of dates, serials count too."""
-    texts, titles = grid.texts(row), grid.texts(row - 1)
-    return [
+def _first_text(grid: Grid, row: int, column: int) -> str:
+    return next(filter(None, map(cell_text, grid.cells[row : row + _SAMPLE_ROWS, column])), "")
+
+
+def _has_numbers(grid: Grid, row: int, column: int) -> bool:
+    return any(looks_numeric(cell_text(cell)) for cell in grid.cells[row : row + _SAMPLE_ROWS, column])
+
+
+def _is_date_under(title: str, text: str) -> bool:
+    """Under a title of dates, a serial number is a date too."""
+    return _is_date(text, SERIAL if _title(title) in DATE_HEADERS else WRITTEN)
+
+
+def _headings(grid: Grid) -> tuple[list[list[str]], int]:
+    """Give the rows of text above the first date that has a value beside it, and the row of that date."""
+    headings: list[list[str]] = []
+    for row in range(min(len(grid.cells), _MOST_HEADING_ROWS)):
+        texts = grid.texts(row)
+        for place in range(min(len(texts) - 1, _FIRST_COLUMNS)) if headings else ():
+            if _is_date_under(headings[-1][place], texts[place]) and _has_numbers(grid, row, place + 1):
+                return headings, row
+        if any(texts):
+            headings.append(texts)
+    return [], 0
+
+
+def _blocks(grid: Grid, headings: list[list[str]], first_row: int) -> list[_Block]:
+    """Give the blocks under these headings, or none if the columns of dates are rather fields of one table."""
+    titles = headings[-1]
+    starts = [
         place
-        for place, text in enumerate(texts[:-1])
-        if _is_date(text, 1 if _title(titles[place]) in DATE_HEADERS else WRITTEN)
-        and is_value(texts[place + 1] or "x")
-        and not _is_date(texts[place + 1])
+        for place, title in enumerate(titles[:-1])
+        if _is_date_under(title, _first_text(grid, first_row, place)) and _has_numbers(grid, first_row, place + 1)
     ]
-
-
-def _first_dated_row(grid: Grid) -> int | None:
-    for row in range(1, min(len(grid.cells), _MOST_HEADING_ROWS)):
-        if _date_columns(replace(grid, cells=grid.cells[:, :_FIRST_COLUMNS]), row):
-            return row
-    return None
-
-
-def _blocks(grid: Grid, first_row: int) -> list[_Block]:
-    """Give the blocks that begin in this row, or none if its columns of dates are rather fields of one table."""
-    starts, titles = _date_columns(grid, first_row), grid.texts(first_row - 1)
-    if len(starts) < 2:
+    if len(starts) < 2 or any(_first_text(grid, first_row, place) for place in range(starts[0])):
         return []
-    is_filled = np.vectorize(cell_text, otypes=[object])(grid.cells[first_row : first_row + _SAMPLE_ROWS]) != ""
-    blocks = []
-    for start, stop in zip(starts, [*starts[1:], len(titles)], strict=True):
-        columns = [place for place in range(start + 1, stop) if is_filled[:, place].any()]
-        above = (text for row in range(first_row - 1) for text in grid.texts(row)[start:stop][:2] if text)
-        is_titled = any(titles[place] for place in columns)
-        blocks.append(_Block(start, columns, next(above, "") if is_titled else titles[start]))
-    are_alike = len({_title(titles[start]) for start in starts}) == 1
-    have_names_alone = not any(titles[place] for block in blocks for place in block.columns)
-    return blocks if (are_alike or have_names_alone) and not is_filled[:, : starts[0]].any() else []
+    spans = list(zip(starts, [*starts[1:], len(titles)], strict=True))
+    columns = [
+        [place for place in range(start + 1, stop) if _first_text(grid, first_row, place)] for start, stop in spans
+    ]
+    if not any(titles[place] for places in columns for place in places):
+        names = [titles[start] for start in starts]
+    elif len({_title(titles[start]) for start in starts}) == 1:
+        above = ([row[start] or row[start + 1] for start in starts] for row in headings[-2::-1])
+        names = next((row for row in above if all(row) and len(set(row)) > 1), [""] * len(starts))
+    else:
+        return []
+    return list(map(_Block, starts, columns, names))
 
 
-def _header(grid: Grid, first_row: int, blocks: list[_Block]) -> list[list[str]]:
+def _header(titles: list[str], blocks: list[_Block]) -> list[list[str]]:
     """Give a row of assets above a row of fields, or one row of assets where the titles are no fields."""
-    titles = grid.texts(first_row - 1)
     fields = [titles[place] for block in blocks for place in block.columns]
     names = [block.name for block in blocks for _ in block.columns]
     if not all(names) or (len(set(fields)) == len(fields) and all(fields)):
@@ -85,8 +98,8 @@ def _header(grid: Grid, first_row: int, blocks: list[_Block]) -> list[list[str]]
 
 def joined_blocks(grid: Grid, account: Account) -> Grid | None:
     """Join blocks that stand side by side, each with its own dates, into one table. Give None for any other grid."""
-    first_row = _first_dated_row(grid)
-    if first_row is None or not (blocks := _blocks(grid, first_row)):
+    headings, first_row = _headings(grid)
+    if not headings or not (blocks := _blocks(grid, headings, first_row)):
         return None
     rows: dict[tuple[str, int], int] = {}  # by a date and how often its block has had it, so that no value is lost
     places = []
@@ -100,7 +113,7 @@ def joined_blocks(grid: Grid, account: Account) -> Grid | None:
                 pairs.append((row, rows.setdefault((date, seen[date]), len(rows))))
         places.append(np.array(pairs).T)
 
-    header = _header(grid, first_row, blocks)
+    header = _header(headings[-1], blocks)
     check_shape(len(rows), len(header[0]), account)
     cells = np.full((len(rows), len(header[0])), "", object)
     cells[:, 0] = [date for date, _ in rows]

@@ -40,6 +40,11 @@ def test_blocks_are_joined_by_their_dates(tmp_path, heading, extra):
     np.testing.assert_allclose(returns, (PRICES / PRICES.shift() - 1)[1:])
 
 
+def test_a_title_above_the_blocks_and_an_empty_row_change_nothing(tmp_path):
+    text = "Prices of two indexes\n" + blocks("{},\nDate,PX_LAST\n,")
+    assert list(load_text(tmp_path, text).returns) == list(PRICES)
+
+
 def test_a_fault_in_a_block_is_named_by_its_date_and_asset(tmp_path):
     text = blocks("{},\nDate,PX_LAST").replace(f",{PRICES.iloc[20, 1]}\n", ",1o1\n")
     with pytest.raises(DataError, match="1/30/2024, column 'ELM Index PX_LAST'"):
