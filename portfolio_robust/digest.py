@@ -5,25 +5,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from portfolio_robust.errors import listing
 
 _LENGTH_OF_KIND = 50  # letters. Notes that begin alike, but for their figures, are of one kind.
-
-
-@dataclass
-class _Kind:
-    text: str  # as the first draw has it
-    names: list[str] = field(default_factory=list)
-    is_same: bool = True
+_MOST_VARIANTS = 3  # of a kind that are shown for a market
 
 
 class Digest:
     """Notes by market. A draw has a `name` of its own, such as stocks-3, and any other market has the market's."""
 
     def __init__(self) -> None:
-        self._kinds: dict[tuple[str, str, int], _Kind] = {}
+        self._kinds: dict[tuple[str, str, int], dict[str, list[str]]] = {}  # each text, with the names that have it
         self._names: dict[str, set[str]] = {}
 
     def add(self, market: str, name: str, notes: Iterable[str]) -> None:
@@ -32,20 +25,24 @@ class Digest:
         counts: Counter[str] = Counter()
         for note in notes:
             start = re.sub(r"[-+\d.,]*\d", "", note)[:_LENGTH_OF_KIND]
-            kind = self._kinds.setdefault((market, start, counts[start]), _Kind(note))
+            self._kinds.setdefault((market, start, counts[start]), {}).setdefault(note, []).append(name)
             counts[start] += 1
-            kind.names.append(name)
-            kind.is_same &= note == kind.text
 
     def notes(self, *, always_named: bool = False) -> list[str]:
-        """Give each kind of note once, after the markets that it is of. One that all of them have needs no name."""
+        """Give each note once, after the markets or draws that it is of. One that all markets have needs no name.
+
+        Where many draws have a note with figures of their own, the most common stands as an example.
+        """
         owners: dict[str, list[str]] = {}
-        for (market, _, _), kind in self._kinds.items():
-            if kind.is_same and len(kind.names) == len(self._names[market]):
-                owners.setdefault(kind.text, []).append(market)
-            else:
-                others = f" ({len(kind.names):,} draws have such a note.)" * (len(kind.names) > 1)
-                owners.setdefault(kind.text + others, []).append(kind.names[0])
+        for (market, _, _), variants in self._kinds.items():
+            shown = sorted(variants, key=lambda text: -len(variants[text]))
+            remark = ""
+            if len(shown) > _MOST_VARIANTS:
+                n_others = sum(len(variants[text]) for text in shown[1:])
+                shown, remark = shown[:1], f" ({n_others:,} other draws have such a note, with other figures.)"
+            for text in shown:
+                is_of_all = len(variants[text]) == len(self._names[market])
+                owners.setdefault(text + remark, []).extend([market] if is_of_all else variants[text])
         everyone = [] if always_named else list(self._names)
         return [text if names == everyone else f"{listing(names)}: {text}" for text, names in owners.items()]
 

@@ -68,6 +68,7 @@ class Entrant(Estimation):
     aliases: ClassVar[tuple[str, ...]] = ()
     in_paper: ClassVar[str | None] = None  # the row of the paper's tables that it stands beside
     optimises_variance: ClassVar[bool] = False  # whatever the run's measure
+    meets_target: ClassVar[bool] = False  # whether it adds the portfolio at the rule's target to its front
     is_control: ClassVar[bool] = False  # the baseline of a backtest, unless another is named
 
     name: str
@@ -125,6 +126,11 @@ class Entrant(Estimation):
         sources = [origin(own) for own in (self.mean, self.covariance) if isinstance(own, Source)]
         digests = [own.digest for own in sources if isinstance(own, Computed) and own.digest]
         return hashlib.sha256("".join(digests).encode()).hexdigest() if digests else None
+
+    @property
+    def code_hash(self) -> str | None:
+        """A hash of the user's code that it is, without that of its estimators."""
+        return None
 
     @property
     def can_be_validated(self) -> bool:

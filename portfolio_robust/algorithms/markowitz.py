@@ -20,7 +20,7 @@ class Markowitz(MarkowitzParameters, Entrant):
     """Portfolios evenly spaced in risk along the reference frontier of variance, whatever the run's measure."""
 
     name: str = "markowitz"
-    is_control = optimises_variance = True
+    is_control = optimises_variance = meets_target = True
 
     @property
     def is_random(self) -> bool:

@@ -1,4 +1,4 @@
-"""What a user should know about how solutions came about. `run` and `frontier` say the same."""
+"""What a user should know about how solutions came about. All commands say the same."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,14 +14,20 @@ class Repairs(NamedTuple):
     beyond_repair: float
 
 
+def move_notices(label: str, moved: Sequence[float]) -> list[str]:
+    """Say how far an entrant's weights were moved to meet the limits, from that figure of each job."""
+    moves = [move for move in moved if move > _NOTICEABLE_MOVE]
+    if not moves:
+        return []
+    return [
+        f"{label}: in {len(moves):,} of {len(moved):,} jobs, weights broke the constraints and were projected onto "
+        f"them. That moved {sum(moves) / len(moves):.2%} of a job's furthest portfolio on average, and "
+        f"{max(moves):.2%} at most."
+    ]
+
+
 def repair_notices(label: str, jobs: Sequence[Repairs]) -> list[str]:
-    notices = []
-    if moves := [job.moved for job in jobs if job.moved > _NOTICEABLE_MOVE]:
-        notices.append(
-            f"{label}: in {len(moves):,} of {len(jobs):,} jobs, weights broke the constraints and were projected onto "
-            f"them. That moved {sum(moves) / len(moves):.2%} of a job's furthest portfolio on average, and "
-            f"{max(moves):.2%} at most."
-        )
+    notices = move_notices(label, [job.moved for job in jobs])
     if shares := [job.beyond_repair for job in jobs if job.beyond_repair > _MOST_CHILDREN]:
         notices.append(
             f"{label}: in {len(shares):,} of {len(jobs):,} jobs, most children (up to {max(shares):.0%}) could not be "

@@ -154,6 +154,10 @@ class OwnCode(Entrant):
         return self._hash and self._hash + (estimators or "")
 
     @property
+    def code_hash(self) -> str | None:
+        return self._hash
+
+    @property
     def can_be_validated(self) -> bool:
         return bool(getattr(self._program.function(), "can_be_validated", True))
 

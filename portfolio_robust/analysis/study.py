@@ -10,8 +10,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.errors import InputError, suggestion
+from portfolio_robust.algorithms.notices import move_notices
+from portfolio_robust.errors import InputError, listing, suggestion
 from portfolio_robust.experiment.storage.results import Results
+from portfolio_robust.experiment.storage.schema import MOVED_WEIGHT
 from portfolio_robust.model.choices import MODES, STANDARD
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.returns.options import period_of
@@ -91,11 +93,16 @@ class Study:
     def __init__(
         self, results: Results, start: str | None = None, end: str | None = None, only: Collection[str] = ()
     ) -> None:
-        results = results.among(_matching(only, results)) if only else results
+        self.withdrawn: list[str] = [] if only else results.withdrawn
+        if only:
+            results = results.among(_matching(only, results))
+        elif self.withdrawn:
+            results = results.among([label for label in results.plan.entrants if label not in self.withdrawn])
         self.results, plan, self._span = results, results.plan, (start, end)
         first, last = _bound(start, "--from"), _bound(end, "--to")
+        self.span = first and first.start_time, last and last.end_time  # None is open
         planned = results.returns.index[list(plan.ends)].to_series()
-        self.planned_dates = list(planned.loc[first and first.start_time : last and last.end_time])
+        self.planned_dates = list(planned.loc[slice(*self.span)])
         self.metrics = results.metrics[results.metrics["date"].isin(self.planned_dates)]
         if self.metrics.empty:
             raise NoWindows(
@@ -122,7 +129,13 @@ class Study:
         return list(dict.fromkeys(series.algorithm for series in self.jobs))
 
     def among(self, labels: Collection[str]) -> "Study":
-        return Study(self.results.among(labels), *self._span)
+        narrowed = Study(self.results.among(labels), *self._span)
+        narrowed.withdrawn = self.withdrawn
+        return narrowed
+
+    def from_the_start(self) -> "Study":
+        """Give the study with the windows before its span."""
+        return self if self._span[0] is None else Study(self.results, None, self._span[1])
 
     def entrant_of(self, series: Series) -> Entrant:
         return self.results.plan.entrants[series.algorithm]
@@ -142,6 +155,18 @@ class Study:
         own, baseline = (self.jobs[series] for series in pair)
         rows = own[on].assign(own=own.index).merge(baseline[on].assign(baseline=baseline.index), on=on)
         return Matched(own.loc[rows["own"]], baseline.loc[rows["baseline"]])
+
+    @property
+    def entrant_notes(self) -> list[str]:
+        """Say which entrants are left out, and whose weights the limits moved."""
+        notes = []
+        if self.withdrawn:
+            notes.append(
+                f"Left out, being unfinished and no longer in the config: {listing(self.withdrawn)}. See --only."
+            )
+        for label, moves in self.metrics.groupby("algorithm", sort=False)[MOVED_WEIGHT]:
+            notes += move_notices(label, moves.dropna().tolist())
+        return notes
 
     @cached_property
     def notes(self) -> list[str]:
@@ -168,4 +193,5 @@ class Study:
                 ].any(),
             }
         caveats["a held asset has no return in the next period, and counts as 0"] = windows["unpriced_weight"].max() > 0
+        notes += self.entrant_notes
         return notes + [f"In {found.sum():,} of the windows {text}." for text, found in caveats.items() if found.any()]

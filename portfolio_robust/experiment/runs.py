@@ -16,8 +16,16 @@ from portfolio_robust.experiment.loadings import tabulated
 from portfolio_robust.experiment.markets import MARKETS, Market, Places, Urn, folder_names, parse_markets
 from portfolio_robust.experiment.plan import MOST_JOBS, Plan
 from portfolio_robust.experiment.storage.manifest import labels_begun
+from portfolio_robust.experiment.storage.shared_settings import Shared, shared_settings
 from portfolio_robust.experiment.storage.store import Store
-from portfolio_robust.experiment.storage.study_folder import Draws, extended_draws, market_folder, opened_study
+from portfolio_robust.experiment.storage.study_folder import (
+    Draws,
+    check_other_draws,
+    check_other_markets,
+    extended_draws,
+    market_folder,
+    opened_study,
+)
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
@@ -71,12 +79,17 @@ class _Study(Experiment):
     def __init__(self, folder: Path, config: Config, draws: Draws) -> None:
         super().__init__(folder, config, [])
         self._draws = draws
+        self.shared: Shared = {}  # known once the first market is loaded
         self._digests: dict[int, Digest] = {}
         self._heard: set[tuple[str, str]] = set()
 
+    def share(self, settings: Shared) -> None:
+        check_other_markets(self.folder, self._draws, settings)
+        self.shared = settings
+
     @contextmanager
     def opened(self) -> Iterator[None]:
-        with opened_study(self.folder, self._draws), self.summing_up():
+        with opened_study(self.folder, self._draws, self.shared), self.summing_up():
             yield
 
     @contextmanager
@@ -121,6 +134,10 @@ def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataS
     with study.summing_up(), study.speaking_of(market, market):
         dataset = load(given.config.data)
         config = _loaded(given.config, home, dataset)
+        if not study.shared:
+            study.share(shared_settings(given.config, config))
+        if given.draw:
+            check_other_draws(study.folder, market, given.draw.count, config)
         urn = given.draw and Urn(market, config, dataset, given.draw.assets)
         if urn:
             log.info("each draw takes %d of the %d assets that the first window may hold.", urn.size, len(urn.assets))

@@ -27,6 +27,19 @@ class Path(NamedTuple):
     is_alive: Flags  # [period, strategy], at the start of the period
     stakes: Floats  # [event, strategy]: the position that bore each of the market's events
 
+    def during(self, periods: range, market: Market) -> "Path":
+        """Give these periods of a path through that market."""
+        rows = slice(periods.start, periods.stop)
+        is_within = np.array([event.period in periods for event in market.events], bool)
+        return Path(
+            self.returns[rows],
+            self.weights[rows],
+            self.turnover[rows],
+            self.costs[rows],
+            self.is_alive[rows],
+            self.stakes[is_within],
+        )
+
 
 def _without_ended(weights: Floats, market: Market, moment: int) -> Floats:
     return weights if market.is_over is None else np.where(market.is_over[moment], 0.0, weights)

@@ -150,3 +150,19 @@ def test_what_cannot_be_pooled_is_refused_by_name(study, tmp_path, monkeypatch, 
 def test_a_market_outside_the_period_is_named_and_left_out(study):
     notes = pr.backtest(study, start="2003-06").tables["performance"].attrs["notes"]
     assert "Left out, having no window in that period: whole_a." in notes
+
+
+def test_a_ruin_in_one_market_leaves_no_pooled_ratio_that_would_flatter():
+    def leveraged(returns):
+        return {"a0": 1.0, "a1": 1.0}
+
+    calm, crash = made_up_returns(30, 3), made_up_returns(30, 3, seed=1)
+    crash.iloc[20, :2] = -0.7
+    markets = {"calm": {"data": {"path": calm}}, "crash": {"data": {"path": crash}}}
+    limits = {"min_cash": -1, "max_cash": 0, "max_weight": 1}
+    config = {"window": {"size": 12}, "algorithms": [leveraged], "constraints": limits, "metrics": "none"}
+    tables = pr.backtest(pr.run(config | {"markets": markets}, jobs=1)).tables
+    row = tables["performance"].iloc[0]
+    assert row["ruined"] == 1
+    assert row[["sharpe", "annual_volatility"]].isna().all()
+    assert tables["sharpe_equal_weight"].iloc[0][["sharpe", "difference", "p_value"]].isna().all()

@@ -31,7 +31,11 @@ def test_a_kept_folder_gives_the_tables_of_the_last_release(folder):
     today = tables_of(HERE / folder)
     for key, columns in RELEASED_TABLES[folder].items():
         for name, values in columns.items():
-            near = [pytest.approx(value, rel=1e-7, abs=1e-10) if type(value) is float else value for value in values]
+            # Indicators find a heuristic frontier again, whose last steps depend on the processor.
+            tolerance = 1e-4 if key == "stats indicators" else 1e-7
+            near = [
+                pytest.approx(value, rel=tolerance, abs=1e-10) if type(value) is float else value for value in values
+            ]
             assert today[key][name] == near, (key, name)
 
 
@@ -55,7 +59,7 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert [row["validated_return"] is None for row in forecasts["forecasts"]["rows"]] == [True] * 3 + [False] * 2
 
     manifest = out / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 4', '"format_version": 99'))
+    manifest.write_text(manifest.read_text().replace('"format_version": 5', '"format_version": 99'))
     assert "later release" in invoke("stats", out, code=2).stderr
 
 

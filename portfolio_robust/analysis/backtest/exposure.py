@@ -20,7 +20,8 @@ def by_period(backtest: Backtest) -> dict[str, Floats]:
     """
     path = backtest.path
     turnover = path.turnover.copy()
-    turnover[backtest.settings.lag] = 0
+    if backtest.first_trade >= 0:
+        turnover[backtest.first_trade] = 0
     cash = np.where(path.is_alive, cash_of(path.weights).round(12) + 0.0, np.nan)
     gross = np.where(path.is_alive, np.abs(path.weights).sum(axis=2), np.nan)
     return {"turnover": turnover, "costs": path.costs, "mean_cash": cash, "mean_gross": gross}
@@ -28,8 +29,8 @@ def by_period(backtest: Backtest) -> dict[str, Floats]:
 
 def has_exposure(backtest: Backtest) -> bool:
     """Tell whether any strategy is other than long-only and fully invested, after its first purchase."""
-    weights = backtest.path.weights[backtest.settings.lag :]
-    is_alive = backtest.path.is_alive[backtest.settings.lag :]
+    weights = backtest.path.weights[backtest.n_idle :]
+    is_alive = backtest.path.is_alive[backtest.n_idle :]
     return bool((weights < 0).any() or (np.abs(cash_of(weights))[is_alive] > _ROUNDING).any())
 
 

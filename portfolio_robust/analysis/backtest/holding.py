@@ -1,12 +1,15 @@
 """Holding one portfolio from each stored front until the next window."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.analysis.backtest import caveats
 from portfolio_robust.analysis.backtest.targets import MET, shortfall
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
@@ -21,28 +24,29 @@ from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
-from portfolio_robust.returns.schedule import Schedule
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
-from portfolio_robust.returns.universe import coverage
-from portfolio_robust.returns.windows import Window, benchmark_part
+from portfolio_robust.returns.windows import Window, benchmark_part, iso
 from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market, known_market
 from portfolio_robust.trading.rules import describe, pick, pick_with_charges, target_of
 from portfolio_robust.trading.settings import BASIS_POINT, KEYS_OF_RULE, BacktestSettings, check_costs, cost_shares
 
 EQUAL_WEIGHT = Series("equal-weight", "")
-_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """A span of the funds' life. Its windows are those whose picks are held in it, so the first may be older."""
+
     settings: BacktestSettings
     rules: dict[str, BacktestSettings]  # by label, the settings with each entrant's own rule
     strategies: list[Job]  # the last is equal-weight
     dates: pd.DatetimeIndex
     assets: pd.Index
     market: Market
-    schedule: Schedule
+    ends: Sequence[int]  # of its windows, as rows of the data
+    first_row: int  # of the data, that of its first date
+    first_trade: int  # the period in which the funds buy from cash; negative if that was before the span
     picks: Floats  # [window, strategy, asset]
     path: Path
     forecast_volatility: Floats  # [window, strategy]
@@ -57,7 +61,17 @@ class Backtest:
     @property
     def is_ruined(self) -> Flags:
         """By strategy, whether it lost everything."""
-        return self.path.returns.min(axis=0) <= -1
+        return (self.path.returns.min(axis=0) <= -1) | ~self.path.is_alive[0]
+
+    @property
+    def decided(self) -> Integers:
+        """By window, the period at whose start its pick was made. It is negative for one before the span."""
+        return np.array(self.ends) - self.first_row
+
+    @property
+    def n_idle(self) -> int:
+        """The number of periods at the start in which a lag keeps the funds in cash."""
+        return max(self.first_trade, 0)
 
     @property
     def target_volatilities(self) -> Floats:
@@ -187,6 +201,11 @@ class _Picks(NamedTuple):
     turnover: Floats  # [window, strategy], as a trading entrant planned it
     shortfalls: Integers  # [window, strategy]: why the rule's target was not met, without equal weights
 
+    def of(self, windows: slice) -> "_Picks":
+        return _Picks(
+            self.targets[windows], self.forecasts[:, windows], self.turnover[windows], self.shortfalls[windows]
+        )
+
 
 def _picks(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, BacktestSettings]) -> _Picks:
     plan = study.results.plan
@@ -232,64 +251,31 @@ def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floa
     return (returns - benchmark[:, None])[~np.isnan(benchmark)], [note] * bool(is_lacking.any())
 
 
-def _trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: BacktestSettings) -> list[str]:
-    plan = study.results.plan
-    notes = []
-    for label in dict.fromkeys(job.algorithm for job in jobs if plan.trades(job)):
-        trading = plan.entrants[label].trading
-        turnover = turnovers[:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
-        most = trading.max_turnover if trading else None
-        if most is not None and (n_forced := int((turnover > most + _ROUNDING).sum())):
-            notes.append(
-                f"{label}: in {n_forced:,} of {turnover.size:,} rebalances the other limits took more than its "
-                f"max_turnover of {100 * most:g}%."
-            )
-    if settings.trade_penalty_bps:
-        notes.append(
-            "The trade penalty only chooses among finished portfolios, and only for entrants that do not trade. "
-            "With `trading` in the config, the search itself plans with costs."
-        )
-    if any(config.constraints.has_cash for config in plan.configs.values()) and plan.dataset.rates is None:
-        notes.append("Cash earns nothing, as the run has no data.risk_free.")
-    return notes
+def _whole_life(study: Study) -> tuple[Study, list[str]]:
+    """Give the study from the run's first window on, unless the run lacks windows before the span that is asked for."""
+    whole = study.from_the_start()
+    n_earlier = len(whole.planned_dates) - len(study.planned_dates)
+    if not n_earlier:
+        return study, []
+    with suppress(FolderError):
+        jobs, n_windows = _unbroken(whole)
+        if n_windows > n_earlier and len(jobs) >= len(_unbroken(study)[0]):
+            return whole, [f"This is a span of funds that began on {iso(whole.planned_dates[0])}."]
+    return study, ["The run lacks windows before this span, so the funds begin with it, from cash."]
 
 
-def _lag_notes(study: Study, settings: BacktestSettings) -> list[str]:
-    plan = study.results.plan
-    is_traded_daily = plan.dataset.frequency == DAILY and plan.config.window.step == 1
-    own = [label for label in study.labels if plan.entrants[label].has_own_mean]
-    note = (
-        f"The forecasts of {listing(own)} are traded at the very close that they may be computed from, which nobody "
-        "can do. Try --lag 1."
-    )
-    return [note] if own and is_traded_daily and not settings.lag else []
-
-
-def _universe_notes(results: Results, ends: Sequence[int]) -> list[str]:
-    """Say what share of the members have data. A draw keeps only its own, whose share would hide the bias."""
-    members = results.plan.dataset.members
-    if members is None:
-        return []
-    if results.plan.config.data.assets and members.columns.equals(results.returns.columns):
-        return [
-            "Only members with data were chosen, which may favour survivors. `run` says what share of all they are."
-        ]
-    return [coverage(members, results.returns, ends[0] - 1, ends[-1] - 1)]
-
-
-def _unrecorded_notes(results: Results, rows: range, path: Path) -> list[str]:
-    """Say where a folder from before format 4 counts a missing return as 0."""
-    is_missing = results.returns.isna().to_numpy()[rows.start : min(rows.stop, results.plan.dataset.moves.n_unrecorded)]
-    count = (path.weights[: len(is_missing)].any(axis=1) & is_missing).any(axis=1).sum()
-    note = (
-        f"In {count:,} of the periods a held asset has no return, and counts as 0. The release that began this folder "
-        "kept no moves across gaps and no delistings. To count them, run the config into a new folder."
-    )
-    return [note] if count else []
+def _shown_rows(study: Study, rows: range) -> range:
+    """Give those of these rows of the data that lie within --from and --to."""
+    dates = study.results.returns.index[rows.start : rows.stop]
+    shown = dates.slice_indexer(*study.span)
+    return rows[shown]
 
 
 def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
-    """Hold every strategy's picks. The options override the config's `backtest`, and the entrants' own rules."""
+    """Hold every strategy's picks from the first window on, and give the span that the study asks for.
+
+    The options override the config's `backtest`, and the entrants' own rules.
+    """
     results, plan = study.results, study.results.plan
     settings = _settled(plan.config.backtest.overridden(**options), results)
     rules = {label: _settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
@@ -298,44 +284,56 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     check_costs(settings.cost_bps, plan.assets, "--cost-bps")
     study, notes = _under_rules(study, rules)
     notes += _rule_notes(study, settings, rules)
-    jobs, n_windows = _unbroken(study)
-    schedule = plan.schedule.part(results.row_of(study.planned_dates[0]), n_windows)
-    if settings.lag >= len(schedule.rows):
-        raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(schedule.rows):,} period(s). Lower it.")
-    picks = _picks(study, jobs, n_windows, rules)
-    risk, _, volatility = picks.forecasts
-
-    periods = results.returns.iloc[schedule.rows]
+    whole, span_notes = _whole_life(study)
+    jobs, n_windows = _unbroken(whole)
+    schedule = plan.schedule.part(results.row_of(whole.planned_dates[0]), n_windows)
+    rows = _shown_rows(study, schedule.rows)
+    first_trade = schedule.rows.start + settings.lag - rows.start
+    if first_trade >= len(rows):
+        raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(rows):,} period(s). Lower it.")
+    picks = _picks(whole, jobs, n_windows, rules)
     market = plan.market.during(schedule.rows)
     path = hold(picks.targets, market, schedule.lengths, cost_shares(settings.cost_bps, plan.assets), settings.lag)
-    if len(study.metrics) < study.n_planned:
+
+    # Only rebalances count, and not the first purchase or what a ruined fund plans.
+    is_rebalance = path.is_alive[np.array(schedule.ends) - schedule.rows.start]
+    is_rebalance[0] = False
+    windows = slice(max(bisect_right(schedule.ends, rows.start - settings.lag) - 1, 0), None)
+    turnovers = (picks.turnover * is_rebalance)[max(windows.start, 1) :]
+    picks, ends = picks.of(windows), schedule.ends[windows]
+    path = path.during(range(rows.start - schedule.rows.start, rows.stop - schedule.rows.start), market)
+    market, periods = plan.market.during(rows), results.returns.iloc[rows]
+
+    if len(whole.metrics) < whole.n_planned:
         notes.append(
-            f"The run is unfinished. This uses the first {n_windows:,} of {len(study.planned_dates):,} windows, and "
+            f"The run is unfinished. This uses the first {n_windows:,} of {len(whole.planned_dates):,} windows, and "
             f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
         )
-    notes += _universe_notes(results, schedule.ends)
-    notes += _unrecorded_notes(results, schedule.rows, path)
-    active, benchmark_notes = _active_returns(results, schedule.rows.start, path.returns)
-    notes += benchmark_notes
-    is_alive = path.is_alive[np.array(schedule.ends) - schedule.rows.start]
-    notes += _trading_notes(study, jobs, (picks.turnover * is_alive)[1:], settings)
-    notes += _lag_notes(study, settings)
+    active, benchmark_notes = _active_returns(results, rows.start, path.returns)
+    notes += span_notes + caveats.universe_notes(results, ends) + caveats.unrecorded_notes(results, rows, path)
+    notes += benchmark_notes + caveats.trading_notes(study, jobs, turnovers, settings)
+    notes += caveats.lag_notes(study, settings) + study.entrant_notes
+    if plan.dataset.year_notice:
+        notes.append(f"Note that {plan.dataset.year_notice}")
+    risk, _, volatility = picks.forecasts
     return Backtest(
-        settings,
-        rules,
-        [*jobs, Job(*EQUAL_WEIGHT, 0)],
-        periods.index,
-        periods.columns,
-        market,
-        schedule,
-        picks.targets,
-        path,
-        volatility,
-        risk,
-        picks.shortfalls,
-        results.periods_per_year,
-        notes,
-        None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
-        active,
-        market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
+        settings=settings,
+        rules=rules,
+        strategies=[*jobs, Job(*EQUAL_WEIGHT, 0)],
+        dates=periods.index,
+        assets=periods.columns,
+        market=market,
+        ends=ends,
+        first_row=rows.start,
+        first_trade=first_trade,
+        picks=picks.targets,
+        path=path,
+        forecast_volatility=volatility,
+        forecast_risk=risk,
+        shortfalls=picks.shortfalls,
+        periods_per_year=results.periods_per_year,
+        notes=notes,
+        benchmark=None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
+        active_returns=active,
+        rates=market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
     )

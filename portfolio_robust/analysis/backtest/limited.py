@@ -38,7 +38,7 @@ def _totals_by_window(study: Study, backtest: Backtest, limits: Constraints) -> 
     plan, found = study.results.plan, []
     if not limits.exposures:
         return [limited_totals(limits, plan.assets)] * len(backtest.picks)
-    for end in backtest.schedule.ends:
+    for end in backtest.ends:
         window = plan.window(end)
         found.append(limited_totals(limits.in_window(window.frame, window.benchmark), plan.assets))
     return found
@@ -60,9 +60,8 @@ def _row(totals: list[Total], picks: Floats, closing: Floats, decisions: np.ndar
 
 def exposure_table(study: Study, backtest: Backtest) -> Table | None:
     """Give a row for each series and each exposure, group or gross exposure that its mandate names."""
-    plan, path, schedule = study.results.plan, backtest.path, backtest.schedule
-    decided = np.array(schedule.ends) - schedule.rows.start
-    periods = np.arange(backtest.settings.lag, len(backtest.dates))
+    plan, path, decided = study.results.plan, backtest.path, backtest.decided
+    periods = np.arange(backtest.n_idle, len(backtest.dates))
     decisions = decided.searchsorted(periods - backtest.settings.lag, "right") - 1
     totals: dict[Constraints, list[list[Total]]] = {}
     rows = []
@@ -72,7 +71,7 @@ def exposure_table(study: Study, backtest: Backtest) -> Table | None:
             totals[limits] = _totals_by_window(study, backtest, limits)
         if not totals[limits][0]:
             continue
-        picks = np.where(path.is_alive[decided][:, places, None], backtest.picks[:, places], np.nan)
+        picks = np.where(path.is_alive[decided.clip(min=0)][:, places, None], backtest.picks[:, places], np.nan)
         closing = np.array([drifted(path.weights[p, places], backtest.market.during(range(p, p + 1))) for p in periods])
         closing[~path.is_alive[periods][:, places] | (path.returns[periods][:, places] <= -1)] = np.nan
         for own in zip(*totals[limits], strict=True):

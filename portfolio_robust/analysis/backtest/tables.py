@@ -77,6 +77,7 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
     returns, per_year = backtest.path.returns, backtest.periods_per_year
     by_period = exposure.by_period(backtest)
     years = backtest.path.is_alive.sum(axis=0) / per_year
+    years[years == 0] = np.nan  # it was ruined before this span
     found = _of_returns(returns, backtest.rates, per_year) | {
         "forecast_volatility": np.sqrt(np.square(backtest.forecast_volatility).mean(axis=0) * per_year),
         "turnover": by_period["turnover"].sum(axis=0) / years,
@@ -97,10 +98,11 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
     measures.loc[backtest.is_ruined, measures.columns.difference(["annual_return", "max_drawdown", "turnover"])] = (
         np.nan
     )
+    measures.loc[np.isnan(years)] = np.nan
     measures["costs"] = by_period["costs"].sum(axis=0) / years
     for key, shares in targets.shares_short(backtest.shortfalls).items():
         measures[key] = np.append(shares, 0.0)  # equal weights have no target
-    return measures.assign(**{column.key: np.nanmean(by_period[column.key], axis=0) for column in exposure.LEVELS})
+    return measures.assign(**{column.key: pd.DataFrame(by_period[column.key]).mean() for column in exposure.LEVELS})
 
 
 def _comparison(backtest: Backtest, pairs: list[Pair], each: Floats, key: str, better: int) -> list[Row]:

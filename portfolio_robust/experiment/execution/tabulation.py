@@ -15,6 +15,7 @@ from portfolio_robust.experiment.storage.schema import (
     KEYS,
     METRICS,
     METRICS_SCHEMA,
+    MOVED_WEIGHT,
     OWN_VOLATILITY,
     TRACES,
     TRACES_SCHEMA,
@@ -57,7 +58,8 @@ def _estimates(results: list[Result], metrics: pa.Table) -> pa.Table:
 
 def tabulate(results: list[Result], assets: Sequence[str]) -> dict[str, pa.Table]:
     rows = [
-        {"date": np.datetime64(r.day, "us").item(), **r.job._asdict(), **r.assessment.summary, "seconds": r.seconds}
+        {"date": np.datetime64(r.day, "us").item(), **r.job._asdict(), **r.assessment.summary}
+        | {"seconds": r.seconds, MOVED_WEIGHT: r.repairs.moved}
         for r in results
     ]
     metrics = pa.Table.from_pylist(rows, METRICS_SCHEMA)

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from portfolio_robust.experiment.plan import Plan
 
 MANIFEST = "manifest.json"
 STUDY = "study.json"  # in its place, in the folder of a study
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 FIRST_FORMAT_WITH_MOVES = 4
 FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the same spans as the assets'
+FINISHED, UNFINISHED = "finished", "unfinished"
 TOOL = "portfolio-robust"
 _SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level")
 _PACKAGES = ("pymoo", "numba", "numpy", "scipy", "pandas", "pyarrow", "moocore")
@@ -29,10 +30,10 @@ def package_versions() -> dict[str, str]:
     return ours | {name: metadata.version(name) for name in _PACKAGES}
 
 
-def _differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = "") -> Iterator[str]:
+def differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = "") -> Iterator[str]:
     for key in stored | given:
         if isinstance(stored.get(key), dict) and isinstance(given.get(key), dict):
-            yield from _differences(stored[key], given[key], f"{prefix}{key}.", suffix)
+            yield from differences(stored[key], given[key], f"{prefix}{key}.", suffix)
         elif stored.get(key) != given.get(key):
             yield f"{prefix}{key}{suffix} was {stored.get(key)}, and is now {given.get(key)}"
 
@@ -55,6 +56,7 @@ class Manifest:
     format_version: int = FORMAT_VERSION  # of the folder that it was read from
     n_unrecorded: int = 0  # see `Moves`
     n_inherited_rates: int = 0  # see `Dataset`
+    taken_out: dict[str, str] = field(default_factory=dict)  # entrants that the config no longer has, and how they left
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
@@ -92,6 +94,7 @@ class Manifest:
                 stored["format_version"],
                 stored.get("unrecorded_periods", 0),
                 stored.get("inherited_rates", 0),
+                dict(stored.get("taken_out", {})),
             )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
@@ -109,6 +112,7 @@ class Manifest:
             "source_hashes": self.source_hashes,
             "unrecorded_periods": self.n_unrecorded,
             "inherited_rates": self.n_inherited_rates,
+            "taken_out": self.taken_out,
         }
         return json.dumps(content, indent=2).encode() + b"\n"
 
@@ -129,17 +133,17 @@ class Manifest:
         """Compare a stored entrant with the one that it would be under the coming config."""
         of_label = f" of {old.label}"
         if old.name != new.name:
-            yield from _differences({"name": old.name}, {"name": new.name}, suffix=of_label)
+            yield from differences({"name": old.name}, {"name": new.name}, suffix=of_label)
             return
         entries = (own.model_dump(mode="json", exclude={"modes", "constraints", "backtest"}) for own in (old, new))
-        yield from _differences(next(entries), next(entries), suffix=of_label)
+        yield from differences(next(entries), next(entries), suffix=of_label)
         before, after = self.config.of(old), config.of(new)
         if old.constraints or new.constraints:
             limits = before.constraints.model_dump(mode="json"), after.constraints.model_dump(mode="json")
-            yield from _differences(*limits, "constraints.", of_label)
+            yield from differences(*limits, "constraints.", of_label)
         if old.trading:
             who = f"{old.label} picks" if old.backtest or new.backtest else "the trading entrants pick"
-            yield from _differences(
+            yield from differences(
                 before.backtest.rule_keys, after.backtest.rule_keys, "backtest.", f", by which {who},"
             )
 
@@ -147,13 +151,28 @@ class Manifest:
         """The settings of the coming run under which the stored jobs would have come out differently."""
         old, new = self.config.resolved(), coming.config.resolved()
         del old["window"]["count"], new["window"]["count"]
-        found = list(_differences(self._shared_by_jobs(old), self._shared_by_jobs(new)))
+        found = list(differences(self._shared_by_jobs(old), self._shared_by_jobs(new)))
         given = {entrant.label: entrant for entrant in coming.config.entrants}
         for entrant in self.config.entrants:
             found += self._conflicts_of(entrant, coming.config, given.get(entrant.label, entrant))
         found = list(dict.fromkeys(found))
         changed = (label for label, own in self.source_hashes.items() if coming.source_hashes.get(label, own) != own)
         return found + [f"the code or files of {label} have changed (a new label keeps both)" for label in changed]
+
+    def retargeted(self, coming: "Manifest") -> list[str]:
+        """Give the stored entrants that add the portfolio at the rule's target, and now have another target."""
+
+        def target(config: Config, entrant: Entrant) -> tuple[float | None, float | None]:
+            rule = config.of(entrant).backtest
+            return rule.target_volatility, rule.target_risk
+
+        given = {entrant.label: entrant for entrant in coming.config.entrants}
+        return [
+            old.label
+            for old in self.config.entrants
+            if old.meets_target
+            and target(coming.config, given.get(old.label, old)) not in (target(self.config, old), (None, None))
+        ]
 
     def extended(self, coming: "Manifest") -> "Manifest":
         """Covering the stored jobs and those of the coming run, which does not conflict with them."""

@@ -17,12 +17,13 @@ from portfolio_robust.experiment.storage.data_files import DATA_FILES, Unreadabl
 from portfolio_robust.experiment.storage.files import batch_names, read_file
 from portfolio_robust.experiment.storage.fronts import Fronts, by_window, joined
 from portfolio_robust.experiment.storage.loadings_file import LOADINGS_FILE, with_stored_loadings
-from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
+from portfolio_robust.experiment.storage.manifest import MANIFEST, UNFINISHED, Manifest
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
     FRONTS,
     KEYS,
     METRICS,
+    METRICS_SCHEMA,
     PARTS,
     TRACES,
     TRACES_SCHEMA,
@@ -64,7 +65,10 @@ class Results:
         if missing := [name for name in names if not (folder / FRONTS / name).exists()]:
             raise FolderError(f"{folder / FRONTS} lacks {listing(missing, most=3)}. {_MEND}")
         batches = {name: self._read(METRICS, name) for name in names}
-        self.metrics: pd.DataFrame = pa.concat_tables(batches.values()).to_pandas()
+        self.metrics: pd.DataFrame = pa.concat_tables(
+            [METRICS_SCHEMA.empty_table(), *batches.values()],
+            promote_options="default",  # a file of an earlier format lacks the later columns
+        ).to_pandas()
         self._is_narrowed = False
         self._kept: dict[Hashable, Any] = {}
         self._references: dict[tuple[pd.Timestamp, Constraints], Reference] = {}
@@ -75,6 +79,12 @@ class Results:
             for date in table["date"].unique().to_pylist():
                 files.setdefault(pd.Timestamp(date), []).append(name)
         self._files = dict(sorted(files.items()))
+
+    @property
+    def withdrawn(self) -> list[str]:
+        """The entrants that were taken out of the config unfinished, unless no other has a result."""
+        labels = [label for label in self.plan.entrants if self.manifest.taken_out.get(label) == UNFINISHED]
+        return [] if self._is_narrowed or self.metrics["algorithm"].isin(labels).all() else labels
 
     def among(self, labels: Collection[str]) -> "Results":
         """As if only these entrants had run."""

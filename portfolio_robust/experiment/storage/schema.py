@@ -15,6 +15,7 @@ VALIDATED = ["validated_return", "validated_risk"]
 WEIGHT_PREFIX = "weight_"
 IN_BRIEF = ["variance", "mixed_covariance"]  # in place of a covariance that is too large to keep
 OWN_VOLATILITY = "volatility"  # by the user's covariance, where the run has another measure
+MOVED_WEIGHT = "moved_weight"  # to make the entrant's portfolios feasible; null before format 5
 TRADING = ["picked", "turnover", "net_return"]
 # In the order in which a batch is written.
 PARTS = FRONTS, TRACES, ESTIMATES, METRICS = "fronts", "traces", "estimates", "metrics"
@@ -39,6 +40,7 @@ METRICS_SCHEMA = pa.schema(
         ("n_assets", pa.int64()),
         ("exact_reference", pa.bool_()),
         ("singular_yardstick", pa.bool_()),
+        (MOVED_WEIGHT, pa.float64()),
     ]
 )
 TRACES_SCHEMA = pa.schema(

@@ -8,6 +8,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from portfolio_robust.experiment.storage.extension import ChangedData, continued
 from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
 from portfolio_robust.experiment.storage.loadings_file import encode_loadings, loading_changes
 from portfolio_robust.experiment.storage.locking import contents, locked
-from portfolio_robust.experiment.storage.manifest import MANIFEST, STUDY, Manifest
+from portfolio_robust.experiment.storage.manifest import FINISHED, MANIFEST, STUDY, UNFINISHED, Manifest
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
     ESTIMATES,
@@ -55,6 +56,8 @@ class Store:
         self._positions = {job: position for position, job in enumerate(plan.jobs)}
         self._last_batch: dict[Job, str] = {}  # that has the job, as of the latest survey
         self._checked: Manifest | None = None  # the stored one whose data were last found to agree
+        self._taken_out: dict[str, str] = {}
+        self._retargeted: list[str] = []
 
     def check(self, versions: dict[str, str] | None = None) -> Manifest:
         """The manifest that this run would leave, if the folder is new, empty, or ours and compatible."""
@@ -81,8 +84,24 @@ class Store:
                 f"{folder} holds results that this run would contradict: {'; '.join(conflicts[:8])}. Undo the "
                 "change, or choose another --out."
             )
+        if stored != self._checked:
+            self._taken_out = self._entrants_taken_out(stored)
+            self._retargeted = stored.retargeted(manifest)
         self._checked = stored
-        return stored.extended(Manifest.of(self.plan, versions or {}))
+        return replace(stored.extended(Manifest.of(self.plan, versions or {})), taken_out=self._taken_out)
+
+    def _entrants_taken_out(self, stored: Manifest) -> dict[str, str]:
+        """Say of each stored entrant that this run lacks whether it had every window, at the time that it left."""
+        absent = [entrant for entrant in stored.config.entrants if entrant.label not in self.plan.entrants]
+        states = {entrant.label: stored.taken_out.get(entrant.label, "") for entrant in absent}
+        if all(states.values()):
+            return states
+        windows = [jobs for jobs in self.survey()[0].values() if jobs]
+        whole = {(job.algorithm, job.mode) for job in set.intersection(*windows or [set()])}
+        for entrant in absent:
+            is_finished = all((entrant.label, mode) in whole for mode in entrant.modes)
+            states[entrant.label] = states[entrant.label] or (FINISHED if is_finished else UNFINISHED)
+        return states
 
     def _take_stored_rows(self, stored: Manifest) -> list[str]:
         """Go on from the folder's own data, or say how the given ones contradict them."""
@@ -109,6 +128,11 @@ class Store:
             self._write_frame(manifest, versions)
             done, broken = self.survey()
             self._remove(broken)
+            if stale := [label for label in self._retargeted if label in self._labels_stored()]:
+                log.warning(
+                    f"the stored fronts of {listing(stale)} lack the portfolio at the new target, so `backtest` picks "
+                    "the nearest one below it. To meet it exactly, give the entrant a new label, or use a new --out."
+                )
             yield done
 
     def _write_frame(self, manifest: Manifest, versions: dict[str, str]) -> None:

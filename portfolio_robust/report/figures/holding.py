@@ -94,7 +94,7 @@ def drawings(backtest: Backtest, labels: Collection[str], trades: bool) -> dict[
         "weights": partial(_weights, backtest, places),
     }
     for name, (label, shares) in paths.items():
-        if _varies(100 * shares[backtest.settings.lag :]):  # the periods of a lag are in cash
+        if _varies(100 * shares[backtest.n_idle :]):  # the periods of a lag are in cash
             lines = targets if name == "rolling-volatility" else ()
             found[name] = partial(_over_time, backtest, places, 100 * shares, label, lines)
     return found

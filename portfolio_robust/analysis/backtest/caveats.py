@@ -1,0 +1,71 @@
+"""What a reader should know about a backtest, in sentences."""
+
+from collections.abc import Sequence
+
+from portfolio_robust.analysis.study import Study
+from portfolio_robust.errors import listing
+from portfolio_robust.experiment.plan import Job
+from portfolio_robust.experiment.storage.results import Results
+from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.universe import coverage
+from portfolio_robust.trading.ledger import Path
+from portfolio_robust.trading.settings import BacktestSettings
+
+_ROUNDING = 1e-8
+
+
+def trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: BacktestSettings) -> list[str]:
+    plan = study.results.plan
+    notes = []
+    for label in dict.fromkeys(job.algorithm for job in jobs if plan.trades(job)):
+        trading = plan.entrants[label].trading
+        turnover = turnovers[:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
+        most = trading.max_turnover if trading else None
+        if most is not None and (n_forced := int((turnover > most + _ROUNDING).sum())):
+            notes.append(
+                f"{label}: in {n_forced:,} of {turnover.size:,} rebalances the other limits took more than its "
+                f"max_turnover of {100 * most:g}%."
+            )
+    if settings.trade_penalty_bps:
+        notes.append(
+            "The trade penalty only chooses among finished portfolios, and only for entrants that do not trade. "
+            "With `trading` in the config, the search itself plans with costs."
+        )
+    if any(config.constraints.has_cash for config in plan.configs.values()) and plan.dataset.rates is None:
+        notes.append("Cash earns nothing, as the run has no data.risk_free.")
+    return notes
+
+
+def lag_notes(study: Study, settings: BacktestSettings) -> list[str]:
+    plan = study.results.plan
+    is_traded_daily = plan.dataset.frequency == DAILY and plan.config.window.step == 1
+    own = [label for label in study.labels if plan.entrants[label].has_own_mean]
+    note = (
+        f"The forecasts of {listing(own)} are traded at the very close that they may be computed from, which nobody "
+        "can do. Try --lag 1."
+    )
+    return [note] if own and is_traded_daily and not settings.lag else []
+
+
+def universe_notes(results: Results, ends: Sequence[int]) -> list[str]:
+    """Say what share of the members have data. A draw keeps only its own, whose share would hide the bias."""
+    members = results.plan.dataset.members
+    if members is None:
+        return []
+    if results.plan.config.data.assets and members.columns.equals(results.returns.columns):
+        return [
+            "Only members with data were chosen, which may favour survivors. `run` says what share of all they are."
+        ]
+    return [coverage(members, results.returns, ends[0] - 1, ends[-1] - 1)]
+
+
+def unrecorded_notes(results: Results, rows: range, path: Path) -> list[str]:
+    """Say where a folder from before format 4 counts a missing return as 0."""
+    is_missing = results.returns.isna().to_numpy()[rows.start : min(rows.stop, results.plan.dataset.moves.n_unrecorded)]
+    count = (path.weights[: len(is_missing)].any(axis=1) & is_missing).any(axis=1).sum()
+    note = (
+        f"In {count:,} of the periods a held asset has no return, and counts as 0. The release that began this folder "
+        "kept no moves across gaps and no delistings. To count them, run the config into a new folder."
+    )
+    return [note] if count else []

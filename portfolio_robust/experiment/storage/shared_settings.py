@@ -1,0 +1,55 @@
+"""What the markets of a study must agree on to be pooled, also when separate runs wrote them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.storage.manifest import differences
+from portfolio_robust.model.choices import Estimation
+
+Shared = dict[str, Any]
+
+_OF_ALL_JOBS = {"risk", "risk_level", "metrics"}
+_INHERITED = {"population", "generations", "operators", "trading", *Estimation.model_fields}  # a market may set these
+_MARKETS_OWN = ("groups", "membership")  # of an entrant's limits, what is spelled out anew for each market's assets
+
+
+def _settings_of(entry: Entrant, stated: set[str]) -> dict[str, Any]:
+    return entry.model_dump(mode="json", exclude={"modes", *(_INHERITED - stated)})
+
+
+def shared_settings(given: Config, loaded: Config) -> Shared:
+    """Give the settings that no market can change. `loaded` is the given config with the user's code read."""
+    entries = {entry.label: _settings_of(entry, entry.model_fields_set) for entry in given.algorithms}
+    for entry in loaded.algorithms:
+        entries[entry.label] |= {"code": entry.code_hash} if entry.code_hash else {}
+    return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries}
+
+
+def shared_in_manifest(config: Config) -> Shared:
+    """Give what a market's manifest shows of them, for a study from before format 5."""
+    entries = {entry.label: _settings_of(entry, set()) for entry in config.algorithms}
+    return config.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries, "is_partial": True}
+
+
+def _as_in_manifest(entry: dict[str, Any]) -> dict[str, Any]:
+    limits = {key: value for key, value in (entry["constraints"] or {}).items() if key not in _MARKETS_OWN}
+    return {key: value for key, value in entry.items() if key not in {"code", *_INHERITED}} | {"constraints": limits}
+
+
+def contradictions(stored: Shared, coming: Shared) -> Iterator[str]:
+    for key in sorted(_OF_ALL_JOBS):
+        yield from differences({key: stored[key]}, {key: coming[key]})
+    for label, old in stored["algorithms"].items():
+        new = coming["algorithms"].get(label, old)
+        if stored.get("is_partial"):
+            old, new = _as_in_manifest(old), _as_in_manifest(new)
+        yield from differences(old, new, suffix=f" of {label}")
+
+
+def laid_together(stored: Shared | None, coming: Shared) -> Shared:
+    """Give the coming settings, with those entrants that only earlier runs had."""
+    if stored is None or stored.get("is_partial"):
+        return coming
+    return coming | {"algorithms": stored["algorithms"] | coming["algorithms"]}
