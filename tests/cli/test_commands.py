@@ -1,7 +1,6 @@
 import io
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -36,7 +35,7 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(tmp_path):
     plain = invoke("run", config, "--out", tmp_path / "plain", "--jobs", 1)
     assert "24/24 jobs" in plain.stderr
     assert "\x1b" not in plain.stderr
-    reader, writer = pty.openpty()
+    reader, writer = pytest.importorskip("pty", reason="Windows has no pseudo-terminals").openpty()
     command = [*COMMAND, "run", config, "--out", tmp_path / "bar", "--jobs", "1"]
     run = subprocess.Popen(command, stderr=writer, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"})
     shown = b""

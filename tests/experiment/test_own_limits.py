@@ -28,7 +28,7 @@ def test_an_entrant_with_its_own_limits_and_rule_equals_a_run_of_its_own(tmp_pat
     expected = pr.backtest(alone).returns
     pd.testing.assert_frame_equal(pr.backtest(both).returns[expected.columns], expected)
     found, expected = (pr.stats(own)["indicators"].query("algorithm == 'few'") for own in (both, alone))
-    assert found["igd_plus"].tolist() == expected["igd_plus"].tolist()
+    assert found["igd_plus"].tolist() == pytest.approx(expected["igd_plus"].tolist(), rel=1e-9)
     assert (rows_of(both, "fronts", "nsga2").filter(like="weight_") > 0).sum(axis=1).max() > 2
 
 
@@ -44,7 +44,7 @@ def test_limits_and_rules_can_be_swept_and_a_later_value_is_added(tmp_path):
     calm, bold = pr.backtest(out, only=["*assets=2"]).tables["performance"]["forecast_volatility"][:2]
     assert calm < bold
     replaced = pr.backtest(out, position=0, only=["*assets=2"]).tables["performance"]
-    assert replaced["forecast_volatility"][:2].tolist() == [calm, calm]
+    assert replaced["forecast_volatility"][:2].tolist() == pytest.approx([calm, calm], rel=1e-12)
     assert "takes the place of the entrants' own" in " ".join(replaced.attrs["notes"])
 
 

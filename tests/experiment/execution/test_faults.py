@@ -1,7 +1,6 @@
 import contextlib
 import ctypes
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -45,15 +44,16 @@ def test_killed_twice_and_resumed_on_two_workers_gives_the_same_tables(long_run,
 
 
 @pytest.mark.processes
+@pytest.mark.skipif(sys.platform == "win32", reason="there, these signals kill a process at once")
 @pytest.mark.parametrize(
     ("send", "number", "jobs"),
-    [(os.killpg, signal.SIGINT, 2), (os.kill, signal.SIGTERM, 2), (os.kill, signal.SIGINT, 1)],
+    [("killpg", signal.SIGINT, 2), ("kill", signal.SIGTERM, 2), ("kill", signal.SIGINT, 1)],
 )
 def test_an_interruption_keeps_batches_and_leaves_no_worker(long_run, tmp_path, send, number, jobs):
     run = start(long_run[0], tmp_path, "--jobs", jobs, "--set", "seeds=8")
     wait_for_batches(run, tmp_path, 1)
     family = psutil.Process(run.pid).children(recursive=True)
-    send(run.pid, number)
+    getattr(os, send)(run.pid, number)
     assert "run the same command again to resume" in finish(run, code=130)
     wait_until(lambda: all(map(is_gone, family)))
     assert 1 <= batches_in(tmp_path) < 16
@@ -106,6 +106,7 @@ def test_a_batch_whose_workers_keep_dying_is_reported(tmp_path):
 
 @pytest.mark.processes
 def test_a_write_that_finds_no_room_loses_nothing(tmp_path):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
     settings = {"population": 200, "algorithms": ["gde3"]}
     whole = run_experiment(tmp_path / "whole", **settings, seeds=8)
     out, config = run_experiment(tmp_path, **settings, seeds=1), tmp_path / "config.yaml"
