@@ -17,6 +17,7 @@ class Account:
     blank: list[str] = field(default_factory=list)  # that it names, but has no values for
     has_permanent_names: bool = False  # unlike tickers, which are used again
     includes_delistings: bool = False  # in its returns
+    is_read_anew: bool = False  # whether the releases before format 5 took other values from it
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.source}: {message}")

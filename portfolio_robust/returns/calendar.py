@@ -62,28 +62,24 @@ def default_frequency(dates: pd.DatetimeIndex, native: str, account: Account) ->
     return MONTHLY
 
 
-def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeIndex) -> int:
-    """How many days from first to last the market behind `dates` would have been open."""
-    if first > last:
-        return 0
-    if (dates.day_of_week >= 5).mean() > 0.2:
-        return (last - first).days + 1
+def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The days from first to last on which the market behind `dates` may have been open."""
+    if first > last or (dates.day_of_week >= 5).mean() > 0.2:
+        return pd.date_range(first, last)
     days = pd.bdate_range(first, last)
     closed = GoodFriday.dates(first, last).union(USMemorialDay.dates(first, last))
-    return sum(day not in closed and not _is_fixed_holiday(day, dates) for day in days)
+    return days[~days.isin(closed) & (days.day_of_year != 1)]
 
 
 def _is_fixed_holiday(day: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
     """Whether the market was closed on this date in the other years, when that was a weekday.
 
-    Where they do not tell, only the two days around New Year count, on which most exchanges are closed.
+    Where they do not tell, only New Year's Eve counts, on which many exchanges are closed.
     """
     years = range(dates[0].year, dates[-1].year + 1)
     others = pd.to_datetime([f"{year}-{day.month:02}-{day.day:02}" for year in years], errors="coerce").dropna()
     others = others[(others > dates[0]) & (others < dates[-1]) & (others.day_of_week < 5)]
-    if (day.month, day.day) == (1, 1):
-        return True
-    if (day.month, day.day) == (12, 31):
+    if (day.month, day.day) == (12, 31) and dates.day_of_week.nunique() < 7:
         return not others.isin(dates).any()
     return len(others) > 1 and not others.isin(dates).any()
 
@@ -96,7 +92,7 @@ def _is_unfinished(values: pd.DataFrame, native: str, target: str) -> bool:
     if target == DAILY or len(dates) < 2:
         return False
     if native == DAILY:
-        return _trading_days(last + pd.Timedelta(days=1), end, dates) > 0
+        return not all(_is_fixed_holiday(day, dates) for day in _trading_days(last + pd.Timedelta(days=1), end, dates))
     if native == WEEKLY != target:
         return last + pd.Timedelta(days=7) <= end
     if native != target:
@@ -153,7 +149,7 @@ def _compounded(returns: pd.DataFrame, periods: pd.PeriodIndex, native: str, acc
 
     first, start = returns.index[0], periods[0].start_time
     if native == DAILY:
-        is_late = _trading_days(start, first - pd.Timedelta(days=1), returns.index) > 0
+        is_late = len(_trading_days(start, first - pd.Timedelta(days=1), returns.index)) > 0
     else:
         is_late = (
             (first - start).days >= 7

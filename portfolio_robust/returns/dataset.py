@@ -40,6 +40,7 @@ class Dataset:
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
     n_inherited_rates: int = 0  # the first rows of a folder, whose rates are as a release before format 4 read them
+    n_inherited_rows: int = 0  # the first rows of a folder, which a release before format 5 read
     members: pd.DataFrame | None = None  # of the universe, as flags on the same dates; not all of them have data
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
 

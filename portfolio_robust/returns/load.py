@@ -220,6 +220,8 @@ def _with_new_listings(dataset: Dataset, settings: DataSettings, sources: list[S
         f"a ticker that comes back after a long gap is taken for another asset, and pays its old holders nothing: "
         f"{cases}. If trading was only halted, set {setting('longest_halt', str(longest))}."
     )
+    for account in dataset.accounts:
+        account.is_read_anew |= any(names[asset] in account.assets for _, _, asset in returning)
     moves = dataset.moves.with_new_listings([(first, asset) for _, first, asset in returning])
     return replace(dataset, recorded_moves=moves, warnings=[*dataset.warnings, warning])
 

@@ -14,6 +14,7 @@ from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness,
 from portfolio_robust.returns.options import PERCENT, RATE_INDEX, RETURNS
 from portfolio_robust.returns.rate_readings import YIELDS, choose_reading, convention_of, index_growth
 from portfolio_robust.returns.reading.source import Raw
+from portfolio_robust.returns.reading.vocabulary import ESTR, SONIA
 from portfolio_robust.returns.spans import on_dates, uncovered
 
 COLUMNS = EARNED, KNOWN = "earned", "known"
@@ -70,6 +71,7 @@ def read_rates(
         values = _at_period_ends(values, native)
     if kind == YIELDS:
         convention = convention_of(str(values.name))
+        account.is_read_anew = any(title.search(str(values.name)) for title in (ESTR, SONIA))
         rates = _from_quotes(convention.effective(values), native, dates, frequency, per_year)
         described += (
             f", each {convention.described}"

@@ -149,3 +149,18 @@ def test_a_folder_and_a_study_that_d501cf4_wrote_take_new_rows(tmp_path):
         after = backtest(tmp_path / folder).returns
         assert len(after) == len(before) + 3
         np.testing.assert_allclose(after[: len(before)], before, rtol=0, atol=1e-14)
+
+
+def test_a_folder_that_d501cf4_misread_keeps_its_rows_and_reads_new_ones_right(tmp_path):
+    """Its file has a split in the stored rows and one after them, and its rate has FRED's title for €STR."""
+    shutil.copytree(HERE / "format-4-misread", tmp_path, dirs_exist_ok=True)
+    out, run = tmp_path / "out", ["run", tmp_path / "config.yaml", "--out", tmp_path / "out", "--jobs", 1]
+    before = pd.read_parquet(out / "returns.parquet")
+    assert before["a0"].min() < -0.4
+    for end in ("2001-08", "2001-12", "2001-12"):
+        said = " ".join(invoke(*run, "--set", f"data.end={end}").stderr.split())
+        assert "of a0 are now read otherwise" in said
+        assert "keep their rates" in said
+    after = pd.read_parquet(out / "returns.parquet")
+    pd.testing.assert_frame_equal(after[: len(before)], before)
+    np.testing.assert_allclose(after[len(before) :], made_up_returns(24, 3)[-4:], atol=1e-5)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import portfolio_robust as pr
+from portfolio_robust.errors import FolderError
 from tests.helpers import made_up_returns
 
 RETURNS = made_up_returns(60, 3)
@@ -72,7 +73,7 @@ def test_the_user_can_say_that_it_was_a_halt(proof):
     assert equal_weights(prices, **{key: data[key] for key in data if key == proof})[RETURNS.index[LAST + 20]] > 0.5
 
 
-def test_a_folder_that_took_it_for_a_halt_can_be_resumed_and_keeps_to_that(tmp_path, caplog):
-    before = equal_weights(reused()[:-2], tmp_path / "out", longest_halt=700)
-    pd.testing.assert_series_equal(equal_weights(reused(), tmp_path / "out")[:-2], before)
-    assert "took the gap of a0 for a halt" in caplog.text
+def test_a_new_folder_does_not_change_its_mind_about_a_gap(tmp_path):
+    equal_weights(reused()[:-2], tmp_path / "out", longest_halt=700)
+    with pytest.raises(FolderError, match="was listed, and is now another asset"):
+        equal_weights(reused(), tmp_path / "out")

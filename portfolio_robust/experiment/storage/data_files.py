@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from portfolio_robust.experiment.storage.manifest import FIRST_FORMAT_WITH_MOVES, Manifest
+from portfolio_robust.experiment.storage.manifest import (
+    FIRST_FORMAT_WITH_ADJUSTMENTS,
+    FIRST_FORMAT_WITH_MOVES,
+    Manifest,
+)
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.moves import Moves
 
@@ -55,12 +59,14 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
         changes = _read(folder / MOVES_FILE, dates, assets).to_numpy()
         moves = Moves(changes, _read(folder / STATES_FILE, dates, assets).to_numpy(np.int8), manifest.n_unrecorded)
         n_inherited_rates = manifest.n_inherited_rates
+    is_read_as_today = manifest.format_version >= FIRST_FORMAT_WITH_ADJUSTMENTS
     return replace(
         dataset,
         recorded_moves=moves,
         rates=None if settings.risk_free is None else _read(folder / RATES_FILE, dates),
         members=None if settings.universe is None else _read(folder / UNIVERSE_FILE, dates),
         n_inherited_rates=n_inherited_rates,
+        n_inherited_rows=manifest.n_inherited_rows if is_read_as_today else len(dates),
         borrow_fee=settings.borrow_fee or 0.0,
         delisting_return=settings.delisting_return or 0.0,
     )

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,8 @@ def _check_labels(stored: Dataset, given: Dataset) -> None:
         spans = (f"{len(dates)} from {iso(dates[0])} to {iso(dates[-1])}" for dates in (old_dates, new_dates))
         first = old_dates.symmetric_difference(new_dates)[0]
         verdict = f"{iso(first)} is {'gone' if first in old_dates else 'new'}"
+        if stored.n_inherited_rows and any(account.is_read_anew for account in given.accounts):
+            verdict += "; if an earlier release took another column, name that in data.column"
         raise ChangedData("the data's periods were {}, and are now {} ({})".format(*spans, verdict))
     old_names, new_names = stored.returns.columns, given.returns.columns
     has_history = given.returns.iloc[: len(old_dates)].notna().any()
@@ -81,21 +84,30 @@ def _check_assets(stored: Dataset, given: Dataset) -> None:
         rounding = np.maximum(given.labelled(given.rounding).reindex_like(stored.returns).to_numpy(), LEAST_ROUNDING)
     is_recorded = (np.arange(len(stored.returns)) >= stored.moves.n_unrecorded)[:, None]
 
+    read_anew = [name for account in given.accounts if account.is_read_anew for name in account.assets]
+    is_inherited = np.outer(
+        np.arange(len(stored.returns)) < stored.n_inherited_rows, stored.returns.columns.isin(read_anew)
+    )
+    is_kept = np.zeros(stored.returns.shape, bool)
+
+    def refuse(differs: np.ndarray, *description: Any) -> None:
+        is_kept[differs & is_inherited] = True
+        _refuse_first(differs & ~is_inherited, *description)
+
     old, new = stored.returns, given.returns.reindex_like(stored.returns)
     differs = _are_apart(old, new, rounding)
     if any("compounding" in account.facts.get("conversion", "") for account in given.accounts):
         differs &= is_recorded | (old.fillna(0) != 0).to_numpy()  # earlier releases dropped a period that ends in a gap
-    _refuse_first(differs, old, new, "the data differ")
+    refuse(differs, old, new, "the data differ")
     old, new = both(stored.moves.states, given.moves.states)
-    if (is_reread := ((old == LISTED) & (new == RELISTED)).to_numpy() & is_recorded).any():
-        log.warning(
-            "the folder took the gap of %s for a halt, and keeps to that. To take it for two assets, use a new folder.",
-            listing(old.columns[is_reread.any(axis=0)]),
-        )
-    is_recorded = is_recorded & ~is_reread
-    _refuse_first((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
+    refuse((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
     old, new = both(stored.moves.changes, given.moves.changes)
-    _refuse_first(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
+    refuse(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
+    if is_kept.any():
+        log.warning(
+            f"the splits, dividends or ends of {listing(old.columns[is_kept.any(axis=0)])} are now read otherwise. The "
+            f"folder's first {stored.n_inherited_rows:,} periods stay as they are. To correct them, use a new --out."
+        )
     old, new = both(stored.is_member, given.is_member)
     has_begun = stored.returns.notna().cummax().to_numpy()
     _refuse_first((old != new).to_numpy() & has_begun, old, new, "data.universe differs", _MEMBER_WORDS)
@@ -126,13 +138,16 @@ def _continued_rates(stored: Dataset, given: Dataset) -> pd.DataFrame | None:
     old.loc[old.index[-1], KNOWN] = new[KNOWN].iloc[-1]
     differs = _are_apart(old, new, _RATE_ROUNDING / given.periods_per_year)
     # Earlier releases knew no convention of a quote, and took a month's average for known on its first day.
-    inherited = slice(stored.n_inherited_rates)
+    # Later ones still missed some titles of overnight rates.
+    is_read_anew = any(account.is_read_anew and not account.assets for account in given.accounts)
+    n_inherited = stored.n_inherited_rows if is_read_anew else stored.n_inherited_rates
+    inherited = slice(n_inherited)
     was, now = (table[EARNED].iloc[inherited].mean() for table in (old, new))
     if differs[inherited].any() and abs(now - was) <= _MOST_REREAD * abs(was):
         differs[inherited] = False
         log.warning(
             f"data.risk_free is now read otherwise, and averages {now * given.periods_per_year:.2%} a year. The "
-            f"folder's first {stored.n_inherited_rates:,} periods keep their rates, of "
+            f"folder's first {n_inherited:,} periods keep their rates, of "
             f"{was * given.periods_per_year:.2%}."
         )
     _refuse_first(differs, old, new, subject)
@@ -167,6 +182,7 @@ def _continued(stored: Dataset, given: Dataset, manifest: Manifest) -> Dataset:
         benchmark=_continued_benchmark(stored, given, manifest),
         rates=_continued_rates(stored, given),
         n_inherited_rates=stored.n_inherited_rates,
+        n_inherited_rows=stored.n_inherited_rows,
         recorded_moves=_continued_moves(stored.moves, given, columns),
     )
 

@@ -17,6 +17,7 @@ from portfolio_robust.experiment.plan import Plan
 MANIFEST = "manifest.json"
 STUDY = "study.json"  # in its place, in the folder of a study
 FORMAT_VERSION = 5
+FIRST_FORMAT_WITH_ADJUSTMENTS = 5  # from which closes take in their splits and dividends
 FIRST_FORMAT_WITH_MOVES = 4
 FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the same spans as the assets'
 FINISHED, UNFINISHED = "finished", "unfinished"
@@ -56,6 +57,7 @@ class Manifest:
     format_version: int = FORMAT_VERSION  # of the folder that it was read from
     n_unrecorded: int = 0  # see `Moves`
     n_inherited_rates: int = 0  # see `Dataset`
+    n_inherited_rows: int = 0
     taken_out: dict[str, str] = field(default_factory=dict)  # entrants that the config no longer has, and how they left
 
     @classmethod
@@ -70,6 +72,7 @@ class Manifest:
             hashes,
             n_unrecorded=dataset.moves.n_unrecorded,
             n_inherited_rates=dataset.n_inherited_rates,
+            n_inherited_rows=dataset.n_inherited_rows,
         )
 
     @classmethod
@@ -94,6 +97,7 @@ class Manifest:
                 stored["format_version"],
                 stored.get("unrecorded_periods", 0),
                 stored.get("inherited_rates", 0),
+                stored.get("inherited_rows", 0),
                 dict(stored.get("taken_out", {})),
             )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
@@ -112,6 +116,7 @@ class Manifest:
             "source_hashes": self.source_hashes,
             "unrecorded_periods": self.n_unrecorded,
             "inherited_rates": self.n_inherited_rates,
+            "inherited_rows": self.n_inherited_rows,
             "taken_out": self.taken_out,
         }
         return json.dumps(content, indent=2).encode() + b"\n"

@@ -127,6 +127,7 @@ def adjusted_closes(
         account.warn(f"'{title}' is not added to '{name}', as {why}. To add it, set {remedy}.")
     if not added:
         return prices
+    account.is_read_anew = True
     account.facts["adjustments"] = f"'{name}' is adjusted with {listing(map(repr, added))}"
     so_far = reduce(pd.DataFrame.add, added.values()).cumsum()
     return prices * np.exp(so_far - so_far.iloc[-1])

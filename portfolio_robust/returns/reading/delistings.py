@@ -54,7 +54,7 @@ def read_delistings(
         stated = decimal_returns(panel, unit or (PERCENT if panel.has_percent_signs else DECIMAL), account)
         stated = stated.reindex_like(values)
     if chosen.fields and plain(series) in AFTER_DELISTING:
-        account.includes_delistings = True
+        account.includes_delistings = account.is_read_anew = True
         if (ends := _included(grid, chosen, values, stated)) is not None:
             account.facts["delistings"] = f"'{series}' includes {ends.count().sum():,} delisting return(s)"
         return ends
@@ -64,5 +64,6 @@ def read_delistings(
     is_copied = (stated == values) & (stated != 0)  # as people fill the return of an asset's last month
     if unit and is_copied.any(axis=None):
         account.warn(f"'{series}' repeats {is_copied.sum().sum():,} return(s) of '{title}', which count once.")
+        account.is_read_anew = True
         return stated.mask(is_copied, 0.0)
     return stated

@@ -32,6 +32,7 @@ def most_complete(columns: list[Column], kind: str | None, account: Account) -> 
     if not fields:
         return None
     chosen = min((column for column in columns if column.field == fields[0]), key=_usual_first)
+    account.is_read_anew |= chosen.field == PRICE_RETURN
     unknown = [column.name for column in columns if column.field is None and says_adjusted(column.name)]
     if unknown and chosen.field == CLOSE:
         account.warn(f"'{chosen.name}' is used. If '{unknown[0]}' is the adjusted close, set {setting('column')}.")
