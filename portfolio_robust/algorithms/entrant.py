@@ -51,14 +51,6 @@ def front_with_no_trade(problem: PortfolioProblem, portfolios: Floats, ages: Int
     return problem.front(np.vstack([portfolios, held]), None if ages is None else np.append(ages, 0))
 
 
-def with_end_of_line_to_cash(problem: PortfolioProblem, front: Front) -> Front:
-    """Add the portfolio that `max_sharpe` picks where cash is allowed: of those with the best ratio, the largest."""
-    invested = end_of_line_to_cash(problem, front)
-    if not len(invested):
-        return front
-    return problem.front(np.vstack([front.weights, invested]), np.pad(front.age, (0, len(invested))))
-
-
 class Entrant(Estimation):
     """A subclass gives `name` a default, adds its settings as fields, and writes `solve` and `rough_seconds`.
 
@@ -178,7 +170,9 @@ class Entrant(Estimation):
         if len(further):
             portfolios, ages = np.vstack([portfolios, further]), np.append(ages, np.zeros(len(further), np.int64))
         front = front_with_no_trade(problem, portfolios, ages)
-        return Solution(with_end_of_line_to_cash(problem, front), beyond_repair=beyond_repair)
+        if len(invested := end_of_line_to_cash(problem, front)):
+            front = problem.front(np.vstack([front.weights, invested]), np.pad(front.age, (0, len(invested))))
+        return Solution(front, beyond_repair=beyond_repair)
 
 
 class Search(Entrant):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from portfolio_robust.algorithms.base import Watch
-from portfolio_robust.algorithms.candidates import at_target
-from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade, with_end_of_line_to_cash
+from portfolio_robust.algorithms.candidates import at_target, end_of_line_to_cash
+from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.settings import Section
@@ -37,4 +37,10 @@ class Markowitz(MarkowitzParameters, Entrant):
         # Under min_weight: 0 the frontier may hold fewer than min_assets; projecting adds the least that counts.
         portfolios = problem.region.project(frontier.portfolios(risks))
         portfolios = np.vstack([portfolios, at_target(problem, frontier, risks, portfolios)])
-        return Solution(with_end_of_line_to_cash(problem, front_with_no_trade(problem, portfolios)))
+        front = front_with_no_trade(problem, portfolios)
+        if not len(invested := end_of_line_to_cash(problem, front)):
+            return Solution(front)
+        # Costs and limits may bend that line away from the frontier, so take the frontier's own at the same risk.
+        levels = np.minimum(problem.forecasts(invested).volatility, risks[-1])
+        ends = problem.region.project(frontier.portfolios(levels))
+        return Solution(front_with_no_trade(problem, np.vstack([portfolios, ends])))
