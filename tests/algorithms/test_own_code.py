@@ -91,7 +91,7 @@ def test_the_function_gets_its_window_a_seed_and_typed_options(tmp_path):
     body = f"print(json.dumps({record}), file=open({str(seen)!r}, 'a')); returns.iloc[:] = 0; return np.full(5, 0.2)"
     options = "algorithms.0.options={a: 2, b: 1e-3, c: '2', d: [true, NO, 0700], e: 10%, f: null}"
     invoke(*experiment(tmp_path, body, "import json"), "--set", options)
-    calls = [json.loads(line) for line in seen.read_text().splitlines()]
+    calls = [json.loads(line) for line in seen.read_text("utf-8").splitlines()]
     assert len(calls) == len({call[4] for call in calls}) == 8
     assert calls[0][:4] == ["2002-01-31", "2001-12-31", [24, 5], "standard"]
     assert json.dumps(calls[0][5]) == '{"a": 2, "b": 0.001, "c": "2", "d": [true, "NO", "0700"], "e": 0.1, "f": null}'

@@ -69,7 +69,7 @@ def test_init_writes_a_config_that_runs(tmp_path, monkeypatch, case):
     monkeypatch.chdir(tmp_path)
     table.to_csv("my #1: data, 0700.csv")
     invoke("init", "my #1: data, 0700.csv", "--out", "sub/config.yaml")
-    config = yaml.safe_load((tmp_path / "sub" / "config.yaml").read_text())
+    config = yaml.safe_load((tmp_path / "sub" / "config.yaml").read_text("utf-8"))
     assert (config["window"]["size"], config["operators"]) == (size, operators)
     invoke("run", "sub/config.yaml", *QUICK)
     assert len(stored(tmp_path / "results" / "config", "metrics")) >= 9

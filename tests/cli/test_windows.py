@@ -21,6 +21,7 @@ def refusing(error):
 
 
 def test_suggested_commands_have_the_shells_own_quotes(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "linux")
     assert quoted("my results") == "'my results'"
     monkeypatch.setattr(sys, "platform", "win32")
     assert [quoted(r"results\demo"), quoted(r"C:\my results")] == [r"results\demo", '"C:\\my results"']
@@ -35,12 +36,14 @@ def test_data_on_another_drive_get_their_whole_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made_up_returns().to_csv("in.csv")
     monkeypatch.setattr(os.path, "relpath", refusing(ValueError("path is on mount 'D:', start on mount 'C:'")))
-    assert yaml.safe_load(invoke("init", "in.csv", "--out", "-").stdout)["data"]["path"] == [str(tmp_path / "in.csv")]
+    assert yaml.safe_load(invoke("init", "in.csv", "--out", "-").stdout)["data"]["path"] == [
+        (tmp_path / "in.csv").as_posix()
+    ]
 
 
 def test_a_lost_interruption_is_repeated_without_killing_the_process(monkeypatch):
     raised = []
-    monkeypatch.delattr(signal, "pthread_kill")
+    monkeypatch.delattr(signal, "pthread_kill", raising=False)
     monkeypatch.setattr(signal, "raise_signal", raised.append)
     cli._signal_again(signal.SIGINT)
     assert raised == [signal.SIGINT]

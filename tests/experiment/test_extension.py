@@ -58,7 +58,10 @@ def test_a_stock_that_lists_in_the_new_rows_joins_in(tmp_path):
     pd.testing.assert_frame_equal(stored(grown, "fronts").fillna({"weight_a1": 0}), stored(whole, "fronts"))
     pd.testing.assert_frame_equal(pr.backtest(grown).weights, pr.backtest(whole).weights)
     invoke("report", grown)
-    assert "NaN" not in (grown / "report.html").read_text().partition('id="chooser-data"')[2].partition("</script>")[0]
+    assert (
+        "NaN"
+        not in (grown / "report.html").read_text("utf-8").partition('id="chooser-data"')[2].partition("</script>")[0]
+    )
 
 
 def changed(row, column, value, table=PRICES):

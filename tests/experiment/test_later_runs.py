@@ -38,7 +38,9 @@ def run(**settings):
 def forget_shared_settings(tmp_path):
     """Make the study's file what format 4 wrote."""
     file = tmp_path / "out" / "study.json"
-    file.write_text(json.dumps({key: value for key, value in json.loads(file.read_text()).items() if key != "shared"}))
+    file.write_text(
+        json.dumps({key: value for key, value in json.loads(file.read_text("utf-8")).items() if key != "shared"})
+    )
 
 
 @pytest.mark.parametrize("is_of_format_4", [False, True])

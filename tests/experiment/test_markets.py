@@ -147,12 +147,12 @@ def test_a_folder_is_a_studys_or_one_markets_and_has_one_run_at_a_time(tmp_path)
 
 def test_a_damaged_list_of_markets_has_a_remedy_that_works(tmp_path):
     out = run_experiment(tmp_path, RETURNS, markets=drawn(2), **QUICK)
-    listed = json.loads((out / "study.json").read_text())
+    listed = json.loads((out / "study.json").read_text("utf-8"))
     (out / "study.json").write_text(json.dumps(listed | {"markets": {"../..": {"draws": None}}}))
     assert "Delete it" in invoke("backtest", out, code=2).stderr
     (out / "study.json").unlink()
     assert "(0 computed" in invoke("run", tmp_path / "config.yaml", "--out", out).output
-    assert json.loads((out / "study.json").read_text()) == listed
+    assert json.loads((out / "study.json").read_text("utf-8")) == listed
 
 
 def test_a_job_that_fails_is_named_with_its_market_and_the_others_finish(tmp_path):

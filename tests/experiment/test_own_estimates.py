@@ -218,7 +218,7 @@ def test_the_advice_on_a_file_of_forecasts_is_about_that_file(tmp_path):
     with pytest.raises(pr.InputError, match=r"as mean: \{path: FILE, column"):
         pr.frontier(RETURNS, algorithm="markowitz", mean=path)
     named = pr.frontier(RETURNS, algorithm="markowitz", mean={"path": path, "column": "alpha"})
-    path.write_text(path.read_text().replace("alpha", "predicted_return"))
+    path.write_text(path.read_text("utf-8").replace("alpha", "predicted_return"))
     pd.testing.assert_frame_equal(pr.frontier(RETURNS, algorithm="markowitz", mean=path), named)
     assert f"{path} forecasts" in " ".join(named.attrs["notes"])
 

@@ -52,7 +52,7 @@ def test_the_folder_holds_what_the_design_says(tmp_path):
     }
     assert (str(metrics["date"].min().date()), str(metrics["date"].max().date())) == ("2002-01-31", "2002-06-30")
     pd.testing.assert_frame_equal(pd.read_parquet(out / "returns.parquet"), returns, check_freq=False)
-    assert json.loads((out / "manifest.json").read_text())["format_version"] == 5
+    assert json.loads((out / "manifest.json").read_text("utf-8"))["format_version"] == 5
 
     by_job = fronts.groupby(KEYS)
     np.testing.assert_allclose(by_job[[*METRICS, "risk"]].mean(), metrics[[*METRICS, "mean_risk"]])

@@ -128,7 +128,7 @@ def test_the_tables_and_the_page_show_trading_over_time(traded):
     expected = [weights.abs().sum(axis=1).mean(), 12**0.5 * excess.mean() / excess.std(), years["turnover"].mean()]
     assert found[["mean_gross", "sharpe", "turnover"]].tolist() == pytest.approx(expected)
     invoke("report", traded[1])
-    page = (traded[1] / "report.html").read_text()
+    page = (traded[1] / "report.html").read_text("utf-8")
     assert all(f'id="figure-{name}"' in page for name in ("turnover", "costs", "cash", "gross-exposure"))
     assert 'id="chooser"' not in page
     assert "metrics: none" in invoke("stats", traded[1], "--table", "stability", code=2).stderr
@@ -208,7 +208,7 @@ def test_sweeps_and_entries_take_what_they_leave_out_from_the_top_level(tmp_path
     )
     assert "6 jobs" in invoke("run", config, "--dry-run", "--jobs", 1, "--out", tmp_path / "out").stdout
     invoke("run", config, "--out", tmp_path / "out", "--jobs", 1)
-    kept = json.loads((tmp_path / "out" / "manifest.json").read_text())["config"]["algorithms"]
+    kept = json.loads((tmp_path / "out" / "manifest.json").read_text("utf-8"))["config"]["algorithms"]
     assert [entry["label"] for entry in kept] == ["markowitz cost_bps=5", "markowitz cost_bps=50"]
     assert kept[1]["trading"] == {"cost_bps": 50, "horizon": 6, "max_turnover": 0.1}
 

@@ -57,7 +57,7 @@ def test_a_read_only_installation_caches_its_kernels_heals_them_and_notices_a_ch
     assert largest_and_hits() == (largest, 0)
     assert largest_and_hits() == (largest, 1)
     stream = package / "numerics" / "stream.py"
-    stream.write_text(stream.read_text().replace("np.uint64(count)", "np.uint64(1)"))
+    stream.write_text(stream.read_text("utf-8").replace("np.uint64(count)", "np.uint64(1)"), "utf-8")
     assert largest_and_hits() == (0, 0)
 
 

@@ -95,7 +95,7 @@ def columns(folder):
     for name, frame in frames.items():
         # A `_note` column is there only where a value is missing.
         yield from (f"column {name} {column}" for column in frame if not column.endswith("_note"))
-    yield from (f"manifest {key}" for key in yaml.safe_load((out / "manifest.json").read_text()))
+    yield from (f"manifest {key}" for key in yaml.safe_load((out / "manifest.json").read_text("utf-8")))
 
 
 def surface(folder):

@@ -14,11 +14,11 @@ from tests.release.surface import surface
 from tests.release.tables import tables_of
 
 HERE = Path(__file__).parent
-RELEASED_TABLES = json.loads((HERE / "d501cf4.json").read_text())
+RELEASED_TABLES = json.loads((HERE / "d501cf4.json").read_text("utf-8"))
 
 
 def test_no_released_name_is_gone(tmp_path):
-    released = [line for listed in HERE.glob("*.txt") for line in listed.read_text().splitlines()]
+    released = [line for listed in HERE.glob("*.txt") for line in listed.read_text("utf-8").splitlines()]
     today = set(surface(tmp_path))
     assert len(released) > 500
     # An argument that was required may have gained a default.
@@ -59,7 +59,7 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert [row["validated_return"] is None for row in forecasts["forecasts"]["rows"]] == [True] * 3 + [False] * 2
 
     manifest = out / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 5', '"format_version": 99'))
+    manifest.write_text(manifest.read_text("utf-8").replace('"format_version": 5', '"format_version": 99'))
     assert "later release" in invoke("stats", out, code=2).stderr
 
 

@@ -26,7 +26,7 @@ def out(tmp_path_factory):
 
 
 def test_it_leads_with_findings_performance_and_wealth_and_leaves_out_what_is_constant(out):
-    page = (out / "report.html").read_text()
+    page = (out / "report.html").read_text("utf-8")
     assert re.findall(r'id="([\w-]+)"', page)[:4] == ["findings", "backtest", "table-performance", "figure-wealth"]
     assert "figure-turnover" in page
     assert "figure-cash" not in page
@@ -34,9 +34,9 @@ def test_it_leads_with_findings_performance_and_wealth_and_leaves_out_what_is_co
 
 
 def test_its_tests_have_the_level_of_the_backtest_command(out, tmp_path):
-    assert set(re.findall(r"p &lt; ([\d.]+\d)", (out / "report.html").read_text())) == {"0.05"}
+    assert set(re.findall(r"p &lt; ([\d.]+\d)", (out / "report.html").read_text("utf-8"))) == {"0.05"}
     invoke("report", out, "--level", 0.2, "--out", tmp_path / "other.html")
-    assert set(re.findall(r"p &lt; ([\d.]+\d)", (tmp_path / "other.html").read_text())) == {"0.2"}
+    assert set(re.findall(r"p &lt; ([\d.]+\d)", (tmp_path / "other.html").read_text("utf-8"))) == {"0.2"}
 
 
 def test_one_panel_has_all_entrants_named_in_the_order_of_their_final_wealth(out):

@@ -54,7 +54,7 @@ def test_labels_stay_text_in_the_terminal_csv_and_markdown(out):
 
 
 def test_the_page_is_whole_and_its_findings_come_from_the_results(out):
-    page = (out / "report.html").read_text()
+    page = (out / "report.html").read_text("utf-8")
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert LABELS[0] not in page
     assert ASSETS[0] not in page
@@ -82,7 +82,7 @@ def test_a_large_sweep_leaves_the_page_small(tmp_path):
     settings = {"window": {"size": 24, "count": 2}, "seeds": 1, "metrics": {"scenarios": 30, "trace_every": 2}}
     folder = run_experiment(tmp_path, algorithms=sweep, **settings)
     invoke("report", folder)
-    page = (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text("utf-8")
     assert "show 8 of the 14 entrants" in page
     assert "<details open>" not in page
     assert all(f'id="figure-{name}"' in page for name in ("sweep", "convergence", "ages"))
@@ -93,7 +93,7 @@ def test_one_job_with_one_portfolio_makes_a_report(tmp_path):
     constraints = {"min_weight": 0.5, "max_weight": 0.5}
     folder = run_experiment(tmp_path, made_up_returns(25, 2), constraints=constraints, seeds=1, modes="standard")
     invoke("report", folder, "--figures", tmp_path)
-    assert "Nothing is compared" in (folder / "report.html").read_text()
+    assert "Nothing is compared" in (folder / "report.html").read_text("utf-8")
     assert (tmp_path / "fronts.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -44,7 +44,7 @@ def test_a_coin_beside_stocks_leaves_each_its_own_volatility(tmp_path):
     prices.loc[prices.index.day_of_week > 4, ["a1", "a2", "a3"]] = np.nan
     prices.to_csv(tmp_path / "mixed.csv")
     said = invoke("init", tmp_path / "mixed.csv", "--out", tmp_path / "config.yaml").stderr
-    config = yaml.safe_load((tmp_path / "config.yaml").read_text())
+    config = yaml.safe_load((tmp_path / "config.yaml").read_text("utf-8"))
     assert "calendar: shared" in said
     assert config["window"]["size"] > 100
     exported = invoke("data", "export", tmp_path / "config.yaml").stdout

@@ -33,7 +33,7 @@ def test_a_window_ends_on_the_last_period_of_its_span(step, last_days, lengths):
 def test_month_ends_serve_the_run_the_ledger_and_the_forecasts(tmp_path):
     settings = {"algorithms": ["markowitz"], "trading": {}, "backtest": {"cost_bps": 10}, "metrics": "none"}
     out = run_experiment(tmp_path, DAILY, window={"size": 24, "step": "month"}, **settings)
-    assert json.loads((out / "manifest.json").read_text())["config"]["algorithms"][0]["trading"]["horizon"] == 63
+    assert json.loads((out / "manifest.json").read_text("utf-8"))["config"]["algorithms"][0]["trading"]["horizon"] == 63
 
     held = pr.backtest(out, cost_bps=0).returns["equal-weight"]
     months = (1 + DAILY["2024-04":]).resample("ME").prod().mean(axis=1)

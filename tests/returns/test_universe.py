@@ -79,7 +79,7 @@ def test_every_layout_gives_the_same_members(tmp_path, text):
         ("ticker,start,end\nXX,2000-01-31,\n", "found no dates beside any asset of the data"),
         ("ticker,start,end\nAA,1990-01-31,1991-01-31\n", "no asset of the data is a member from 2000-01-31"),
         (
-            RETURNS.to_csv(),
+            RETURNS.to_csv(lineterminator="\n"),
             "line 2, column 'AA': '-0.0006' is neither 1 nor 0".replace("-0.0006", str(RETURNS.iat[0, 0])),
         ),
         (ONES + "2000-05-31,0,1,1,0\n", "line 5, column 'date': the date comes again"),

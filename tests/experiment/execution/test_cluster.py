@@ -40,8 +40,8 @@ class Cluster:
         self.folder, self.processes = folder, []
         card = folder / "scheduler.json"
         self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", card)
-        wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-        self.address = json.loads(card.read_text())["address"]
+        wait_until(lambda: card.exists() and card.read_text("utf-8").rstrip().endswith("}"))
+        self.address = json.loads(card.read_text("utf-8"))["address"]
 
     def _start(self, *arguments, cwd=None):
         command = [*DASK, *map(str, arguments), *LOOPBACK]
@@ -108,7 +108,7 @@ def test_workers_get_the_users_files_and_their_versions_are_recorded(cluster, tm
     shutil.rmtree(tmp_path / "mine")  # as if the workers had no shared disk
     finish(run)
     assert_same_results(tmp_path / "out", tmp_path / "local")
-    assert json.loads((tmp_path / "out" / "manifest.json").read_text())["versions"]["moocore"] == "9.9"
+    assert json.loads((tmp_path / "out" / "manifest.json").read_text("utf-8"))["versions"]["moocore"] == "9.9"
 
 
 def test_a_batch_that_kills_its_workers_fails_alone_in_a_study(cluster, tmp_path):

@@ -124,7 +124,7 @@ def test_a_write_that_finds_no_room_loses_nothing(tmp_path):
 
 
 def test_a_full_device_is_named(tmp_path):
-    if not Path("/dev/full").exists():
+    if sys.platform == "win32" or not Path("/dev/full").exists():
         pytest.skip("there is no /dev/full")
     out = run_experiment(tmp_path)
     (out / ".manifest.json.partial").symlink_to("/dev/full")
@@ -166,10 +166,12 @@ def test_nothing_that_compiled_code_prints_reaches_standard_output(capfd):
     }
     with pytest.raises(portfolio_robust.InputError, match="These limits conflict"):
         portfolio_robust.PortfolioProblem(made_up_returns(n_assets=6), {"groups": groups})
+    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
     with chatter_diverted():
-        ctypes.CDLL(None).puts(b"from C")
-    ctypes.CDLL(None).fflush(None)
-    assert capfd.readouterr() == ("", "from C\n")
+        library.puts(b"from C")
+    library.fflush(None)
+    printed = capfd.readouterr()
+    assert (printed.out, printed.err.strip()) == ("", "from C")
 
 
 HANGS_AT_EXIT = """
@@ -181,6 +183,7 @@ main()
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there, SIGTERM kills a process at once")
 def test_a_shutdown_that_hangs_can_be_stopped():
     process = subprocess.Popen(
         [sys.executable, "-c", HANGS_AT_EXIT], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
