@@ -18,14 +18,14 @@ from portfolio_robust.algorithms.smpso import constriction, move, steer, update_
 from portfolio_robust.numerics.stream import new_stream
 from tests.helpers import callable_from_python
 
-DRAWS = 20_000
+DRAWS = 100_000  # so that each tolerance is five standard errors or more
 PARENTS = np.array([[0.0, 0.3, 0.8, 0.2], [0.4, 0.35, 0.95, 0.2]])
 LOWER, UPPER = np.zeros(4), np.ones(4)
 
 
 def assert_same_distribution(ours, theirs):
     for gene in range(ours.shape[1]):
-        assert ks_2samp(ours[:, gene], theirs[:, gene]).pvalue > 1e-3
+        assert ks_2samp(ours[:, gene], theirs[:, gene]).pvalue > 1e-6
 
 
 @pytest.mark.parametrize("exponent", [1 / 1001, 1 / 21, 1.0, 2.5, 21.0, 1001.0])

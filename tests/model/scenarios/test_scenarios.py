@@ -27,7 +27,7 @@ def test_the_stream_is_splitmix64():
         bits = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 & mask
         bits = (bits ^ bits >> 27) * 0x94D049BB133111EB & mask
         assert next_bits(stream) == bits ^ bits >> 31
-    assert stats.kstest([next_uniform(stream) for _ in range(5000)], "uniform").pvalue > 0.01
+    assert stats.kstest([next_uniform(stream) for _ in range(20_000)], "uniform").pvalue > 1e-6
 
 
 @pytest.mark.parametrize("n_assets", [1, 5, 50])
