@@ -47,7 +47,12 @@ def end_of_line_to_cash(problem: PortfolioProblem, front: Front) -> Floats:
         return front.weights[:0]
     most = problem.region.largest_multiple(best)
     without_borrowing = 1 / best.sum() if best.sum() > 0 else most  # beyond it, a fee may lower the ratio
-    multiples = np.linspace(1, most, _POINTS)  # a limit on turnover may end the line sooner
-    most = multiples[problem.region.contains(multiples[:, None] * best)].max(initial=1.0)
-    multiples = np.unique([min(without_borrowing, most), most])
+    reached = 1.0
+    for _ in range(_ROUNDS):  # a limit on turnover may end the line sooner
+        multiples = np.linspace(reached, most, _POINTS)
+        reached = multiples[problem.region.contains(multiples[:, None] * best)].max(initial=reached)
+        most = min(most, reached + multiples[1] - multiples[0])
+        if reached == most:
+            break
+    multiples = np.unique([min(without_borrowing, reached), reached])
     return multiples[multiples > 1, None] * best

@@ -154,7 +154,7 @@ def test_with_dear_trades_not_trading_stays_a_candidate(tmp_path, entrant):
     free = {"min_assets": 1, "min_weight": 0, "max_weight": 1}
     settings = {"trading": {"horizon": 1}, "backtest": {"cost_bps": 1000, "position": 1}, "constraints": free}
     out = run_experiment(tmp_path, algorithms=[entrant], modes="timestamped", seeds=1, **settings)
-    assert stored(out, "fronts").query("picked")["turnover"].tolist()[1:] == [0] * 5
+    assert stored(out, "fronts").query("picked")["turnover"].tolist()[1:] == pytest.approx([0] * 5, abs=1e-12)
 
 
 def test_an_asset_that_leaves_is_sold_and_the_other_limits_win_over_turnover(tmp_path):

@@ -81,7 +81,7 @@ def test_a_singular_matrix_is_flagged_and_gives_finite_distances(history):
 
 def test_scenarios_belong_to_the_date():
     returns, weights = made_up_returns(40), np.full((1, 5), 0.2)
-    whole, cut = (window_yardstick(w, 20) for w in (window_at(returns, 35, 24), window_at(returns[5:], 30, 24)))
+    whole, cut = (window_yardstick(w, 2000) for w in (window_at(returns, 35, 24), window_at(returns[5:], 30, 24)))
     np.testing.assert_array_equal(whole.scenario_distances(weights), cut.scenario_distances(weights))
     # The equal-weight portfolio's own distance from the scenarios' centre averages 2, less the bias of the mean.
-    assert whole.scenario_distances(weights).mean() == pytest.approx(2, abs=0.5)
+    assert whole.scenario_distances(weights).mean() == pytest.approx(2, abs=0.3)

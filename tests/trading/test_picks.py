@@ -64,7 +64,7 @@ def test_the_line_to_cash_ends_at_a_fee_and_at_a_limit_on_turnover(asset_classes
     with_fee = pr.PortfolioProblem(asset_classes[-120:], limits, borrow_fee=0.001)
     assert pick_of(search, with_fee).sum() == pytest.approx(1)
     from_cash = pr.PortfolioProblem(asset_classes[-120:], limits, turnover=Turnover((0.0,) * 8, 0.4))
-    assert 0.35 < pick_of(search, from_cash).sum() <= 0.4 + 1e-8
+    assert pick_of(search, from_cash).sum() == pytest.approx(0.4, abs=1e-6)
 
 
 def test_frontier_meets_a_target_with_the_most_return():
