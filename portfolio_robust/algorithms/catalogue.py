@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from portfolio_robust.algorithms import gde3, markowitz, michaud, nsga2, own_code, smpso, spea2, stock_entrants
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.settings import KeyFault, Section, one_of
+from portfolio_robust.usercode.code import is_code
 
 _LISTED: list[type[Entrant]] = [
     nsga2.NSGA2Entrant,
@@ -30,13 +31,13 @@ def make_entrant(given: Any) -> Entrant:
         return given
     if not isinstance(given, dict):
         given = {"name": given}
-    if own_code.is_code(given.get("function")):
+    if is_code(given.get("function")):
         given = {"name": "python"} | given
     if "name" not in given:
         raise KeyFault("the entry needs a name, as in {name: gde3, cr: 0.3}.")
     if shared := [key for key in ("risk", "risk_level") if key in given]:
         raise KeyFault("all entrants share the run's, so that they compare. Set it at the top level.", shared[0])
-    if own_code.is_code(given["name"]) or re.search(r"\.py:", str(given["name"])):
+    if is_code(given["name"]) or re.search(r"\.py:", str(given["name"])):
         return _labelled(own_code.OwnCode, {"function": given["name"]} | {k: given[k] for k in given if k != "name"})
     name = _Named.model_validate({"name": given["name"]}).name
     return _labelled(ENTRANTS[name], given | {"name": name})

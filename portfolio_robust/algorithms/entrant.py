@@ -10,19 +10,22 @@ from pymoo.optimize import minimize
 
 from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.candidates import end_of_line_to_cash
+from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.model.choices import STANDARD, Estimation, Mode, OperatorSet
 from portfolio_robust.model.constraints import OwnLimits
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.own_estimates import Computed, Source, origin
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.numerics.compiled import Floats, Integers
+from portfolio_robust.returns.inputs.values import Computed
 from portfolio_robust.settings import ONE_OR_MORE, Count, distinct
 from portfolio_robust.trading.settings import OwnRule, Trading
+from portfolio_robust.usercode.code import Code
+from portfolio_robust.usercode.files import FileCode
 
 LONGEST_LABEL = 100
 _OPERATORS = {"paper": PaperOperators, "sparse": SparseOperators}
@@ -41,6 +44,11 @@ class Solution(NamedTuple):
     front: Front
     moved: float = 0.0  # the most weight that had to change hands to make one of its portfolios feasible
     beyond_repair: float = 0.0  # the share of a search's children for which no feasible holdings were found
+    n_failed: int = 0  # the portfolios that the user's code gave no weights for
+
+    @property
+    def repairs(self) -> Repairs:
+        return Repairs(self.moved, self.beyond_repair, self.n_failed)
 
 
 def front_with_no_trade(problem: PortfolioProblem, portfolios: Floats, ages: Integers | None = None) -> Front:
@@ -113,16 +121,23 @@ class Entrant(Estimation):
         return uses if is_of_variance else [*uses, f"a search for {measure.noun}"]
 
     @property
-    def source_hash(self) -> str | None:
-        """A hash of the files of code that it runs from outside this package."""
-        sources = [origin(own) for own in (self.mean, self.covariance) if isinstance(own, Source)]
-        digests = [own.digest for own in sources if isinstance(own, Computed) and own.digest]
-        return hashlib.sha256("".join(digests).encode()).hexdigest() if digests else None
+    def code(self) -> Code | None:
+        """The user's code that it is, once it is loaded."""
+        return None
 
     @property
-    def code_hash(self) -> str | None:
-        """A hash of the user's code that it is, without that of its estimators."""
-        return None
+    def estimators(self) -> list[Code]:
+        """The user's code that gives its estimates."""
+        return [source.code for source in (self.mean, self.covariance) if isinstance(source, Computed)]
+
+    def code_hash(self, *, as_released: bool = False) -> str:
+        """Give a hash of the user's code that it is, with the files that this reads. It is empty without any."""
+        return ""
+
+    def source_hash(self, *, as_released: bool = False) -> str:
+        """Add its estimators in files to that. One that is an object may grow with the data, so its answers count."""
+        prints = "".join(code.fingerprint() for code in self.estimators if isinstance(code, FileCode))
+        return self.code_hash(as_released=as_released) + (prints and hashlib.sha256(prints.encode()).hexdigest())
 
     @property
     def can_be_validated(self) -> bool:

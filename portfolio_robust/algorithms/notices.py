@@ -12,6 +12,7 @@ class Repairs(NamedTuple):
 
     moved: float
     beyond_repair: float
+    n_failed: int
 
 
 def move_notices(label: str, moved: Sequence[float]) -> list[str]:
@@ -28,6 +29,11 @@ def move_notices(label: str, moved: Sequence[float]) -> list[str]:
 
 def repair_notices(label: str, jobs: Sequence[Repairs]) -> list[str]:
     notices = move_notices(label, [job.moved for job in jobs])
+    if counts := [job.n_failed for job in jobs if job.n_failed]:
+        notices.append(
+            f"{label}: in {len(counts):,} of {len(jobs):,} jobs, up to {max(counts):,} of its portfolios had no "
+            "weights, as after a solver's failure, and were left out."
+        )
     if shares := [job.beyond_repair for job in jobs if job.beyond_repair > _MOST_CHILDREN]:
         notices.append(
             f"{label}: in {len(shares):,} of {len(jobs):,} jobs, most children (up to {max(shares):.0%}) could not be "

@@ -6,35 +6,32 @@ import inspect
 import io
 import json
 import re
-from collections.abc import Callable
+from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, PrivateAttr, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator, PlainSerializer, PrivateAttr, ValidatorFunctionWrapHandler, WrapValidator
 from pymoo.core.algorithm import Algorithm
 
 from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution
-from portfolio_robust.algorithms.live_program import CodeName, LiveProgram, further_arguments
-from portfolio_robust.algorithms.program import Program
 from portfolio_robust.algorithms.stock import StockAdapter
-from portfolio_robust.chatter import chatter_diverted
-from portfolio_robust.errors import ConfigError, MethodError, is_interruption, suggestion
-from portfolio_robust.model.live_code import is_estimator
+from portfolio_robust.errors import ConfigError, suggestion
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.returns.in_memory import IN_MEMORY
+from portfolio_robust.returns.in_memory import IN_MEMORY, CodeName
+from portfolio_robust.returns.inputs.reading import code_at
 from portfolio_robust.settings import PlainText, parse_number
+from portfolio_robust.usercode.code import PROBLEM, SEED, Code, further_arguments, is_code
+from portfolio_robust.usercode.estimators import WEIGHTS, is_estimator
+from portfolio_robust.usercode.files import names_code
+from portfolio_robust.usercode.objects import ObjectCode
 
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?%?")  # not 0700, which is a ticker
 _OTHER_UNIT = 5  # times the largest budget
 _SWITCHES = {"true": True, "false": False}
-
-
-def is_code(given: Any) -> bool:
-    return callable(given) or is_estimator(given)
 
 
 def _reference(given: Any, as_text: ValidatorFunctionWrapHandler) -> str:
@@ -43,8 +40,7 @@ def _reference(given: Any, as_text: ValidatorFunctionWrapHandler) -> str:
     if is_code(given):
         return CodeName.of(given)
     text = as_text(given)
-    place, _, name = text.rpartition(":")
-    if not text.startswith(IN_MEMORY) and not (place and name.isidentifier()):
+    if not text.startswith(IN_MEMORY) and not names_code(text):
         raise ValueError(f"'{text}' names no function. Write it as FILE.py:NAME or MODULE:NAME.")
     return text
 
@@ -59,10 +55,23 @@ def _typed(value: Any) -> Any:
         if _NUMBER.fullmatch(value):
             return int(value) if value.lstrip("+-").isdigit() else parse_number(value)
         return _SWITCHES.get(value.lower(), str(value))
+    if isinstance(value, Enum):
+        return value
     try:
         return json.loads(json.dumps(value.item() if isinstance(value, np.generic) else value, allow_nan=False))
     except (TypeError, ValueError):
         raise ValueError(f"a {type(value).__name__} cannot be stored. Use numbers, text, lists and mappings.") from None
+
+
+def _written(value: Any) -> Any:
+    """Give options as a manifest has them. A member of an enum that is no text or number itself goes by its name."""
+    if isinstance(value, dict):
+        return {key: _written(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_written(item) for item in value]
+    if isinstance(value, Enum):
+        return value.value if isinstance(value, str | int) else value.name
+    return value
 
 
 def _as_weights(given: Any, assets: pd.Index) -> Floats:
@@ -81,7 +90,7 @@ def _as_weights(given: Any, assets: pd.Index) -> Floats:
             raise ValueError(f"it gives weight to '{unknown[0]}', which is not in this window. {advice}")
         if given.columns.has_duplicates:
             raise ValueError(f"it names '{given.columns[given.columns.duplicated()][0]}' twice")
-        given = given.reindex(columns=assets, fill_value=0.0)
+        given = given.reindex(columns=assets, fill_value=0.0).mask(given.isna().all(axis=1), axis=0)
     if given is None:
         raise ValueError("it returned None, and not weights or a pymoo algorithm")
     weights = np.array(given, np.float64, ndmin=2, order="C")
@@ -89,6 +98,13 @@ def _as_weights(given: Any, assets: pd.Index) -> Floats:
         weights = weights.reshape(1, -1)
     if weights.shape[1:] != (len(assets),) or not len(weights):
         raise ValueError(f"its weights have the shape {np.shape(given)}, and not rows of {len(assets)} assets")
+    return weights
+
+
+def _sound(weights: Floats, assets: pd.Index) -> Floats:
+    """Leave out the points of a front that failed, and so have no weights at all. Refuse any other fault."""
+    has_failed = np.isnan(weights).all(axis=1)
+    weights = weights if has_failed.all() else weights[~has_failed]
     if not (is_sound := np.abs(weights) < 1e100).all():
         row, asset = np.argwhere(~is_sound)[0]
         raise ValueError(f"its weight for '{assets[asset]}' is {weights[row, asset]}".replace("is nan", "is NaN"))
@@ -117,15 +133,13 @@ def _feasible(weights: Floats, problem: PortfolioProblem) -> Floats:
 class OwnCode(Entrant):
     name: str = "python"
     function: Annotated[str, WrapValidator(_reference)]
-    options: Annotated[dict[str, Any], BeforeValidator(_typed)] = {}
+    options: Annotated[dict[str, Any], BeforeValidator(_typed), PlainSerializer(_written)] = {}
     files: dict[str, str] = {}  # further arguments, each of which is given as an open binary file
     random: bool = True
     uses_modes: bool = True
 
-    _program: Program | LiveProgram = PrivateAttr()
-    _further: dict[str, str] | None = PrivateAttr(None)  # see `further_arguments`; a file's function takes both
-    _contents: dict[str, bytes] = PrivateAttr()
-    _hash: str | None = PrivateAttr(None)
+    _code: Code | None = PrivateAttr(None)
+    _contents: dict[str, bytes] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -133,7 +147,7 @@ class OwnCode(Entrant):
             given = {key: value for key, value in given.items() if key != "modes"} | {"uses_modes": False}
         if isinstance(given, dict) and is_code(code := given.get("function")) and not isinstance(code, type):
             further = further_arguments(code, {*given.get("options", ()), *given.get("files", ())})
-            return {"uses_modes": "problem" in further, "random": "seed" in further} | given
+            return {"uses_modes": PROBLEM in further, "random": SEED in further} | given
         return given
 
     @property
@@ -149,17 +163,20 @@ class OwnCode(Entrant):
         return self.function.rpartition(":")[2].strip()
 
     @property
-    def source_hash(self) -> str | None:
-        estimators = super().source_hash
-        return self._hash and self._hash + (estimators or "")
+    def code(self) -> Code | None:
+        return self._code
 
-    @property
-    def code_hash(self) -> str | None:
-        return self._hash
+    def code_hash(self, *, as_released: bool = False) -> str:
+        if self._code is None:
+            return ""
+        files = [self._contents[key] for key in sorted(self.files)]
+        return hashlib.sha256(
+            b"\0".join([self._code.fingerprint(as_released=as_released).encode(), *files])
+        ).hexdigest()
 
     @property
     def can_be_validated(self) -> bool:
-        return bool(getattr(self._program.function(), "can_be_validated", True))
+        return bool(getattr(self._code and self._code.load(), "can_be_validated", True))
 
     def rough_seconds(self, n_assets: int) -> float:
         return 0.5  # unknown, so batches stay small
@@ -168,47 +185,43 @@ class OwnCode(Entrant):
         """The user's function is called for its jobs alone."""
 
     def loaded(self, folder: Path) -> Self:
-        own = self.model_copy()
-        is_live = self.function.startswith(IN_MEMORY)
-        own._program = LiveProgram.of(self.function) if is_live else Program.read(self.function, folder)
+        code = code_at(self.function, folder)
+        assert code is not None
+        entrant = self.model_copy()
+        entrant._code = code.copied() if isinstance(code, ObjectCode) else code
         try:
-            own._contents = {key: (folder / Path(path).expanduser()).read_bytes() for key, path in self.files.items()}
+            entrant._contents = {
+                key: (folder / Path(path).expanduser()).read_bytes() for key, path in self.files.items()
+            }
         except OSError as error:
             raise ConfigError(f"{error.filename}: {error.strerror}. Correct `files`, relative to the config.") from None
-        parts = [own._program.digest.encode(), *(own._contents[key] for key in sorted(self.files))]
-        own._hash = hashlib.sha256(b"\0".join(parts)).hexdigest()
-        if isinstance(self.function, CodeName):
-            own._further = further_arguments(self.function.carried, {*self.options, *self.files})
+        self._check_signature(code)
+        return entrant
+
+    def _check_signature(self, code: Code) -> None:
+        if is_estimator(function := code.load()):
+            return
+        options = self.options | self.files
+        names = code.arguments_for(options, is_method=True)
+        by_place, by_name = ([PROBLEM, SEED], {}) if names is None else ([], dict.fromkeys(names.values()))
         try:
-            bind = inspect.signature(own._program.function()).bind
-            own._call(bind, "returns", "problem", "seed", self.options | self.files)
+            inspect.signature(function).bind("returns", *by_place, **by_name, **options)
         except TypeError as error:
             call = f"{self.default_label}(returns, problem, seed, **options)"
             raise ConfigError(f"it cannot be called as {call}: {error}. Change it, or `options`.") from None
-        return own
-
-    def _call(self, function: Callable[..., Any], returns: Any, problem: Any, seed: Any, options: dict) -> Any:
-        if self._further is None:
-            return function(returns, problem, seed, **options)
-        given = {"problem": problem, "seed": seed}
-        return function(returns, **{name: given[kind] for kind, name in self._further.items()}, **options)
 
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
+        assert self._code is not None
         arguments = copy.deepcopy(self.options) | {key: io.BytesIO(data) for key, data in self._contents.items()}
-        try:
-            # 32 bits, which is all that scikit-learn and numpy's legacy seeds take.
-            with chatter_diverted():
-                given = self._call(self._program.function(), problem.returns, problem, seed % 2**32, arguments)
-                if isinstance(given, Algorithm):
-                    is_ours = isinstance(given, PortfolioAlgorithm)
-                    algorithm = copy.deepcopy(given) if is_ours else StockAdapter(given, self.operator_set)
-                    return self.evolve(algorithm, problem, seed, watch)
-            weights = _as_weights(given, problem.assets)
+        with self._code.blamed():
+            given = self._code.call(problem.returns, WEIGHTS, seed, arguments, problem)
+            if isinstance(given, Algorithm):
+                is_ours = isinstance(given, PortfolioAlgorithm)
+                algorithm = copy.deepcopy(given) if is_ours else StockAdapter(given, self.operator_set)
+                return self.evolve(algorithm, problem, seed, watch)
+            points = _as_weights(given, problem.assets)
+            weights = _sound(points, problem.assets)
             feasible = _feasible(weights, problem)
-        except (Exception, SystemExit) as error:
-            if is_interruption(error):
-                raise
-            raise MethodError(self._program.explain(error)) from error
         changes = feasible - weights
         moved = np.maximum(changes.clip(min=0).sum(axis=1), -changes.clip(max=0).sum(axis=1))
-        return Solution(problem.front(feasible), float(moved.max()))
+        return Solution(problem.front(feasible), float(moved.max()), n_failed=len(points) - len(weights))

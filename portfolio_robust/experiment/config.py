@@ -9,7 +9,6 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from portfolio_robust.algorithms.entrant import Entrant, Modes
-from portfolio_robust.algorithms.own_sources import read_sources
 from portfolio_robust.algorithms.settings import Population
 from portfolio_robust.algorithms.sweep import Entrants
 from portfolio_robust.errors import ConfigError, listing
@@ -17,11 +16,11 @@ from portfolio_robust.experiment.membership import with_members
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, FILTERED, STANDARD, TIMESTAMPED, Estimation, OperatorSet
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import Turnover
-from portfolio_robust.model.own_estimates import Source
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import RiskSettings
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.inputs.values import Input
 from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.schedule import WindowSettings
 from portfolio_robust.returns.windows import Window
@@ -201,13 +200,15 @@ class Config(RiskSettings):
         constraints.check_names(assets)
         check_costs(self.backtest.cost_bps, assets, "backtest.cost_bps")
         entrants: list[Entrant] = []
-        read: dict[str, Source] = {}
+        read: dict[Any, Input] = {}
         for entry in self.entrants:
             try:
                 check_costs((entry.trading and entry.trading.cost_bps) or 0.0, assets, "trading.cost_bps")
-                update = read_sources(entry, folder, assets, read) | {"trading": self.trading_of(entry, dataset)}
-                update["constraints"] = self._spelled_out(entry, constraints, folder, assets)
-                entrants.append(entry.model_copy(update=update).loaded(folder))
+                update = {
+                    "trading": self.trading_of(entry, dataset),
+                    "constraints": self._spelled_out(entry, constraints, folder, assets),
+                }
+                entrants.append(entry.with_sources(folder, assets, read).model_copy(update=update).loaded(folder))
             except ConfigError as error:
                 raise ConfigError(f"algorithms.{entry.entry} ({entry.label}): {error}") from None
         self._warn_of_idle_settings()

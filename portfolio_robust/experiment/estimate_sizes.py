@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.model.own_estimates import Assumed, Computed, Dated, Scored, Source
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.returns.frequencies import ANNUAL, DAILY, FREQUENCIES, MONTHLY, QUARTERLY, WEEKLY, usual_frequency
+from portfolio_robust.returns.frequencies import ANNUAL, DAILY, MONTHLY, QUARTERLY, WEEKLY, usual_frequency
+from portfolio_robust.returns.inputs.values import Computed, Input, Spacing
 
 # The most that a usual forecast can be, as a multiple of a usual return over the same time. Next period's very
 # returns have 0.7. The limits lie between that and what a year's figure, or one in percent, has.
@@ -35,13 +35,11 @@ def _over(sizes: Floats, usual: Floats) -> Floats:
 class MeanSizes:
     """The sizes of a source's forecasts beside those of the returns, gathered window by window."""
 
-    def __init__(self, source: Source, dates: pd.DatetimeIndex, per_year: int) -> None:
+    def __init__(self, source: Input, dates: pd.DatetimeIndex, per_year: int) -> None:
         self._source, self._per_year = source, per_year
         of_data = usual_frequency(dates)
-        self._frequency = (
-            ANNUAL if isinstance(source, Assumed) else source.frequency if isinstance(source, Dated) else of_data
-        )
-        self._own_per_year = per_year if self._frequency == of_data else FREQUENCIES[self._frequency].per_year
+        self._spacing = source.spacing or Spacing.of(of_data)
+        self._own_per_year = per_year if self._spacing.name == of_data else self._spacing.per_year
         self._ratios: list[Floats] = []
         self._sizes: list[Floats] = []
 
@@ -53,10 +51,10 @@ class MeanSizes:
 
     def fault(self) -> str | None:
         """Say what is wrong, with the likely factor, if the forecasts are plainly too large."""
-        ratio, source, per_year = _median(self._ratios), self._source, self._own_per_year
-        if isinstance(source, Scored) or ratio <= _LARGEST_FORECAST[self._frequency]:
+        ratio, source, per_year = _median(self._ratios), self._source, max(round(self._own_per_year), 1)
+        if source.coefficient is not None or ratio <= _LARGEST_FORECAST.get(self._spacing.name, 2.0):
             return None
-        word = FREQUENCIES[self._frequency].word
+        word = self._spacing.word
         factors = {_PERCENT: "in percent"} | (
             {per_year: "a year's", _PERCENT * per_year: "in percent a year"} if per_year > 1 else {}
         )
@@ -82,7 +80,7 @@ class MeanSizes:
 
 
 def covariance_fault(
-    source: Source, windows: Sequence[pd.DataFrame], variances: Sequence[Floats], per_year: int
+    source: Input, windows: Sequence[pd.DataFrame], variances: Sequence[Floats], per_year: int
 ) -> str | None:
     """Say what is wrong, with the likely factor, if the variances are plainly not those of one period in decimals."""
     ratios, recent_ratios = [], []

@@ -13,11 +13,12 @@ from portfolio_robust.experiment.covariance_checks import own_covariance_fault, 
 from portfolio_robust.experiment.estimate_sizes import MeanSizes
 from portfolio_robust.experiment.foresight import foresight_warning
 from portfolio_robust.model.limits.region import make_region
-from portfolio_robust.model.own_estimates import FOR, Computed, Dated, Scored, Source, origin, own_mean
+from portfolio_robust.model.moments import own_mean
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
+from portfolio_robust.returns.inputs.values import FOR, Computed, Dated, Input
 from portfolio_robust.returns.schedule import Schedule
 from portfolio_robust.returns.windows import Window, iso
 
@@ -28,20 +29,19 @@ _STALE_PERIODS = 3
 log = logging.getLogger(__name__)
 
 
-def dating_notices(source: Source, windows: Sequence[pd.DataFrame], dating: str) -> tuple[str, str]:
+def dating_notices(source: Input, windows: Sequence[pd.DataFrame], dating: str) -> tuple[str, str]:
     """Give an example of which row serves which period, and a warning if some rows are stale. Either may be empty."""
-    table = origin(source)
-    if not isinstance(table, Dated):
+    if not isinstance(source, Dated) or source.spacing is None:
         return "", ""
-    rows = table.days[[table.row_for(window, dating) for window in windows]]
+    rows = source.days[[source.row_for(window, dating) for window in windows]]
     ages = np.array([window.index[-1] for window in windows], "datetime64[D]") - rows
-    noun = "returns" if table is source else "scores"
+    noun = "returns" if source.coefficient is None else "scores"
     verb = "is for" if dating == FOR else "was known on"
     example = (
-        f" Its rows are {table.frequency} {noun}. The one that {verb} {rows[0]} serves the period "
+        f" Its rows are {source.spacing.name} {noun}. The one that {verb} {rows[0]} serves the period "
         f"{windows[0].attrs['date']}, whose window ends on {iso(windows[0].index[-1])}."
     )
-    is_stale = ages.astype(int) > _STALE_PERIODS * FREQUENCIES[table.frequency].gaps[1]
+    is_stale = ages.astype(int) > _STALE_PERIODS * source.spacing.longest_gap
     if not is_stale.any():
         return example, ""
     first = windows[int(is_stale.argmax())].attrs["date"]
@@ -51,12 +51,12 @@ def dating_notices(source: Source, windows: Sequence[pd.DataFrame], dating: str)
     )
 
 
-def describe_means(source: Source, means: Floats, per_year: int) -> str:
+def describe_means(source: Input, means: Floats, per_year: int) -> str:
     yearly = per_year * means[~np.isnan(means)]
     described = f"{source.name} forecasts {yearly.mean():z.1%} a year on average, with a spread of {yearly.std():.1%}."
-    if not isinstance(source, Scored):
+    if source.coefficient is None:
         return described
-    span = FREQUENCIES[source.frequency].word if source.frequency else "period"
+    span = source.spacing.word if source.spacing else "period"
     return f"{described} That assumes an information coefficient of {source.coefficient:g} over a {span}."
 
 
@@ -82,9 +82,9 @@ def _refuse(fault: str | None, is_begun: bool) -> None:
 
 
 def _check_mean(
-    config: Config, dataset: Dataset, schedule: Schedule, source: Source, dating: str, is_begun: bool
+    config: Config, dataset: Dataset, schedule: Schedule, source: Input, dating: str, is_begun: bool
 ) -> None:
-    ends = _some_of(schedule.ends) if isinstance(origin(source), Computed) else schedule.ends
+    ends = _some_of(schedule.ends) if isinstance(source, Computed) else schedule.ends
     means, outcomes, stretches, dates = [], [], [], []
     sizes = MeanSizes(source, dataset.returns.index, dataset.periods_per_year)
     lacking: dict[tuple[str, ...], int] = {}
@@ -139,22 +139,22 @@ def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule, be
     entrants = sorted(
         config.entrants, key=lambda entrant: entrant.label not in begun
     )  # a new one decides for its source
-    means = {
-        repr((e.mean_dates, e.mean if isinstance(e.mean, dict) else id(e.mean), e.constraints)): e for e in entrants
-    }
+    means = {repr((e.mean_dates, id(e.mean), e.constraints)): e for e in entrants}
     for entrant in means.values():
         if source := entrant.source("mean"):
             _check_mean(config.of(entrant), dataset, schedule, source, entrant.mean_dates, entrant.label in begun)
     _check_covariances(config, dataset, schedule.ends, begun)
 
 
-def _past_foresight(source: Source, dataset: Dataset, size: int, dating: str) -> str | None:
+def _past_foresight(source: Input, dataset: Dataset, size: int, dating: str) -> str | None:
     """Judge a dated table by the latest periods of the data that its rows have served."""
-    table = origin(source)
-    if not isinstance(table, Dated):
+    if not isinstance(source, Dated) or source.spacing is None:
         return None
-    dates = dataset.returns.index
-    first_served = dates.searchsorted(table.days, "right") if dating != FOR else _firsts_of_periods(table, dates)
+    dates, days = dataset.returns.index, pd.DatetimeIndex(source.days)
+    if dating == FOR:
+        first_served = dates.searchsorted(days.to_period(FREQUENCIES[source.spacing.name].code).start_time)
+    else:
+        first_served = dates.searchsorted(days, "right")
     ends = np.unique(first_served[(first_served >= 2) & (first_served < len(dates))])[-_MOST_PAST_ROWS:].tolist()
     schedule = Schedule(ends, len(dates))
     means, outcomes, stretches = [], [], []
@@ -165,10 +165,6 @@ def _past_foresight(source: Source, dataset: Dataset, size: int, dating: str) ->
             outcomes.append(window.outcome)
             stretches.append(_earned(dataset, schedule.held(end), window))
     return foresight_warning(source, means, outcomes, stretches) if means else None
-
-
-def _firsts_of_periods(table: Dated, dates: pd.DatetimeIndex) -> np.ndarray:
-    return dates.searchsorted(pd.DatetimeIndex(table.days).to_period(FREQUENCIES[table.frequency].code).start_time)
 
 
 def check_latest_estimates(config: Config, problem: PortfolioProblem, window: Window, dataset: Dataset) -> None:

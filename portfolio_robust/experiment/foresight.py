@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from portfolio_robust.metrics.measures import rank_correlation
-from portfolio_robust.model.own_estimates import Source
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.inputs.values import Input
 
 _BEST_CREDIBLE = 0.1  # of a rank correlation, three standard errors below its mean
 _PERFECT = 0.99
@@ -36,7 +36,7 @@ def _over_time(means: Sequence[Floats], outcomes: Sequence[Floats]) -> float | N
     return _if_too_good(correlation[~np.isnan(correlation)], len(means) - 1)
 
 
-def foresight_warning(source: Source, means: Sequence[Floats], *outcomes: Sequence[Floats]) -> str | None:
+def foresight_warning(source: Input, means: Sequence[Floats], *outcomes: Sequence[Floats]) -> str | None:
     """Give a warning if the forecasts, one array a window, foresee any of these returns."""
     for test, where in ((_across_assets, "across assets"), (_over_time, "over time")):
         if correlation := next(filter(None, (test(means, own) for own in outcomes)), None):

@@ -10,17 +10,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from portfolio_robust.algorithms.own_sources import function_in_file
 from portfolio_robust.errors import InfeasibleError, InputError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.exposures import is_file, loadings_in, read_table
+from portfolio_robust.model.exposures import is_from_outside, loadings_in, read_loadings
 from portfolio_robust.model.limits.region import make_region
-from portfolio_robust.model.own_estimates import Dated, Source
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.options import FileOptions, located
+from portfolio_robust.returns.inputs.forms import identity
+from portfolio_robust.returns.inputs.values import Constant, Dated, Input
 from portfolio_robust.returns.windows import Window
 
 _STALE_GAPS = 3  # times the usual gap between a table's dates
@@ -39,8 +37,7 @@ def with_loadings(config: Config, change: Callable[[Place, Any], Any]) -> Config
     """Give the config with all loadings from files and code changed, the entrants' own too."""
 
     def changed(label: str, name: str, given: Any) -> dict[str, Any]:
-        is_outside = is_file(given) or isinstance(given, Source)
-        return {"loadings": change(Place(label, name), given)} if is_outside else {}
+        return {"loadings": change(Place(label, name), given)} if is_from_outside(given) else {}
 
     limits = config.constraints
     if limits.exposures:
@@ -66,16 +63,8 @@ def tables_of(config: Config) -> dict[Place, Dated]:
     return tables
 
 
-def _read(name: str, given: Any, folder: Path, assets: pd.Index) -> Source | dict[str, float]:
-    if isinstance(given, Source):
-        return given
-    options = FileOptions.parse(given)
-    function = function_in_file(given, options.path, folder)
-    return function or read_table(name, options.given | {"path": located(options.path, folder)}, assets)
-
-
-def _announce(name: str, source: Source | dict[str, float], days: np.ndarray) -> None:
-    if isinstance(source, dict) and len(days) > 1:
+def _announce(name: str, source: Input, days: np.ndarray) -> None:
+    if isinstance(source, Constant) and len(days) > 1:
         log.info("The loadings of %s have no dates, so all windows use the same. Earlier ones may get hindsight.", name)
     if isinstance(source, Dated) and len(source.days) > 1:
         age = (days[-1] - source.days[-1]).astype(int)
@@ -91,7 +80,7 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
 
     def table_of(name: str, given: Any) -> Dated:
         try:
-            source = _read(name, given, folder, returns.columns)
+            source = read_loadings(name, given, folder, returns.columns)
         except InputError as error:
             raise type(error)(f"constraints.exposures.{name}.loadings: {error}") from None
         _announce(name, source, days)
@@ -99,11 +88,10 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
         for row, end in enumerate(ends):
             window = dataset.window(end if end < len(returns) else None, size)
             values[row, window.assets] = loadings_in(window.frame, name, source)
-        return Dated(given.given if isinstance(given, Source) else given, days, tuple(returns.columns), values)
+        return Dated(source.given, days, tuple(returns.columns), values)
 
     def change(place: Place, given: Any) -> Dated:
-        path = given.get("path") if isinstance(given, dict) else given
-        key = place.exposure, (id(getattr(path, "carried", None)), repr(given)) if is_file(given) else given
+        key = place.exposure, identity(given)
         if key not in made:
             made[key] = table_of(place.exposure, given)
         return made[key]

@@ -1,27 +1,16 @@
 """The names by which a config chooses a mode, the operators and the estimators."""
 
-from os import PathLike, fspath
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 
-from portfolio_robust.model.live_code import is_estimator
-from portfolio_robust.model.own_estimates import (
-    FOR,
-    KNOWN,
-    YOUR_MEAN,
-    Assumed,
-    Computed,
-    Dated,
-    Fixed,
-    Source,
-)
-from portfolio_robust.returns.forecasts import ForecastOptions
-from portfolio_robust.returns.frequencies import usual_frequency
-from portfolio_robust.returns.in_memory import IN_MEMORY
-from portfolio_robust.settings import Count, KeyFault, Number, Section, Whole, fold, one_of, parse_number
+from portfolio_robust.model.moments import COVARIANCE, MEAN, ForecastOptions, read_moment
+from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, identity, parse_input
+from portfolio_robust.returns.inputs.values import FOR, KNOWN, Input
+from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.settings import Count, KeyFault, Number, Section, Whole, fold, one_of
 
 MODES = STANDARD, RESAMPLED, TIMESTAMPED = "standard", "resampled", "timestamped"
 FILTERED = "filtered"
@@ -37,65 +26,34 @@ _MEAN_NAME: TypeAdapter[str] = TypeAdapter(Annotated[str, one_of(_MEANS, {"jorio
 _LARGEST_YEARLY_RETURN = 2.0
 
 
-def _names_a_source(text: str, names: tuple[str, ...]) -> bool:
-    return any(mark in text for mark in ".:/") and fold(text) not in map(fold, names)
-
-
-def _yearly_returns(given: dict[Any, Any]) -> dict[str, float]:
-    yearly = {}
-    for name, value in given.items():
-        try:
-            number = float(parse_number(value))
-        except (ValueError, TypeError):
-            raise KeyFault("must be a return a year, such as 0.07 or 7%.", str(name)) from None
-        if abs(number) > _LARGEST_YEARLY_RETURN:
-            raise KeyFault(f"that is {number:.0%} a year. For {number:g} percent, write {number:g}%.", str(name))
-        if not np.isnan(number):
-            yearly[str(name)] = number
-    return yearly
+def _is_name(given: Any, names: tuple[str, ...]) -> bool:
+    """Tell whether a parsed input is rather one of these names, or a slip for one, than a path."""
+    return isinstance(given, str) and (fold(given) in map(fold, names) or not any(mark in given for mark in ".:/"))
 
 
 def _mean(given: Any) -> Any:
-    """Check a name, a file with or without reading options, returns a year, a dated table or code."""
-    given = fspath(given) if isinstance(given, PathLike) else given
-    if isinstance(given, Source):
-        return given
-    if isinstance(given, pd.DataFrame):
-        table = given.to_timestamp(how="end") if isinstance(given.index, pd.PeriodIndex) else given
-        if not isinstance(table.index, pd.DatetimeIndex) or len(table) < 2 or table.index.has_duplicates:
-            raise ValueError("a table needs two or more distinct dates as its index. Else give returns a year.")
-        table = table.tz_localize(None).sort_index()
-        return Dated.of(IN_MEMORY + "a table", table, usual_frequency(table.index))
-    if isinstance(given, dict) and isinstance(given.get("path"), str | PathLike):
-        return ForecastOptions.model_validate(given).model_dump(mode="json", exclude_none=True)
-    if isinstance(given, dict | pd.Series):
-        return _yearly_returns(dict(given))
-    if callable(given) or is_estimator(given):
-        return Computed.of(given, "mu_")
-    return (
-        str(given) if isinstance(given, str) and _names_a_source(given, _MEANS) else _MEAN_NAME.validate_python(given)
-    )
+    given = parse_input(given, ForecastOptions)
+    if given is None or _is_name(given, _MEANS):
+        return _MEAN_NAME.validate_python(given)
+    if not (has_path(given) or isinstance(given, Input)):
+        for name, yearly in given.items() if isinstance(given, dict) else [(None, given)]:
+            if abs(yearly) > _LARGEST_YEARLY_RETURN:
+                message = f"that is {yearly:.0%} a year. For {yearly:g} percent, write {yearly:g}%."
+                raise KeyFault(message, *filter(None, [name]))
+    return given
 
 
 def _covariance(given: Any) -> Any:
-    """Check a name, FILE.py:NAME, a matrix, a function or an estimator."""
-    if isinstance(given, Source):
-        return given
-    if isinstance(given, pd.DataFrame):
-        matrix = given.reindex(index=given.columns).to_numpy(float)
-        return Fixed(IN_MEMORY + "a matrix", matrix, tuple(map(str, given.columns)))
-    if callable(given) or is_estimator(given):
-        return Computed.of(given, "covariance_")
-    if isinstance(given, str) and _names_a_source(given, _COVARIANCES):
-        if ":" not in given:
-            raise ValueError(f"'{given}' names no function. Write it as FILE.py:NAME.")
-        return str(given)
-    return _COVARIANCE_NAME.validate_python(given)
+    given = parse_input(given, FileOptions)
+    if _is_name(given, _COVARIANCES):
+        return _COVARIANCE_NAME.validate_python(given)
+    if not (has_path(given) or isinstance(given, Input)):
+        raise ValueError("give sample, ledoit_wolf, the file of a matrix, or FILE.py:NAME.")
+    return given
 
 
-_AS_GIVEN = PlainSerializer(lambda own: own.given if isinstance(own, Source) else own)
-Covariance = Annotated[Any, BeforeValidator(_covariance), _AS_GIVEN]
-Mean = Annotated[Any, BeforeValidator(_mean), _AS_GIVEN]
+Covariance = Annotated[Any, BeforeValidator(_covariance), AS_STORED]
+Mean = Annotated[Any, BeforeValidator(_mean), AS_STORED]
 
 
 def _not_one(folds: int) -> int:
@@ -124,9 +82,18 @@ class Estimation(Section):
     def has_own_covariance(self) -> bool:
         return self.covariance not in _COVARIANCES
 
-    def source(self, key: str) -> Source | None:
-        """Give the user's own `mean` or `covariance`, or None for one of ours or for a file that is yet to be read."""
+    def source(self, key: str) -> Input | None:
+        """Give the user's own `mean` or `covariance` once it is read, or else None."""
         given = getattr(self, key)
-        if isinstance(given, dict) and not isinstance(given.get("path"), str):
-            return Assumed(YOUR_MEAN, given)
-        return given if isinstance(given, Source) else None
+        return given if isinstance(given, Input) else None
+
+    def with_sources(self, folder: Path, assets: pd.Index, known: dict[Any, Input] | None = None) -> Self:
+        """Give it with the user's own estimates read. Entrants that share those, and `known`, read them once."""
+        known = {} if known is None else known
+        sources = {}
+        for key, is_own in ((MEAN, self.has_own_mean), (COVARIANCE, self.has_own_covariance)):
+            if is_own and self.source(key) is None:
+                given = getattr(self, key)
+                same = key, identity(given)
+                sources[key] = known[same] = known.get(same) or read_moment(key, given, folder, assets)
+        return self.model_copy(update=sources) if sources else self

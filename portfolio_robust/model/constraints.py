@@ -5,12 +5,13 @@ from collections.abc import Collection
 from typing import Annotated, Any, NamedTuple, Self
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from portfolio_robust.errors import ConfigError, InfeasibleError, suggestion
-from portfolio_robust.model.exposures import BETA, ExposureLimits, as_stored
+from portfolio_robust.model.exposures import BETA, ExposureLimits
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.returns.in_memory import IN_MEMORY, or_table
+from portfolio_robust.returns.in_memory import IN_MEMORY, or_object
+from portfolio_robust.returns.inputs.forms import AS_STORED
 from portfolio_robust.settings import ONE_OR_MORE, Count, KeyFault, Number, Section, Share, Whole, distinct, laid_over
 
 ROUNDING = 1e-9  # lets three weights of 1/3 make a whole
@@ -18,7 +19,7 @@ SMALLEST_HOLDING = 1e-6  # the floor under min_weight: 0, where a held asset sti
 _IS_PART = "part"  # the context in which limits are checked one by one, as others will be added to them
 
 Exposure = Annotated[Number, Field(ge=-10, le=10)]  # a share of wealth that leverage can take beyond 0 and 1
-_Classes = Annotated[str, or_table(IN_MEMORY + "membership", is_by_asset=True)]
+_Classes = Annotated[str, or_object(IN_MEMORY + "membership")]
 
 
 class Limits(NamedTuple):
@@ -275,4 +276,4 @@ def _with_nulls(checked: dict[str, Any], given: dict[Any, Any]) -> dict[str, Any
     return checked
 
 
-OwnLimits = Annotated[dict[str, Any] | None, BeforeValidator(_part_of_limits), PlainSerializer(as_stored)]
+OwnLimits = Annotated[dict[str, Any] | None, BeforeValidator(_part_of_limits), AS_STORED]

@@ -1,6 +1,7 @@
 """The pymoo problem: one window, its constraints, the current scenario and the objectives of the mode."""
 
 import copy
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.limits.region import MandateRegion, make_region
-from portfolio_robust.model.own_estimates import own_covariance, own_mean
+from portfolio_robust.model.moments import own_covariance, own_mean
 from portfolio_robust.model.risk import VOLATILITY, RiskSettings
 from portfolio_robust.model.scenarios.estimator import make_estimator
 from portfolio_robust.model.scenarios.filtering import usual_half_life
@@ -105,6 +106,7 @@ class PortfolioProblem(Problem):
         self._rate = risk_free
         n_periods, n_assets = self._history.shape
         self.assets = returns.columns.astype(str) if isinstance(returns, pd.DataFrame) else pd.RangeIndex(n_assets)
+        self.estimation = self.estimation.with_sources(Path(), self.assets)
         self._check_length(n_periods)
         if self.measure.is_relative or self.constraints.has_beta:
             benchmark = _checked_benchmark(benchmark, self._dates, n_periods)
@@ -144,13 +146,11 @@ class PortfolioProblem(Problem):
         """Filter the window, and give it the user's own moments, which are kept as `own_mean` and `own_covariance`."""
         estimation = self.estimation
         mean, covariance = estimation.source("mean"), estimation.source("covariance")
-        if (estimation.has_own_mean and not mean) or (estimation.has_own_covariance and not covariance):
-            raise ConfigError("estimation: only `run` and `frontier` read files. Give the table or function itself.")
         self.table = self._window if self._half_life is None else self._window.filtered(self._half_life)
         self.own_mean: Floats | None = None
         self.own_covariance: Floats | None = None
         if covariance:
-            self.own_covariance = own_covariance(covariance, self._frame(self._history), self._periods_per_year())
+            self.own_covariance = own_covariance(covariance, self._frame(self._history))
             self.table = self.table.with_covariance(self.own_covariance)
         if mean:
             self.own_mean = own_mean(

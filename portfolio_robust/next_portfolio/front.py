@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.algorithms.notices import Repairs, repair_notices
+from portfolio_robust.algorithms.notices import repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.experiment.forecast_checks import check_latest_estimates
@@ -166,7 +166,7 @@ def _search(
     period = (window.day,) if strategy.is_backtested else ("after", iso(window.frame.index[-1]))
     seeds = [seed_from(*period, entrant.label, problem.mode, seed) for seed in strategy.config.seeds_of(entrant)]
     solutions = [entrant.solve(problem, seed) for seed in seeds]
-    for notice in repair_notices(entrant.label, [Repairs(own.moved, own.beyond_repair) for own in solutions]):
+    for notice in repair_notices(entrant.label, [solution.repairs for solution in solutions]):
         log.warning("%s", notice)
     front = pooled_front(problem, solutions)
     obstacle = why_not_validated(entrant, problem.turnover is not None and problem.turnover.matters)

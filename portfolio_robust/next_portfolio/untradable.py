@@ -8,10 +8,10 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.own_estimates import Dated, origin
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
+from portfolio_robust.returns.inputs.values import Dated
 from portfolio_robust.returns.moves import WORTHLESS
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.vocabulary import NAMED_CASH
@@ -74,9 +74,9 @@ def check_estimates(kept: Collection[str], problem: PortfolioProblem, window: Wi
         cause = f"it has no loading on {name}. Add one; or set exposures.{name}.default"
         causes |= {asset: cause for asset in in_window if asset not in exposure.loadings}
     if (source := problem.estimation.source("mean")) and problem.own_mean is not None:
-        table, row = origin(source), ""
-        if isinstance(table, Dated):
-            row = f" on {table.days[table.row_for(window.frame, problem.estimation.mean_dates)]}"
+        row = ""
+        if isinstance(source, Dated):
+            row = f" on {source.days[source.row_for(window.frame, problem.estimation.mean_dates)]}"
         lacking = problem.assets[np.isnan(problem.own_mean)]
         causes |= {a: f"{source.name} has no forecast for it{row}. Add one" for a in in_window if a in lacking}
     _refuse(causes)

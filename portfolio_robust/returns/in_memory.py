@@ -1,12 +1,20 @@
-"""Series and DataFrames that stand where a config has a file. They are read as that file would be."""
+"""Tables and code that stand where a config has the name of a file. A table is read as that file would be."""
 
+import re
+from collections.abc import Mapping
+from datetime import date
+from os import PathLike, fspath
 from typing import Any, Self
 
 import pandas as pd
 from pydantic import ValidatorFunctionWrapHandler, WrapValidator
 
+from portfolio_robust.usercode.code import is_code
+from portfolio_robust.usercode.objects import name_of
+
 IN_MEMORY = "in memory: "  # starts the name that a results folder keeps for what was no file
 FRAME = "DataFrame"  # the name of data that came as one
+_ISO_DATE = re.compile(r"\d{4}-\d\d($|-\d\d)")
 
 
 class ObjectName(str):
@@ -16,9 +24,9 @@ class ObjectName(str):
 
     @classmethod
     def carrying(cls, name: str, carried: Any) -> Self:
-        own = cls(name)
-        own.carried = carried
-        return own
+        named = cls(name)
+        named.carried = carried
+        return named
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ObjectName) and other.carried is self.carried
@@ -43,21 +51,46 @@ class TableName(ObjectName):
         return cls.carrying(name, given)
 
 
+class CodeName(ObjectName):
+    """Takes the place of FILE.py:NAME, and carries its function or estimator."""
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        if isinstance(given, type):
+            raise ValueError(f"{given.__name__} is a class. Give an instance of it: {given.__name__}().")
+        return cls.carrying(IN_MEMORY + name_of(given), given)
+
+
 def is_table(given: Any) -> bool:
     return isinstance(given, pd.DataFrame | pd.Series)
 
 
-def by_asset(given: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-    """Title an index of assets, as one without a title would be taken for dates."""
-    return given.rename_axis("asset") if given.index.names == [None] else given
+def is_by_date(given: pd.DataFrame | pd.Series) -> bool:
+    """Tell whether a table's rows are labelled with dates. Whole numbers there are rather the codes of assets."""
+    first = given.index[0] if len(given) else None
+    return isinstance(first, date | pd.Period) or bool(isinstance(first, str) and _ISO_DATE.match(first))
 
 
-def or_table(name: str, *, is_by_asset: bool = False) -> WrapValidator:
-    """Give a validator that lets a Series or a DataFrame stand for a setting's file, under this name."""
+def as_path(given: Any, name: str) -> Any:
+    """Give what stands for a file in the settings: its path, or this name that carries a table, or a name for code."""
+    if isinstance(given, Mapping):
+        given = pd.Series(dict(given))
+    if is_table(given):
+        # An index without a title would be taken for dates.
+        is_by_asset = given.index.names == [None] and not is_by_date(given)
+        is_numbered = isinstance(given.index, pd.RangeIndex)
+        return TableName.of(name, given.rename_axis("asset") if is_by_asset and not is_numbered else given)
+    if is_code(given):
+        return CodeName.of(given)
+    return fspath(given) if isinstance(given, PathLike) else given
+
+
+def or_object(name: str, *, takes_code: bool = False) -> WrapValidator:
+    """Give a validator that lets a table, or perhaps code, stand for a setting's file, under this name."""
 
     def validate(given: Any, as_text: ValidatorFunctionWrapHandler) -> Any:
-        if is_table(given):
-            return TableName.of(name, by_asset(given) if is_by_asset else given)
-        return given if isinstance(given, TableName) else as_text(given)
+        if is_table(given) or isinstance(given, PathLike) or (takes_code and is_code(given)):
+            given = as_path(given, name)
+        return given if isinstance(given, TableName) or (takes_code and isinstance(given, CodeName)) else as_text(given)
 
     return WrapValidator(validate)

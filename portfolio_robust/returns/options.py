@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from portfolio_robust.errors import suggestion
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES
-from portfolio_robust.returns.in_memory import FRAME, IN_MEMORY, TableName, is_table, or_table
+from portfolio_robust.returns.in_memory import FRAME, IN_MEMORY, TableName, is_table, or_object
 from portfolio_robust.settings import (
     ONE_OR_MORE,
     Count,
@@ -143,7 +143,7 @@ def located(path: str, folder: Path) -> str:
 
 
 class UniverseFile(_TableOptions):
-    path: Annotated[Text, or_table(IN_MEMORY + "universe")]
+    path: Annotated[Text, or_object(IN_MEMORY + "universe")]
     includes_end: bool | None = None  # whether an asset is still a member on the day that its spell ends
 
     @property
@@ -173,7 +173,7 @@ class ReadingOptions(_TableOptions):
 
 
 class FileOptions(ReadingOptions):
-    path: Annotated[Text, or_table(FRAME)]
+    path: Annotated[Text, or_object(FRAME)]
     name: Text | None = None  # of the file's one asset
 
     @classmethod
@@ -190,7 +190,7 @@ class DataSettings(ReadingOptions):
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
     periods_per_year: Count | None = None
     benchmark: Text | None = None  # a column that is compared with, and never held
-    risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name), or_table(IN_MEMORY + "risk_free")] | None = None
+    risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name), or_object(IN_MEMORY + "risk_free")] | None = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
     borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
     universe: UniverseFile | None = None  # which assets may be held, by date

@@ -14,7 +14,7 @@ from skfolio.optimization import HierarchicalRiskParity, InverseVolatility
 from sklearn.covariance import OAS
 
 import portfolio_robust as pr
-from portfolio_robust.model.live_code import digest_of
+from portfolio_robust.usercode.fingerprint import digest_of
 from tests.helpers import made_up_returns
 
 RETURNS = made_up_returns(28)

@@ -64,7 +64,7 @@ def test_a_table_by_asset_gives_the_column_with_the_exposures_name(tmp_path):
 
 def test_loadings_of_one_later_date_are_not_taken_for_timeless(tmp_path):
     pd.DataFrame({"as of": "2002-05-31", "value": VALUE}).to_csv(tmp_path / "value.csv")
-    with pytest.raises(pr.InputError, match=r"ends on 2001-12-31 has none.*starts on 2002-05-31"):
+    with pytest.raises(pr.InputError, match=r"ends on 2001-12-31 has no row.*starts on 2002-05-31"):
         pr.run(limited(tmp_path / "value.csv"), tmp_path / "out", returns=made_up_returns(), jobs=1)
 
 
@@ -148,7 +148,7 @@ def test_a_short_position_has_its_own_limit_which_may_be_the_larger():
         ({"exposures": {"v": {"loadings": VALUE, "min": 1, "max": 0}}}, "exposures.v.min: min 1 > max 0"),
         ({"exposures": {"v": {"min": 1}}}, "exposures.v.loadings: this key is required"),
         ({"exposures": {"v": {"loadings": "beta", "max": 0}}}, "beta needs a benchmark"),
-        ({"exposures": {"v": {"loadings": {"a0": "high"}}}}, "loadings.a0: a loading must be a number"),
+        ({"exposures": {"v": {"loadings": {"a0": "high"}}}}, "loadings.a0: must be a number"),
         ({"exposures": {"v": {"loadings": {"zz": 1}, "min": 0}}}, "Without a loading on v, a0, a1, a2, a3, a4 cannot"),
         ({"exposures": {"v": {"loadings": VALUE, "min": 1.2}}}, "exposures.v.min must be at most 1."),
         (

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import portfolio_robust as pr
-from portfolio_robust.model.own_estimates import Computed
+from portfolio_robust.returns.inputs.values import Computed
+from portfolio_robust.usercode.objects import ObjectCode
 from tests.helpers import SMALL, assert_same_results, made_up_returns
 
 QUICK = SMALL | {"algorithms": ["markowitz"], "metrics": "none"}
@@ -69,5 +70,5 @@ def test_a_benchmark_that_is_also_an_asset_or_has_no_name_is_called_benchmark(na
 def test_a_function_gives_the_same_bits_whatever_the_layout_of_the_window():
     returns = made_up_returns(120, 8)
     windows = [pd.DataFrame(np.array(returns, order=order), returns.index, copy=False) for order in "CF"]
-    means = [Computed.of(lambda window: window.to_numpy().mean(axis=0)).estimate(own, 12, "known") for own in windows]
+    means = [Computed("", ObjectCode(lambda window: window.to_numpy().mean(axis=0)), "").answer(w) for w in windows]
     np.testing.assert_array_equal(*means)

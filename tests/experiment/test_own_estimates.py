@@ -74,7 +74,7 @@ def test_an_asset_without_a_forecast_is_not_held_and_a_window_without_one_is_ref
     assert "no forecast for a4 in 6 of 16 windows" in with_signal(tmp_path, signal)
     held = assert_means(tmp_path, signal.shift()).groupby("date")["weight_a4"].max()
     assert (held > 0).tolist() == [False] * 6 + [True] * 10
-    assert "has no forecast: signal.csv starts on 2002-03-31" in with_signal(tmp_path / "late", SIGNAL[26:], code=2)
+    assert "has no row: signal.csv starts on 2002-03-31" in with_signal(tmp_path / "late", SIGNAL[26:], code=2)
     assert not (tmp_path / "late" / "out").exists()
     assert "folds cannot validate the `mean`" in with_signal(tmp_path / "folds", SIGNAL, folds=2, code=2)
     assert "unit: percent" in with_signal(tmp_path / "percent", 100 * SIGNAL, code=2)

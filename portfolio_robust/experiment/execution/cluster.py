@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,6 +21,8 @@ from portfolio_robust.experiment.execution.worker import Outcome, run_batch
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.manifest import package_versions
 from portfolio_robust.fingerprint import fingerprint
+from portfolio_robust.usercode.files import FileCode
+from portfolio_robust.usercode.objects import PYTHON, other_python
 
 CONNECT_SECONDS = 5
 WAIT_FOR_WORKERS_SECONDS = 30
@@ -49,6 +51,17 @@ def _hold(plan: Plan) -> Plan:
     return plan
 
 
+@contextlib.contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Our messages say what matters. Dask gives some of its loggers a level of their own."""
+    names = [name for name in logging.root.manager.loggerDict if name.partition(".")[0] == "distributed"]
+    with contextlib.ExitStack() as undo:
+        for logger in map(logging.getLogger, names):
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
+
+
 class _Task(NamedTuple):
     plan: Plan
     batch: Batch
@@ -60,22 +73,18 @@ class ClusterWorkers:
         self._address = address
         self._run = uuid.uuid4().hex
         self._paused_since: dict[str, float] = {}
-        # Our messages say what matters. Dask gives some of its loggers a level of their own.
-        for name in list(logging.root.manager.loggerDict):
-            if name.partition(".")[0] == "distributed":
-                logging.getLogger(name).setLevel(logging.CRITICAL)
-        try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise InputError(
-                f"--scheduler: no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-                "and give its address, such as tcp://127.0.0.1:8786."
-            ) from None
-        try:
+        with contextlib.ExitStack() as undo:
+            undo.enter_context(_dask_silenced())
+            try:
+                self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except Exception as error:
+                raise InputError(
+                    f"--scheduler: no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+                    "and give its address, such as tcp://127.0.0.1:8786."
+                ) from None
+            undo.callback(self._client.close, timeout=CONNECT_SECONDS)
             self.count, self.versions = self._check_workers(), self._versions()
-        except BaseException:
-            self.close()
-            raise
+            self._undo = undo.pop_all()
         self.capacity = 2 * self.count
         self._arrivals: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._running: dict[Future, _Task] = {}
@@ -114,7 +123,11 @@ class ClusterWorkers:
             raise RunError(_LOST_SCHEDULER) from None
 
     def warm_up(self, plan: Plan, on_step: Callable[[int, int], None]) -> None:
-        """Do nothing. Each worker compiles before its first batch, as it may join at any time."""
+        """Refuse objects that the workers cannot run. Each compiles before its first batch, as it may join late."""
+        codes = [code for entrant in plan.entrants.values() for code in (entrant.code, *entrant.estimators) if code]
+        others = {version.rpartition(".")[0] for version in self.versions["python"].split(", ")} - {PYTHON}
+        if others and (objects := [code.name for code in codes if not isinstance(code, FileCode)]):
+            raise InputError(f"--scheduler: {other_python(objects[0], min(others))}")
 
     def start(self, plan: Plan, batch: Batch) -> None:
         self._waiting.append(_Task(plan, batch))
@@ -211,4 +224,4 @@ class ClusterWorkers:
                 return task.plan, outcome
 
     def close(self) -> None:
-        self._client.close(timeout=CONNECT_SECONDS)
+        self._undo.close()

@@ -101,7 +101,7 @@ def run_job(
         window.day,
         weights,
         assessment,
-        Repairs(solution.moved, solution.beyond_repair),
+        solution.repairs,
         time.perf_counter() - started,
         trace.steps(front) if trace else [],
         _own_estimates(problem),

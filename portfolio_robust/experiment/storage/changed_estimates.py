@@ -10,8 +10,9 @@ import pyarrow as pa
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.files import batch_names, read_file
 from portfolio_robust.experiment.storage.schema import ESTIMATES, IN_BRIEF
-from portfolio_robust.model.own_estimates import Computed, origin, own_covariance, own_mean
+from portfolio_robust.model.moments import own_covariance, own_mean
 from portfolio_robust.model.stored_covariance import in_brief
+from portfolio_robust.usercode.files import FileCode
 
 
 def _stored_estimates(folder: Path) -> Iterator[tuple[pd.Timestamp, str, pd.DataFrame]]:
@@ -32,7 +33,7 @@ def estimate_changes(folder: Path, plan: Plan) -> list[str]:
         (label, key): source
         for label, entrant in plan.entrants.items()
         for key in ("mean", "covariance")
-        if (source := entrant.source(key)) and not (isinstance(code := origin(source), Computed) and code.digest)
+        if (source := entrant.source(key)) and not isinstance(getattr(source, "code", None), FileCode)
     }
     found: dict[tuple[str, str], str] = {}
     per_year = plan.dataset.periods_per_year
@@ -44,7 +45,7 @@ def estimate_changes(folder: Path, plan: Plan) -> list[str]:
             if key == "mean":
                 now = own_mean(source, window.frame, per_year, plan.entrants[label].mean_dates, window.rate)
             else:
-                now = own_covariance(source, window.frame, per_year)
+                now = own_covariance(source, window.frame)
             if key == "covariance" and rows[key].isna().any():
                 now, before = in_brief(now), rows[IN_BRIEF].to_numpy()
             else:

@@ -13,7 +13,7 @@ from portfolio_robust.errors import FolderError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.loadings import Place, tables_of, with_loadings
 from portfolio_robust.experiment.plan import Plan
-from portfolio_robust.model.own_estimates import Dated
+from portfolio_robust.returns.inputs.values import Dated
 from portfolio_robust.returns.windows import iso
 
 LOADINGS_FILE = "loadings.parquet"

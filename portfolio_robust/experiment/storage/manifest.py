@@ -62,7 +62,7 @@ class Manifest:
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
-        hashes = {label: own for label, entrant in plan.entrants.items() if (own := entrant.source_hash)}
+        hashes = {label: found for label, entrant in plan.entrants.items() if (found := entrant.source_hash())}
         dataset = plan.dataset
         return cls(
             plan.config,
@@ -161,7 +161,12 @@ class Manifest:
         for entrant in self.config.entrants:
             found += self._conflicts_of(entrant, coming.config, given.get(entrant.label, entrant))
         found = list(dict.fromkeys(found))
-        changed = (label for label, own in self.source_hashes.items() if coming.source_hashes.get(label, own) != own)
+        changed = (
+            label
+            for label, stored in self.source_hashes.items()
+            if coming.source_hashes.get(label, stored) != stored
+            and given[label].source_hash(as_released=True) != stored
+        )
         return found + [f"the code or files of {label} have changed (a new label keeps both)" for label in changed]
 
     def retargeted(self, coming: "Manifest") -> list[str]:

@@ -33,8 +33,8 @@ from portfolio_robust.experiment.storage.schema import (
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
 from portfolio_robust.model.choices import STANDARD, Estimation
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.own_estimates import Fixed
 from portfolio_robust.returns.frequencies import FREQUENCIES
+from portfolio_robust.returns.inputs.values import Constant
 from portfolio_robust.returns.windows import Window
 
 _UNREADABLE = (OSError, ValueError, pa.ArrowException)
@@ -209,7 +209,7 @@ class Results:
             return estimation
         rows = self._estimates(label, date)
         stored: dict[str, Any] = {
-            key: Fixed(ESTIMATES, np.array(rows[key].tolist(), float))
+            key: Constant(ESTIMATES, np.array(rows[key].tolist(), float))
             for key in ("mean", "covariance")
             if rows[key].notna().any()
         }

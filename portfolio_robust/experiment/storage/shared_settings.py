@@ -23,7 +23,7 @@ def shared_settings(given: Config, loaded: Config) -> Shared:
     """Give the settings that no market can change. `loaded` is the given config with the user's code read."""
     entries = {entry.label: _settings_of(entry, entry.model_fields_set) for entry in given.algorithms}
     for entry in loaded.algorithms:
-        entries[entry.label] |= {"code": entry.code_hash} if entry.code_hash else {}
+        entries[entry.label] |= {"code": entry.code_hash()} if entry.code else {}
     return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries}
 
 

@@ -1,4 +1,4 @@
-"""A user's code, read once and carried to the workers, so that all of them run the bytes that were hashed."""
+"""Code in a file, read once and carried to the workers, so that all of them run the bytes that were hashed."""
 
 import ast
 import hashlib
@@ -7,18 +7,19 @@ import linecache
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.errors import ConfigError, suggestion
+from portfolio_robust.usercode.code import Code, is_code
+from portfolio_robust.usercode.estimators import is_estimator, unfitted
 
 _importing = threading.RLock()
-_imported: dict[str, ModuleType] = {}  # by the program's hash
+_imported: dict[str, ModuleType] = {}  # by the code's hash
 
 
 class _Source(NamedTuple):
@@ -68,15 +69,21 @@ def _execute(name: str, source: _Source) -> ModuleType:
     return module
 
 
+def names_code(text: str) -> bool:
+    """Tell whether a text is written as FILE.py:NAME or MODULE:NAME."""
+    place, _, name = text.rpartition(":")
+    return bool(place) and name.isidentifier()
+
+
 @dataclass(frozen=True)
-class Program:
+class FileCode(Code):
     name: str  # of the function
     main: _Source
     helpers: dict[str, _Source]
     installed_as: str | None = None  # such a module is imported by each worker, and not carried
 
     @classmethod
-    def read(cls, reference: str, folder: Path) -> "Program":
+    def read(cls, reference: str, folder: Path) -> "FileCode":
         """From FILE.py:NAME or MODULE:NAME."""
         place, _, name = reference.rpartition(":")
         path = folder / (Path(place).expanduser() if place.endswith(".py") else f"{place}.py")
@@ -89,8 +96,7 @@ class Program:
             raise ConfigError(f"no Python module '{place}' is installed. Install it, or name a file: FILE.py:{name}.")
         return cls(name, _read(Path(origin)), {}, place)
 
-    @cached_property
-    def digest(self) -> str:
+    def fingerprint(self, *, as_released: bool = False) -> str:
         texts = [self.main.text, *(helper.text for helper in self.helpers.values())]
         return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
@@ -101,29 +107,31 @@ class Program:
                 raise ConfigError(f"{module.__file__} differs from the code that the run began with. Install that.")
             return module
         with _importing:
-            if (key := self.digest + self.main.path) not in _imported:
+            if (key := self.fingerprint() + self.main.path) not in _imported:
                 for name, helper in self.helpers.items():
                     _execute(name, helper)
-                _imported[key] = _execute(f"_entrant_{self.digest[:16]}", self.main)
+                _imported[key] = _execute(f"_entrant_{key[:16]}", self.main)
             return _imported[key]
 
-    def function(self) -> Callable[..., Any]:
-        """Runs the file, once in each process."""
+    def load(self) -> Any:
+        """Run the file, once in each process."""
         try:
             with chatter_diverted():
                 module = self._module()
         except (Exception, SystemExit) as error:
             raise ConfigError(f"importing it fails: {self.explain(error)}. Correct that.") from None
-        if not callable(found := getattr(module, self.name, None)):
-            own = [name for name, item in vars(module).items() if callable(item) and not name.startswith("_")]
-            advice = suggestion(self.name, own) if own else "Define it."
+        if not is_code(found := getattr(module, self.name, None)):
+            names = [name for name, item in vars(module).items() if callable(item) and not name.startswith("_")]
+            advice = suggestion(self.name, names) if names else "Define it."
             raise ConfigError(f"{self.main.path} has no function '{self.name}'. {advice}")
-        return found
+        return unfitted(found) if is_estimator(found) else found
 
-    def explain(self, error: BaseException) -> str:
-        """The error, with the last line of the user's that it passed through, or else the function's first."""
+    def arguments_for(self, options: Collection[str], is_method: bool) -> dict[str, str] | None:
+        return None if is_method else super().arguments_for(options, is_method)
+
+    def _place(self, frames: traceback.StackSummary) -> str:
         paths = {source.path for source in (self.main, *self.helpers.values())}
-        places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__) if f.filename in paths]
-        starts = (n.lineno for n in ast.parse(self.main.text).body if getattr(n, "name", None) == self.name)
+        places = [(frame.filename, frame.lineno) for frame in frames if frame.filename in paths]
+        starts = (node.lineno for node in ast.parse(self.main.text).body if getattr(node, "name", None) == self.name)
         path, line = places[-1] if places else (self.main.path, next(starts, 1))
-        return f"{type(error).__name__}: {error} ({Path(path).name}, line {line})"
+        return f"{Path(path).name}, line {line}"
