@@ -78,11 +78,13 @@ def run(
     returns: pd.DataFrame | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    recompute: bool = False,
 ) -> pd.DataFrame:
     """Run or resume an experiment in the folder `out`, and return its metrics, a row per job.
 
     `config` is a mapping, a YAML file or a shipped name. `returns` takes the place of `data.path`.
     The result can go to `stats` and `backtest`. Without `out`, a temporary folder lasts as long as the result does.
+    With `recompute`, corrected inputs are taken, and the windows from the first that they touch are computed again.
     """
     if jobs is not None and jobs < 1:
         raise ConfigError(f"jobs: must be at least 1, not {jobs}. Leave it out to use all cores.")
@@ -97,7 +99,7 @@ def run(
         data = settings.get("data")
         settings["data"] = {**(data if isinstance(data, Mapping) else {}), "path": TableName.of(FRAME, returns)}
     folder = temporary_folder() if out is None else str(Path(out).absolute())
-    experiment = prepare_experiment(settings, places, home, Path(folder if out is None else out))
+    experiment = prepare_experiment(settings, places, home, Path(folder if out is None else out), recompute=recompute)
     if failures := run_experiment(experiment, jobs, scheduler).failures:
         rest = "" if out is None else f", and the rest are in {out}"
         raise RunError(f"{len(failures)} job(s) failed{rest}: {listing(failures, most=3)}")
@@ -156,7 +158,8 @@ def frontier(returns: Source, **options: Any) -> pd.DataFrame:
 
     `returns` may also be the file of a config, and then `entrant` names the strategy whose next step this is.
     Options are those of the `frontier` command, such as `max_weight=0.5` or `target_volatility=0.1`.
-    `constraints` takes a whole section, and `holdings` and `prices` also a mapping. With holdings or a capital,
+    `constraints` takes a whole section, and `holdings` and `prices` also a mapping or a table.
+    With holdings or a capital,
     `attrs["trades"]` has a record for each trade to the pick.
     """
     reading = {key: options.pop(key) for key in DataSettings.model_fields if key in options}

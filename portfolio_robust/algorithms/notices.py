@@ -12,7 +12,7 @@ class Repairs(NamedTuple):
 
     moved: float
     beyond_repair: float
-    n_failed: int
+    n_failed: int = 0
 
 
 def move_notices(label: str, moved: Sequence[float]) -> list[str]:

@@ -120,17 +120,7 @@ def frontier(
         data, dataset = options.read_files(files, given, bridged=[DAILY])
     except InputError as error:
         raise InputError(f"{error}{_OF_MEAN if may_be_for_mean else ''}") from None
-    inputs: list[str | Path] = [
-        *(file.path for file in data.path),
-        *filter(
-            None,
-            [
-                data.risk_free if isinstance(data.risk_free, str) else None,
-                data.universe.path if data.universe else None,
-                *map(given.get, ("holdings", "prices", "mean")),
-            ],
-        ),
-    ]
+    inputs: list[str | Path] = [*data.paths, *filter(None, map(given.get, ("holdings", "prices", "mean")))]
     if trades and not (given["holdings"] or given["capital"]):
         raise InputError(
             "--trades: they start from today's portfolio. Give that with --holdings, or --capital for cash."

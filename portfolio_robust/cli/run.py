@@ -24,9 +24,18 @@ _RESUME = "Finished batches are kept in {}; run the same command again to resume
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Worker processes. [default: all cores]")
 @click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key: --set window.count=12.")
 @click.option("--dry-run", is_flag=True, help="Count the jobs and estimate time and disk; write nothing.")
+@click.option(
+    "--recompute", is_flag=True, help="Take corrected inputs, and redo the windows from the first they touch."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
 def run(
-    config: str, out: Path | None, jobs: int | None, overrides: tuple[str, ...], dry_run: bool, scheduler: str | None
+    config: str,
+    out: Path | None,
+    jobs: int | None,
+    overrides: tuple[str, ...],
+    dry_run: bool,
+    recompute: bool,
+    scheduler: str | None,
 ) -> None:
     """Run or resume an experiment.
 
@@ -38,7 +47,8 @@ def run(
         from portfolio_robust.experiment.runs import prepare_experiment
 
     path = find_config(config)
-    experiment = prepare_experiment(*read_settings(path, overrides), path.parent, out or Path("results", path.stem))
+    out = out or Path("results", path.stem)
+    experiment = prepare_experiment(*read_settings(path, overrides), path.parent, out, recompute=recompute)
     (_estimate if dry_run else _execute)(experiment, jobs, scheduler)
 
 

@@ -12,8 +12,8 @@ from portfolio_robust.algorithms.settings import MOST_ARRAY_CELLS
 from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
-from portfolio_robust.experiment.loadings import check_exposures
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.account import setting

@@ -12,7 +12,6 @@ from typing import Any
 from portfolio_robust.digest import Digest, held_back
 from portfolio_robust.errors import ConfigError, InputError
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.loadings import tabulated
 from portfolio_robust.experiment.markets import MARKETS, Market, Places, Urn, folder_names, parse_markets
 from portfolio_robust.experiment.plan import MOST_JOBS, Plan
 from portfolio_robust.experiment.storage.manifest import labels_begun
@@ -26,6 +25,7 @@ from portfolio_robust.experiment.storage.study_folder import (
     market_folder,
     opened_study,
 )
+from portfolio_robust.experiment.window_loadings import tabulated
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.load import load_returns
 from portfolio_robust.returns.options import DataSettings
@@ -76,8 +76,9 @@ class Experiment:
 
 
 class _Study(Experiment):
-    def __init__(self, folder: Path, config: Config, draws: Draws) -> None:
+    def __init__(self, folder: Path, config: Config, draws: Draws, recompute: bool) -> None:
         super().__init__(folder, config, [])
+        self.recompute = recompute
         self._draws = draws
         self.shared: Shared = {}  # known once the first market is loaded
         self._digests: dict[int, Digest] = {}
@@ -124,8 +125,8 @@ def _loaded(config: Config, home: Path, dataset: Dataset) -> Config:
     return tabulated(config.loaded(home, dataset), dataset, home, make_schedule(dataset, config.window).ends)
 
 
-def _checked_store(folder: Path, make_plan: Callable[[], Plan]) -> Store:
-    store = Store(folder, make_plan())
+def _checked_store(folder: Path, make_plan: Callable[[], Plan], recompute: bool) -> Store:
+    store = Store(folder, make_plan(), recompute=recompute)
     store.check()
     return store
 
@@ -148,20 +149,21 @@ def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataS
             with study.speaking_of(market, name):
                 plan = make_plan()
                 plan.check(labels_begun(folder))
-                store = Store(folder, plan)
+                store = Store(folder, plan, recompute=study.recompute)
                 store.check()
                 done = store.survey()[0]
             n_stored = plan.n_jobs - sum(len(plan.remaining(end, done)) for end in plan.ends)
-            study.runs.append(
-                Run(folder, partial(_checked_store, folder, make_plan), plan.n_jobs, n_stored, market, name)
-            )
+            make_store = partial(_checked_store, folder, make_plan, study.recompute)
+            study.runs.append(Run(folder, make_store, plan.n_jobs, n_stored, market, name))
             if study.n_jobs > MOST_JOBS:
                 raise ConfigError(
                     f"{MARKETS}: they have over the limit of {MOST_JOBS:,} jobs. Use fewer draws or seeds."
                 )
 
 
-def prepare_experiment(settings: dict[str, Any], places: Places, home: Path, out: Path) -> Experiment:
+def prepare_experiment(
+    settings: dict[str, Any], places: Places, home: Path, out: Path, *, recompute: bool = False
+) -> Experiment:
     """Read the data and check everything, before any work. Files are relative to `home`."""
 
     @cache
@@ -174,13 +176,13 @@ def prepare_experiment(settings: dict[str, Any], places: Places, home: Path, out
         config = Config.parse({key: value for key, value in settings.items() if key != MARKETS}, places)
         plan = Plan(_loaded(config, home, load(config.data)), load(config.data))
         plan.check(labels_begun(out))
-        store = _checked_store(out, lambda: plan)
+        store = _checked_store(out, lambda: plan, recompute)
         return Experiment(out, config, [Run(out, lambda: store, plan.n_jobs)])
 
     markets = parse_markets(settings, places)
     draws = {name: market.n_draws for name, market in markets.items()}
     extended_draws(out, draws)
-    study = _Study(out, next(iter(markets.values())).config, draws)
+    study = _Study(out, next(iter(markets.values())).config, draws, recompute)
     for name, market in markets.items():
         _add_market(study, name, market, load, home)
     return study

@@ -67,12 +67,21 @@ def _relative(path: str, folder: Path) -> str:
         return Path(path).resolve().as_posix()
 
 
+def _brief(given: Any) -> Any:
+    """Write a file without options as its path alone."""
+    if isinstance(given, dict):
+        path_first = sorted(given, key=lambda key: key != "path")
+        return given["path"] if path_first == ["path"] else {key: _brief(given[key]) for key in path_first}
+    return [_brief(item) for item in given] if isinstance(given, list) else given
+
+
 def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> str:
     """The text of a config for these data, to be saved in `folder`."""
     returns = dataset.returns
     size, first, last, counts = _usable_span(dataset, FREQUENCIES[dataset.frequency].window[0])
     suited = suited_to_universe(int(counts.min()), int(counts.max()))
-    data = settings.model_dump(mode="json", exclude_none=True, exclude={"path"}) | {"frequency": dataset.frequency}
+    moved = settings.moved(lambda path: _relative(path, folder))
+    data = _brief(moved.model_dump(mode="json", exclude_none=True, exclude={"path"})) | {"frequency": dataset.frequency}
     if 2 * (last + 1 - first) < len(returns) or 2 * size < min(
         FREQUENCIES[dataset.frequency].window[0], len(returns) // 2
     ):
@@ -85,19 +94,14 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
     elif 2 * counts.max() < (n_candidates := dataset.may_be_held.sum(axis=1).max()):
         log.warning("no window has more than %d of the %d assets. %s", counts.max(), n_candidates, GAP_REMEDY)
     data |= dataset.chosen
-    if isinstance(settings.risk_free, str) and os.path.isfile(settings.risk_free):  # noqa: PTH113
-        data["risk_free"] = _relative(settings.risk_free, folder)
-    if settings.universe:
-        universe = settings.universe.model_dump(exclude_none=True) | {"path": _relative(settings.universe.path, folder)}
-        data["universe"] = universe if len(universe) > 1 else universe["path"]
     data |= {"start": iso(returns.index[first])} if first else {}
     data |= {"end": iso(returns.index[last])} if last < len(returns) - 1 else {}
     summaries = {str(Path(account.source)): f"  # {account.summary}" for account in dataset.accounts}
     step = FREQUENCIES[dataset.frequency].window[1]
     files = []
-    for file in settings.path:
-        path, own = _relative(file.path, folder), file.model_dump(mode="json", exclude_none=True, exclude={"path"})
-        files.append(f"    - {_flow({'path': path} | own if own else path)}{summaries.get(str(Path(file.path)), '')}")
+    for file, relative in zip(settings.path, moved.path, strict=True):
+        item = _brief(relative.model_dump(mode="json", exclude_none=True))
+        files.append(f"    - {_flow(item)}{summaries.get(str(Path(file.path)), '')}")
     lines = [
         "# Run this with `portfolio-robust run`; add --dry-run to see the cost first.",
         "data:",

@@ -14,8 +14,8 @@ from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, listing
+from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_latest_estimates
-from portfolio_robust.experiment.loadings import check_exposures
 from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED

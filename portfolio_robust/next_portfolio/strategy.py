@@ -9,8 +9,8 @@ from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.config_file import load_config
-from portfolio_robust.experiment.loadings import tabulated
 from portfolio_robust.experiment.starter import GAP_REMEDY, suited_to_universe
+from portfolio_robust.experiment.window_loadings import tabulated
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, Estimation
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.dataset import Dataset

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.frequencies import DAILY, days_a_year, periodic_rate, periods_per_year
+from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE, Declared
 from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import EARNED, KNOWN
@@ -34,14 +35,13 @@ class Dataset:
     benchmark: pd.Series | None = None  # on the same dates
     given_per_year: int | None = None
     chosen: dict[str, Any] = field(default_factory=dict)  # settings that the user left to us
-    rates: pd.DataFrame | None = None  # on the same dates; see `rates`
+    inputs: dict[Declared, pd.DataFrame] = field(default_factory=dict)  # on the same dates
     borrow_fee: float = 0.0  # a year
     last_prices: Quotes = field(default_factory=Quotes.none)
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
     n_inherited_rates: int = 0  # the first rows of a folder, whose rates are as a release before format 4 read them
     n_inherited_rows: int = 0  # the first rows of a folder, which a release before format 5 read
-    members: pd.DataFrame | None = None  # of the universe, as flags on the same dates; not all of them have data
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
 
     def __post_init__(self) -> None:
@@ -52,8 +52,8 @@ class Dataset:
         """As plain arrays, since a pickled DataFrame may not load under a worker's version of pandas."""
         benchmark = None if self.benchmark is None else self.benchmark.name
         days = self.returns.index.strftime("%Y-%m-%d").tolist()
-        tables = {"table": self.table, "rates": self.rates, "members": self.members}
-        arrays = {key: (own.to_numpy(), own.columns.tolist()) for key, own in tables.items() if own is not None}
+        tables = [(None, self.table), *self.inputs.items()]
+        arrays = {key: (table.to_numpy(), table.columns.tolist()) for key, table in tables}
         plain = {key: getattr(self, key) for key in ("borrow_fee", "recorded_moves", "delisting_return")}
         return _rebuilt, (days, arrays, plain, self.frequency, benchmark, self.given_per_year)
 
@@ -61,6 +61,29 @@ class Dataset:
     def table(self) -> pd.DataFrame:
         """The returns, and last the benchmark's."""
         return self.returns if self.benchmark is None else pd.concat([self.returns, self.benchmark], axis=1)
+
+    @property
+    def rates(self) -> pd.DataFrame | None:
+        """The risk-free rates, as the module `rates` describes them."""
+        return self.inputs.get(RATES)
+
+    @property
+    def members(self) -> pd.DataFrame | None:
+        """Flags for the members of the universe. Not all of them have data."""
+        return self.inputs.get(UNIVERSE)
+
+    def input(self, declared: Declared) -> pd.DataFrame | None:
+        """Give an input's table. One that is by asset gets the columns of the returns."""
+        if declared not in self.inputs:
+            return None if declared.unset is None else self.labelled(np.full(self.returns.shape, declared.unset))
+        return _narrowed(declared, self.inputs[declared], self.returns.columns)
+
+    def with_input(self, declared: Declared, table: pd.DataFrame, *accounts: Account) -> "Dataset":
+        """Give the data with one more input, and with the accounts of the files that it was read from."""
+        warnings = dict.fromkeys([*self.warnings, *(warning for account in accounts for warning in account.warnings)])
+        return replace(
+            self, inputs=self.inputs | {declared: table}, accounts=[*self.accounts, *accounts], warnings=list(warnings)
+        )
 
     def file_of(self, asset: str) -> str:
         return next((account.source for account in self.accounts if asset in account.assets), "the data")
@@ -76,15 +99,29 @@ class Dataset:
         return cls(table.drop(columns=benchmark), frequency, benchmark=table[benchmark], given_per_year=per_year)
 
     def among(self, assets: Sequence[str]) -> "Dataset":
-        """Give the same periods, rates and benchmark, with these assets alone."""
+        """Give the same periods, inputs and benchmark, with these assets alone."""
         columns = self.returns.columns.get_indexer(assets)
         names = self.returns.columns[columns]
         return replace(
             self,
             returns=pd.DataFrame(self.returns.to_numpy()[:, columns], self.returns.index, names),
             recorded_moves=Moves(self.moves.changes[:, columns], self.moves.states[:, columns]),
-            members=None if self.members is None else self.members.reindex(columns=names, fill_value=False),
+            inputs={declared: _narrowed(declared, table, names) for declared, table in self.inputs.items()},
             rounding=None if self.rounding is None else self.rounding[:, columns],
+        )
+
+    def before(self, row: int) -> "Dataset":
+        """Give the periods before this row."""
+        moves = self.moves
+        return replace(
+            self,
+            returns=self.returns.iloc[:row],
+            benchmark=None if self.benchmark is None else self.benchmark.iloc[:row],
+            inputs={declared: table.iloc[:row] for declared, table in self.inputs.items()},
+            recorded_moves=Moves(moves.changes[:row], moves.states[:row], min(moves.n_unrecorded, row)),
+            n_inherited_rates=min(self.n_inherited_rates, row),
+            n_inherited_rows=min(self.n_inherited_rows, row),
+            rounding=None if self.rounding is None else self.rounding[:row],
         )
 
     @cached_property
@@ -114,9 +151,7 @@ class Dataset:
     @property
     def is_member(self) -> NDArray[np.bool_]:
         """Mark `[period, asset]` where the asset is in the universe. Without one, all are."""
-        if self.members is None:
-            return np.ones(self.returns.shape, bool)
-        return self.members.reindex(columns=self.returns.columns, fill_value=False).to_numpy(bool)
+        return np.asarray(self.input(UNIVERSE), bool)
 
     @cached_property
     def may_be_held(self) -> NDArray[np.bool_]:
@@ -155,11 +190,14 @@ class Dataset:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all that results depend on. Without halts, ends or a universe, it is that of the table."""
-        if self.members is None and self.moves.are_plain(self.returns):
-            return self.table_digest
-        further = _bytes_of(self.moves.changes) + self.moves.states.tobytes() + self.may_be_held.tobytes()
-        return hashlib.sha256(self.table_digest.encode() + further).hexdigest()
+        """A hash of all that results depend on. Without halts, ends or further inputs, it is that of the table."""
+        further = b""
+        if self.members is not None or not self.moves.are_plain(self.returns):
+            further = _bytes_of(self.moves.changes) + self.moves.states.tobytes() + self.may_be_held.tobytes()
+        for declared in sorted(self.inputs.keys() - {RATES, UNIVERSE}, key=lambda declared: declared.key):
+            table = self.inputs[declared]
+            further += json.dumps([declared.key, *table.columns]).encode() + _bytes_of(table.to_numpy(float))
+        return hashlib.sha256(self.table_digest.encode() + further).hexdigest() if further else self.table_digest
 
     def exported(self) -> pd.DataFrame:
         """Give the table, with a warning if a backtest of it would lose moves that the files have."""
@@ -188,7 +226,11 @@ def _bytes_of(values: NDArray[np.float64]) -> bytes:
     return np.nan_to_num(values, nan=np.inf).astype("<f8").tobytes()
 
 
-def _rebuilt(days: list[str], arrays: dict[str, Any], plain: dict[str, Any], *rest: Any) -> Dataset:
+def _narrowed(declared: Declared, table: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
+    return table.reindex(columns=assets, fill_value=declared.lacking) if declared.is_by_asset else table
+
+
+def _rebuilt(days: list[str], arrays: dict[Any, Any], plain: dict[str, Any], *rest: Any) -> Dataset:
     dates = pd.DatetimeIndex(days, name="date").as_unit("us")
     tables = {key: pd.DataFrame(values, dates, names) for key, (values, names) in arrays.items()}
-    return replace(Dataset.of_table(tables.pop("table"), *rest), **tables, **plain)
+    return replace(Dataset.of_table(tables.pop(None), *rest), inputs=tables, **plain)

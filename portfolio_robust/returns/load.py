@@ -1,8 +1,8 @@
 """The one way in: from files, or a DataFrame, to a clean table of decimal returns."""
 
-import os
 from collections.abc import Collection
 from dataclasses import replace
+from os.path import isfile
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
-from portfolio_robust.returns.account import Account, as_options_of, setting
+from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import fill_gaps, period_returns
 from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_gap, on_weekdays, weekdays_of_each
 from portfolio_robust.returns.in_memory import TableName
+from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE
+from portfolio_robust.returns.inputs.reading import advising_on, read_declared
 from portfolio_robust.returns.moves import LONGEST_HALT, Moves, long_gaps, read_moves
 from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.prices import Quotes
@@ -118,23 +120,21 @@ def _with_benchmark_aligned(
     return returns.assign(**{name: aligned if frequency == DAILY else aligned.fillna(returns[name])})
 
 
-def _rate_column(name: str, read: list[Reading]) -> tuple[Raw, str | None]:
+def _rate_column(given: str | FileOptions, read: list[Reading]) -> tuple[Raw, str | None]:
     """Find the column of rates among the data or in a file of its own, with the unit of the returns beside it."""
     for source, _, raw in read:
         if raw is not None:
             return raw, (source.account.facts.get("unit", "").partition(" ")[0] or None) if source else None
-    if not (isinstance(name, TableName) or name.startswith(BUILTIN) or os.path.isfile(name)):  # noqa: PTH113
-        advice = suggestion(name, [own for reading in read for own in reading.names])
-        raise DataError(f"data.risk_free: '{name}' is no rate, no column of the data and no file. {advice}")
-    try:
-        raw, names = read_raw(FileOptions(path=name))
-    except DataError as error:
-        advice = " To give it options, list the file under data.path, and set data.risk_free to its column."
-        raise DataError(as_options_of("an item of data.path", str(error)) + advice * ("(data." in str(error))) from None
+    if isinstance(given, str) and not (isinstance(given, TableName) or given.startswith(BUILTIN) or isfile(given)):  # noqa: PTH113
+        advice = suggestion(given, [name for reading in read for name in reading.names])
+        raise DataError(f"data.risk_free: '{given}' is no rate, no column of the data and no file. {advice}")
+    file = FileOptions.model_validate(given)
+    with advising_on("data.risk_free"):
+        raw, names = read_raw(file)
     if raw is None or len(names) > 1:
         raise DataError(
-            f"data.risk_free: {name} has the columns {listing(names)}. List it among the data files, and name the "
-            "column here. `assets` keeps out any others that are no yields."
+            f"data.risk_free: {file.path} has the columns {listing(names)}. List it among the data files, and name the "
+            "column here. In a config, {path: FILE, assets: COLUMN} also takes one."
         )
     return raw, None
 
@@ -153,17 +153,18 @@ def _namesakes(name: str, read: list[Reading]) -> list[str]:
 def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
     dataset = replace(dataset, borrow_fee=settings.borrow_fee or 0.0)
     dates, per_year = dataset.returns.index, dataset.periods_per_year
-    if not isinstance(settings.risk_free, str):
-        rates = None if settings.risk_free is None else constant_rates(settings.risk_free, dates, per_year)
-        return replace(dataset, rates=rates)
+    if settings.risk_free is None:
+        return dataset
+    if isinstance(settings.risk_free, float):
+        return dataset.with_input(RATES, constant_rates(settings.risk_free, dates, per_year))
     raw, unit = _rate_column(settings.risk_free, read)
     namesakes = _namesakes(settings.risk_free, read)
     try:
         rates = read_rates(raw, settings.risk_free_as, unit, dates, dataset.frequency, per_year)
     except DataError as error:
         raise DataError(" ".join([*namesakes, str(error)])) from None
-    warnings = list(dict.fromkeys([*dataset.warnings, *namesakes, *raw.account.warnings]))
-    return replace(dataset, rates=rates, accounts=[*dataset.accounts, raw.account], warnings=warnings)
+    raw.account.warnings[:0] = namesakes
+    return dataset.with_input(RATES, rates, raw.account)
 
 
 def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
@@ -172,8 +173,15 @@ def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
     members, account = read_universe(settings.universe, dataset.returns)
     first = int(members.any(axis=1).argmax())
     account.facts["coverage"] = coverage(members, dataset.returns, first, len(members) - 1)
-    warnings = [*dataset.warnings, *account.warnings]
-    return replace(dataset, members=members, accounts=[*dataset.accounts, account], warnings=warnings)
+    return dataset.with_input(UNIVERSE, members, account)
+
+
+def _with_inputs(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
+    dataset = _with_universe(_with_rates(dataset, settings, read), settings)
+    for declared in (declared for declared in settings.declared if not declared.has_reader):
+        table = read_declared(declared, getattr(settings, declared.key), dataset.returns)
+        dataset = dataset.with_input(declared, table)
+    return dataset
 
 
 def _last_prices(sources: list[Source]) -> Quotes:
@@ -287,4 +295,4 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
     )
     if notice := dataset.year_notice:
         warnings.append(notice)
-    return _with_new_listings(_with_universe(_with_rates(dataset, settings, read), settings), settings, sources)
+    return _with_new_listings(_with_inputs(dataset, settings, read), settings, sources)

@@ -1,10 +1,11 @@
 """The `data` section of a config."""
 
 import re
-from os import PathLike, fspath
+from collections.abc import Callable, Mapping
+from os import PathLike
 from os.path import isfile
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
@@ -12,7 +13,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from portfolio_robust.errors import suggestion
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES
-from portfolio_robust.returns.in_memory import FRAME, IN_MEMORY, TableName, is_table, or_object
+from portfolio_robust.returns.in_memory import FRAME, IN_MEMORY, ObjectName, TableName, as_path, is_table, or_object
+from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE, Declared
+from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, parse_input
 from portfolio_robust.settings import (
     ONE_OR_MORE,
     Count,
@@ -24,11 +27,13 @@ from portfolio_robust.settings import (
     one_of,
     parse_number,
 )
+from portfolio_robust.usercode.code import is_code
 
 KINDS = RETURNS, PRICES = "returns", "prices"
 UNITS = DECIMAL, PERCENT = "decimal", "percent"
 BUILTIN = "builtin:"
 SHARED = "shared"
+_FILE_NAME = re.compile(r"(?i)^builtin:|\.(csv|tsv|txt|xlsx?|ods|parquet|dta|mat|zip|gz|bz2|xz)$")
 RATE_INDEX = "index"
 RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns", RATE_INDEX
 
@@ -84,9 +89,9 @@ def _zone(name: str) -> str:
 def _rate_or_name(given: Any) -> Any:
     """Take a number as a rate a year, and any other text as the name of a column or a file."""
     try:
-        rate = parse_number(fspath(given) if isinstance(given, PathLike) else given)
+        rate = parse_number(given)
     except ValueError:
-        return given if isinstance(given, bool) else str(given)
+        return str(given)
     if not isinstance(rate, int | float):
         raise ValueError("give a rate a year, such as 2%, or the name of a column or a file.")
     if not -0.1 <= rate <= 0.5:
@@ -117,33 +122,45 @@ class _TableOptions(Section):
 
 def _with_path(given: Any) -> Any:
     """Turn a path into the mapping that it is short for."""
-    given = {"path": given} if isinstance(given, str | PathLike) or is_table(given) else given
-    has_path = isinstance(given, dict) and isinstance(given.get("path"), PathLike)
-    return given | {"path": fspath(given["path"])} if has_path else given
+    return {"path": given} if isinstance(given, str | PathLike) or is_table(given) or is_code(given) else given
+
+
+def _name_of_column(benchmark: pd.DataFrame, files: list[Any]) -> str:
+    """Name a benchmark that came as a table by its column, unless an asset has that name."""
+    if benchmark.shape[1] != 1:
+        raise KeyFault(f"this table has {benchmark.shape[1]} columns. Give the benchmark's alone.", "benchmark")
+    name = benchmark.columns[0]
+    tables = (file.carried if isinstance(file, TableName) else file for file in files)
+    is_taken = any(name in table for table in tables if isinstance(table, pd.DataFrame))
+    return name if isinstance(name, str) and not is_taken else "benchmark"
 
 
 def _with_benchmark_listed(given: dict[str, Any]) -> dict[str, Any]:
-    """List a benchmark that came as a Series as one more file, and name its column."""
-    benchmark, files = given["benchmark"], given.get("path")
-    if isinstance(benchmark, pd.DataFrame):
-        if benchmark.shape[1] != 1:
-            raise KeyFault(f"this table has {benchmark.shape[1]} columns. Give the benchmark's alone.", "benchmark")
-        benchmark = benchmark.iloc[:, 0]
+    """List a benchmark that is no column of the data as one more file, and name its column."""
+    benchmark: Any = given.get("benchmark")
+    files = given.get("path")
+    if is_code(benchmark):
+        raise KeyFault("it is data, and no function. Give its prices or returns by date.", "benchmark")
+    is_file = isinstance(benchmark, PathLike) or (isinstance(benchmark, str) and _FILE_NAME.search(benchmark))
+    if not (is_file or is_table(benchmark) or isinstance(benchmark, Mapping)):
+        return given
     files = list(files) if isinstance(files, list | tuple) else [files]
-    tables = (file.carried if isinstance(file, TableName) else file for file in files)
-    is_taken = any(benchmark.name in table for table in tables if isinstance(table, pd.DataFrame))
-    name = benchmark.name if isinstance(benchmark.name, str) and not is_taken else "benchmark"
-    listed = {"path": TableName.of(IN_MEMORY + "benchmark", benchmark.rename(name)), "name": name}
-    return given | {"path": [*files, listed], "benchmark": name}
+    has_options = isinstance(benchmark, Mapping) and "path" in benchmark
+    listed: dict[str, Any] = dict(benchmark) if has_options else {"path": benchmark}
+    listed["path"] = as_path(listed["path"], IN_MEMORY + "benchmark")
+    if isinstance(listed["path"], TableName) and "assets" not in listed:
+        listed.setdefault("name", _name_of_column(listed["path"].carried, files))
+    listed.setdefault("name", "benchmark")
+    return given | {"path": [*files, listed], "benchmark": listed["name"]}
 
 
 def located(path: str, folder: Path) -> str:
     """Give a path that is relative to `folder` as seen from the working directory."""
-    return path if isinstance(path, TableName) or path.startswith((BUILTIN, "~/")) else str(folder / path)
+    return path if isinstance(path, ObjectName) or path.startswith((BUILTIN, "~/")) else str(folder / path)
 
 
 class UniverseFile(_TableOptions):
-    path: Annotated[Text, or_object(IN_MEMORY + "universe")]
+    path: Annotated[Text, or_object(IN_MEMORY + "universe", takes_code=True)]
     includes_end: bool | None = None  # whether an asset is still a member on the day that its spell ends
 
     @property
@@ -181,6 +198,33 @@ class FileOptions(ReadingOptions):
         return _with_path(given)
 
 
+def _risk_free(given: Any) -> Any:
+    """Give a rate a year, the name of a column or a file, or a file with its options."""
+    if isinstance(given, FileOptions) or (isinstance(given, Mapping) and "path" in given):
+        return FileOptions.model_validate(given)
+    if is_code(given):
+        raise ValueError("a rate does not follow from the returns, so it is no function. Give its values by date.")
+    if given is None or isinstance(given := as_path(given, IN_MEMORY + "risk_free"), TableName):
+        return given
+    if isinstance(given, bool) or given == "":
+        raise ValueError("give a rate a year, such as 2%, or the name of a column or a file.")
+    return _rate_or_name(given)
+
+
+def _moved(given: Any, move: Callable[[str], str]) -> Any:
+    """Give a setting with the path of each of its files moved."""
+    if isinstance(given, tuple):
+        return tuple(_moved(item, move) for item in given)
+    if isinstance(given, FileOptions | UniverseFile):
+        return given.model_copy(update={"path": _moved(given.path, move)})
+    if not has_path(given) or isinstance(given, ObjectName):
+        return given
+    return given | {"path": _moved(given["path"], move)} if isinstance(given, dict) else move(given)
+
+
+GivenInput = Annotated[Any, BeforeValidator(lambda given: parse_input(given, FileOptions)), AS_STORED]
+
+
 class DataSettings(ReadingOptions):
     """Options given here hold for every file that does not set its own; `assets` picks from the joined table."""
 
@@ -190,28 +234,53 @@ class DataSettings(ReadingOptions):
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
     periods_per_year: Count | None = None
     benchmark: Text | None = None  # a column that is compared with, and never held
-    risk_free: Annotated[float | Text, BeforeValidator(_rate_or_name), or_object(IN_MEMORY + "risk_free")] | None = None
+    risk_free: Annotated[Any, BeforeValidator(_risk_free), RATES] = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
     borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
-    universe: UniverseFile | None = None  # which assets may be held, by date
+    universe: Annotated[UniverseFile | None, UNIVERSE] = None  # which assets may be held, by date
     delisting_return: Annotated[Number, AfterValidator(_last_return)] | None = None  # where the data give none
     longest_halt: Count | None = None  # in days; a ticker that comes back later is another asset
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
         if isinstance(given, dict):
-            return _with_benchmark_listed(given) if is_table(given.get("benchmark")) else given
+            return _with_benchmark_listed(given)
         return {"path": given} if isinstance(given, str | list | PathLike) or is_table(given) else given
 
-    def located(self, folder: Path) -> "DataSettings":
+    def __hash__(self) -> int:
+        return hash(self.path)
+
+    @classmethod
+    def declarations(cls) -> list[Declared]:
+        return [mark for field in cls.model_fields.values() for mark in field.metadata if isinstance(mark, Declared)]
+
+    @property
+    def declared(self) -> list[Declared]:
+        """The dated inputs that are set."""
+        return [declared for declared in self.declarations() if getattr(self, declared.key) is not None]
+
+    def moved(self, move: Callable[[str], str], folder: Path = Path()) -> Self:
+        """Give these settings with each path, which is relative to `folder`, moved. Tables in memory stay."""
+        keys = ["path", *(declared.key for declared in self.declared)]
+        if isinstance(self.risk_free, str) and not isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
+            keys.remove("risk_free")  # it names a column
+        return self.model_copy(update={key: _moved(getattr(self, key), move) for key in keys})
+
+    def located(self, folder: Path) -> Self:
         """With its paths, which are relative to `folder`, as seen from the working directory."""
-        moved = (file.model_copy(update={"path": located(file.path, folder)}) for file in self.path)
-        update: dict[str, Any] = {"path": tuple(moved)}
-        if isinstance(self.risk_free, str) and isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
-            update["risk_free"] = str(folder / self.risk_free)
-        if self.universe:
-            update["universe"] = self.universe.model_copy(update={"path": located(self.universe.path, folder)})
-        return self.model_copy(update=update)
+        return self.moved(lambda path: located(path, folder), folder)
+
+    @property
+    def paths(self) -> list[str]:
+        """Those of all the files that it may name."""
+        found: list[str] = []
+
+        def note(path: str) -> str:
+            found.append(path)
+            return path
+
+        self.moved(note)
+        return found
 
     @property
     def wanted(self) -> tuple[str, ...] | None:

@@ -1,7 +1,6 @@
 """The prices at which orders are made. They are traded ones, never adjusted or stale."""
 
 from collections.abc import Collection, Mapping
-from os import PathLike, fspath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +8,16 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.in_memory import CodeName, TableName
+from portfolio_robust.returns.inputs.forms import has_path
+from portfolio_robust.returns.inputs.values import matched
+from portfolio_robust.returns.options import FileOptions, GivenInput
 from portfolio_robust.returns.reading.currencies import describe_mix
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.source import read_closes
 from portfolio_robust.returns.reading.titles import PRICE, role_of
+from portfolio_robust.settings import Section
 
 _LONG_WEEKEND = pd.Timedelta(days=4)  # a price that is older than the others by more than this is stale
 
@@ -63,8 +66,13 @@ class Quotes(NamedTuple):
         return Quotes(prices, self.dates.reindex(prices.index), self.source, (*self.notes, note), self.currencies)
 
 
-def _from_file(path: str, names: AssetNames) -> Quotes:
-    options, source = FileOptions(path=path), f"those of {path}"
+class _Given(Section):
+    prices: GivenInput
+
+
+def _from_table(options: FileOptions, names: AssetNames) -> Quotes:
+    path = options.path
+    source = "as given" if isinstance(path, TableName) else f"those of {path}"
     try:
         dated = read_closes(options, lambda name: names.match(name) is not None)
     except DataError:  # a table without dates is as good
@@ -84,11 +92,16 @@ def _from_file(path: str, names: AssetNames) -> Quotes:
 
 
 def read_prices(given: Any, assets: pd.Index) -> Quotes:
-    """Read prices from a dated table, a file with a row per asset, or a mapping."""
-    if isinstance(given, str | PathLike):
-        quotes = _from_file(fspath(given), AssetNames(assets))
+    """Read prices from a dated table, a table with a row per asset, or a mapping."""
+    parsed = _Given.parse({"prices": given}).prices
+    if isinstance(parsed, float | CodeName):
+        raise DataError("--prices: give a file, a table, or a price for each asset.")
+    if has_path(parsed):
+        quotes = _from_table(FileOptions.parse(parsed), AssetNames(assets))
     else:
-        quotes = Quotes.undated(pd.to_numeric(pd.Series(given), errors="coerce").rename(str).astype(float), "as given")
+        AssetNames(assets).announce(parsed, "prices")
+        prices = pd.Series(parsed, dtype=float)
+        quotes = Quotes.undated(prices.set_axis(matched(prices.index, assets, "prices")), "as given")
     if len(wrong := quotes.prices[~(np.isfinite(quotes.prices) & (quotes.prices > 0))]):
         raise DataError(f"--prices: {wrong.index[0]} has the price {wrong.iloc[0]:g}. Give one above 0.")
     return quotes

@@ -8,7 +8,6 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import setting
-from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.options import DECIMAL, PERCENT, RATE_INDEX, RATE_READINGS, RETURNS
 from portfolio_robust.returns.reading.source import Raw
 from portfolio_robust.returns.reading.vocabulary import ESTR, FRED_YIELD, NAMED_YIELD, SONIA, TENOR
@@ -85,7 +84,7 @@ def _has_places(values: pd.Series, places: int) -> bool:
     return bool(np.allclose(values.round(places), values, rtol=1e-6, atol=0))
 
 
-def choose_reading(raw: Raw, values: pd.Series, native: str, neighbours_unit: str | None, dates: pd.Index) -> str:
+def choose_reading(raw: Raw, values: pd.Series, per_year: float, neighbours_unit: str | None, dates: pd.Index) -> str:
     """Choose among RATE_READINGS by the column's name, its file and its size. Where two are plausible, ask."""
     name = str(values.name)
     is_fred = bool(FRED_YIELD.search(name))
@@ -107,7 +106,7 @@ def choose_reading(raw: Raw, values: pd.Series, native: str, neighbours_unit: st
         own_unit, own_kind = reading.split("_")
         if kind in (None, own_kind) and unit in (None, own_unit):
             percents = telling if own_unit == PERCENT else 100 * telling
-            highest[reading] = percents.abs().max() / 100 * (FREQUENCIES[native].per_year if own_kind == RETURNS else 1)
+            highest[reading] = percents.abs().max() / 100 * (per_year if own_kind == RETURNS else 1)
             is_credible = (
                 highest[reading] >= _USUAL or _has_places(percents, _QUOTED_PLACES) or (is_fred and own_unit != DECIMAL)
             )

@@ -9,8 +9,10 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.calendar import native_frequency, period_returns
-from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness, periodic_rate, periods_per_year
+from portfolio_robust.returns.calendar import period_returns
+from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, MONTHLY, coarseness, periodic_rate
+from portfolio_robust.returns.inputs.reading import spacing_of
+from portfolio_robust.returns.inputs.values import Spacing, known_on
 from portfolio_robust.returns.options import PERCENT, RATE_INDEX, RETURNS
 from portfolio_robust.returns.rate_readings import YIELDS, choose_reading, convention_of, index_growth
 from portfolio_robust.returns.reading.source import Raw
@@ -27,13 +29,11 @@ def constant_rates(yearly: float, dates: pd.DatetimeIndex, per_year: int) -> pd.
 
 
 def _from_quotes(
-    yearly: pd.Series, native: str, dates: pd.DatetimeIndex, frequency: str, per_year: int
+    yearly: pd.Series, spacing: Spacing, dates: pd.DatetimeIndex, frequency: str, per_year: int
 ) -> pd.DataFrame:
     """A period earns the last rate that was quoted before it began."""
     eve = dates[0].to_period(FREQUENCIES[frequency].code).start_time - pd.Timedelta(days=1)
-    ends = dates.insert(0, eve).as_unit("us")
-    silence = pd.Timedelta(days=FREQUENCIES[native].gaps[1] + _LONGEST_SILENCE)
-    quoted = yearly.set_axis(yearly.index.as_unit("us")).reindex(ends, method="ffill", tolerance=silence)
+    quoted = known_on(yearly, dates.insert(0, eve), spacing.longest_gap + _LONGEST_SILENCE)
     rates = periodic_rate(quoted.to_numpy(), per_year)
     return pd.DataFrame({EARNED: rates[:-1], KNOWN: rates[1:]}, dates)
 
@@ -49,7 +49,8 @@ def _from_returns(returns: pd.Series, native: str, dates: pd.DatetimeIndex, freq
 
 
 def _at_period_ends(values: pd.Series, native: str) -> pd.Series:
-    return values.set_axis(values.index.to_period(FREQUENCIES[native].code).end_time.normalize())
+    period = FREQUENCIES.get(native, FREQUENCIES[MONTHLY])
+    return values.set_axis(values.index.to_period(period.code).end_time.normalize())
 
 
 def read_rates(
@@ -57,37 +58,36 @@ def read_rates(
 ) -> pd.DataFrame:
     """Give the table of rates for these dates, and say in the account how the column was read."""
     account, values = raw.account, raw.panel.values.iloc[:, 0].dropna()
-    native = native_frequency(values.index, None, account)
-    reading = declared or choose_reading(raw, values, native, neighbours_unit, dates)
+    spacing = spacing_of(values.index, None, account)
+    native, is_regular = spacing.name, spacing.name in FREQUENCIES
+    reading = declared or choose_reading(raw, values, spacing.per_year, neighbours_unit, dates)
     unit, _, kind = reading.rpartition("_")
     values = (values / 100).round(14) if unit == PERCENT else values
-    is_coarser = coarseness(native) > coarseness(frequency)
+    is_coarser = not is_regular or coarseness(native) > coarseness(frequency)
     described = f"{native} {unit} {kind}"
     # Vendors date a month's average by the month's first day.
     is_of_whole_periods = not raw.names_days or (
-        FREQUENCIES[native].is_whole_months and bool((values.index.day == 1).all())
+        is_regular and FREQUENCIES[native].is_whole_months and bool((values.index.day == 1).all())
     )
     if kind != RETURNS and is_of_whole_periods:
         values = _at_period_ends(values, native)
     if kind == YIELDS:
         convention = convention_of(str(values.name))
         account.is_read_anew = any(title.search(str(values.name)) for title in (ESTR, SONIA))
-        rates = _from_quotes(convention.effective(values), native, dates, frequency, per_year)
-        described += (
-            f", each {convention.described}"
-            + f", known once its {FREQUENCIES[native].word} is over" * is_of_whole_periods
-        )
+        rates = _from_quotes(convention.effective(values), spacing, dates, frequency, per_year)
+        described += f", each {convention.described}" + f", known once its {spacing.word} is over" * is_of_whole_periods
     elif kind == RATE_INDEX:
         if values.min() <= 0:
             raise account.error(f"'{values.name}' is not above 0, as an index is. Set {setting('risk_free_as')} anew.")
         growth = index_growth(values, _INDEX_SPAN if native == DAILY else 1)
-        rates = _from_quotes(growth, native, dates, frequency, per_year)
+        rates = _from_quotes(growth, spacing, dates, frequency, per_year)
         if not is_coarser:
             rates[EARNED] = _from_returns(values.pct_change().iloc[1:], native, dates, frequency)[EARNED]
         described = f"a {native} index"
     elif is_coarser:  # such a return is known only once its longer period is over
-        yearly = (1 + _at_period_ends(values, native)) ** periods_per_year(values.index, native) - 1
-        rates = _from_quotes(yearly.groupby(level=0).last(), native, dates, frequency, per_year)
+        known = _at_period_ends(values, native) if is_regular or is_of_whole_periods else values
+        yearly = (1 + known) ** spacing.per_year - 1
+        rates = _from_quotes(yearly.groupby(level=0).last(), spacing, dates, frequency, per_year)
     else:
         rates = _from_returns(values, native, dates, frequency)
 

@@ -5,6 +5,9 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, as_options_of
+from portfolio_robust.returns.inputs.declared import UNIVERSE
+from portfolio_robust.returns.inputs.reading import is_code_path, read_declared
+from portfolio_robust.returns.inputs.values import known_on
 from portfolio_robust.returns.options import UniverseFile
 from portfolio_robust.returns.reading.members import Spells, read_members
 from portfolio_robust.returns.reading.names import AssetNames
@@ -27,13 +30,23 @@ def _from_snapshots(snapshots: pd.DataFrame, dates: pd.DatetimeIndex, account: A
     """A snapshot is valid from its date until the next."""
     if dates[-1] - snapshots.index[-1] > _OLD_SNAPSHOT:
         account.warn(f"its last date is {iso(snapshots.index[-1])}, whose members stay until {iso(dates[-1])}.")
-    return snapshots.reindex(dates, method="ffill", fill_value=False)
+    return known_on(snapshots, dates, lacking=False)
+
+
+def _from_code(path: str, returns: pd.DataFrame, account: Account) -> pd.DataFrame:
+    answers = read_declared(UNIVERSE, path, returns).fillna(0)
+    if not answers.isin([0, 1]).all(axis=None):
+        raise account.error("it gives numbers other than 0 and 1. Give the members' names, or true or false for each.")
+    return answers == 1
 
 
 def read_universe(file: UniverseFile, returns: pd.DataFrame) -> tuple[pd.DataFrame, Account]:
     """Give flags by date and member, and how the file was read. Members without data have a column too."""
     account, names, dates = Account(file.path), AssetNames(returns.columns), returns.index
-    found = read_members(file, names, account)
+    if is_code_path(file.path):
+        found: Spells | pd.DataFrame = _from_code(file.path, returns, account)
+    else:
+        found = read_members(file, names, account)
     members = _from_spells(found, dates) if isinstance(found, Spells) else _from_snapshots(found, dates, account)
     members = members.loc[:, members.any()]
     assets = [names.match(ticker) or ticker for ticker in members]

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from os import PathLike, fspath
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from portfolio_robust.errors import ConfigError, listing
 from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.in_memory import IN_MEMORY, as_path
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.reading.labelled import no_asset_found
 from portfolio_robust.returns.reading.names import AssetNames
@@ -170,13 +171,13 @@ def read_holdings(
     quotes: Quotes | None = None,
     prices: Any = None,
 ) -> Holdings:
-    """Read a file, or weights or amounts by asset. With `may_hold_cash`, what weights leave of 100% is cash.
+    """Read a file or a table, or weights or amounts by asset. With `may_hold_cash`, what weights leave of 100% is cash.
 
     `quotes` are the data's last prices. `prices` are the user's for the orders, as `read_prices` takes them.
     """
     quotes = quotes or Quotes.none()
-    if isinstance(given, str | PathLike):
-        account = Account(fspath(given))
+    if isinstance(given, str | PathLike | pd.DataFrame):
+        account = Account(as_path(given, IN_MEMORY + "holdings"))
         book = read_book(account.source, assets, Given(quotes.prices, column, cash), table)
     else:
         account = Account("holdings")

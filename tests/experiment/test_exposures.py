@@ -86,7 +86,7 @@ def test_a_run_goes_on_with_later_loadings_and_refuses_changed_ones(tmp_path):
     pr.run(limited(dated()), tmp_path / "out", returns=returns, jobs=1)
     pr.run(limited(dated()), tmp_path / "whole", returns=returns, jobs=1)
     assert_same_results(tmp_path / "out", tmp_path / "whole")
-    with pytest.raises(pr.InputError, match="the loading of a0 on value was 1 on 2001-12-31, and is now 2"):
+    with pytest.raises(pr.InputError, match="loadings on value differ: a0 on 2001-12-31 was 1, and is now 2"):
         pr.run(limited(2 * dated()), tmp_path / "out", returns=returns, jobs=1)
 
     (tmp_path / "out" / "loadings.parquet").write_bytes(b"")

@@ -208,7 +208,7 @@ def _setting_note(study: Study, backtest: Backtest) -> str:
     given = results.plan.config.data.risk_free
     rate = (
         f"is {100 * (given or settings.risk_free):g}% a year"
-        if not isinstance(given, str)
+        if isinstance(given, float | None)
         else (f"averages {backtest.rates.mean() * backtest.periods_per_year:.1%} a year")
     )
     fee = results.plan.dataset.borrow_fee

@@ -1,40 +1,77 @@
-"""The data that a results folder keeps, so that it can be read without the user's files."""
+"""The data and inputs that a results folder keeps, so that it can be read without the user's files."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.manifest import (
     FIRST_FORMAT_WITH_ADJUSTMENTS,
     FIRST_FORMAT_WITH_MOVES,
     Manifest,
 )
+from portfolio_robust.experiment.window_loadings import Place, tables_of, with_loadings
 from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.inputs.values import Dated
 from portfolio_robust.returns.moves import Moves
+from portfolio_robust.returns.options import DataSettings
 
-RETURNS_FILE, RATES_FILE = "returns.parquet", "rates.parquet"
-MOVES_FILE, STATES_FILE = "moves.parquet", "states.parquet"
-UNIVERSE_FILE = "universe.parquet"
-DATA_FILES = RETURNS_FILE, RATES_FILE, MOVES_FILE, STATES_FILE, UNIVERSE_FILE
+RETURNS_FILE, MOVES_FILE, STATES_FILE = "returns.parquet", "moves.parquet", "states.parquet"
+LOADINGS_FILE = "loadings.parquet"
+DATA_FILES = RETURNS_FILE, MOVES_FILE, STATES_FILE, LOADINGS_FILE, *(each.file for each in DataSettings.declarations())
+_LOADING_KEYS = [*Place._fields, "known_on"]  # a window's last day
 
 
 class UnreadableData(Exception):
     """One of the files is missing or damaged. The message is its path."""
 
 
-def encode_dataset(dataset: Dataset) -> dict[str, bytes]:
-    """Give the contents of the files, by name."""
+def stored_loadings(folder: Path) -> dict[Place, pd.DataFrame]:
+    """Give a folder's loadings by their place. A file that is missing or damaged has none."""
+    try:
+        by_place = pd.read_parquet(folder / LOADINGS_FILE).groupby(level=[0, 1], sort=False)
+        return {Place(*keys): rows.droplevel([0, 1]) for keys, rows in by_place}
+    except (OSError, ValueError, IndexError, pa.ArrowException):
+        return {}
+
+
+def loadings_of(plan: Plan) -> dict[Place, pd.DataFrame]:
+    return {place: table.frame()[plan.assets] for place, table in tables_of(plan.config).items()}
+
+
+def encode_inputs(folder: Path, plan: Plan) -> dict[str, bytes]:
+    """Give the contents of the files, by name. Loadings that only earlier runs had stay."""
+    dataset = plan.dataset
     tables = {
         RETURNS_FILE: dataset.table,
-        RATES_FILE: dataset.rates,
         MOVES_FILE: dataset.labelled(dataset.moves.changes),
         STATES_FILE: dataset.labelled(dataset.moves.states),
-        UNIVERSE_FILE: dataset.members,
     }
-    return {name: table.to_parquet() for name, table in tables.items() if table is not None}
+    tables |= {declared.file: table for declared, table in dataset.inputs.items()}
+    if coming := loadings_of(plan):
+        loadings = stored_loadings(folder)
+        for place, new in coming.items():
+            others = loadings.get(place, new).drop(new.index, errors="ignore")
+            loadings[place] = pd.concat([others, new]).sort_index()
+        tables[LOADINGS_FILE] = pd.concat({tuple(place): rows for place, rows in loadings.items()}, names=_LOADING_KEYS)
+    return {name: table.to_parquet() for name, table in tables.items()}
+
+
+def with_stored_loadings(folder: Path, config: Config) -> Config:
+    """Give the folder's config with the stored tables in place of the user's files and code."""
+    stored = stored_loadings(folder)
+
+    def change(place: Place, given: Any) -> Dated:
+        if place not in stored:
+            raise UnreadableData(folder / LOADINGS_FILE)
+        return Dated.of(given, stored[place])
+
+    return with_loadings(config, change)
 
 
 def _read(path: Path, dates: pd.Index | None = None, assets: pd.Index | None = None) -> pd.DataFrame:
@@ -63,8 +100,7 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
     return replace(
         dataset,
         recorded_moves=moves,
-        rates=None if settings.risk_free is None else _read(folder / RATES_FILE, dates),
-        members=None if settings.universe is None else _read(folder / UNIVERSE_FILE, dates),
+        inputs={declared: _read(folder / declared.file, dates) for declared in settings.declared},
         n_inherited_rates=n_inherited_rates,
         n_inherited_rows=manifest.n_inherited_rows if is_read_as_today else len(dates),
         borrow_fee=settings.borrow_fee or 0.0,

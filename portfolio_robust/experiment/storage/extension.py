@@ -1,6 +1,7 @@
 """The data that a run goes on with in a folder: its stored rows as they are, and then the new ones."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import listing
+from portfolio_robust.experiment.storage.changes import Change, are_apart, first_change
 from portfolio_robust.experiment.storage.data_files import UnreadableData, read_dataset
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT, FIRST_FORMAT_WITH_MOVES, Manifest
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
+from portfolio_robust.returns.inputs.declared import RATES, Declared
 from portfolio_robust.returns.moves import DELISTED, LISTED, RELISTED, WORTHLESS, Moves
 from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.rounding import LEAST_ROUNDING
@@ -27,11 +30,7 @@ _MEMBER_WORDS = {True: "in it", False: "outside it"}
 log = logging.getLogger(__name__)
 
 
-class ChangedData(Exception):
-    """The given data contradict the stored ones. The message says where."""
-
-
-def _check_labels(stored: Dataset, given: Dataset) -> None:
+def _label_changes(stored: Dataset, given: Dataset) -> Iterator[Change]:
     """The stored dates must come first. An asset may be new if it has no return on any of them."""
     old_dates, new_dates = stored.returns.index, given.returns.index
     if not old_dates.equals(new_dates[: len(old_dates)]):
@@ -40,28 +39,19 @@ def _check_labels(stored: Dataset, given: Dataset) -> None:
         verdict = f"{iso(first)} is {'gone' if first in old_dates else 'new'}"
         if stored.n_inherited_rows and any(account.is_read_anew for account in given.accounts):
             verdict += "; if an earlier release took another column, name that in data.column"
-        raise ChangedData("the data's periods were {}, and are now {} ({})".format(*spans, verdict))
+        is_correction = first > old_dates[0] and new_dates[-1] >= old_dates[-1] and stored.frequency == given.frequency
+        text = "the data's periods were {}, and are now {} ({})".format(*spans, verdict)
+        yield Change(text, iso(first) if is_correction else None)
+        return
     old_names, new_names = stored.returns.columns, given.returns.columns
     has_history = given.returns.iloc[: len(old_dates)].notna().any()
     if not old_names.equals(new_names[has_history | new_names.isin(old_names)]):
-        raise ChangedData(f"the data's assets were {listing(old_names, 12)}, and are now {listing(new_names, 12)}")
-
-
-def _refuse_first(
-    differs: np.ndarray, old: pd.DataFrame, new: pd.DataFrame, subject: str, words: dict | None = None
-) -> None:
-    if not differs.any():
-        return
-    row, column = np.argwhere(differs)[0]
-    values = (table.iat[row, column] for table in (old, new))
-    was, now = (words[value] if words else "missing" if pd.isna(value) else f"{value:.6g}" for value in values)
-    raise ChangedData(f"{subject}: {old.columns[column]} on {iso(old.index[row])} was {was}, and is now {now}")
+        yield Change(f"the data's assets were {listing(old_names, 12)}, and are now {listing(new_names, 12)}")
 
 
 def _are_apart(old: pd.DataFrame, new: pd.DataFrame, rounding: np.ndarray | float) -> np.ndarray:
-    before, after = old.to_numpy(), new.to_numpy()
-    allowed = rounding * (1 + np.abs(before)) + np.finfo(float).eps
-    return (np.isnan(before) != np.isnan(after)) | (np.abs(before - after) > allowed)
+    """Compare two tables of returns."""
+    return are_apart(old, new, rounding * (1 + np.abs(old.to_numpy())) + np.finfo(float).eps)
 
 
 def _is_realigned(stored: Dataset, given: Dataset) -> bool:
@@ -75,7 +65,7 @@ def _is_realigned(stored: Dataset, given: Dataset) -> bool:
     return was_daily and stored.benchmark.corr(given.benchmark) > 0.8
 
 
-def _check_assets(stored: Dataset, given: Dataset) -> None:
+def _asset_changes(stored: Dataset, given: Dataset) -> Iterator[Change]:
     def both(old: np.ndarray, new: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         return stored.labelled(old), given.labelled(new).reindex_like(stored.returns)
 
@@ -90,52 +80,68 @@ def _check_assets(stored: Dataset, given: Dataset) -> None:
     )
     is_kept = np.zeros(stored.returns.shape, bool)
 
-    def refuse(differs: np.ndarray, *description: Any) -> None:
+    def changes(differs: np.ndarray, *description: Any) -> Iterator[Change]:
         is_kept[differs & is_inherited] = True
-        _refuse_first(differs & ~is_inherited, *description)
+        return first_change(differs & ~is_inherited, *description)
 
     old, new = stored.returns, given.returns.reindex_like(stored.returns)
     differs = _are_apart(old, new, rounding)
     if any("compounding" in account.facts.get("conversion", "") for account in given.accounts):
         differs &= is_recorded | (old.fillna(0) != 0).to_numpy()  # earlier releases dropped a period that ends in a gap
-    refuse(differs, old, new, "the data differ")
+    yield from changes(differs, old, new, "the data differ")
     old, new = both(stored.moves.states, given.moves.states)
-    refuse((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
+    yield from changes((old != new).to_numpy() & is_recorded, old, new, "the data differ", _STATE_WORDS)
     old, new = both(stored.moves.changes, given.moves.changes)
-    refuse(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
+    yield from changes(_are_apart(old, new, rounding) & is_recorded, old, new, "the moves differ")
     if is_kept.any():
         log.warning(
             f"the splits, dividends or ends of {listing(old.columns[is_kept.any(axis=0)])} are now read otherwise. The "
             f"folder's first {stored.n_inherited_rows:,} periods stay as they are. To correct them, use a new --out."
         )
-    old, new = both(stored.is_member, given.is_member)
-    has_begun = stored.returns.notna().cummax().to_numpy()
-    _refuse_first((old != new).to_numpy() & has_begun, old, new, "data.universe differs", _MEMBER_WORDS)
 
 
-def _continued_benchmark(stored: Dataset, given: Dataset, manifest: Manifest) -> pd.Series | None:
+def _input_changes(stored: Dataset, given: Dataset, declared: Declared) -> Iterator[Change]:
+    """Compare an input where both have it, and one that is by asset from each asset's first return on."""
+    old, new = stored.input(declared), given.input(declared)
+    if old is None or new is None:
+        return
+    old, new = old.align(new, join="inner")
+    differs = are_apart(old, new, declared.rounding * np.abs(old.to_numpy(float)))
+    if declared.is_by_asset:
+        differs &= stored.returns.notna().cummax().to_numpy()
+    words = _MEMBER_WORDS if isinstance(declared.lacking, bool) else None
+    yield from first_change(differs, old, new, f"data.{declared.key} differs", words)
+
+
+def _stored_benchmark(stored: Dataset, given: Dataset, manifest: Manifest) -> pd.Series | None:
+    """Give the stored benchmark, if the run is to go on with it."""
     if stored.benchmark is None or given.benchmark is None or stored.benchmark.name != given.benchmark.name:
-        return given.benchmark  # the manifest reports another choice of benchmark
+        return None  # the manifest reports another choice of benchmark
     old = stored.benchmark.to_frame()
-    new = given.benchmark.to_frame().reindex_like(old)
-    differs = _are_apart(old, new, LEAST_ROUNDING)
-    if differs.any() and manifest.format_version < FIRST_ALIGNED_FORMAT and _is_realigned(stored, given):
+    differs = _are_apart(old, given.benchmark.to_frame().reindex_like(old), LEAST_ROUNDING).any()
+    if differs and manifest.format_version < FIRST_ALIGNED_FORMAT and _is_realigned(stored, given):
         if manifest.config.measure.is_relative:
             log.warning("the benchmark is now compared over the assets' spans of days, which stored jobs did not do.")
-        return given.benchmark
-    _refuse_first(differs, old, new, "the data differ")
-    return pd.concat([stored.benchmark, given.benchmark.iloc[len(old) :]])
+        return None
+    return stored.benchmark
 
 
-def _continued_rates(stored: Dataset, given: Dataset) -> pd.DataFrame | None:
+def _with_last_rate_given(stored: Dataset, given: Dataset) -> Dataset:
+    """No stored window ends with the last row, whose rate is often published after its prices."""
+    if stored.rates is None or given.rates is None:
+        return stored
+    rates = stored.rates.copy()
+    rates.loc[rates.index[-1], KNOWN] = given.rates.at[rates.index[-1], KNOWN]
+    return stored.with_input(RATES, rates)
+
+
+def _rate_changes(stored: Dataset, given: Dataset) -> Iterator[Change]:
     subject = "the rates of data.risk_free differ"
     if stored.rates is None or given.rates is None:
         if stored.rates is not given.rates:
-            raise ChangedData(subject)
-        return None
-    # No stored window ends with the last row, whose rate is often published after its prices.
-    old, new = stored.rates.copy(), given.rates.reindex_like(stored.rates)
-    old.loc[old.index[-1], KNOWN] = new[KNOWN].iloc[-1]
+            yield Change(subject)
+        return
+    old, new = stored.rates, given.rates.reindex_like(stored.rates)
     differs = _are_apart(old, new, _RATE_ROUNDING / given.periods_per_year)
     # Earlier releases knew no convention of a quote, and took a month's average for known on its first day.
     # Later ones still missed some titles of overnight rates.
@@ -150,8 +156,18 @@ def _continued_rates(stored: Dataset, given: Dataset) -> pd.DataFrame | None:
             f"folder's first {n_inherited:,} periods keep their rates, of "
             f"{was * given.periods_per_year:.2%}."
         )
-    _refuse_first(differs, old, new, subject)
-    return pd.concat([old, given.rates.iloc[len(old) :]])
+    yield from first_change(differs, old, new, subject)
+
+
+def _value_changes(stored: Dataset, given: Dataset) -> Iterator[Change]:
+    for declared in sorted((stored.inputs | given.inputs).keys() - {RATES}, key=lambda declared: declared.key):
+        yield from _input_changes(stored, given, declared)
+    yield from _asset_changes(stored, given)
+    if stored.benchmark is not None and given.benchmark is not None:
+        old = stored.benchmark.to_frame()
+        new = given.benchmark.to_frame().reindex_like(old)
+        yield from first_change(_are_apart(old, new, LEAST_ROUNDING), old, new, "the data differ")
+    yield from _rate_changes(stored, given)
 
 
 def _laid_over(old: np.ndarray, new: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -172,35 +188,57 @@ def _continued_moves(old: Moves, given: Dataset, columns: np.ndarray) -> Moves:
     return Moves(changes, _laid_over(old.states, new.states, columns), old.n_unrecorded)
 
 
-def _continued(stored: Dataset, given: Dataset, manifest: Manifest) -> Dataset:
-    _check_labels(stored, given)
-    _check_assets(stored, given)
+def _joined(stored: Dataset, given: Dataset) -> Dataset:
+    """Lay the stored rows over the given ones, which agree with them but for their rounding."""
     columns = given.returns.columns.get_indexer(stored.returns.columns)
+    inputs = dict(given.inputs)
+    for declared in (declared for declared in inputs if declared in stored.inputs and declared.rounding):
+        old, new = stored.inputs[declared], inputs[declared]
+        old = old.loc[:, old.columns.isin(new.columns)]
+        values = _laid_over(old.to_numpy(), new.to_numpy(), new.columns.get_indexer(old.columns))
+        inputs[declared] = pd.DataFrame(values, new.index, new.columns)
+    benchmark = given.benchmark
+    if stored.benchmark is not None and benchmark is not None:
+        benchmark = pd.concat([stored.benchmark, benchmark.iloc[len(stored.benchmark) :]])
     return replace(
         given,
         returns=given.labelled(_laid_over(stored.returns.to_numpy(), given.returns.to_numpy(), columns)),
-        benchmark=_continued_benchmark(stored, given, manifest),
-        rates=_continued_rates(stored, given),
+        benchmark=benchmark,
+        inputs=inputs,
         n_inherited_rates=stored.n_inherited_rates,
         n_inherited_rows=stored.n_inherited_rows,
         recorded_moves=_continued_moves(stored.moves, given, columns),
     )
 
 
-def _restored(given: Dataset, manifest: Manifest, damaged: UnreadableData) -> Dataset:
+def _continued(stored: Dataset, given: Dataset, manifest: Manifest) -> tuple[Dataset, Change | None]:
+    first = next(_label_changes(stored, given), None)
+    if first is None:
+        stored = replace(_with_last_rate_given(stored, given), benchmark=_stored_benchmark(stored, given, manifest))
+        first = min(_value_changes(stored, given), key=lambda change: change.day or "", default=None)
+    if first is None:
+        return _joined(stored, given), None
+    n_kept = int(stored.returns.index.searchsorted(first.day)) if first.day else 0
+    if not n_kept:
+        return given, first
+    dataset, earlier = _continued(stored.before(n_kept), given, manifest)
+    return dataset, earlier or first
+
+
+def _restored(given: Dataset, manifest: Manifest, damaged: UnreadableData) -> tuple[Dataset, Change | None]:
     """Make the stored data anew from the given ones, which takes the very same values."""
     is_earlier_format = manifest.format_version < FIRST_FORMAT_WITH_MOVES
     unrecorded = Moves.unrecorded(given.returns[: None if is_earlier_format else manifest.n_unrecorded])
     restored = replace(given, recorded_moves=_continued_moves(unrecorded, given, np.arange(given.returns.shape[1])))
     if manifest.data_hash != (restored.table_digest if is_earlier_format else restored.digest):
-        raise ChangedData(f"the data differ, and {damaged}, which would say where, is missing or damaged")
-    return restored
+        return given, Change(f"the data differ, and {damaged}, which would say where, is missing or damaged")
+    return restored, None
 
 
-def continued_data(folder: Path, manifest: Manifest, given: Dataset) -> Dataset:
-    """Give the folder's rows followed by the later ones of `given`, or raise ChangedData if they contradict it."""
+def continued_data(folder: Path, manifest: Manifest, given: Dataset) -> tuple[Dataset, Change | None]:
+    """Give the folder's rows up to the first that `given` contradicts, followed by the given ones, and that change."""
     if manifest.data_hash == given.digest:
-        return given
+        return given, None
     try:
         stored = read_dataset(folder, manifest)
     except UnreadableData as damaged:

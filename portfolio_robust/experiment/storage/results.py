@@ -13,10 +13,14 @@ import pyarrow.compute as pc
 
 from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Plan
-from portfolio_robust.experiment.storage.data_files import DATA_FILES, UnreadableData, read_dataset
+from portfolio_robust.experiment.storage.data_files import (
+    DATA_FILES,
+    UnreadableData,
+    read_dataset,
+    with_stored_loadings,
+)
 from portfolio_robust.experiment.storage.files import batch_names, read_file
 from portfolio_robust.experiment.storage.fronts import Fronts, by_window, joined
-from portfolio_robust.experiment.storage.loadings_file import LOADINGS_FILE, with_stored_loadings
 from portfolio_robust.experiment.storage.manifest import MANIFEST, UNFINISHED, Manifest
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
@@ -47,8 +51,8 @@ _MEND = "Run the same `run` command again to recompute just that part."
 class Results:
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, Manifest.read(folder)
-        config = with_stored_loadings(folder, self.manifest.config)
         try:
+            config = with_stored_loadings(folder, self.manifest.config)
             dataset = read_dataset(folder, self.manifest)
         except UnreadableData as error:
             raise FolderError(f"{error} is missing or damaged. {_MEND}") from None
@@ -133,7 +137,7 @@ class Results:
     @property
     def own_paths(self) -> list[Path]:
         """What no export may be written over or into."""
-        return [self.folder / name for name in (MANIFEST, LOADINGS_FILE, *DATA_FILES, *PARTS)]
+        return [self.folder / name for name in (MANIFEST, *DATA_FILES, *PARTS)]
 
     def row_of(self, date: pd.Timestamp) -> int:
         return self.returns.index.get_loc(date)

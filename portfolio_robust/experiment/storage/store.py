@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,19 @@ import pyarrow.parquet as pq
 
 from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Job, Plan
-from portfolio_robust.experiment.storage.changed_estimates import estimate_changes
-from portfolio_robust.experiment.storage.data_files import RETURNS_FILE, encode_dataset
-from portfolio_robust.experiment.storage.extension import ChangedData, continued_data
+from portfolio_robust.experiment.storage.changes import Change, estimate_changes, loading_changes
+from portfolio_robust.experiment.storage.data_files import (
+    LOADINGS_FILE,
+    RETURNS_FILE,
+    encode_inputs,
+    loadings_of,
+    stored_loadings,
+)
+from portfolio_robust.experiment.storage.extension import continued_data
 from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
-from portfolio_robust.experiment.storage.loadings_file import encode_loadings, loading_changes
 from portfolio_robust.experiment.storage.locking import contents, locked
 from portfolio_robust.experiment.storage.manifest import FINISHED, MANIFEST, STUDY, UNFINISHED, Manifest
+from portfolio_robust.experiment.storage.pruning import drop_touched
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
     ESTIMATES,
@@ -50,8 +57,11 @@ Done = dict[str, set[Job]]
 
 
 class Store:
-    def __init__(self, folder: Path, plan: Plan) -> None:
+    def __init__(self, folder: Path, plan: Plan, *, recompute: bool = False) -> None:
+        """With `recompute`, results that rest on inputs which have changed since are dropped, and not defended."""
         self.folder = folder
+        self._recompute = recompute
+        self._changes: list[Change] = []  # whose results are yet to be dropped
         self.plan = plan  # once the folder is checked, this has its stored rows of data
         self._positions = {job: position for position, job in enumerate(plan.jobs)}
         self._last_batch: dict[Job, str] = {}  # that has the job, as of the latest survey
@@ -74,17 +84,8 @@ class Store:
         stored = Manifest.read(folder)
         if stored.source_hashes:  # code that has only ever failed may be mended
             stored = stored.without(set(stored.source_hashes) & set(self.plan.entrants) - self._labels_stored())
-        conflicts = stored.conflicts(manifest)
         if stored != self._checked:
-            conflicts[:0] = self._take_stored_rows(stored)
-            conflicts = conflicts or estimate_changes(folder, self.plan)
-            conflicts = conflicts or loading_changes(folder, self.plan, self._labels_stored)
-        if conflicts:
-            raise FolderError(
-                f"{folder} holds results that this run would contradict: {'; '.join(conflicts[:8])}. Undo the "
-                "change, or choose another --out."
-            )
-        if stored != self._checked:
+            self._take_inputs(stored, stored.conflicts(manifest))
             self._taken_out = self._entrants_taken_out(stored)
             self._retargeted = stored.retargeted(manifest)
         self._checked = stored
@@ -103,15 +104,46 @@ class Store:
             states[entrant.label] = states[entrant.label] or (FINISHED if is_finished else UNFINISHED)
         return states
 
-    def _take_stored_rows(self, stored: Manifest) -> list[str]:
-        """Go on from the folder's own data, or say how the given ones contradict them."""
-        try:
-            dataset = continued_data(self.folder, stored, self.plan.dataset)
-        except ChangedData as change:
-            return [str(change)]
+    def _refusal(self, changes: list[Change]) -> FolderError:
+        remedy = "Undo the change, or choose another --out."
+        if all(days := [change.day or "" for change in changes]):
+            remedy += (
+                f" If it is a correction, add --recompute: that computes the windows from {min(days)} on again, and "
+                "keeps the earlier ones."
+            )
+        causes = "; ".join(change.text for change in changes[:8])
+        return FolderError(f"{self.folder} holds results that this run would contradict: {causes}. {remedy}")
+
+    def _take_inputs(self, stored: Manifest, conflicts: list[str]) -> None:
+        """Go on from the folder's own data. Refuse inputs that have changed, unless their windows are to be redone."""
+        self._changes = []
+        dataset, change = continued_data(self.folder, stored, self.plan.dataset)
+        changes = [change] if change else []
+        if conflicts or (change and change.day is None):
+            raise self._refusal([*changes, *map(Change, conflicts)])
         if dataset.digest != self.plan.dataset.digest:
             self.plan = Plan(self.plan.config, dataset)
-        return []
+        changes += estimate_changes(self.folder, self.plan, changes)
+        if places := loadings_of(self.plan):
+            labels = self._labels_stored()
+            changes += loading_changes(self.folder, self.plan, labels)
+            if labels and not stored_loadings(self.folder) and any(p.algorithm in {"", *labels} for p in places):
+                path = self.folder / LOADINGS_FILE
+                log.warning("%s is missing or damaged, so the loadings are taken to be as before.", path)
+        if changes and not self._recompute:
+            raise self._refusal(changes)
+        self._changes = changes
+
+    def _drop_touched(self) -> None:
+        if not self._changes:
+            return
+        changes, self._changes = self._changes, []
+        self._remove(self.survey()[1])
+        dropped = drop_touched(self.folder, changes)
+        causes = "; ".join(change.text for change in changes)
+        log.warning(f"{causes}. So {len(dropped):,} stored job(s) are dropped, and the rest are kept.")
+        if absent := sorted({job.algorithm for job in dropped if job not in self._positions}):
+            log.warning("this run does not replace all of those of %s. Run their earlier config too.", listing(absent))
 
     def _labels_stored(self) -> set[str]:
         return {job.algorithm for jobs in self.survey()[0].values() for job in jobs}
@@ -125,6 +157,7 @@ class Store:
             manifest = self.check(versions)  # again, as another run may have ended in between
             if self.plan is not plan:
                 raise FolderError(f"another run changed {self.folder} while this one began. Start it again.")
+            self._drop_touched()  # first, so that no result ever stands beside other data than its own
             self._write_frame(manifest, versions)
             done, broken = self.survey()
             self._remove(broken)
@@ -158,9 +191,7 @@ class Store:
 
     def _write_data(self, manifest: Manifest) -> None:
         """Write in an order that leaves a whole folder at every moment, also while it gains rows or a later format."""
-        files = (
-            encode_dataset(self.plan.dataset) | encode_loadings(self.folder, self.plan) | {MANIFEST: manifest.encode()}
-        )
+        files = encode_inputs(self.folder, self.plan) | {MANIFEST: manifest.encode()}
         is_new = not (self.folder / MANIFEST).exists()  # then the manifest comes first, to mark the folder as ours
         places = {MANIFEST: -1 if is_new else 1, RETURNS_FILE: 2}
         for name in sorted(files, key=lambda name: places.get(name, 0)):
@@ -168,7 +199,7 @@ class Store:
 
     def survey(self) -> tuple[Done, dict[str, str]]:
         """The finished jobs by date, and what is wrong with each batch that is not whole. Changes nothing."""
-        done: Done = defaultdict(set)
+        whole: Done = defaultdict(set)
         shared = {job: job for job in self._positions}  # one object per job, however many windows there are
         broken = {
             name: f"has no file in {METRICS}/" for part in CHECKSUM_KEYS for name in batch_names(self.folder / part)
@@ -182,13 +213,15 @@ class Store:
             dates, *keys = (table[key].to_pylist() for key in KEYS)
             jobs = [shared.get(job, job) for job in map(Job, *keys)]
             follows = (table.schema.metadata or {}).get(FOLLOWS_KEY, b"").decode()
-            if follows and not done[follows].issuperset(jobs):  # names are in order of date, so that is settled
+            if follows and not whole[follows].issuperset(jobs):  # names are in order of date, so that is settled
                 broken[name] = f"rests on results for {follows} that are gone"
                 continue
-            for date, job in zip(dates, jobs, strict=True):
-                done[date.date().isoformat()].add(job)
+            for day, job in zip((date.date().isoformat() for date in dates), jobs, strict=True):
+                whole[day].add(job)
             self._last_batch.update(dict.fromkeys(jobs, name))
-        return done, broken
+        for change, day in product(self._changes, whole):
+            whole[day] = {job for job in whole[day] if not change.touches(day, job.algorithm)}
+        return whole, broken
 
     def decisions(self, day: str, jobs: Sequence[Job]) -> dict[Job, Decision]:
         """Give what these trading jobs stored for that day, which is their last."""

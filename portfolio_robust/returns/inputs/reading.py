@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.errors import ConfigError, DataError, listing
+from portfolio_robust.errors import ConfigError, DataError, InputError, listing
 from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.calendar import native_frequency
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES, MONTHLY
 from portfolio_robust.returns.in_memory import IN_MEMORY, CodeName, ObjectName, TableName
+from portfolio_robust.returns.inputs.declared import Declared
 from portfolio_robust.returns.inputs.forms import has_path
 from portfolio_robust.returns.inputs.values import Computed, Constant, Dated, Input, Spacing
 from portfolio_robust.returns.options import BUILTIN, PERCENT, FileOptions, located
@@ -46,13 +47,19 @@ class Wanted(NamedTuple):
         return bool(self.title.search(title)) or self.noun.casefold() in title.casefold()
 
 
+def is_code_path(path: str) -> bool:
+    if isinstance(path, ObjectName):
+        return isinstance(path, CodeName)
+    return not path.startswith(BUILTIN) and names_code(path)
+
+
 def code_at(path: str, folder: Path) -> Code | None:
     """Give the code that this path carries, or names as FILE.py:NAME. The path of a table gives None."""
     if isinstance(path, CodeName):
         return ObjectCode(path.carried)
     if path.startswith(IN_MEMORY) and not isinstance(path, ObjectName):
         raise ConfigError(f"'{path}' was an object, which a file cannot hold. Give it to `run` from Python again.")
-    if isinstance(path, TableName) or path.startswith(BUILTIN) or not names_code(path):
+    if not is_code_path(path):
         return None
     code = FileCode.read(path, folder)
     code.load()
@@ -126,6 +133,15 @@ def _read_matrix(options: FileOptions, names: AssetNames) -> pd.DataFrame:
         columns = {title: found.numbers(title).values for title in found.number_columns}
         return pd.DataFrame(columns, found.assets.to_numpy()).drop("", errors="ignore")
     raise no_asset_found(options.path, names)
+
+
+def read_declared(declared: Declared, given: Any, returns: pd.DataFrame) -> pd.DataFrame:
+    """Read a dated input of the `data` section, whose paths are as seen from the working directory."""
+    key = f"data.{declared.key}"
+    try:
+        return read_input(given, Wanted(key, declared.noun), Path(), returns.columns).on_dates(returns)
+    except InputError as error:
+        raise type(error)(f"{key}: {error}") from None
 
 
 def read_input(given: Any, wanted: Wanted, folder: Path, assets: pd.Index) -> Input:

@@ -95,10 +95,17 @@ class Input:
     def by_asset(self, window: pd.DataFrame, dating: str = KNOWN) -> Floats:
         """Give a number for each asset of the window, or NaN for one that it lacks."""
         answer, assets = self.answer(window, dating), window.columns.astype(str)
+        if isinstance(answer, list | tuple | set | pd.Index) and all(isinstance(name, str) for name in answer):
+            answer = dict.fromkeys(answer, 1.0)  # some assets, as of a universe
         if isinstance(answer, pd.Series | dict):
-            named = pd.Series(answer)
+            named = pd.Series(answer, dtype=object)
             answer = named.set_axis(matched(named.index, assets, self.name)).reindex(assets)
         return as_numbers(answer, assets.shape, self.name)
+
+    def on_dates(self, returns: pd.DataFrame) -> pd.DataFrame:
+        """Give what was known of each asset at the end of each period. Code sees all the returns up to then."""
+        rows = [self.by_asset(returns.iloc[:stop]) for stop in range(1, len(returns) + 1)]
+        return pd.DataFrame(rows, returns.index, returns.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +133,9 @@ class Dated(Input):
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, pd.DatetimeIndex(self.days).as_unit("us"), self.names)
+
+    def on_dates(self, returns: pd.DataFrame) -> pd.DataFrame:
+        return known_on(self.frame(), returns.index).reindex(columns=returns.columns)
 
     def row_for(self, window: pd.DataFrame, dating: str) -> int:
         """Give the latest row that the window may use, or -1."""

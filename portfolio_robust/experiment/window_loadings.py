@@ -4,22 +4,18 @@ Workers and a results folder then need neither. Beta and plain mappings are not 
 """
 
 import logging
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from portfolio_robust.errors import InfeasibleError, InputError, listing
+from portfolio_robust.errors import InputError
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.exposures import is_from_outside, loadings_in, read_loadings
-from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.inputs.forms import identity
 from portfolio_robust.returns.inputs.values import Constant, Dated, Input
-from portfolio_robust.returns.windows import Window
 
 _STALE_GAPS = 3  # times the usual gap between a table's dates
 
@@ -73,7 +69,7 @@ def _announce(name: str, source: Input, days: np.ndarray) -> None:
 
 
 def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int]) -> Config:
-    """Give the config with a table for each file or function, whose rows are the windows before these rows."""
+    """Evaluate the loadings of each file or function once per window. `ends` are the rows after the windows."""
     returns, size = dataset.returns, config.window.size
     days = returns.index[np.subtract(ends, 1)].to_numpy("datetime64[D]")
     made: dict[tuple[str, object], Dated] = {}
@@ -97,33 +93,3 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
         return made[key]
 
     return with_loadings(config, change)
-
-
-def check_exposures(limits: Constraints, windows: Iterable[Window]) -> None:
-    """Refuse exposures that some window cannot meet, and warn of the assets that lack a loading."""
-    n_lacking: dict[str, Counter[str]] = {name: Counter() for name in limits.exposures}
-    for window in windows if limits.exposures else ():
-        names = window.frame.columns.tolist()
-        own = limits.in_window(window.frame, window.benchmark)
-        remarks = ""
-        for name, exposure in own.exposures.items():
-            if lacking := [asset for asset in names if asset not in exposure.loadings]:
-                n_lacking[name].update(lacking)
-                remarks += f" Without a loading on {name}, {listing(lacking)} cannot be held. {_remedy(name)}"
-        try:
-            if not any(all(asset in each.loadings for each in own.exposures.values()) for asset in names):
-                raise InfeasibleError("constraints: no asset is left.")
-            make_region(own, tuple(names))
-        except InfeasibleError as error:
-            raise InfeasibleError(f"for {window.day}, {error}{remarks}") from None
-    for name, counts in n_lacking.items():
-        if counts:
-            cases = listing(f"{asset} ({count:,})" for asset, count in counts.most_common())
-            log.warning(
-                f"these assets lack a loading on {name} in so many windows, and are not held there: {cases}. "
-                f"{_remedy(name)}"
-            )
-
-
-def _remedy(name: str) -> str:
-    return f"Add loadings under the data's names, or set exposures.{name}.default."
