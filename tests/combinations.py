@@ -58,6 +58,14 @@ class Experiment(NamedTuple):
         return (prices / prices.shift() - 1)[1:]
 
     @property
+    def given(self):
+        """The table as the user has it. In a fund with a currency, a0 and the benchmark are in pence."""
+        if "currency" not in self.config["data"]:
+            return self.table
+        pence = self.table[["a0", "index"]].div(dollars_for_a_pound(self.table) / 100, axis=0)
+        return self.table.assign(**pence)
+
+    @property
     def decided(self):
         """The rows of prices on which windows end."""
         step = self.config["window"]["step"]
@@ -112,8 +120,14 @@ def experiments(seed):
     if exposure := one(None, *EXPOSURES):
         limits["exposures"] = {"x": exposure}
         data["benchmark"] = "index" if exposure["loadings"] == "beta" else data["benchmark"]
+    currencies = {"default": "USD", "a0": "GBp", "index": "GBp"}
+    data |= one({}, {"currency": "USD", "currencies": currencies, "exchange_rates": "rates.csv"})
     can_be_drawn = not {"groups", "exposures"} & set(limits)  # those need every one of their assets here
     return Experiment(table, members, config, entrant, one("run", "entrant", "market", *["draw"] * can_be_drawn))
+
+
+def dollars_for_a_pound(table):
+    return pd.Series(1.5 + np.sin(np.arange(len(table))) / 20, table.index, name="GBPUSD")
 
 
 def dated_loadings(table):

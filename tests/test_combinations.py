@@ -25,6 +25,7 @@ from tests.combinations import (
     SIZE,
     check_exposure,
     dated_loadings,
+    dollars_for_a_pound,
     experiments,
 )
 from tests.helpers import assert_within_mandate
@@ -35,6 +36,7 @@ def run(experiment):
     table, members, config, entrant, owner = experiment
     members.to_csv("members.csv")
     dated_loadings(table).to_csv("loadings.csv")
+    dollars_for_a_pound(table).to_csv("rates.csv")
     rule = dict(config["backtest"])
     costs = {key: rule.pop(key) for key in ("cost_bps", "lag")}
     own = {"constraints": {"max_weight": 0.8} | config["constraints"], "backtest": rule or {"rule": "max_sharpe"}}
@@ -49,7 +51,7 @@ def run(experiment):
         "market": overridden | {"markets": {"own": own}},
         "draw": overridden | {"markets": {"own": own | draw}},
     }
-    pr.run({"algorithms": [entrant]} | stated[owner], "out", returns=table, jobs=1)
+    pr.run({"algorithms": [entrant]} | stated[owner], "out", returns=experiment.given, jobs=1)
     out = Path({"market": "out/markets/own", "draw": "out/markets/own-1"}.get(owner, "out"))
     np.testing.assert_array_equal(pr.backtest("out").returns, pr.backtest(out).returns)
     is_drawn = members.columns.isin(pd.read_parquet(out / "returns.parquet").columns)
@@ -169,7 +171,7 @@ def check_frontier(experiment, held):
         options |= {"holdings": dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}, "cost_bps": 20}
         options["sell"] = with_gaps(experiment, len(table) - 1, held)
     front = pr.frontier(
-        table, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
+        experiment.given, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
     )
     assert_within_mandate(weights_of(front), pr.Constraints(**config["constraints"]), NAMES)
     risk, expected = forecasts(experiment, len(table) - 1, weights_of(front))
@@ -216,7 +218,8 @@ def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, num
         Path("c.yaml").write_text(yaml.safe_dump(config))
         members.to_csv("members.csv")
         dated_loadings(table).to_csv("loadings.csv")
-        table.to_csv("prices.csv")
+        dollars_for_a_pound(table).to_csv("rates.csv")
+        experiment.given.to_csv("prices.csv")
         pr.run("c.yaml", "out", jobs=1)
         fronts = pd.read_parquet("out/fronts").query("algorithm == 'it'")
         weights = pr.backtest("out", lag=0).weights.query("algorithm == 'it'")
@@ -228,6 +231,6 @@ def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, num
             held = naive.planned_from(picks[number - 1], table[NAMES].to_numpy(), *funding(experiment), *span)
             holdings = dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}
             options = {"holdings": holdings, "sell": with_gaps(experiment, end, held)}
-        table[: end + 1].to_csv("prices.csv")
+        experiment.given[: end + 1].to_csv("prices.csv")
         front = pr.frontier("c.yaml", entrant="it", **options)
     np.testing.assert_allclose(weights_of(front[front["picked"]])[0], picks[number], atol=1e-6)

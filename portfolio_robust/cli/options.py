@@ -26,13 +26,16 @@ _READING = {
     "start": ("DATE", "The first period to keep, such as 1990-01."),
     "end": ("DATE", "The last period to keep."),
     "assets": ("A,B", "Keep only these assets."),
-    "benchmark": ("NAME", "A column to compare with, and never to hold."),
+    "benchmark": ("NAME", "A column or a file to compare with, and never to hold."),
     "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
     "risk_free_as": ("KIND", "It is percent-yields, decimal-yields, percent-returns, decimal-returns or an index."),
     "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
     "universe": ("FILE", "Which assets may be held on each date, such as an index's history."),
     "delisting_return": ("RATE", "What an asset earns when its prices end, such as -30%. [default: 0]"),
     "longest_halt": ("DAYS", "A ticker that comes back after a longer gap is another asset. [default: 366]"),
+    "currency": ("CODE", "The fund's currency, such as EUR. Prices, returns and books are converted to it."),
+    "currencies": ("LIST", "The assets': a code, default=EUR,AAPL=USD, or a file. [default: the data's own column]"),
+    "exchange_rates": ("FILE", "Columns such as EURUSD, the ECB's or FRED's files, or EURUSD=1.1; commas part files."),
     "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%Y."),
     "decimal": ("MARK", "point or comma."),
     "separator": ("CHAR", "The character between cells."),
@@ -160,6 +163,8 @@ def read_files(
 
     given = {key: value for key in _READING if (value := options.pop(key)) is not None}
     given |= {key: [item.strip() for item in given[key].split(",")] for key in ("assets", "missing") if key in given}
+    if "exchange_rates" in given and not Path(given["exchange_rates"]).is_file():
+        given["exchange_rates"] = given["exchange_rates"].split(",")
     settings: dict[str, Any] = {"path": list(files)}
     if config := config_among(files):
         from portfolio_robust.experiment.config_file import load_config

@@ -60,6 +60,24 @@ def lacking_prices(request: Request, trades: pd.DataFrame) -> pd.Index:
     ]
 
 
+def _in_own_currencies(table: pd.DataFrame, quotes: Quotes, notes: list[str]) -> Orders:
+    """Add what each order is in the currency that its asset trades in."""
+    fund = quotes.exchange.currency if quotes.exchange else ""
+    currencies = pd.Series(map(quotes.currency_of, table.index), table.index, str)
+    rates = quotes.rates().reindex(table.index)
+    local = {
+        "currency": currencies,
+        "local_price": (table["price"] / rates).round(8),
+        "local_amount": (table["amount"] / rates).round(6),
+        "fund_currency": fund,
+    }
+    used = dict.fromkeys(
+        f"{code} at {rate:.6g}" for code, rate in zip(currencies, rates, strict=True) if code != fund and rate > 0
+    )
+    note = f"Prices and amounts are in {fund}" + (f", with {listing(used, most=12)}." if used else ".")
+    return Orders(table.assign(**local), [*notes, note])
+
+
 def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data: pd.Index) -> Orders:
     """Round the trades to lots."""
     all_prices = request.quotes.prices.reindex(trades.index)
@@ -93,7 +111,7 @@ def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data:
     after = (current + amounts).mask(is_closed, 0.0) / capital
     notes = [
         _price_note(request.quotes, prices.index),
-        f"Of {capital:,.2f}, the orders leave {left:z,.2f} in cash, after costs of {paid:,.2f}.",
+        f"Of {request.quotes.in_words(capital)}, the orders leave {left:z,.2f} in cash, after costs of {paid:,.2f}.",
     ]
     if len(unsure := trades.index[~(is_priced & trades.index.isin(in_data)) & (amounts != 0)]):
         notes.append(f"Close first, and check the proceeds, as the data have no price for them: {listing(unsure)}.")
@@ -104,4 +122,5 @@ def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data:
         "amount": amounts.round(8),  # so that files show no binary noise
         "after": after,
     }
-    return Orders(pd.DataFrame(columns, trades.index), notes)
+    table = pd.DataFrame(columns, trades.index)
+    return _in_own_currencies(table, request.quotes, notes) if request.quotes.exchange else Orders(table, notes)

@@ -88,10 +88,13 @@ def make_request(given: dict[str, Any], strategy: Strategy, dataset: Dataset) ->
     if asked and not capital:
         raise ConfigError(f"{flag(asked[0])}: orders need the portfolio's worth. Give --capital, or holdings in money.")
 
+    last = dataset.last_prices
     if holdings:
         quotes = holdings.quotes
+    elif "prices" in given:
+        quotes = read_prices(given["prices"], assets, last.exchange)
     else:
-        quotes = read_prices(given["prices"], assets) if "prices" in given else dataset.last_prices
+        quotes = last.converted(last.exchange) if capital else Quotes.none()
     if capital:
         quotes.check_one_currency(assets.union(holdings.weights.index) if holdings else assets)
     sold = _to_sell(options.sell, holdings) if holdings else []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from portfolio_robust.analysis.table import MONEY, PERCENT, PRICE, SHARES, Column, Document, Row, Table
+from portfolio_robust.analysis.table import MONEY, PERCENT, PRICE, SHARES, TEXT, Column, Document, Row, Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.next_portfolio.front import NextFront
@@ -10,6 +10,7 @@ from portfolio_robust.next_portfolio.front import NextFront
 _ROWS_SHOWN = 10
 _MOST_WEIGHT_COLUMNS = 8
 _ORDER_STYLES = {"price": PRICE, "shares": SHARES, "amount": MONEY}
+_ORDER_STYLES |= {"currency": TEXT, "local_price": PRICE, "local_amount": MONEY}
 
 
 def front_tables(front: NextFront) -> Document:
@@ -62,7 +63,8 @@ def front_tables(front: NextFront) -> Document:
         Table("pick", "The picked portfolio", [asset, Column("weight", "Weight", PERCENT)], weights, cash),
     ]
     if front.trades is not None:
-        columns = [asset, *(Column(key, key.capitalize(), _ORDER_STYLES.get(key, PERCENT)) for key in front.trades)]
+        titles = {key: key.capitalize().replace("_", " ") for key in front.trades if key != "fund_currency"}
+        columns = [asset, *(Column(key, title, _ORDER_STYLES.get(key, PERCENT)) for key, title in titles.items())]
         rows = list(map(Row, front.trades.reset_index().to_dict("records")))
         tables.append(Table("trades", "The trades to it", columns, rows, list(front.trade_notes)))
     return Document(front.notes, tables)

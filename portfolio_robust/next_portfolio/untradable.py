@@ -83,7 +83,7 @@ def check_estimates(kept: Collection[str], problem: PortfolioProblem, window: Wi
 
 
 def _is_cash(asset: str, dataset: Dataset) -> bool:
-    returns = dataset.returns[asset].dropna()
+    returns = dataset.local[asset].dropna()
     if NAMED_CASH.search(asset) or (dataset.last_prices.prices.get(asset) == 1 and not returns.any()):
         return True
     moves = returns[returns != 0]
@@ -92,7 +92,7 @@ def _is_cash(asset: str, dataset: Dataset) -> bool:
 
 def frozen_assets(dataset: Dataset, window: Window) -> dict[str, int]:
     """Give the window's assets whose price has stood still of late, with the number of those periods."""
-    is_unchanged = dataset.returns.to_numpy()[::-1, window.assets] == 0
+    is_unchanged = dataset.local.to_numpy()[::-1, window.assets] == 0
     lengths = np.logical_and.accumulate(is_unchanged).sum(axis=0)
     return {
         asset: int(length)

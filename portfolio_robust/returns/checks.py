@@ -84,14 +84,14 @@ def _interrupted(returns: pd.DataFrame) -> list[str]:
     return _worst_first([(count, f"{asset} ({count})") for asset, count in holes[holes > 0].items()])
 
 
-def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None = None) -> list[str]:
-    """A daily `benchmark` may have gaps, which are its holidays."""
+def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None, local: pd.DataFrame) -> list[str]:
+    """A daily `benchmark` may have gaps, which are its holidays. Only the `local` returns show a stale price."""
     splits = _splits(returns, frequency)
     named = {text.rpartition(" (")[0] for text in splits}
     jumps = [text for text in _jumps(returns, frequency) if text.rpartition(" (")[0] not in named]
     findings = {
         "stale prices, unchanged for a long time: {}. If that is filler, empty those cells, list the value in "
-        "`missing`, or set data.start.": _stale(returns, frequency),
+        "`missing`, or set data.start.": _stale(local, frequency),
         "absurd returns: {}. Check them for a split or a slip.": _absurd(returns, frequency),
         "falls that look like a split: {}. If they are, use adjusted prices.": splits,
         "moves far beyond the asset's usual ones: {}. Check them for a split or a slip.": jumps,

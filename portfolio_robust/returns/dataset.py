@@ -22,6 +22,7 @@ from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.windows import Window, latest_window, window_at
 
 _OTHER_YEAR = 0.02  # by which its number of days may differ from the usual one
+_TOLD = "sheet", "tables", "missing", "adjustments", "delistings", "spells", "members", "coverage", "currency", "closes"
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Dataset:
     n_inherited_rates: int = 0  # the first rows of a folder, whose rates are as a release before format 4 read them
     n_inherited_rows: int = 0  # the first rows of a folder, which a release before format 5 read
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
+    local_returns: pd.DataFrame | None = None  # in the assets' own currencies, if those were converted; not kept
 
     def __post_init__(self) -> None:
         # As one block with a period's returns side by side, which each window can take its rows from at once.
@@ -84,6 +86,11 @@ class Dataset:
         return replace(
             self, inputs=self.inputs | {declared: table}, accounts=[*self.accounts, *accounts], warnings=list(warnings)
         )
+
+    @property
+    def local(self) -> pd.DataFrame:
+        """The returns in the assets' own currencies, where a price that stands still shows as 0."""
+        return self.returns if self.local_returns is None else self.local_returns[self.returns.columns]
 
     def file_of(self, asset: str) -> str:
         return next((account.source for account in self.accounts if asset in account.assets), "the data")
@@ -213,7 +220,7 @@ class Dataset:
         """Log in brief how each file was read, and every warning."""
         for account in self.accounts:
             log.info("%s: %s", account.source, account.summary)
-            for choice in ("sheet", "tables", "missing", "adjustments", "delistings", "spells", "members", "coverage"):
+            for choice in _TOLD:
                 if choice in account.facts:
                     log.info("%s: %s", account.source, account.facts[choice])
         if self.frequency == DAILY:

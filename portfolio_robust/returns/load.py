@@ -13,17 +13,20 @@ from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import fill_gaps, period_returns
 from portfolio_robust.returns.checks import table_warnings
+from portfolio_robust.returns.conversion import complete_currencies, converted, currencies_of, prices_by_period
 from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.exchange import Exchange
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY, longest_gap, on_weekdays, weekdays_of_each
 from portfolio_robust.returns.in_memory import TableName
-from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE
+from portfolio_robust.returns.inputs.declared import EXCHANGE_RATES, RATES, UNIVERSE
 from portfolio_robust.returns.inputs.reading import advising_on, read_declared
 from portfolio_robust.returns.moves import LONGEST_HALT, Moves, long_gaps, read_moves
 from portfolio_robust.returns.options import BUILTIN, SHARED, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import constant_rates, read_rates
 from portfolio_robust.returns.reading.currencies import describe_mix
+from portfolio_robust.returns.reading.exchange_rates import read_exchange_rates
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.spans import on_dates
@@ -184,22 +187,32 @@ def _with_inputs(dataset: Dataset, settings: DataSettings, read: list[Reading]) 
     return dataset
 
 
-def _last_prices(sources: list[Source]) -> Quotes:
+def _last_prices(sources: list[Source], currencies: dict[str, str], exchange: Exchange | None) -> Quotes:
     closes = [source.closes for source in sources if source.closes is not None and not source.closes.empty]
-    if not closes:
-        return Quotes.none()
-    quotes = Quotes.latest(pd.concat(closes, axis=1, sort=True), "the data's last")
-    return quotes._replace(currencies=_currencies(sources))
+    quotes = Quotes.latest(pd.concat(closes, axis=1, sort=True), "the data's last") if closes else Quotes.none()
+    return quotes._replace(currencies=currencies, exchange=exchange)
 
 
-def _currencies(sources: list[Source]) -> dict[str, str]:
-    return {asset: code for source in sources for asset, code in source.currencies.items() if asset in source.values}
+def _last_day(sources: list[Source], settings: DataSettings) -> pd.Timestamp:
+    last = max(source.values.dropna(how="all").index[-1] for source in sources)
+    return min(last, period_of(settings.end).end_time.normalize()) if settings.end else last
 
 
-def _warnings_of_files(sources: list[Source], settings: DataSettings) -> list[str]:
+def _span(returns: pd.DataFrame, frequency: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """Give the first and the last day of a table's periods."""
+    periods = returns.index.to_period(FREQUENCIES[frequency].code)
+    return periods[0].start_time, periods[-1].end_time
+
+
+def _warnings_of_files(sources: list[Source], settings: DataSettings, currencies: dict[str, str]) -> list[str]:
     warnings = list(dict.fromkeys(warning for source in sources for warning in source.account.warnings))
-    if mixed := describe_mix(_currencies(sources)):
-        warnings.append(f"each asset's returns are in its own currency, as if hedged for free: {mixed}.")
+    if settings.currency is None and (mixed := describe_mix(currencies)):
+        warnings.append(
+            f"each asset's returns are in its own currency, as if hedged for free: {mixed}. To convert them, set "
+            f"{setting('currency')} and `exchange_rates`."
+        )
+    if settings.currency not in (None, "USD") and str(settings.risk_free).startswith(BUILTIN):
+        warnings.append(f"data.risk_free: the built-in bills are of dollars. Give a rate of {settings.currency}.")
     for source in sources:
         if settings.delisting_return and source.account.includes_delistings and source.delistings is None:
             warnings.append(
@@ -234,19 +247,11 @@ def _with_new_listings(dataset: Dataset, settings: DataSettings, sources: list[S
     return replace(dataset, recorded_moves=moves, warnings=[*dataset.warnings, warning])
 
 
-def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Collection[str] = ()) -> Dataset:
-    """Read the files, relative to `folder`.
-
-    Data of the `bridged` frequencies get the settings that their short gaps need, unless the user has set those.
-    """
-    settings = settings.located(folder)
-    read = [read_source(options, settings) for options in settings.files]
-    sources = [reading.source for reading in read if reading.source]
-    _check_names(settings, sources, [name for reading in read for name in reading.names])
-    frequency, chosen = max((source.target for source in sources), key=coarseness), {}
-    may_bridge = (
-        frequency in bridged and settings.calendar is None and all(s.options.fill_gaps is None for s in sources)
-    )
+def _chosen_table(
+    sources: list[Source], settings: DataSettings, frequency: str, may_bridge: bool
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Give the table of returns, and the settings that were chosen to bridge its short gaps."""
+    chosen: dict[str, Any] = {}
     is_needed = frequency == DAILY and (may_bridge or settings.calendar == SHARED)
     calendars = weekdays_of_each(source.values for source in sources) if is_needed else []
     weekdays = set(range(7)).intersection(*calendars)
@@ -260,8 +265,43 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
         )
     if np.isinf(returns.to_numpy()).any():
         raise DataError(f"data: a return of {np.isinf(returns).any().idxmax()} is infinite. Correct its prices.")
+    return returns, chosen
 
-    warnings = _warnings_of_files(sources, settings)
+
+def _without_absent(returns: pd.DataFrame, sources: list[Source], benchmark: str | None) -> pd.DataFrame:
+    absent = returns.isna().all()
+    if absent.get(benchmark):
+        raise DataError(f"data.benchmark: {benchmark} has no returns in the assets' span. Choose another.")
+    for account in (source.account for source in sources):
+        account.blank += [name for name in account.assets if absent.get(name)]
+    return returns.loc[:, ~absent]
+
+
+def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Collection[str] = ()) -> Dataset:
+    """Read the files, relative to `folder`.
+
+    Data of the `bridged` frequencies get the settings that their short gaps need, unless the user has set those.
+    """
+    settings = settings.located(folder)
+    read = [read_source(options, settings) for options in settings.files]
+    sources = local_sources = [reading.source for reading in read if reading.source]
+    in_files = [name for reading in read for name in reading.names]
+    _check_names(settings, sources, in_files)
+    frequency = max((source.target for source in sources), key=coarseness)
+    may_bridge = (
+        frequency in bridged and settings.calendar is None and all(s.options.fill_gaps is None for s in sources)
+    )
+    table, chosen = _chosen_table(sources, settings, frequency, may_bridge)
+    local, currencies = table, currencies_of(sources, settings, in_files)
+    exchange, of_rates = None, list[Account]()
+    if settings.currency:
+        span, currencies = _span(local, frequency), complete_currencies(currencies, sources, settings)
+        rates, of_rates = read_exchange_rates(settings.exchange_rates or ())
+        exchange = Exchange(settings.currency, rates, currencies, _last_day(sources, settings))
+        sources = [converted(source, exchange, span) for source in sources]
+        table = _chosen_table(sources, settings, frequency, may_bridge)[0]
+
+    warnings = _warnings_of_files(sources, settings, currencies)
     for source in sources:
         source.account.summary += f", made {frequency}" if frequency != source.frequency else ""
     if chosen:
@@ -271,28 +311,25 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
             f"a price counts as no change (fill_gaps: {chosen['fill_gaps']}){weekends * ('calendar' in chosen)}. For "
             "the data as they are, give --fill-gaps 0."
         )
-    if (absent := returns.isna().all()).any():
-        if absent.get(settings.benchmark):
-            raise DataError(f"data.benchmark: {settings.benchmark} has no returns in the assets' span. Choose another.")
-        warnings.append(f"left out, having no returns in this span: {listing(returns.columns[absent])}.")
-        for account in (source.account for source in sources):
-            account.blank += [name for name in account.assets if absent.get(name)]
-    # One block in memory, so that cutting a window from it is cheap.
-    returns = pd.DataFrame(returns.to_numpy()[:, ~absent], returns.index, returns.columns[~absent])
-    dataset = Dataset.of_table(returns, frequency, settings.benchmark, settings.periods_per_year)
+    returns = _without_absent(table, sources, settings.benchmark)
+    if len(absent := table.columns.difference(returns.columns, sort=False)):
+        warnings.append(f"left out, having no returns in this span: {listing(absent)}.")
     has_closures = settings.benchmark and frequency == DAILY
-    warnings += table_warnings(returns, frequency, settings.benchmark if has_closures else None)
-    accounts = [source.account for source in sources]
+    warnings += table_warnings(returns, frequency, settings.benchmark if has_closures else None, local)
+    dataset = Dataset.of_table(returns, frequency, settings.benchmark, settings.periods_per_year)
     dataset = replace(
         dataset,
-        accounts=accounts,
+        accounts=[source.account for source in sources],
         warnings=warnings,
         chosen=chosen,
-        last_prices=_last_prices(sources),
+        last_prices=_last_prices(sources, currencies, exchange),
         recorded_moves=read_moves(sources, dataset.returns, frequency),
         delisting_return=settings.delisting_return or 0.0,
-        rounding=price_rounding(sources, dataset.returns, frequency),
+        rounding=price_rounding(local_sources, dataset.returns, frequency),
+        local_returns=None if exchange is None else local,
     )
     if notice := dataset.year_notice:
         warnings.append(notice)
+    if exchange and settings.exchange_rates:
+        dataset = dataset.with_input(EXCHANGE_RATES, prices_by_period(exchange, dataset.returns.index), *of_rates)
     return _with_new_listings(_with_inputs(dataset, settings, read), settings, sources)

@@ -9,12 +9,21 @@ from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from portfolio_robust.errors import suggestion
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES
-from portfolio_robust.returns.in_memory import FRAME, IN_MEMORY, ObjectName, TableName, as_path, is_table, or_object
-from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE, Declared
+from portfolio_robust.returns.in_memory import (
+    FRAME,
+    IN_MEMORY,
+    CodeName,
+    ObjectName,
+    TableName,
+    as_path,
+    is_table,
+    or_object,
+)
+from portfolio_robust.returns.inputs.declared import EXCHANGE_RATES, RATES, UNIVERSE, Declared
 from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, parse_input
 from portfolio_robust.settings import (
     ONE_OR_MORE,
@@ -32,7 +41,7 @@ from portfolio_robust.usercode.code import is_code
 KINDS = RETURNS, PRICES = "returns", "prices"
 UNITS = DECIMAL, PERCENT = "decimal", "percent"
 BUILTIN = "builtin:"
-SHARED = "shared"
+SHARED, DEFAULT = "shared", "default"
 _FILE_NAME = re.compile(r"(?i)^builtin:|\.(csv|tsv|txt|xlsx?|ods|parquet|dta|mat|zip|gz|bz2|xz)$")
 RATE_INDEX = "index"
 RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns", RATE_INDEX
@@ -105,6 +114,19 @@ def _last_return(value: float) -> float:
     return value
 
 
+def currency_code(text: str) -> str:
+    """Give each currency one spelling. Pence are not pounds."""
+    return text if text == "GBp" else {"GBX": "GBp", "ZAC": "ZAc"}.get(text.upper(), text.upper())
+
+
+def _currency(given: Any) -> str:
+    if not (isinstance(given, str) and re.fullmatch("[A-Za-z]{3}", given.strip())):
+        raise ValueError(f"{given!r} is no currency. Give its three letters, such as EUR, or GBp for pence.")
+    return currency_code(given.strip())
+
+
+Currency = Annotated[str, BeforeValidator(_currency)]
+_CODES = TypeAdapter(dict[str, Currency])
 PeriodText = Annotated[str, BeforeValidator(_period_text)]
 Text = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Text, ...], ONE_OR_MORE, Field(min_length=1), AfterValidator(distinct)]
@@ -198,6 +220,44 @@ class FileOptions(ReadingOptions):
         return _with_path(given)
 
 
+class DataFile(FileOptions):
+    currency: Currency | None = None  # of all its assets
+
+
+class RateFile(FileOptions):
+    base: Currency | None = None  # each rate is units for one of this
+
+
+def _by_name(given: Any) -> Any:
+    """Read a mapping as the command line has it: `default=EUR,AAPL=USD`."""
+    if not (isinstance(given, str) and "=" in given) or _FILE_NAME.search(given):
+        return given
+    return {name.strip(): value for name, _, value in (item.rpartition("=") for item in given.split(","))}
+
+
+def _currencies(given: Any) -> Any:
+    """Give one currency or one for each asset as a mapping, or else their file."""
+    given = _by_name(given)
+    if isinstance(given, str) and len(given) == 3 and given.isalpha():
+        given = {DEFAULT: given}
+    if isinstance(given, pd.Series) or (isinstance(given, Mapping) and "path" not in given):
+        return _CODES.validate_python({str(name): code for name, code in given.items() if not pd.isna(code)})
+    return given if given is None else FileOptions.model_validate(given)
+
+
+def _exchange_rates(given: Any) -> Any:
+    """Give a list of files, and of mappings with rates that never change."""
+    if given is None:
+        return None
+    found: list[Any] = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        parsed = item if isinstance(item, RateFile) else parse_input(_by_name(item), RateFile)
+        if isinstance(parsed, float | CodeName | None) or parsed == {}:
+            raise ValueError("give a file, or rates such as {EURUSD: 1.1}.")
+        found.append(RateFile.model_validate(parsed) if has_path(parsed) else parsed)
+    return tuple(found)
+
+
 def _risk_free(given: Any) -> Any:
     """Give a rate a year, the name of a column or a file, or a file with its options."""
     if isinstance(given, FileOptions) or (isinstance(given, Mapping) and "path" in given):
@@ -228,7 +288,7 @@ GivenInput = Annotated[Any, BeforeValidator(lambda given: parse_input(given, Fil
 class DataSettings(ReadingOptions):
     """Options given here hold for every file that does not set its own; `assets` picks from the joined table."""
 
-    path: Annotated[tuple[FileOptions, ...], ONE_OR_MORE, Field(min_length=1)]
+    path: Annotated[tuple[DataFile, ...], ONE_OR_MORE, Field(min_length=1)]
     start: PeriodText | None = None
     end: PeriodText | None = None
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
@@ -240,12 +300,21 @@ class DataSettings(ReadingOptions):
     universe: Annotated[UniverseFile | None, UNIVERSE] = None  # which assets may be held, by date
     delisting_return: Annotated[Number, AfterValidator(_last_return)] | None = None  # where the data give none
     longest_halt: Count | None = None  # in days; a ticker that comes back later is another asset
+    currency: Currency | None = None  # the fund's, which all is converted to
+    currencies: Annotated[Any, BeforeValidator(_currencies)] = None  # the assets'
+    exchange_rates: Annotated[Any, BeforeValidator(_exchange_rates), EXCHANGE_RATES] = None
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
         if isinstance(given, dict):
             return _with_benchmark_listed(given)
         return {"path": given} if isinstance(given, str | list | PathLike) or is_table(given) else given
+
+    @model_validator(mode="after")
+    def _has_currency_to_convert_to(self) -> Self:
+        if self.exchange_rates is not None and self.currency is None:
+            raise KeyFault("they need a currency to convert to. Set data.currency, or --currency.", "exchange_rates")
+        return self
 
     def __hash__(self) -> int:
         return hash(self.path)
@@ -261,7 +330,7 @@ class DataSettings(ReadingOptions):
 
     def moved(self, move: Callable[[str], str], folder: Path = Path()) -> Self:
         """Give these settings with each path, which is relative to `folder`, moved. Tables in memory stay."""
-        keys = ["path", *(declared.key for declared in self.declared)]
+        keys = ["path", "currencies", *(declared.key for declared in self.declared)]
         if isinstance(self.risk_free, str) and not isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
             keys.remove("risk_free")  # it names a column
         return self.model_copy(update={key: _moved(getattr(self, key), move) for key in keys})
@@ -288,6 +357,6 @@ class DataSettings(ReadingOptions):
         return self.assets and tuple(dict.fromkeys([*self.assets, *filter(None, [self.benchmark])]))
 
     @property
-    def files(self) -> list[FileOptions]:
+    def files(self) -> list[DataFile]:
         shared = {key: getattr(self, key) for key in ReadingOptions.model_fields if key != "assets"}
         return [file.model_copy(update=shared | file.model_dump(exclude_none=True)) for file in self.path]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.exchange import Exchange
 from portfolio_robust.returns.in_memory import CodeName, TableName
 from portfolio_robust.returns.inputs.forms import has_path
 from portfolio_robust.returns.inputs.values import matched
@@ -27,7 +28,8 @@ class Quotes(NamedTuple):
     dates: pd.Series  # of each price; NaT where it has none
     source: str  # completes "Prices are ..."
     notes: tuple[str, ...] = ()
-    currencies: Mapping[str, str] = {}  # of the prices for which their file names one
+    currencies: Mapping[str, str] = {}  # that the assets trade in, where that is known
+    exchange: Exchange | None = None  # to the fund's currency, if it has one
 
     @classmethod
     def none(cls) -> "Quotes":
@@ -48,12 +50,35 @@ class Quotes(NamedTuple):
         is_usable = (dates >= dates.max() - _LONG_WEEKEND) & (prices > 0)
         return cls(prices[is_usable], dates[is_usable], source)
 
+    def currency_of(self, asset: str) -> str:
+        """Give what an asset trades in. One that neither these prices nor the data say that of is in the fund's."""
+        fund = self.exchange or Exchange("")
+        return self.currencies.get(asset) or fund.currencies.get(asset) or fund.currency
+
+    def rates(self) -> pd.Series:
+        """Give, by asset, what a unit of its currency cost the fund on the date of its price."""
+        if self.exchange is None:
+            return pd.Series(1.0, self.prices.index)
+        keys = {asset: (self.currency_of(asset), self.dates[asset]) for asset in self.prices.index}
+        holders = {key: asset for asset, key in keys.items()}
+        prices = {key: self.exchange.price(*key, asset) for key, asset in holders.items()}
+        return pd.Series([prices[key] for key in keys.values()], self.prices.index, float)
+
+    def converted(self, exchange: Exchange | None) -> "Quotes":
+        """Give these prices, each of which is in its asset's currency, in the fund's."""
+        quotes = self._replace(exchange=exchange)
+        return quotes._replace(prices=self.prices * quotes.rates())
+
+    def in_words(self, amount: float) -> str:
+        return f"{amount:z,.2f} {self.exchange.currency}" if self.exchange else f"{amount:z,.2f}"
+
     def check_one_currency(self, assets: Collection[str]) -> None:
         """Refuse to count the worth of these assets together if their prices are in several currencies."""
-        if mixed := describe_mix({asset: code for asset, code in self.currencies.items() if asset in assets}):
+        mixed = describe_mix({asset: code for asset, code in self.currencies.items() if asset in assets})
+        if mixed and self.exchange is None:
             raise DataError(
                 f"the prices are in several currencies, so their amounts cannot be added: {mixed}. They are "
-                f"{self.source}. Give today's prices in one currency with --prices FILE."
+                f"{self.source}. Give --currency and --exchange-rates, or today's prices in one currency with --prices."
             )
 
     def filled_from(self, other: "Quotes") -> "Quotes":
@@ -63,7 +88,7 @@ class Quotes(NamedTuple):
             return self if lacking.empty else other
         note = f"For {listing(lacking)} they are {other.source}."
         prices = pd.concat([self.prices, other.prices[lacking]])
-        return Quotes(prices, self.dates.reindex(prices.index), self.source, (*self.notes, note), self.currencies)
+        return self._replace(prices=prices, dates=self.dates.reindex(prices.index), notes=(*self.notes, note))
 
 
 class _Given(Section):
@@ -91,8 +116,8 @@ def _from_table(options: FileOptions, names: AssetNames) -> Quotes:
     return Quotes.undated(numbers.numbers, source)._replace(currencies=numbers.currencies)
 
 
-def read_prices(given: Any, assets: pd.Index) -> Quotes:
-    """Read prices from a dated table, a table with a row per asset, or a mapping."""
+def read_prices(given: Any, assets: pd.Index, exchange: Exchange | None = None) -> Quotes:
+    """Read prices from a dated table, a table with a row per asset, or a mapping. Each is in its asset's currency."""
     parsed = _Given.parse({"prices": given}).prices
     if isinstance(parsed, float | CodeName):
         raise DataError("--prices: give a file, a table, or a price for each asset.")
@@ -104,4 +129,4 @@ def read_prices(given: Any, assets: pd.Index) -> Quotes:
         quotes = Quotes.undated(prices.set_axis(matched(prices.index, assets, "prices")), "as given")
     if len(wrong := quotes.prices[~(np.isfinite(quotes.prices) & (quotes.prices > 0))]):
         raise DataError(f"--prices: {wrong.index[0]} has the price {wrong.iloc[0]:g}. Give one above 0.")
-    return quotes
+    return quotes.converted(exchange)

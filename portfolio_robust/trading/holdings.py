@@ -138,7 +138,7 @@ def _values(book: Book, prices: pd.Series, account: Account) -> pd.Series:
 def _announce(book: Book, held: Holdings, assets: pd.Index, account: Account) -> None:
     sizes = held.weights.abs()
     matched = sizes[sizes.index.isin(assets)].sum() / sizes.sum() if len(sizes) else 1.0
-    total = "100%" if held.capital is None else f"{held.capital:,.2f}"
+    total = "100%" if held.capital is None else held.quotes.in_words(held.capital)
     log.info(
         f"{account.source}: read {book.described}. The total is {total}, of which {1 - held.weights.sum():z.1%} is "
         f"cash. {matched:.1%} of the rest matched the data."
@@ -173,16 +173,17 @@ def read_holdings(
 ) -> Holdings:
     """Read a file or a table, or weights or amounts by asset. With `may_hold_cash`, what weights leave of 100% is cash.
 
-    `quotes` are the data's last prices. `prices` are the user's for the orders, as `read_prices` takes them.
+    `quotes` are the data's last prices, each in its asset's currency.
+    `prices` are the user's for the orders, as `read_prices` takes them.
     """
-    quotes = quotes or Quotes.none()
+    local = quotes or Quotes.none()
     if isinstance(given, str | PathLike | pd.DataFrame):
         account = Account(as_path(given, IN_MEMORY + "holdings"))
-        book = read_book(account.source, assets, Given(quotes.prices, column, cash), table)
+        book = read_book(account.source, assets, Given(local, column, cash), table)
     else:
         account = Account("holdings")
         book = _from_mapping(given, AssetNames(assets), cash, account)
-    quotes = order_prices(book, assets, quotes, prices, account)
+    quotes = order_prices(book, assets, local.converted(local.exchange), prices, account)
     quotes.check_one_currency(book.positions["quantity"].dropna().index)
 
     if _are_weights(book):

@@ -64,10 +64,18 @@ def _operands(code: CodeType, *operations: str) -> list[Any]:
     return [step.argval for inner in _codes(code) for step in dis.get_instructions(inner) if step.opname in operations]
 
 
+def _texts(code: CodeType) -> list[str]:
+    return [constant for inner in _codes(code) for constant in inner.co_consts if isinstance(constant, str)]
+
+
+def _mentions(code: CodeType, *names: str) -> bool:
+    return any(name in inner.co_names for inner in _codes(code) for name in names)
+
+
 def _names_in_queries(code: CodeType) -> list[str]:
-    """Find the variables that only a text names, as in `returns.query("gold > @limit")`."""
-    texts = (constant for inner in _codes(code) for constant in inner.co_consts if isinstance(constant, str))
-    return [name for text in texts for name in re.findall(r"@(\w+)", text)]
+    """Find the variables that only a text names, as in `returns.query("gold > @limit")` or `globals()["limit"]`."""
+    pattern = r"\w+" if _mentions(code, "globals", "eval") else r"@(\w+)"
+    return [name for text in _texts(code) for name in re.findall(pattern, text)]
 
 
 def _is_users_package(name: str) -> bool:
@@ -82,6 +90,8 @@ def _is_users_package(name: str) -> bool:
 def _imported_within(function: FunctionType) -> dict[str, ModuleType]:
     """Import those of the user's modules that the function imports once it is called."""
     names = _operands(function.__code__, "IMPORT_NAME")
+    if _mentions(function.__code__, "import_module", "__import__"):
+        names += [text for text in _texts(function.__code__) if re.fullmatch(r"\w[\w.]*", text)]
     if package := function.__globals__.get("__package__"):  # an import may be relative
         names += [f"{package}.{name}".rstrip(".") for name in names]
     members = _operands(function.__code__, "IMPORT_FROM")
@@ -200,7 +210,8 @@ class Walk:
         # A wrapper that has arguments, or that the user wrote, is more than the function in it.
         has_state = isinstance(thing, partial | MethodType) or not _library_name(type(thing))
         for inner in ("__wrapped__", "fget"):  # of a cached or compiled function, a static method or a property
-            if isinstance(function := getattr(thing, inner, None), FunctionType):
+            function = getattr(thing, inner, None)
+            if isinstance(function, FunctionType) or (isinstance(function, partial) and not self._as_released):
                 return [function, *_state_of(thing)] if has_state and not self._as_released else [function]
         return _state_of(thing)
 

@@ -34,6 +34,8 @@ def trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: Ba
         )
     if any(config.constraints.has_cash for config in plan.configs.values()) and plan.dataset.rates is None:
         notes.append("Cash earns nothing, as the run has no data.risk_free.")
+    if currency := plan.config.data.currency:
+        notes.append(f"Returns are in {currency}, and no currency is hedged.")
     return notes
 
 

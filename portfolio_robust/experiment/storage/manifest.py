@@ -157,6 +157,10 @@ class Manifest:
         old, new = self.config.resolved(), coming.config.resolved()
         del old["window"]["count"], new["window"]["count"]
         found = list(differences(self._shared_by_jobs(old), self._shared_by_jobs(new)))
+        if self.config.data.currency:
+            found += differences(
+                {"data.currency": self.config.data.currency}, {"data.currency": new["data"].get("currency")}
+            )
         given = {entrant.label: entrant for entrant in coming.config.entrants}
         for entrant in self.config.entrants:
             found += self._conflicts_of(entrant, coming.config, given.get(entrant.label, entrant))

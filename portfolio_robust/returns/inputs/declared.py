@@ -24,3 +24,4 @@ class Declared:
 
 RATES = Declared("risk_free", "rates.parquet", is_by_asset=False, has_reader=True)
 UNIVERSE = Declared("universe", "universe.parquet", "member", lacking=False, unset=True, rounding=0, has_reader=True)
+EXCHANGE_RATES = Declared("exchange_rates", "exchange_rates.parquet", is_by_asset=False, rounding=1e-4, has_reader=True)

@@ -7,7 +7,7 @@ from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.options import DECIMAL, PERCENT, FileOptions
 from portfolio_robust.returns.reading.grid import Grid
 from portfolio_robust.returns.reading.meaning import decimal_returns
-from portfolio_robust.returns.reading.panel import Selection, last_texts, panel_beside
+from portfolio_robust.returns.reading.panel import Selection, panel_beside, texts_by_asset
 from portfolio_robust.returns.reading.vocabulary import (
     AFTER_DELISTING,
     BEFORE_DELISTING,
@@ -30,7 +30,7 @@ def _included(grid: Grid, chosen: Selection, values: pd.DataFrame, stated: pd.Da
         return None
     ended = [] if stated is None else stated.columns[stated.notna().any()].tolist()
     if flags is not None:
-        ended += [asset for asset, flag in last_texts(grid, flags).items() if flag not in _NO_RETURN_INCLUDED]
+        ended += [asset for asset, texts in texts_by_asset(grid, flags).items() if texts[-1] not in _NO_RETURN_INCLUDED]
     is_last = values.notna() & values.bfill().shift(-1).isna()
     return pd.DataFrame(np.where(is_last & values.columns.isin(ended), 0.0, np.nan), values.index, values.columns)
 

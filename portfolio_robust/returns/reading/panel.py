@@ -132,13 +132,14 @@ def panel_beside(grid: Grid, chosen: Selection, title: str, options: FileOptions
     return cells and assemble(grid, cells, options, Account(account.source, dict(account.facts), sheet=account.sheet))
 
 
-def last_texts(grid: Grid, chosen: Selection) -> dict[str, str]:
-    """Give the last text that each asset has in the chosen cells."""
-    found: dict[str, str] = {}
+def texts_by_asset(grid: Grid, chosen: Selection) -> dict[str, list[str]]:
+    """Give the distinct texts that each asset has in the chosen cells, with its latest last."""
+    found: dict[str, list[str]] = {}
     by_date = np.argsort(chosen.times, kind="stable")
     for column, owners in zip(chosen.columns, chosen.owners[by_date].T, strict=True):
         codes, texts = distinct_texts(grid.cells[chosen.rows[by_date], column.place])
-        is_filled = np.array([bool(text) for text in texts])[codes]
-        last = pd.Series(codes[is_filled]).groupby(owners[is_filled]).last()
-        found |= {chosen.names[owner]: texts[code] for owner, code in last.items()}
+        cells = pd.DataFrame({"owner": owners, "code": codes}).drop_duplicates(keep="last")
+        for owner, code in cells.itertuples(index=False):
+            if texts[code]:
+                found.setdefault(chosen.names[owner], []).append(texts[code])
     return found

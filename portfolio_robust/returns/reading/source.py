@@ -13,7 +13,7 @@ from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency, table_frequency
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
-from portfolio_robust.returns.options import PRICES, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.options import PRICES, DataFile, DataSettings, FileOptions, period_of
 from portfolio_robust.returns.reading.adjustments import adjusted_closes, check_other_ways
 from portfolio_robust.returns.reading.currencies import read_currencies
 from portfolio_robust.returns.reading.dates import names_day
@@ -34,7 +34,7 @@ _LAST_DATES = 60  # enough to settle the decimal mark, and more than any price t
 
 @dataclass(frozen=True)
 class Source:
-    options: FileOptions
+    options: DataFile
     account: Account
     values: pd.DataFrame  # prices, or decimal returns
     are_prices: bool
@@ -43,7 +43,7 @@ class Source:
     zeros: pd.DataFrame | None = None  # where `values` lack a price because it is 0
     delistings: pd.DataFrame | None = None  # decimal returns from an asset's last value to its end
     closes: pd.DataFrame | None = None  # the traded prices of its last dates
-    currencies: dict[str, str] = field(default_factory=dict)  # of the assets for which the file names one
+    currencies: dict[str, list[str]] = field(default_factory=dict)  # that the file names for an asset, the latest last
 
 
 class Raw(NamedTuple):
@@ -99,7 +99,7 @@ def _closes(
     return assemble(grid, last, options, copy.deepcopy(account)).values
 
 
-def _interpret(layout: Layout, chosen: Selection, options: FileOptions, are_named: bool, account: Account) -> Source:
+def _interpret(layout: Layout, chosen: Selection, options: DataFile, are_named: bool, account: Account) -> Source:
     def read_field(title: str) -> Panel | None:
         return panel_beside(layout.grid, chosen, title, options, account)
 
@@ -183,7 +183,10 @@ def read_closes(options: FileOptions, wanted: Callable[[str], bool]) -> tuple[pd
     layout, stem, account = _open(options)
     names = select_cells(layout, options, stem, None, account)[1]
     chosen = select_cells(layout, options, stem, set(filter(wanted, names)), account)[0]
-    return chosen and (_closes(layout.grid, chosen, options, account), read_currencies(layout, chosen))
+    if chosen is None:
+        return None
+    currencies = {asset: codes[-1] for asset, codes in read_currencies(layout, chosen).items()}
+    return _closes(layout.grid, chosen, options, account), currencies
 
 
 def _with_closes(source: Source, grid: Grid, chosen: Selection, until: str | None) -> Source:
@@ -213,7 +216,7 @@ def _other_yields(layout: Layout, stem: str, names: set[str], options: FileOptio
     return set(yields)
 
 
-def read_source(options: FileOptions, settings: DataSettings) -> Reading:
+def read_source(options: DataFile, settings: DataSettings) -> Reading:
     """Read what the settings want of one file."""
     layout, stem, account = _open(options)
     wanted, rate = settings.wanted, None

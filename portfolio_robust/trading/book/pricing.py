@@ -40,11 +40,13 @@ def order_prices(book: Book, assets: pd.Index, of_data: Quotes, given: Any, acco
     """Give a price for as many assets as have a trustworthy one. The book's own serve where there is no other."""
     own = book.positions["price"][book.positions["price"] > 0]
     own_quotes = Quotes(own, pd.Series(book.date or pd.NaT, own.index, "datetime64[us]"), f"those of {account.source}")
+    own_quotes = own_quotes._replace(exchange=of_data.exchange)
     if _is_same_file(given, account) and len(own):
         return own_quotes
-    if given is None and book.is_converted:
+    if given is None and book.is_converted and of_data.exchange is None:
         return own_quotes._replace(notes=("The data's are not used, as the assets trade in several currencies.",))
-    quotes = of_data if given is None else read_prices(given, assets.union(book.positions.index, sort=False))
+    names = assets.union(book.positions.index, sort=False)
+    quotes = of_data if given is None else read_prices(given, names, of_data.exchange)
 
     gaps = price_gaps(quotes.prices, own).dropna().sort_values(ascending=False)
     far = gaps[gaps > SAME_PRICE]

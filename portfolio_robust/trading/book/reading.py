@@ -20,6 +20,7 @@ from portfolio_robust.returns.reading.titles import (
     WEIGHT,
     role_of,
 )
+from portfolio_robust.trading.book.conversion import Converter
 from portfolio_robust.trading.book.figures import NEAR_PRICE, price_gaps, read_numbers, whole_of
 from portfolio_robust.trading.book.reconciling import REMEDY, WEIGHTS, Book, Given, Reading, reconcile
 from portfolio_robust.trading.book.screening import why_no_book
@@ -145,6 +146,8 @@ def read_book(path: str, assets: pd.Index, given: Given, table_number: int | Non
     chosen = _chosen_tables(tables, given.column, table_number)
     further = [table for table in others if table_number is None and _holds_positions(table)]
     others = [table for table in others if table not in further]
+    if exchange := given.local.exchange:
+        given = given._replace(converter=Converter(given.local, exchange, date_of(chosen + further, others)))
     try:
         book = _best_reading(chosen + further, others, given)
     except DataError:

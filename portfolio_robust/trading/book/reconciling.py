@@ -8,8 +8,11 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account
+from portfolio_robust.returns.exchange import main_unit
+from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.reading.labelled import AssetTable
 from portfolio_robust.trading.book import words
+from portfolio_robust.trading.book.conversion import Converter
 from portfolio_robust.trading.book.figures import (
     COLUMN_REMEDY,
     PENNY,
@@ -71,9 +74,14 @@ class Reading(NamedTuple):
 class Given(NamedTuple):
     """What is known apart from the file."""
 
-    quotes: pd.Series  # the data's last prices
+    local: Quotes  # the data's last prices, each in its asset's currency
     column: str | None
     cash: float | None
+    converter: Converter | None = None  # to the fund's currency, if it has one
+
+    @property
+    def quotes(self) -> pd.Series:
+        return self.converter.prices if self.converter else self.local.prices
 
 
 def _shares_of_whole(weights: pd.Series, title: str) -> tuple[float, float, float]:
@@ -94,7 +102,7 @@ class Section:
         self.table, self.account = table, table.account
         numbers = read_numbers(table, reading.mark)
         named = given.column if given.column in numbers else None
-        self.columns: Columns = choose_columns(table, numbers, given.quotes, named)
+        self.columns: Columns = choose_columns(table, numbers, given.local.prices, named)
         for title in filter(None, {self.columns.amount, self.columns.quantity}):
             check_numbers(table, numbers, title)
         self.rows = make_rows(table, numbers, self.columns)
@@ -109,7 +117,7 @@ class Section:
     def of_kind(self, *kinds: str) -> list[Row]:
         return [row for row in self.rows if row.kind in kinds]
 
-    def price_of(self, row: Row, quotes: pd.Series, is_converted: bool) -> tuple[float, bool]:
+    def price_of(self, row: Row, quote: float, is_converted: bool) -> tuple[float, bool]:
         """Give a holding's price in the book's money, and whether quantity times price is its value."""
         if self.unit != MONEY or not (row.quantity and row.amount) or np.isnan(row.amount / row.quantity):
             return np.nan, False
@@ -121,7 +129,7 @@ class Section:
             if abs(row.price * unit - implied) <= SAME_PRICE * implied + rounding:
                 return row.price * unit, bool(self.columns.value)
         # Bonds and options have other units, and a column of other prices is no fault if the data agree with the value.
-        if row.asset and not np.isnan(row.price) and not abs(quotes.get(row.asset, np.nan) / implied - 1) <= SAME_PRICE:
+        if row.asset and not np.isnan(row.price) and not abs(quote / implied - 1) <= SAME_PRICE:
             raise self.account.error(
                 f"{row.name} has a value of {row.amount:,.2f}, but {row.quantity:,.10g} × {row.price:,.10g} is "
                 f"{row.quantity * row.price:,.2f}. Correct the row. {REMEDY}",
@@ -227,18 +235,49 @@ def _check_currencies(sections: list[Section], book: Book, account: Account, wei
         book.is_converted = book.unit == WEIGHTS or weights_prove or len(of_values - {"$"}) == 1
         if not book.is_converted:
             raise account.error(
-                f"it mixes the currencies {listing(currencies)}. Give a file of `asset,quantity`, with --cash and "
-                "--prices in one currency."
+                f"it mixes the currencies {listing(currencies)}. Give --currency and --exchange-rates; or a file of "
+                "`asset,quantity`, with --cash and --prices in one currency."
             )
 
 
-def _positions(sections: list[Section], quotes: pd.Series, book: Book) -> pd.DataFrame:
+def _convert(
+    sections: list[Section], book: Book, given: Given, converter: Converter, is_in_one: bool
+) -> dict[Row, float]:
+    """Put the book's cash into the fund's currency, and give the rate of each row."""
+    marks = {
+        row: currencies_of(section.table, [row], section.columns)
+        for section in sections
+        for row in section.of_kind(HOLDING, CASH)
+        if row.amount and (row.kind == CASH or section.unit == MONEY)
+    }
+    if book.unit == WEIGHTS or not marks:
+        return {}
+    of_values = {code for section in sections for code in currencies_in(section.columns.value or "")}
+    found = converter.denomination(marks, of_values, is_in_one)
+    rates = {row: converter.rate(code, row.name) for row, code in found.codes.items()}
+    cash_rows = [row for row in marks if row.kind == CASH and given.cash is None and not np.isnan(row.amount)]
+    rest = book.cash - sum(row.amount for row in cash_rows)
+    book.cash = sum(row.amount * rates[row] for row in cash_rows) + rest * converter.rate(found.of_rest)
+    book.is_converted = len(set(found.codes.values())) == 1 and any(
+        main_unit(given.local.currency_of(row.asset))[0] != found.of_rest for row in marks if row.asset
+    )
+    if described := converter.described(found):
+        book.remarks.append(f"Its amounts are converted: {described}.")
+    if found.is_guess and book.cash:
+        book.guesses.append(f"its prices are in {found.of_rest}, so its cash is taken to be. If not, mark that row.")
+    return rates
+
+
+def _positions(sections: list[Section], quotes: pd.Series, book: Book, rates: dict[Row, float]) -> pd.DataFrame:
     records, n_products = [], 0
     for section in sections:
         for row in section.of_kind(HOLDING):
-            price, is_product = section.price_of(row, quotes, book.is_converted)
+            rate = rates.get(row, 1.0)
+            price, is_product = section.price_of(row, quotes.get(row.asset, np.nan) / rate, book.is_converted)
             n_products += is_product
-            records.append((row.name, row.quantity, np.nan if section.unit == SHARES else row.amount, price))
+            records.append(
+                (row.name, row.quantity, np.nan if section.unit == SHARES else rate * row.amount, rate * price)
+            )
     if n_products:
         book.checks.append(f"quantity × price in {n_products:,} row(s)")
     rows = pd.DataFrame(records, columns=["name", "quantity", "amount", "price"]).astype(
@@ -302,6 +341,10 @@ def reconcile(tables: list[AssetTable], stated: Statements, reading: Reading, gi
     weights_prove = len(sections) == 1 and first.weights_prove(elsewhere, bool(book.proofs))
     if weights_prove:
         book.proofs.append(f"the weights in '{first.columns.weight}'")
-    _check_currencies(sections, book, account, weights_prove)
-    book.positions = _positions(sections, given.quotes, book)
+    rates = {}
+    if given.converter:
+        rates = _convert(sections, book, given, given.converter, weights_prove or bool(book.proofs))
+    else:
+        _check_currencies(sections, book, account, weights_prove)
+    book.positions = _positions(sections, given.quotes, book, rates)
     return book

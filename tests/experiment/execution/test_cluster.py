@@ -1,4 +1,5 @@
 import json
+import logging
 import pickle
 import shutil
 import socket
@@ -162,6 +163,17 @@ def test_a_worker_with_another_version_is_refused(long_run, cluster, tmp_path):
     said = invoke("run", long_run[0], "--out", tmp_path / "out", "--scheduler", cluster.address, code=2).stderr
     assert "has version 0.0.1" in said
     assert not (tmp_path / "out").exists()
+
+
+def test_objects_are_refused_for_another_python_and_dasks_loggers_stay(cluster, monkeypatch):
+    cluster.add_workers(1)
+    monkeypatch.setattr("portfolio_robust.experiment.execution.cluster.PYTHON", "3.2")
+    logger = logging.getLogger("distributed.client")
+    monkeypatch.setattr(logger, "level", logging.DEBUG)
+    config = {"data": "builtin:asset-classes", "algorithms": [lambda returns: 1], "window": {"count": 1}}
+    with pytest.raises(portfolio_robust.InputError, match=r"is an object of Python .* put the code in a file"):
+        portfolio_robust.run(config, scheduler=cluster.address)
+    assert logger.level == logging.DEBUG
 
 
 def test_an_unreachable_scheduler_is_refused(long_run, tmp_path):
