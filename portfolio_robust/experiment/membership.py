@@ -10,7 +10,7 @@ import pandas as pd
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.options import FileOptions, UniverseFile, located
+from portfolio_robust.returns.file_options import FileOptions, UniverseFile, located
 from portfolio_robust.returns.reading.dates import date_shape
 from portfolio_robust.returns.reading.labelled import AssetTable, no_asset_found, read_tables
 from portfolio_robust.returns.reading.members import read_members

@@ -13,8 +13,9 @@ from portfolio_robust.experiment.plan import LARGE_UNIVERSE
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.account import setting
 from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.file_options import BUILTIN
 from portfolio_robust.returns.frequencies import FREQUENCIES
-from portfolio_robust.returns.options import BUILTIN, DataSettings
+from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.windows import iso
 from portfolio_robust.trading.settings import STEPS_IN_HORIZON
 

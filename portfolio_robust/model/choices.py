@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 
 from portfolio_robust.model.moments import COVARIANCE, MEAN, ForecastOptions, read_moment
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, identity, parse_input
 from portfolio_robust.returns.inputs.values import FOR, KNOWN, Input
-from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.settings import Count, KeyFault, Number, Section, Whole, fold, one_of
 
 MODES = STANDARD, RESAMPLED, TIMESTAMPED = "standard", "resampled", "timestamped"

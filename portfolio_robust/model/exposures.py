@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, model_validator
 
 from portfolio_robust.errors import ConfigError, DataError
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, parse_input
 from portfolio_robust.returns.inputs.reading import Wanted, read_input
 from portfolio_robust.returns.inputs.values import Constant, Input
-from portfolio_robust.returns.options import FileOptions
 from portfolio_robust.returns.spans import on_benchmark_spans
 from portfolio_robust.settings import KeyFault, Number, Section, fold
 

@@ -11,10 +11,10 @@ from pydantic import Field, model_validator
 
 from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.file_options import PERCENT, UNITS, FileOptions
 from portfolio_robust.returns.frequencies import usual_frequency
 from portfolio_robust.returns.inputs.reading import Wanted, read_input
 from portfolio_robust.returns.inputs.values import Constant, Input, as_numbers, matched
-from portfolio_robust.returns.options import PERCENT, UNITS, FileOptions
 from portfolio_robust.settings import KeyFault, Number, one_of
 
 MEAN, COVARIANCE = "mean", "covariance"

@@ -12,9 +12,10 @@ import pandas as pd
 from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.exchange import Exchange
+from portfolio_robust.returns.file_options import BUILTIN, FileOptions, currency_code
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, WEEKLY
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY
-from portfolio_robust.returns.options import BUILTIN, DEFAULT, DataSettings, FileOptions, currency_code
+from portfolio_robust.returns.options import DEFAULT, DataSettings
 from portfolio_robust.returns.reading.currencies import assets_by_currency
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_tables
 from portfolio_robust.returns.reading.names import AssetNames

@@ -9,10 +9,11 @@ import pandas as pd
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.exchange import Exchange
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.in_memory import CodeName, TableName
 from portfolio_robust.returns.inputs.forms import has_path
 from portfolio_robust.returns.inputs.values import matched
-from portfolio_robust.returns.options import FileOptions, GivenInput
+from portfolio_robust.returns.options import GivenInput
 from portfolio_robust.returns.reading.currencies import describe_mix
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset
 from portfolio_robust.returns.reading.names import AssetNames

@@ -8,7 +8,8 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import setting
-from portfolio_robust.returns.options import DECIMAL, PERCENT, RATE_INDEX, RATE_READINGS, RETURNS
+from portfolio_robust.returns.file_options import DECIMAL, PERCENT, RETURNS
+from portfolio_robust.returns.options import RATE_INDEX, RATE_READINGS
 from portfolio_robust.returns.reading.source import Raw
 from portfolio_robust.returns.reading.vocabulary import ESTR, FRED_YIELD, NAMED_YIELD, SONIA, TENOR
 

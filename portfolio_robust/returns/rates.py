@@ -10,10 +10,11 @@ import pandas as pd
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import period_returns
+from portfolio_robust.returns.file_options import PERCENT, RETURNS
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, MONTHLY, coarseness, periodic_rate
 from portfolio_robust.returns.inputs.reading import spacing_of
 from portfolio_robust.returns.inputs.values import Spacing, known_on
-from portfolio_robust.returns.options import PERCENT, RATE_INDEX, RETURNS
+from portfolio_robust.returns.options import RATE_INDEX
 from portfolio_robust.returns.rate_readings import YIELDS, choose_reading, convention_of, index_growth
 from portfolio_robust.returns.reading.source import Raw
 from portfolio_robust.returns.reading.vocabulary import ESTR, SONIA

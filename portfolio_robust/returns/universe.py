@@ -5,10 +5,10 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, as_options_of
+from portfolio_robust.returns.file_options import UniverseFile
 from portfolio_robust.returns.inputs.declared import UNIVERSE
 from portfolio_robust.returns.inputs.reading import is_code_path, read_declared
 from portfolio_robust.returns.inputs.values import known_on
-from portfolio_robust.returns.options import UniverseFile
 from portfolio_robust.returns.reading.members import Spells, read_members
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.windows import iso

@@ -60,6 +60,15 @@ def test_every_naming_of_the_rates_gives_the_same_returns(rates):
     assert_returns(converted(LOCAL, rates), in_euros(LOCAL))
 
 
+def test_rates_that_never_change_are_a_mapping_or_a_row_for_each_pair(tmp_path):
+    (tmp_path / "rates.csv").write_text("pair,rate\nEURUSD,1.25\nEUR/GBP,0.8\nUSDJPY,100\n")
+    for rates in (tmp_path / "rates.csv", {"EURUSD": 1.25, "EURGBP": 0.8, "USDJPY": 100}):
+        found = converted(LOCAL, rates)
+        quotes = found.last_prices.converted(found.last_prices.exchange)
+        np.testing.assert_allclose(quotes.prices, LOCAL.iloc[-1] / [1, 1.25, 80, 125])
+        assert_returns(found, LOCAL)
+
+
 def test_a_worked_case():
     prices = pd.DataFrame({"us": [100, 110, 110], "de": [10, 10, 11]}, DAYS[:3])
     rates = pd.Series([1.25, 1.1], DAYS[[0, 2]], name="EURUSD")

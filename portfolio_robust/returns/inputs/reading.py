@@ -14,12 +14,12 @@ import pandas as pd
 from portfolio_robust.errors import ConfigError, DataError, InputError, listing
 from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.calendar import native_frequency
+from portfolio_robust.returns.file_options import BUILTIN, PERCENT, FileOptions, located
 from portfolio_robust.returns.frequencies import ANNUAL, FREQUENCIES, MONTHLY
 from portfolio_robust.returns.in_memory import IN_MEMORY, CodeName, ObjectName, TableName
 from portfolio_robust.returns.inputs.declared import Declared
 from portfolio_robust.returns.inputs.forms import has_path
 from portfolio_robust.returns.inputs.values import Computed, Constant, Dated, Input, Spacing
-from portfolio_robust.returns.options import BUILTIN, PERCENT, FileOptions, located
 from portfolio_robust.returns.reading.dates import names_day, parse_dates
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset, read_tables
 from portfolio_robust.returns.reading.names import AssetNames

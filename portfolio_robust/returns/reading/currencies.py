@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from portfolio_robust.errors import listing
-from portfolio_robust.returns.options import currency_code
+from portfolio_robust.returns.file_options import currency_code
 from portfolio_robust.returns.reading.layout import Layout
 from portfolio_robust.returns.reading.panel import Selection, texts_by_asset
 from portfolio_robust.returns.reading.vocabulary import CURRENCY_HEADER

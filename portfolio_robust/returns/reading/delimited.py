@@ -15,7 +15,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.dates import SERIAL, YEAR, date_shape
 from portfolio_robust.returns.reading.grid import Cells, Grid, cell_text
 from portfolio_robust.returns.reading.limits import check_shape

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.options import DECIMAL, PERCENT, FileOptions
+from portfolio_robust.returns.file_options import DECIMAL, PERCENT, FileOptions
 from portfolio_robust.returns.reading.grid import Grid
 from portfolio_robust.returns.reading.meaning import decimal_returns
 from portfolio_robust.returns.reading.panel import Selection, panel_beside, texts_by_asset

@@ -1,15 +1,17 @@
 """Files of exchange rates: which two currencies each column is of, and which way round."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
-from portfolio_robust.errors import listing
+from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account, as_options_of
 from portfolio_robust.returns.exchange import Pair, Rates
+from portfolio_robust.returns.file_options import RateFile
 from portfolio_robust.returns.inputs.reading import advising_on, dated_when_known
-from portfolio_robust.returns.options import RateFile
+from portfolio_robust.returns.reading.labelled import read_numbers_by_asset
+from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.source import read_raw
 
 _KEY = "data.exchange_rates"
@@ -31,6 +33,8 @@ _UNITS_FOR_A_DOLLAR = {  # generous bounds on the rates since they began to floa
 }  # fmt: skip
 _KRONER_FOR_A_EURO = (7.29, 7.63)  # the band of the Danish peg
 _SAME_RATE = 0.03  # by which two fixings of one day may differ
+
+_Found = list[tuple[Pair, pd.Series | float, Account]]
 
 
 def _is_possible(pair: Pair, rate: float) -> bool:
@@ -105,22 +109,37 @@ def _pairs(table: pd.DataFrame, base: str | None, account: Account) -> dict[str,
     return pairs
 
 
-def _read(given: RateFile | dict[str, float]) -> Iterator[tuple[Pair, pd.Series | float, Account]]:
+class _PairNames(AssetNames):
+    def match(self, text: str) -> str | None:
+        return text if _PAIR.fullmatch(text) and text.isupper() else None
+
+
+def _constant(given: dict[str, float], base: str | None, account: Account) -> _Found:
+    pairs = _pairs(pd.DataFrame([given]), base, account)
+    if unknown := [title for title in given if title not in pairs]:
+        raise account.error(f"'{unknown[0]}' names no two currencies. Write it like EURUSD.")
+    return [(pair, given[title], account) for title, pair in pairs.items()]
+
+
+def _read(given: RateFile | dict[str, float]) -> _Found:
+    """Read a dated table, or else a table or a mapping with one rate for each pair."""
     if isinstance(given, dict):
-        account = Account(_KEY)
-        pairs = _pairs(pd.DataFrame([given]), None, account)
-        if unknown := [title for title in given if title not in pairs]:
-            raise account.error(f"'{unknown[0]}' names no two currencies. Write it like EURUSD.")
-        yield from ((pair, given[title], account) for title, pair in pairs.items())
-        return
+        return _constant(given, None, Account(_KEY))
     with advising_on(_KEY):
-        raw = read_raw(given)[0]
+        try:
+            raw = read_raw(given)[0]
+        except DataError:
+            listed = read_numbers_by_asset(given, _PairNames(()), "rate", lambda title: "rate" in title.casefold())
+            if listed is None or listed.dates:
+                raise
+            return _constant(listed.numbers.to_dict(), given.base, Account(given.path))
         if raw is None:
             raise Account(given.path).error("it has no rates. Give a column for each, headed like EURUSD.")
         table = dated_when_known(raw).dropna(axis=1, how="all")
     raw.account.warnings = [as_options_of(_KEY, warning) for warning in raw.account.warnings]
-    for title, pair in _pairs(table, given.base, raw.account).items():
-        yield pair, table[title].dropna(), raw.account
+    return [
+        (pair, table[title].dropna(), raw.account) for title, pair in _pairs(table, given.base, raw.account).items()
+    ]
 
 
 def _joined(pair: Pair, earlier: pd.Series | float, later: pd.Series | float, account: Account) -> pd.Series:

@@ -17,8 +17,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
+from portfolio_robust.returns.file_options import BUILTIN, FileOptions
 from portfolio_robust.returns.in_memory import TableName
-from portfolio_robust.returns.options import BUILTIN, FileOptions
 from portfolio_robust.returns.reading import limits
 from portfolio_robust.returns.reading.delimited import read_delimited
 from portfolio_robust.returns.reading.grid import Grid, frame_grid

@@ -16,7 +16,7 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.options import FileOptions, currency_code
+from portfolio_robust.returns.file_options import FileOptions, currency_code
 from portfolio_robust.returns.reading.dates import WRITTEN, date_shape
 from portfolio_robust.returns.reading.formats import read_grids
 from portfolio_robust.returns.reading.grid import Grid

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.dates import SERIAL, WRITTEN, by_pattern, date_shape
 from portfolio_robust.returns.reading.grid import Grid, cell_text, distinct_texts
 from portfolio_robust.returns.reading.numbers import is_value, looks_numeric

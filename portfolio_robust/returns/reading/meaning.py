@@ -7,8 +7,8 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
+from portfolio_robust.returns.file_options import DECIMAL, PERCENT, PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.frequencies import FREQUENCIES
-from portfolio_robust.returns.options import DECIMAL, PERCENT, PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.reading.numbers import as_code
 from portfolio_robust.returns.reading.panel import Panel
 from portfolio_robust.returns.reading.vocabulary import HIGHEST_YIELD

@@ -12,7 +12,7 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account, as_options_of
-from portfolio_robust.returns.options import UniverseFile
+from portfolio_robust.returns.file_options import UniverseFile
 from portfolio_robust.returns.reading import vocabulary as words
 from portfolio_robust.returns.reading.dates import COMPACT, by_pattern, date_shape, names_day, parse_dates
 from portfolio_robust.returns.reading.formats import read_grids

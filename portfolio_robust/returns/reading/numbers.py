@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.grid import Cells, cell_text
 from portfolio_robust.returns.reading.vocabulary import MISSING_NUMBERS, MISSING_PATTERN
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import PRICES, RETURNS, FileOptions
+from portfolio_robust.returns.file_options import PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.reading.grid import Grid, distinct_texts
 from portfolio_robust.returns.reading.headers import Column
 from portfolio_robust.returns.reading.limits import check_shape

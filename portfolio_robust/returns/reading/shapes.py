@@ -11,7 +11,7 @@ import pandas as pd
 
 from portfolio_robust.errors import listing, suggestion
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.dates import WRITTEN, clock_of, date_shape, is_same_period, parse_dates
 from portfolio_robust.returns.reading.fields import most_complete, traded_beside
 from portfolio_robust.returns.reading.grid import Cells, cell_text, distinct_texts

@@ -12,8 +12,9 @@ import pandas as pd
 from portfolio_robust.errors import DataError, listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency, table_frequency
+from portfolio_robust.returns.file_options import PRICES, DataFile, FileOptions
 from portfolio_robust.returns.frequencies import FREQUENCIES, coarseness
-from portfolio_robust.returns.options import PRICES, DataFile, DataSettings, FileOptions, period_of
+from portfolio_robust.returns.options import DataSettings, period_of
 from portfolio_robust.returns.reading.adjustments import adjusted_closes, check_other_ways
 from portfolio_robust.returns.reading.currencies import read_currencies
 from portfolio_robust.returns.reading.dates import names_day

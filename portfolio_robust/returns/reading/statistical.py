@@ -10,7 +10,7 @@ import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.grid import Grid, frame_grid
 from portfolio_robust.returns.reading.limits import check_shape
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, listing, suggestion
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.labelled import AssetTable, no_asset_found, read_tables
 from portfolio_robust.returns.reading.names import ListingNames
 from portfolio_robust.returns.reading.titles import (

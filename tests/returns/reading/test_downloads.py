@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from portfolio_robust.returns.account import Account
-from portfolio_robust.returns.options import FileOptions
+from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.formats import read_grids
 from portfolio_robust.returns.reading.layout import find_table
 from portfolio_robust.returns.reading.panel import assemble
