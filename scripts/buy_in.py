@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust import Constraints, PortfolioProblem
-from scripts.orlib import table_with_moments
+from portfolio_robust.returns import instances
 
 _VARIANCE_UNIT = 1e-6  # the files' variances are in the thousands, which no table of returns has
 
@@ -33,7 +33,8 @@ def read_instance(folder: Path, name: str) -> Instance:
     """Read NAME.txt, NAME.mat, NAME.bds and NAME.rho."""
     mean = np.loadtxt(folder / f"{name}.txt", skiprows=1)[:, 0]
     covariance = np.array((folder / f"{name}.mat").read_text().split()[1:], float).reshape(len(mean), -1)
-    returns = table_with_moments(mean, _VARIANCE_UNIT * covariance).iloc[:-1]
+    names = [f"asset{number + 1}" for number in range(len(mean))]
+    returns = instances.Instance(names, mean, _VARIANCE_UNIT * covariance).stand_in().iloc[:-1]
     sizes = zip(returns, np.loadtxt(folder / f"{name}.bds").tolist(), strict=True)
     assets = {asset: {"min_weight": floor, "max_weight": cap} for asset, (floor, cap) in sizes}
     limits = Constraints(min_assets=1, max_assets=len(mean), min_weight=0, max_weight=1, assets=assets)

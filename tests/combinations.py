@@ -15,6 +15,15 @@ def tilted(returns, problem, seed):
     held = 0 if problem.holdings is None else problem.holdings
     return 0.5 * held + 0.5 / returns.std() / (1 / returns.std()).sum()
 
+from pymoo.core.crossover import Crossover
+
+class Mean(Crossover):
+    def __init__(self):
+        super().__init__(2, 1)
+
+    def _do(self, problem, parents, **_):
+        return parents.mean(axis=0, keepdims=True)
+
 def recent(window):
     return 10 * window.iloc[-6:].mean()
 
@@ -122,6 +131,8 @@ def experiments(seed):
         data["benchmark"] = "index" if exposure["loadings"] == "beta" else data["benchmark"]
     currencies = {"default": "USD", "a0": "GBp", "index": "GBp"}
     data |= one({}, {"currency": "USD", "currencies": currencies, "exchange_rates": "rates.csv"})
+    config |= one({}, {}, {"evaluations": 21})
+    entrant |= one({}, {"crossover": "mine.py:Mean"}) if name.endswith(("nsga2", "spea2")) else {}
     can_be_drawn = not {"groups", "exposures"} & set(limits)  # those need every one of their assets here
     return Experiment(table, members, config, entrant, one("run", "entrant", "market", *["draw"] * can_be_drawn))
 

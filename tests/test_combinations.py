@@ -200,7 +200,9 @@ def test_features_in_combination_agree_with_naive_code(quarter, seed):
 def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, number):
     experiment = experiments(seed)
     table, members, config, entrant, owner = experiment
-    entrant = {key: value for key, value in entrant.items() if key != "samples"} | {"name": "markowitz"}
+    entrant = {key: value for key, value in entrant.items() if key not in ("samples", "crossover")} | {
+        "name": "markowitz"
+    }
     config = config | {"data": config["data"] | {"path": "prices.csv"}, "algorithms": [entrant, "gde3"]}
     if owner != "run":
         rule = {key: value for key, value in config["backtest"].items() if key == "target_volatility"}

@@ -3,11 +3,12 @@
 import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.callback import Callback
+from pymoo.core.operator import Operator
 from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.termination.max_gen import MaximumGenerationTermination
@@ -19,11 +20,13 @@ from portfolio_robust.algorithms import settings
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import pareto_ranks
 from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.own_operators import CROSSOVER, KINDS, MUTATION, REPAIR, SAMPLING, OwnOperators
 from portfolio_robust.algorithms.pool import Pool
+from portfolio_robust.algorithms.settings import CrossoverParameters, MutationParameters
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
-from portfolio_robust.numerics.compiled import Flags, Floats, Integers
+from portfolio_robust.numerics.compiled import Flags, Floats, Indices, Integers
 from portfolio_robust.numerics.stream import new_stream
 from portfolio_robust.settings import Section
 
@@ -63,6 +66,8 @@ class PortfolioAlgorithm(Algorithm):
     archive: Archive | None
     output: Output | None
     watch: Watch | None = None
+    budget: int | None = None  # of evaluations, which its last generation is cut to fit
+    first_members: Floats  # the weights of its first generation
 
     def __init__(self, operators: type[PaperOperators], **options: Any) -> None:
         if not (isinstance(operators, type) and issubclass(operators, PaperOperators)):
@@ -78,6 +83,7 @@ class PortfolioAlgorithm(Algorithm):
     def _setup(self, problem: PortfolioProblem, **_: Any) -> None:
         self.stream = new_stream(self.random_state)
         self.operators = self._operator_set(problem, self.stream)
+        self._n_asked = problem.n_asked
         if problem.measure.name != VOLATILITY.name:
             problem.require_periods(f"a search for {problem.measure.noun}")
         if self.archive is not None and problem.resamples:
@@ -85,6 +91,20 @@ class PortfolioAlgorithm(Algorithm):
                 f"archive: in {problem.mode} mode it would compare objectives from different scenarios. Remove it, "
                 "or use standard mode."
             )
+
+    def _room(self, wanted: int) -> int:
+        """Give how many of these portfolios the budget has room for. What operators evaluate themselves counts."""
+        self.evaluator.n_eval += self.problem.n_asked - self._n_asked
+        self._n_asked = self.problem.n_asked
+        if self.budget is None or not self.is_initialized:
+            return wanted
+        return max(min(wanted, self.budget - self.evaluator.n_eval), 0)
+
+    def _end_generation(self) -> None:
+        if self.n_iter == 1:
+            self.first_members = self.members()[0].copy()
+        if self.watch:
+            self.watch(self.n_iter, self)
 
     def members(self) -> tuple[Floats, Integers]:
         """The weights and ages from which the front is taken."""
@@ -101,12 +121,18 @@ class ArrayAlgorithm(PortfolioAlgorithm):
     Subclasses write `_breed` and `_select`. `pool` holds the population, or the archive where there is one.
     """
 
+    roles: ClassVar[tuple[str, ...]] = tuple(KINDS)  # in which it takes pymoo's operators, each as an attribute
     pool: Pool
     n_iter: int
+    n_newborn: int  # last in the pool; fewer than `pop_size` only where a budget ends
 
-    def __init__(self, pop_size: int, parameters: Section, operators: type[PaperOperators]) -> None:
+    def __init__(self, pop_size: int, parameters: Section, operators: type[PaperOperators], **own: Operator) -> None:
         self._individuals: Population | None = None
         super().__init__(operators)
+        if unknown := [role for role in own if role not in KINDS]:
+            raise TypeError(f"{type(self).__name__} has no argument '{unknown[0]}'")
+        for role in KINDS:
+            setattr(self, role, own.get(role))
         self.pop_size, self.parameters, self._kind_of_parameters = pop_size, parameters, type(parameters)
         self._check()
 
@@ -115,6 +141,8 @@ class ArrayAlgorithm(PortfolioAlgorithm):
         self.parameters = self._kind_of_parameters.checked(self.parameters, "parameters")
         for key in self._operator_set.unused(self.parameters):
             raise ConfigError(f"parameters: {key}: the sparse operators do not use it. Remove it.")
+        for role in (role for role in KINDS if role not in self.roles and getattr(self, role) is not None):
+            raise ConfigError(f"{role}: {type(self).__name__} has none. Remove it, or use NSGA2 or SPEA2.")
 
     @property
     def n_survivors(self) -> int:
@@ -132,21 +160,47 @@ class ArrayAlgorithm(PortfolioAlgorithm):
         if max(self.n_survivors, self.pop_size) * problem.n_var > settings.MOST_ARRAY_CELLS:
             raise ConfigError(f"pop_size × assets is over the limit of {settings.MOST_ARRAY_CELLS:,}. Lower one.")
         self.pool = Pool(self.n_survivors + self.pop_size, problem)
+        given = {role: getattr(self, role) for role in KINDS}
+        self._own = OwnOperators({role: operator for role, operator in given.items() if operator is not None}, self)
+
+    def _cross(self, settings: CrossoverParameters, select: Callable[[int], Indices], children: Floats) -> None:
+        """Breed from the members whose rows `select` draws."""
+        if CROSSOVER in self._own:
+            self._own.cross(self.pool.weights, select, children)
+        else:
+            self.operators.cross(settings, self.pool.weights, self.pool.objectives, select(len(children)), children)
+
+    def _mutate(self, settings: MutationParameters, every: int, children: Floats) -> None:
+        if MUTATION in self._own:
+            self._own.mutate(children[::every])
+        else:
+            self.operators.mutate(settings, every, children)
+
+    def _repair(self, portfolios: Floats) -> None:
+        if REPAIR in self._own:
+            self._own.repair(portfolios)
+        self.operators.repair(portfolios)
+
+    def _start(self, portfolios: Floats) -> None:
+        (self._own.sample if SAMPLING in self._own else self.operators.start)(portfolios)
+        if SAMPLING in self._own or REPAIR in self._own:
+            self._repair(portfolios)
 
     def run(self) -> Result:
         """pymoo's loop. When nothing watches it, all generations but the last skip pymoo's bookkeeping."""
         is_watched = (
             self.save_history or self.display.verbose or self.display.progress or type(self.callback) is not Callback
         )
-        if (
-            type(self.termination) is MaximumGenerationTermination
-            and not is_watched
-            and type(self).next is ArrayAlgorithm.next
-        ):
-            while (self.n_iter or 1) < (self.termination.n_max_gen or 0):
+        if not is_watched and type(self).next is ArrayAlgorithm.next:
+            while self._has_more_than_one_to_go():
                 self._evolve()
                 self.n_iter += 1
         return super().run()
+
+    def _has_more_than_one_to_go(self) -> bool:
+        if type(self.termination) is MaximumGenerationTermination:
+            return (self.n_iter or 1) < (self.termination.n_max_gen or 0)
+        return self.budget is not None and self.evaluator.n_eval + self.pop_size < self.budget
 
     def next(self) -> None:
         self._evolve()
@@ -156,19 +210,21 @@ class ArrayAlgorithm(PortfolioAlgorithm):
         newborn = self.pool.nursery(self.pop_size)
         if self.is_initialized:
             self._breed(newborn)
-            self.operators.repair(newborn)
+            self._repair(newborn)
         else:
             self._initialize()
-            self.operators.start(newborn)
+            self._start(newborn)
+        if not (count := self._room(self.pop_size)):
+            return
         self.problem.redraw(self.stream)
-        objectives = self.pool.admit(self.pop_size, self.problem)
+        objectives = self.pool.admit(count, self.problem)
         if self.archive is not None:
-            self.archive = self.archive.add(Population.new(X=newborn.copy(), F=objectives.T[-self.pop_size :]))
+            self.archive = self.archive.add(Population.new(X=newborn[:count].copy(), F=objectives.T[-count:]))
+        self.n_newborn = count
         self._select(objectives)
-        self.evaluator.n_eval += self.pop_size
+        self.evaluator.n_eval += count
         self.is_initialized, self._individuals = True, None
-        if self.watch:
-            self.watch(self.n_iter, self)
+        self._end_generation()
 
     def members(self) -> tuple[Floats, Integers]:
         return self.pool.weights, self.pool.ages

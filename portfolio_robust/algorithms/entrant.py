@@ -1,6 +1,7 @@
 """The interface of an algorithm. An entrant is one item under a config's `algorithms`, and knows how it is run."""
 
 import hashlib
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple, Self
 
@@ -12,7 +13,7 @@ from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.candidates import end_of_line_to_cash
 from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.settings import Population
+from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.model.choices import STANDARD, Estimation, Mode, OperatorSet
 from portfolio_robust.model.constraints import OwnLimits
@@ -45,10 +46,18 @@ class Solution(NamedTuple):
     moved: float = 0.0  # the most weight that had to change hands to make one of its portfolios feasible
     beyond_repair: float = 0.0  # the share of a search's children for which no feasible holdings were found
     n_failed: int = 0  # the portfolios that the user's code gave no weights for
+    evaluations: int | None = None  # the new portfolios that a search evaluated
+    first_members: Floats | None = None  # the weights of a search's first generation
 
     @property
     def repairs(self) -> Repairs:
         return Repairs(self.moved, self.beyond_repair, self.n_failed)
+
+
+class Unreached(NamedTuple):
+    keys: list[str]
+    reason: str
+    is_search: bool = False
 
 
 def front_with_no_trade(problem: PortfolioProblem, portfolios: Floats, ages: Integers | None = None) -> Front:
@@ -76,6 +85,7 @@ class Entrant(Estimation):
     modes: Modes = ()
     population: Population = 200
     generations: Count = 300
+    evaluations: Budget | None = None  # in place of generations
     operators: OperatorSet = "paper"
     trading: Trading = None
     constraints: OwnLimits = None  # laid over the run's
@@ -110,9 +120,24 @@ class Entrant(Estimation):
         return self.population
 
     @property
-    def unused_settings(self) -> list[str]:
-        """Those that were changed, but that its operators do not use."""
-        return []
+    def n_generations(self) -> int:
+        return -(-self.evaluations // self.population) if self.evaluations else self.generations
+
+    def shortened(self, n_generations: int) -> Self:
+        """Give it with no more than so many generations."""
+        if n_generations >= self.n_generations:
+            return self
+        budget = self.evaluations and n_generations * self.population
+        return self.model_copy(update={"generations": n_generations, "evaluations": budget})
+
+    @property
+    def unused_settings(self) -> dict[str, str]:
+        """Those that were changed, but that its operators do not use, each with the reason."""
+        return {}
+
+    def unreached(self, keys: Collection[str], make_problem: Callable[[], PortfolioProblem]) -> Unreached:
+        """Tell which of these settings of a search cannot reach it."""
+        return Unreached([key for key in keys if key != "population"], f"{self.name} is no search")
 
     def uses_of_periods(self, measure: Measure) -> list[str]:
         """Name what it does with the window's periods, for which a covariance alone is not enough."""
@@ -121,9 +146,9 @@ class Entrant(Estimation):
         return uses if is_of_variance else [*uses, f"a search for {measure.noun}"]
 
     @property
-    def code(self) -> Code | None:
-        """The user's code that it is, once it is loaded."""
-        return None
+    def codes(self) -> list[Code]:
+        """The user's code that it is, or that it has as operators, once that is loaded."""
+        return []
 
     @property
     def estimators(self) -> list[Code]:
@@ -131,7 +156,7 @@ class Entrant(Estimation):
         return [source.code for source in (self.mean, self.covariance) if isinstance(source, Computed)]
 
     def code_hash(self, *, as_released: bool = False) -> str:
-        """Give a hash of the user's code that it is, with the files that this reads. It is empty without any."""
+        """Give a hash of its `codes`, with the files that they read. It is empty without any."""
         return ""
 
     def source_hash(self, *, as_released: bool = False) -> str:
@@ -160,7 +185,7 @@ class Entrant(Estimation):
 
     def warm_up(self) -> "Entrant | None":
         """A tiny version that uses the same kernels."""
-        return self.model_copy(update={"population": 4, "generations": 2})
+        return self.model_copy(update={"population": 4, "generations": 2, "evaluations": None})
 
     @property
     def estimation(self) -> Estimation:
@@ -173,8 +198,9 @@ class Entrant(Estimation):
     def evolve(
         self, algorithm: PortfolioAlgorithm, problem: PortfolioProblem, seed: int, watch: Watch | None
     ) -> Solution:
-        algorithm.watch = watch
-        minimize(problem, algorithm, ("n_gen", self.generations), seed=seed, copy_algorithm=False)
+        algorithm.watch, algorithm.budget = watch, self.evaluations
+        termination = ("n_eval", self.evaluations) if self.evaluations else ("n_gen", self.generations)
+        minimize(problem, algorithm, termination, seed=seed, copy_algorithm=False)
         operators = algorithm.operators
         beyond_repair = operators.n_beyond_repair / max(operators.n_children, 1)
         portfolios, ages = algorithm.members()
@@ -187,29 +213,4 @@ class Entrant(Estimation):
         front = front_with_no_trade(problem, portfolios, ages)
         if len(invested := end_of_line_to_cash(problem, front)):
             front = problem.front(np.vstack([front.weights, invested]), np.pad(front.age, (0, len(invested))))
-        return Solution(front, beyond_repair=beyond_repair)
-
-
-class Search(Entrant):
-    """An evolutionary algorithm. A subclass writes `algorithm`."""
-
-    def algorithm(self, problem: PortfolioProblem) -> PortfolioAlgorithm:
-        raise NotImplementedError
-
-    def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
-        return self.evolve(self.algorithm(problem), problem, seed, watch)
-
-    def slowdown(self, n_assets: int) -> float:
-        """Against a compiled search on eight assets."""
-        return max(1.0, n_assets / 8) ** 0.5
-
-    def rough_seconds(self, n_assets: int) -> float:
-        return 2e-3 + 5e-7 * self.population * self.generations * self.slowdown(n_assets)
-
-    @property
-    def has_modes(self) -> bool:
-        return True
-
-    @property
-    def unused_settings(self) -> list[str]:
-        return self.operator_set.unused(self)
+        return Solution(front, 0.0, beyond_repair, 0, algorithm.evaluator.n_eval, algorithm.first_members)

@@ -1,12 +1,14 @@
 """GDE3 (Kukkonen and Lampinen, 2005)."""
 
 import numpy as np
+from pymoo.core.operator import Operator
 
 from portfolio_robust.algorithms.base import ArrayAlgorithm
-from portfolio_robust.algorithms.entrant import Search
 from portfolio_robust.algorithms.kernels.crowding import survive_by_crowding
 from portfolio_robust.algorithms.kernels.ranking import dominance
 from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.own_operators import MUTATION, REPAIR, SAMPLING
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import DifferenceParameters
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, unsigned
@@ -19,6 +21,7 @@ class GDE3Parameters(DifferenceParameters):
 class GDE3(ArrayAlgorithm):
     """Each member breeds one trial and duels with it. The last front is pruned one at a time."""
 
+    roles = SAMPLING, MUTATION, REPAIR
     parameters: GDE3Parameters
 
     def __init__(
@@ -26,13 +29,18 @@ class GDE3(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: GDE3Parameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
+        **own: Operator,
     ) -> None:
-        super().__init__(pop_size, GDE3Parameters.checked(parameters, "parameters"), operators)
+        super().__init__(pop_size, GDE3Parameters.checked(parameters, "parameters"), operators, **own)
 
     def _breed(self, children: Floats) -> None:
         self.operators.differ(self.parameters, self.pool.weights, self.pool.objectives, children)
+        if MUTATION in self._own:
+            self._own.mutate(children)
 
     def _select(self, objectives: Floats) -> None:
+        if n_unborn := self.pop_size - self.n_newborn:  # a member without a trial wins its duel
+            objectives = np.pad(objectives, ((0, 0), (0, n_unborn)), constant_values=np.inf)
         if self.is_initialized:
             self.pool.keep(survive_duels(objectives))
 
@@ -40,9 +48,10 @@ class GDE3(ArrayAlgorithm):
 class GDE3Entrant(GDE3Parameters, Search):
     name: str = "gde3"
     in_paper = "gde3"
+    roles = GDE3.roles
 
     def algorithm(self, problem: PortfolioProblem) -> GDE3:
-        return GDE3(self.population, self, self.operator_set)
+        return GDE3(self.population, self, self.operator_set, **self.own_operators())
 
 
 @kernel

@@ -3,15 +3,16 @@
 from typing import Annotated
 
 from pydantic import Field
+from pymoo.core.operator import Operator
 
 from portfolio_robust.algorithms.base import ArrayAlgorithm
-from portfolio_robust.algorithms.entrant import Search
 from portfolio_robust.algorithms.kernels.crowding import survive_by_crowding
 from portfolio_robust.algorithms.kernels.selection import tournaments
 from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import CrossoverParameters
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.settings import Whole
 
 
@@ -29,14 +30,16 @@ class NSGA2(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: NSGA2Parameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
+        **own: Operator,
     ) -> None:
-        super().__init__(pop_size, NSGA2Parameters.checked(parameters, "parameters"), operators)
+        super().__init__(pop_size, NSGA2Parameters.checked(parameters, "parameters"), operators, **own)
 
     def _breed(self, children: Floats) -> None:
-        pool, settings = self.pool, self.parameters
-        parents = tournaments(pool.objectives, self.crowding, len(children), settings.tournament_size, self.stream)
-        self.operators.cross(settings, pool.weights, pool.objectives, parents, children)
-        self.operators.mutate(settings, 1, children)
+        self._cross(self.parameters, self._parents, children)
+        self._mutate(self.parameters, 1, children)
+
+    def _parents(self, count: int) -> Indices:
+        return tournaments(self.pool.objectives, self.crowding, count, self.parameters.tournament_size, self.stream)
 
     def _select(self, objectives: Floats) -> None:
         survivors, self.crowding = survive_by_crowding(objectives, self.pop_size, False)
@@ -49,4 +52,4 @@ class NSGA2Entrant(NSGA2Parameters, Search):
     in_paper = "nsga2"
 
     def algorithm(self, problem: PortfolioProblem) -> NSGA2:
-        return NSGA2(self.population, self, self.operator_set)
+        return NSGA2(self.population, self, self.operator_set, **self.own_operators())

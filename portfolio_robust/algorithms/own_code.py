@@ -4,34 +4,30 @@ import copy
 import hashlib
 import inspect
 import io
-import json
-import re
-from enum import Enum
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, PlainSerializer, PrivateAttr, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import PrivateAttr, ValidatorFunctionWrapHandler, WrapValidator
 from pymoo.core.algorithm import Algorithm
 
 from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
-from portfolio_robust.algorithms.entrant import Entrant, Solution
+from portfolio_robust.algorithms.entrant import Entrant, Solution, Unreached
+from portfolio_robust.algorithms.own_options import Options
 from portfolio_robust.algorithms.stock import StockAdapter
-from portfolio_robust.errors import ConfigError, suggestion
+from portfolio_robust.errors import ConfigError, MethodError, suggestion
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.in_memory import IN_MEMORY, CodeName
 from portfolio_robust.returns.inputs.reading import code_at
-from portfolio_robust.settings import PlainText, parse_number
-from portfolio_robust.usercode.code import PROBLEM, SEED, Code, further_arguments, is_code
+from portfolio_robust.usercode.code import PROBLEM, SEED, Code, further_arguments, global_seed, is_code
 from portfolio_robust.usercode.estimators import WEIGHTS, is_estimator
 from portfolio_robust.usercode.files import names_code
 from portfolio_robust.usercode.objects import ObjectCode
 
-_NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?%?")  # not 0700, which is a ticker
 _OTHER_UNIT = 5  # times the largest budget
-_SWITCHES = {"true": True, "false": False}
 
 
 def _reference(given: Any, as_text: ValidatorFunctionWrapHandler) -> str:
@@ -43,35 +39,6 @@ def _reference(given: Any, as_text: ValidatorFunctionWrapHandler) -> str:
     if not text.startswith(IN_MEMORY) and not names_code(text):
         raise ValueError(f"'{text}' names no function. Write it as FILE.py:NAME or MODULE:NAME.")
     return text
-
-
-def _typed(value: Any) -> Any:
-    """Numbers, true and false where a config has them without quotes. All else stays as it is."""
-    if isinstance(value, dict):
-        return {str(key): _typed(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_typed(item) for item in value]
-    if isinstance(value, PlainText):
-        if _NUMBER.fullmatch(value):
-            return int(value) if value.lstrip("+-").isdigit() else parse_number(value)
-        return _SWITCHES.get(value.lower(), str(value))
-    if isinstance(value, Enum):
-        return value
-    try:
-        return json.loads(json.dumps(value.item() if isinstance(value, np.generic) else value, allow_nan=False))
-    except (TypeError, ValueError):
-        raise ValueError(f"a {type(value).__name__} cannot be stored. Use numbers, text, lists and mappings.") from None
-
-
-def _written(value: Any) -> Any:
-    """Give options as a manifest has them. A member of an enum that is no text or number itself goes by its name."""
-    if isinstance(value, dict):
-        return {key: _written(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_written(item) for item in value]
-    if isinstance(value, Enum):
-        return value.value if isinstance(value, str | int) else value.name
-    return value
 
 
 def _as_weights(given: Any, assets: pd.Index) -> Floats:
@@ -133,7 +100,7 @@ def _feasible(weights: Floats, problem: PortfolioProblem) -> Floats:
 class OwnCode(Entrant):
     name: str = "python"
     function: Annotated[str, WrapValidator(_reference)]
-    options: Annotated[dict[str, Any], BeforeValidator(_typed), PlainSerializer(_written)] = {}
+    options: Options = {}
     files: dict[str, str] = {}  # further arguments, each of which is given as an open binary file
     random: bool = True
     uses_modes: bool = True
@@ -163,8 +130,8 @@ class OwnCode(Entrant):
         return self.function.rpartition(":")[2].strip()
 
     @property
-    def code(self) -> Code | None:
-        return self._code
+    def codes(self) -> list[Code]:
+        return [self._code] if self._code else []
 
     def code_hash(self, *, as_released: bool = False) -> str:
         if self._code is None:
@@ -210,15 +177,31 @@ class OwnCode(Entrant):
             call = f"{self.default_label}(returns, problem, seed, **options)"
             raise ConfigError(f"it cannot be called as {call}: {error}. Change it, or `options`.") from None
 
-    def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
-        assert self._code is not None
+    def _answer(self, problem: PortfolioProblem, seed: int) -> Any:
         arguments = copy.deepcopy(self.options) | {key: io.BytesIO(data) for key, data in self._contents.items()}
-        with self._code.blamed():
-            given = self._code.call(problem.returns, WEIGHTS, seed, arguments, problem)
+        return self.codes[0].call(problem.returns, WEIGHTS, seed, arguments, problem)
+
+    def unreached(self, keys: Collection[str], make_problem: Callable[[], PortfolioProblem]) -> Unreached:
+        """Only a call shows whether the function gives an algorithm or weights."""
+        try:
+            with self.codes[0].blamed():
+                given = None if is_estimator(self.codes[0].load()) else self._answer(make_problem(), 0)
+        except MethodError:  # its jobs will say so
+            return Unreached([], "")
+        if not isinstance(given, Algorithm):
+            return Unreached(list(keys), f"{self.default_label} gives weights, and is no search")
+        fixed = ("population", "operators") if isinstance(given, PortfolioAlgorithm) else ("population",)
+        reason = f"{self.default_label} sets up its own algorithm; give the function an argument, under `options`"
+        return Unreached([key for key in keys if key in fixed], reason, is_search=True)
+
+    def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
+        with self.codes[0].blamed():
+            given = self._answer(problem, seed)
             if isinstance(given, Algorithm):
                 is_ours = isinstance(given, PortfolioAlgorithm)
                 algorithm = copy.deepcopy(given) if is_ours else StockAdapter(given, self.operator_set)
-                return self.evolve(algorithm, problem, seed, watch)
+                with global_seed(seed):
+                    return self.evolve(algorithm, problem, seed, watch)
             points = _as_weights(given, problem.assets)
             weights = _sound(points, problem.assets)
             feasible = _feasible(weights, problem)

@@ -10,6 +10,7 @@ MOST_MEMBERS = 20_000  # keeps SPEA2's sums of strengths, at most (2n)² / 2, wi
 MOST_ARRAY_CELLS = 50_000_000
 
 Population = Annotated[Whole, Field(ge=4, le=MOST_MEMBERS)]
+Budget = Annotated[Whole, Field(ge=1, le=10**10)]
 Archive = Annotated[Whole, Field(ge=1, le=MOST_MEMBERS)]
 DistributionIndex = Annotated[Number, Field(ge=0, le=1000)]
 

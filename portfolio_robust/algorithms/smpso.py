@@ -5,12 +5,14 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
+from pymoo.core.operator import Operator
 
 from portfolio_robust.algorithms.base import ArrayAlgorithm
-from portfolio_robust.algorithms.entrant import Search
 from portfolio_robust.algorithms.kernels.crowding import crowding_archive
 from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
 from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.own_operators import MUTATION, REPAIR, SAMPLING
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import Archive, MutationParameters
 from portfolio_robust.model.limits.holdings import copy_row
 from portfolio_robust.model.problem import PortfolioProblem
@@ -45,6 +47,7 @@ class SMPSOParameters(MutationParameters):
 class SMPSO(ArrayAlgorithm):
     """The pool is the archive of leaders. The whole swarm is added to it, then it is pruned one at a time."""
 
+    roles = SAMPLING, MUTATION, REPAIR
     parameters: SMPSOParameters
     _best_objectives: Floats
 
@@ -53,8 +56,9 @@ class SMPSO(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: SMPSOParameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
+        **own: Operator,
     ) -> None:
-        super().__init__(pop_size, SMPSOParameters.checked(parameters, "parameters"), operators)
+        super().__init__(pop_size, SMPSOParameters.checked(parameters, "parameters"), operators, **own)
 
     def _setup(self, problem: PortfolioProblem, **options: Any) -> None:
         super()._setup(problem, **options)
@@ -82,9 +86,15 @@ class SMPSO(ArrayAlgorithm):
             self.stream,
         )
         move(self.positions, self.speeds, children, self.problem.region.lowest_weight)
-        self.operators.mutate(settings, settings.mutation_every, children)
+        self._mutate(settings, settings.mutation_every, children)
 
     def _select(self, objectives: Floats) -> None:
+        if self.n_newborn == self.pop_size:  # or else the budget is spent, and the swarm moves no more
+            self._remember(objectives)
+        survivors, self.crowding = crowding_archive(objectives, self.n_survivors)
+        self.pool.keep(survivors)
+
+    def _remember(self, objectives: Floats) -> None:
         self.positions[:] = self.pool.weights[-self.pop_size :]
         if self.is_initialized:
             self.best_ages += 1
@@ -93,20 +103,19 @@ class SMPSO(ArrayAlgorithm):
             update_bests(self.bests, self.best_ages, self._best_objectives, self.positions, objectives)
         else:
             self.bests[:], self._best_objectives = self.positions, objectives.copy()
-        survivors, self.crowding = crowding_archive(objectives, self.n_survivors)
-        self.pool.keep(survivors)
 
 
 class SMPSOEntrant(SMPSOParameters, Search):
     name: str = "smpso"
     in_paper = "smpso"
+    roles = SMPSO.roles
 
     @property
     def most_portfolios(self) -> int:
         return max(self.population, self.archive or 0)
 
     def algorithm(self, problem: PortfolioProblem) -> SMPSO:
-        return SMPSO(self.population, self, self.operator_set)
+        return SMPSO(self.population, self, self.operator_set, **self.own_operators())
 
 
 @leaf

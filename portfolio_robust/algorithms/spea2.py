@@ -3,16 +3,17 @@
 from typing import Annotated
 
 from pydantic import Field
+from pymoo.core.operator import Operator
 
 from portfolio_robust.algorithms.base import ArrayAlgorithm
-from portfolio_robust.algorithms.entrant import Search
 from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
 from portfolio_robust.algorithms.kernels.strength import survive_by_strength
 from portfolio_robust.algorithms.nsga2 import NSGA2Parameters
 from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import Archive
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.settings import Whole
 
 
@@ -31,18 +32,20 @@ class SPEA2(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: SPEA2Parameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
+        **own: Operator,
     ) -> None:
-        super().__init__(pop_size, SPEA2Parameters.checked(parameters, "parameters"), operators)
+        super().__init__(pop_size, SPEA2Parameters.checked(parameters, "parameters"), operators, **own)
 
     @property
     def n_survivors(self) -> int:
         return self.parameters.archive or self.pop_size
 
     def _breed(self, children: Floats) -> None:
-        pool, settings = self.pool, self.parameters
-        parents = tournaments(NO_DOMINANCE, -self.fitness, len(children), settings.tournament_size, self.stream)
-        self.operators.cross(settings, pool.weights, pool.objectives, parents, children)
-        self.operators.mutate(settings, 1, children)
+        self._cross(self.parameters, self._parents, children)
+        self._mutate(self.parameters, 1, children)
+
+    def _parents(self, count: int) -> Indices:
+        return tournaments(NO_DOMINANCE, -self.fitness, count, self.parameters.tournament_size, self.stream)
 
     def _select(self, objectives: Floats) -> None:
         survivors, self.fitness = survive_by_strength(objectives, self.n_survivors, self.parameters.neighbour)
@@ -59,4 +62,4 @@ class SPEA2Entrant(SPEA2Parameters, Search):
         return max(self.population, self.archive or 0)
 
     def algorithm(self, problem: PortfolioProblem) -> SPEA2:
-        return SPEA2(self.population, self, self.operator_set)
+        return SPEA2(self.population, self, self.operator_set, **self.own_operators())

@@ -4,15 +4,23 @@ Each is imported when it runs: that takes a while, and most runs have no use for
 """
 
 from math import comb
-from typing import Any
+from typing import Annotated, Any, Self
 
+import numpy as np
+from pydantic import Field, model_validator
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
 
-from portfolio_robust.algorithms.entrant import Search
-from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters
+from portfolio_robust.algorithms.own_operators import REPAIR, SAMPLING
+from portfolio_robust.algorithms.search import Search
+from portfolio_robust.algorithms.settings import MOST_MEMBERS, CrossoverParameters, DifferenceParameters
 from portfolio_robust.algorithms.stock import StockAdapter
+from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.settings import KeyFault, Whole
+
+_LEAST_SHARE = 1e-6  # of a direction, so that no objective counts for nothing
 
 
 class _Stock(Search):
@@ -20,14 +28,14 @@ class _Stock(Search):
         raise NotImplementedError
 
     def algorithm(self, problem: PortfolioProblem) -> StockAdapter:
-        return StockAdapter(self.inner(problem), self.operator_set)
+        return StockAdapter(self.inner(problem), self.operator_set, our_start=self.sampling is None)
 
     def slowdown(self, n_assets: int) -> float:
         return 100
 
     @property
-    def unused_settings(self) -> list[str]:
-        return []  # it takes only the start and the repair from our operators
+    def unused_settings(self) -> dict[str, str]:
+        return self.replaced_settings  # it takes only the start and the repair from our operators
 
 
 class _Crossing(CrossoverParameters, _Stock):
@@ -43,7 +51,7 @@ class _Crossing(CrossoverParameters, _Stock):
             ),
             "mutation": PM(prob=1.0, prob_var=per_gene, eta=self.mutation_index),
             "eliminate_duplicates": False,  # it would shrink the population when few portfolios are feasible
-        }
+        } | self.own_operators()
 
 
 class StockNSGA2(_Crossing):
@@ -79,12 +87,13 @@ def _clamp(trials: Floats, _bases: Floats, lower: Floats, upper: Floats, **_: An
 class StockGDE3(DifferenceParameters, _Stock):
     name: str = "pymoo:gde3"
     in_paper = "gde3"
+    roles = SAMPLING, REPAIR
 
     def inner(self, problem: PortfolioProblem) -> GeneticAlgorithm:
         from pymoo.algorithms.moo.gde3 import GDE3
 
         # It cuts the last front once: pymoo 0.6.2's one-by-one pruning ("pcd") crashes on tied ages.
-        return GDE3(self.population, CR=self.cr, F=self.f, gamma=None, de_repair=_clamp)
+        return GDE3(self.population, CR=self.cr, F=self.f, gamma=None, de_repair=_clamp, **self.own_operators())
 
 
 class StockNSGA3(_Crossing):
@@ -111,4 +120,35 @@ class StockSMSEMOA(_Crossing):
         return SMSEMOA(**self.variation(problem))
 
 
-STOCK = (StockNSGA2, StockSPEA2, StockGDE3, StockNSGA3, StockSMSEMOA)
+class StockMOEAD(_Crossing):
+    """MOEA/D (Zhang and Li, 2007), with Tchebycheff's decomposition. It breeds one child at a time."""
+
+    name: str = "pymoo:moead"
+    aliases = ("pymoo:moea/d",)
+    neighbourhood: Annotated[Whole, Field(ge=2, le=MOST_MEMBERS)] = 20
+
+    @model_validator(mode="after")
+    def _is_in_standard_mode(self) -> Self:
+        if set(self.modes) - {STANDARD}:
+            raise KeyFault("MOEA/D replaces its members one by one, so it runs in standard mode alone.", "modes")
+        return self
+
+    @property
+    def has_modes(self) -> bool:
+        return False
+
+    def inner(self, problem: PortfolioProblem) -> GeneticAlgorithm:
+        from pymoo.algorithms.moo.moead import MOEAD
+
+        # pymoo does not scale the objectives, so its weights are divided by their ranges over the single assets.
+        ranges = np.ptp(risk_and_return(problem.estimator.forecast, np.eye(problem.n_var)), axis=1)
+        shares = np.linspace(0, 1, self.population).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
+        directions = np.column_stack([shares, 1 - shares]) / np.where(ranges > 0, ranges, 1)
+        operators = {k: v for k, v in self.variation(problem).items() if k not in ("pop_size", "eliminate_duplicates")}
+        return MOEAD(directions, n_neighbors=self.neighbourhood, **operators)
+
+    def slowdown(self, n_assets: int) -> float:
+        return 1500
+
+
+STOCK = (StockNSGA2, StockSPEA2, StockGDE3, StockNSGA3, StockSMSEMOA, StockMOEAD)

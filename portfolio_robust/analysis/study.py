@@ -1,5 +1,6 @@
 """A study: stored results, cut to a period, with each series paired to its baseline."""
 
+import logging
 import re
 from collections.abc import Collection, Iterable
 from functools import cached_property
@@ -17,6 +18,8 @@ from portfolio_robust.experiment.storage.schema import MOVED_WEIGHT
 from portfolio_robust.model.choices import MODES, STANDARD
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.returns.options import period_of
+
+log = logging.getLogger(__name__)
 
 
 class NoWindows(InputError):
@@ -99,6 +102,8 @@ class Study:
         elif self.withdrawn:
             results = results.among([label for label in results.plan.entrants if label not in self.withdrawn])
         self.results, plan, self._span = results, results.plan, (start, end)
+        if plan.dataset.instance and (start or end):
+            raise InputError("--from and --to: an instance is one window, and has no date. Leave them out.")
         first, last = _bound(start, "--from"), _bound(end, "--to")
         self.span = first and first.start_time, last and last.end_time  # None is open
         planned = results.returns.index[list(plan.ends)].to_series()
@@ -177,6 +182,8 @@ class Study:
             f"{len(metrics):,} jobs in {len(self.dates):,} window{'s' * (len(self.dates) > 1)}, "
             f"{self.dates[0].date()} to {self.dates[-1].date()}."
         ]
+        if instance := self.results.plan.dataset.instance:
+            notes = [f"{len(metrics):,} jobs on an instance of {len(instance.assets):,} assets."]
         if self.results.measure.name != VOLATILITY.name:
             notes.append(f"Risk is {self.results.measure.title} {self.results.risk_unit}.")
         if len(metrics) < self.n_planned:
@@ -194,4 +201,7 @@ class Study:
             }
         caveats["a held asset has no return in the next period, and counts as 0"] = windows["unpriced_weight"].max() > 0
         notes += self.entrant_notes
+        if damage := self.results.damage:
+            notes.append(f"Do not trust these tables, as a checksum fails: {listing(damage, most=3)}.")
+            log.warning("%s: a checksum fails: %s. Run `run` again to mend it.", self.results.folder, damage[0])
         return notes + [f"In {found.sum():,} of the windows {text}." for text, found in caveats.items() if found.any()]

@@ -7,9 +7,12 @@ from portfolio_robust.analysis import search_quality
 from portfolio_robust.analysis.comparison import overview, paper_tables, window_tables
 from portfolio_robust.analysis.comparison.equal_risk import at_equal_risk
 from portfolio_robust.analysis.forecasts import forecast_table
+from portfolio_robust.analysis.race.scores import Scores, score
+from portfolio_robust.analysis.race.standings import Standings, market_name
+from portfolio_robust.analysis.race.tables import RACE, RANKS, race_table, ranks_table
 from portfolio_robust.analysis.study import Study, choose_baselines
 from portfolio_robust.analysis.table import METRIC_TITLES, Document, Table, check_keys
-from portfolio_robust.errors import InputError
+from portfolio_robust.errors import InputError, listing
 
 STATS_LEVEL = 0.01
 _MOST_IN_SUMMARY = 8
@@ -28,12 +31,17 @@ class Summary:
     ) -> None:
         self.study, self.level = study, level
         self.has_metrics = study.results.has_metrics
+        self.is_race = study.results.plan.config.is_race
+        self.is_instance = study.results.plan.dataset.instance is not None
+        self._stated_baseline = baseline
         self.has_costs = bool(study.results.plan.config.backtest.cost_bps)
         pairs, self.baseline = choose_baselines(study.series, baseline)
         self._matches = {pair: match for pair in pairs if len((match := study.matched(pair)).own)}
         self._makers = {key: cache(maker) for key, maker in self._possible(compare_paper).items()}
         self.notes = [*study.notes, f"The baseline is {self.baseline}."]
-        if not study.results.has_metrics:
+        if self.is_instance or (self.is_race and not self._matches):
+            del self.notes[-1]
+        elif not study.results.has_metrics:
             self.notes[-1] = "The run has `metrics: none`, so the paper's tables are left out."
         elif not self._matches:
             self.notes.append(
@@ -42,8 +50,10 @@ class Summary:
 
     def _possible(self, compare_paper: bool) -> dict[str, Callable[[], Table]]:
         study, matches, words, level = self.study, self._matches, self.baseline, self.level
+        if self.is_instance:
+            return self._of_searches()
         if not study.results.has_metrics:
-            return {"forecasts": lambda: forecast_table(study, level)}
+            return {"forecasts": lambda: forecast_table(study, level)} | self._of_searches()
         makers: dict[str, Callable[[], Table]] = {
             metric: partial(paper_tables.metric_table, study, metric, matches, words, level) for metric in METRIC_TITLES
         }
@@ -62,13 +72,29 @@ class Summary:
             pairs = [pair for step in steps for pair in step]
             makers["ablation"] = lambda: window_tables.ablation_table(study, steps, at_equal_risk(study, pairs), level)
         makers |= {table.key: partial(lambda own: own, table) for table in window_tables.rank_tables(study)}
-        makers["indicators"] = lambda: search_quality.indicator_table(study)
-        if study.results.has_traces:
-            makers["convergence"] = lambda: search_quality.convergence_table(study)
+        makers |= self._of_searches()
         if overview.swept_settings(study):
             makers["sweep"] = lambda: overview.sweep_table(study, self.get("windows"), self.get("equal_risk"), words)
         makers["summary"] = lambda: overview.summary_table(study, self.get("windows"), self.get("equal_risk"), level)
         return makers
+
+    def _of_searches(self) -> dict[str, Callable[[], Table]]:
+        makers: dict[str, Callable[[], Table]] = {
+            "indicators": lambda: search_quality.indicator_table(self.study, self.scores),
+            RACE: lambda: race_table(self.standings),
+            RANKS: lambda: ranks_table(self.standings),
+        }
+        if self.study.results.has_traces:
+            makers["convergence"] = lambda: search_quality.convergence_table(self.study)
+        return makers
+
+    @cached_property
+    def scores(self) -> Scores:
+        return score(self.study)
+
+    @cached_property
+    def standings(self) -> Standings:
+        return Standings(self._stated_baseline, self.level).add(market_name(self.study), self.study, self.scores)
 
     @cached_property
     def _equal(self) -> window_tables.Matches:
@@ -76,11 +102,15 @@ class Summary:
 
     @property
     def keys(self) -> list[str]:
-        return list(self._makers)
+        """Of all its tables. Without the metrics, those that need reference frontiers are made on request alone."""
+        is_quick = not (self.has_metrics or self.is_race)
+        return [key for key in self._makers if not (is_quick and key in ("indicators", RACE, RANKS))]
 
     @property
     def leading_key(self) -> str:
         """Of the table that says most in the least room."""
+        if self.is_race:
+            return RACE
         if not self.study.results.has_metrics:
             return "forecasts"
         return "sweep" if "sweep" in self._makers and len(self.study.labels) > _MOST_IN_SUMMARY else "summary"
@@ -91,16 +121,20 @@ class Summary:
     def document(self, keys: Collection[str] = ()) -> Document:
         """With these tables, or all if none is given."""
         self.check(keys)
-        return Document(self.notes, [make() for key, make in self._makers.items() if key in keys or not keys])
+        return Document(self.notes, [make() for key, make in self._makers.items() if key in (keys or self.keys)])
 
     def check(self, keys: Collection[str]) -> None:
         """Refuse tables that these results cannot have."""
         for key in keys:
-            if key not in self._makers and not self.study.results.has_metrics:
+            if key not in self._makers and key != "convergence" and self.is_instance:
+                raise InputError(
+                    f"--table: there is no '{key}' here, as an instance has no future. Ask for {listing(self.keys)}."
+                )
+            if key not in self._makers and not self.is_instance and not self.study.results.has_metrics:
                 raise InputError(
                     f"--table: there is no '{key}' here, as the run has `metrics: none`. Ask for `forecasts`, use "
                     "`backtest`, or run without that key into a new folder."
                 )
             if key in _NEEDS and key not in self._makers:
                 raise InputError(f"--table: there is no '{key}' here. It needs {_NEEDS[key]}.")
-        check_keys(keys, self.keys)
+        check_keys(keys, list(self._makers))

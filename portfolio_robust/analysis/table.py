@@ -1,7 +1,7 @@
 """Tables of findings, apart from how they are printed."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ TEXT, COUNT, NUMBER, RATIO, SIGNED = "text", "count", "number", "ratio", "signed
 PERCENT, CHANGE, P_VALUE, FINE = "percent", "change", "p", "fine"
 FINE_PERCENT, FINE_SIGNED, MONEY, SHARES = "fine percent", "fine signed", "money", "shares"
 PRICE = "price"  # as money, but a small one keeps four digits
+WRITTEN = "written"  # figures that are text already, such as a mean with its standard deviation
 RUINED = "ruined"  # the excuse of a strategy that lost everything
 
 
@@ -65,6 +66,7 @@ class Table:
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
     n_keys: int = 0  # the columns that identify a row, if not the leading ones of text
+    views: list["Table"] = field(default_factory=list)  # that people read in its place
     judges: list[Callable[[list[Row]], object]] = field(default_factory=list)
 
     def judged(self, judge: Callable[[list[Row]], object]) -> "Table":
@@ -98,6 +100,9 @@ class Document:
 
     def get(self, key: str) -> Table | None:
         return next((table for table in self.tables if table.key == key), None)
+
+    def for_people(self) -> "Document":
+        return replace(self, tables=[view for table in self.tables for view in table.views or [table]])
 
     def only(self, keys: tuple[str, ...]) -> "Document":
         """Just the tables with these keys, or all if none is given."""

@@ -53,6 +53,7 @@ _SEARCH = {
     "seeds": ("N", "How many runs to pool. [default: 10]"),
     "population": ("N", "[default: 200]"),
     "generations": ("N", "[default: 300]"),
+    "evaluations": ("N", "A budget of portfolios for each search, in place of --generations."),
     "bootstrap": ("NAME", "iid, stationary or moving-block. [default: iid]"),
     "block_length": ("N", "[default: the cube root of the window]"),
 }

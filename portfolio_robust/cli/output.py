@@ -23,6 +23,8 @@ def print_document(document: "Document", output_format: str, more: str = "", com
     if output_format == "csv":  # it has no place for notes
         for note in document.notes:
             say(note)
+    if output_format not in ("csv", "json"):
+        document = document.for_people()
     renderers = {"csv": plain.as_csv, "json": plain.as_json, "markdown": plain.as_markdown, "latex": latex.as_latex}
     if output_format in renderers:
         click.echo(renderers[output_format](document), nl=False)

@@ -40,7 +40,7 @@ def run(
     """Run or resume an experiment.
 
     CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, trading, long-short,
-    mandate, forecasts, horse-race, markets, scale or sweep.
+    mandate, forecasts, horse-race, markets, race, scale or sweep.
     """
     with importing():
         from portfolio_robust.experiment.config_file import find_config, read_settings
@@ -105,7 +105,7 @@ def _execute(experiment: "Experiment", jobs: int | None, scheduler: str | None) 
         say(f"Failed: {failure}")
     if tally.failures:
         raise RunError(f"{counted(len(tally.failures), 'job')} of {tally.total:,} failed. {_RESUME.format(out)}")
-    next_command = "stats" if experiment.config.metrics.enabled else "backtest"
+    next_command = "stats" if experiment.config.metrics.enabled or experiment.config.is_race else "backtest"
     click.echo(
         f"{counted(tally.total, 'job')} in {out} ({tally.computed:,} computed in "
         f"{duration(time.monotonic() - started)}). Next: portfolio-robust {next_command} {quoted(out)}"

@@ -9,6 +9,8 @@ from portfolio_robust.cli.console import quoted
 from portfolio_robust.cli.loading import importing
 from portfolio_robust.cli.output import print_document
 
+_BRIEF_VIEWS = 2  # the indicators of a race that are shown unasked
+
 
 @click.command()
 @options.study_options
@@ -28,22 +30,23 @@ def stats(
     output_format: str,
     tables: tuple[str, ...],
 ) -> None:
-    """The paper's Tables 3 to 6, a summary, and the findings.
+    """The paper's Tables 3 to 6, a summary, and the findings; or the tables of a race.
 
     By default each algorithm is compared with itself in standard mode. `--table all` adds the tests by window, the
-    forecasts and more; every --format but `table` has those anyway.
+    forecasts, the race and more; every --format but `table` has those anyway.
     """
     with importing():
         from portfolio_robust.analysis.pooling.documents import summarise
         from portfolio_robust.analysis.pooling.markets import open_folder
+        from portfolio_robust.analysis.race.tables import RACE, RANKS
         from portfolio_robust.analysis.table import METRIC_TITLES
         from portfolio_robust.report.findings import AnySummary, stats_findings
 
     def wanted(summary: AnySummary) -> list[str]:
         if tables:
             return [key for key in tables if key != "all"] + summary.keys * ("all" in tables)
-        shown = (*METRIC_TITLES, "paper", summary.leading_key, "markets") if output_format == "table" else summary.keys
-        return [key for key in shown if key in summary.keys]
+        brief = (RACE, RANKS, "paper") if summary.is_race else (*METRIC_TITLES, "paper", summary.leading_key, "markets")
+        return [key for key in (brief if output_format == "table" else summary.keys) if key in summary.keys]
 
     summary = summarise(open_folder(folder, market, start, end, only), baseline, level, compare_paper, wanted)
     keys = wanted(summary)
@@ -51,8 +54,13 @@ def stats(
     if tables and "summary" not in keys:
         return print_document(document, output_format)
     document.findings = stats_findings(summary)
+    if output_format == "table" and not tables and (race := document.get(RACE)) and len(race.views) > _BRIEF_VIEWS:
+        race.views = race.views[:_BRIEF_VIEWS]
+        keys.remove(RACE)
     others = ", ".join(key for key in summary.keys if key not in keys)
     more = f"More with --table: {others}, all." if others and not tables else ""
     costs = " --cost-bps 10" * (not summary.has_costs)
     command = f"portfolio-robust backtest {quoted(folder)}{options.market_flag(market)}{costs}"
+    if summary.is_race:
+        command = f"portfolio-robust report {quoted(folder)}{options.market_flag(market)}"
     return print_document(document, output_format, more, command)

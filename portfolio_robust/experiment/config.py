@@ -9,9 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from portfolio_robust.algorithms.entrant import Entrant, Modes
-from portfolio_robust.algorithms.settings import Population
+from portfolio_robust.algorithms.search import Search
+from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sweep import Entrants
 from portfolio_robust.errors import ConfigError, listing
+from portfolio_robust.experiment.instance_checks import check_instance
 from portfolio_robust.experiment.membership import with_members
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, FILTERED, STANDARD, TIMESTAMPED, Estimation, OperatorSet
 from portfolio_robust.model.constraints import Constraints
@@ -39,6 +41,7 @@ from portfolio_robust.trading.rules import target_of
 from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings, check_costs
 
 MOST_SEEDS = 10_000
+OF_SEARCH = "population", "generations", "evaluations", "operators"  # the keys that an entrant inherits
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +89,7 @@ class Config(RiskSettings):
     modes: Modes = (STANDARD, TIMESTAMPED)
     population: Population = 200
     generations: Count = 300
+    evaluations: Budget | None = None  # in place of generations
     operators: OperatorSet = "paper"
     estimation: Estimation = Estimation()
     constraints: Constraints = Constraints()
@@ -93,6 +97,18 @@ class Config(RiskSettings):
     metrics: MetricSettings = MetricSettings()
     backtest: BacktestSettings = BacktestSettings()
     trading: Trading = None
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        data = given.get("data") if isinstance(given, dict) else None
+        is_instance = (data.get("moments") if isinstance(data, dict) else getattr(data, "moments", None)) is not None
+        return {"modes": STANDARD} | given if is_instance else given
+
+    @model_validator(mode="after")
+    def _suits_its_instance(self) -> Self:
+        if self.data.moments:
+            check_instance(self)
+        return self
 
     @model_validator(mode="after")
     def _has_one_rate(self) -> Self:
@@ -107,8 +123,11 @@ class Config(RiskSettings):
             if entrant.label in labels[:number]:
                 message = f"'{entrant.label}' is there twice. Give each a label of its own."
                 raise KeyFault(message, "algorithms", entrant.entry)
-            if unused := entrant.unused_settings:
-                raise KeyFault("the sparse operators do not use it. Remove it.", "algorithms", entrant.entry, unused[0])
+            for key, reason in entrant.unused_settings.items():
+                raise KeyFault(f"{reason}. Remove it.", "algorithms", entrant.entry, key)
+            if isinstance(entrant, Search) and (entrant.evaluations or entrant.population) < entrant.population:
+                message = f"{entrant.evaluations} are fewer than the first population of {entrant.label}. Raise it."
+                raise KeyFault(message, "evaluations")
             if entrant.folds and entrant.has_own_mean:
                 message = (
                     f"folds cannot validate the `mean` of {entrant.label}, which may already know the periods that "
@@ -162,14 +181,26 @@ class Config(RiskSettings):
     @property
     def entrants(self) -> list[Entrant]:
         """The entries of `algorithms`, with what they leave out filled in from the top level."""
-        shared = {key: getattr(self, key) for key in ("modes", "population", "generations", "operators")}
+        shared = {key: getattr(self, key) for key in ("modes", *OF_SEARCH)}
         shared |= dict(self.estimation)
         filled = []
         for entry in self.algorithms:
             update = {key: value for key, value in shared.items() if key not in entry.model_fields_set}
+            if "generations" in entry.model_fields_set:  # its own length holds against the run's budget
+                update.pop("evaluations", None)
             update["trading"] = self.trading_of(entry)
             filled.append(entry.model_copy(update=update | ({} if entry.has_modes else {"modes": (STANDARD,)})))
         return filled
+
+    @property
+    def has_metrics(self) -> bool:
+        """Whether its jobs have the paper's metrics, which need a future."""
+        return self.metrics.enabled and self.data.moments is None
+
+    @property
+    def is_race(self) -> bool:
+        """Whether it is set up to compare searches, by an instance or by a budget."""
+        return bool(self.data.moments) or any(entrant.evaluations for entrant in self.entrants)
 
     def of(self, entrant: Entrant) -> "Config":
         """Give the config as this entrant has it, with its own limits and rule laid over the run's."""
@@ -212,7 +243,12 @@ class Config(RiskSettings):
             except ConfigError as error:
                 raise ConfigError(f"algorithms.{entry.entry} ({entry.label}): {error}") from None
         self._warn_of_idle_settings()
-        return self.model_copy(update={"algorithms": tuple(entrants), "constraints": constraints})
+        window = self.window
+        if dataset.instance:
+            window = WindowSettings(size=len(dataset.returns) - 1)
+            if self.window not in (window, WindowSettings()):
+                raise ConfigError("window: the instance of data.moments is one window, whatever its size. Remove it.")
+        return self.model_copy(update={"algorithms": tuple(entrants), "constraints": constraints, "window": window})
 
     def _spelled_out(self, entry: Entrant, shared: Constraints, folder: Path, assets: Collection[str]) -> Any:
         """Give an entry's own limits as they lie over the `shared` ones, whose groups have their assets already."""
@@ -230,6 +266,8 @@ class Config(RiskSettings):
         limits = {self.of(entrant).constraints: None for entrant in self.algorithms}
         if any(e.half_life for e in self.entrants) and not any(e.volatility == FILTERED for e in self.entrants):
             log.warning("half_life has no effect unless volatility is filtered.")
+        if self.evaluations and self.generations != Config.model_fields["generations"].default:
+            log.warning("generations has no effect, as evaluations takes its place.")
         if self.risk_level != RiskSettings().risk_level and not self.measure.has_level:
             log.warning("risk_level has no effect on %s.", self.risk)
         if any(own.has_cash for own in limits) and self.backtest.risk_free:

@@ -103,6 +103,13 @@ def parse_markets(settings: dict[str, Any], places: Places) -> dict[str, Market]
         raise ConfigError(explain_at((MARKETS,), message, places))
     markets = {str(name): _market(str(name), shared, own, places) for name, own in given.items()}
     check_market_names({name: own.n_draws for name, own in markets.items()}, places)
+    instances = [name for name, market in markets.items() if market.config.data.moments]
+    if 0 < len(instances) < len(markets):
+        message = "an instance cannot be pooled with markets that have returns. Give each kind a study of its own."
+        raise ConfigError(explain_at((MARKETS, instances[0]), message, places))
+    for name in (name for name in instances if markets[name].draw):
+        message = "an instance has no draws. For some of its assets, add a market with data.assets."
+        raise ConfigError(explain_at((MARKETS, name, DRAW), message, places))
     return markets
 
 

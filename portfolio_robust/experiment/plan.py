@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.entrant import Entrant, Search
+from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import MOST_ARRAY_CELLS
 from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
+from portfolio_robust.experiment.setting_checks import check_search_settings
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.account import setting
@@ -112,6 +114,7 @@ class Plan:
                 "column `unpriced_weight` shows how much was held. `backtest` counts every move.",
                 listing(cases),
             )
+        check_search_settings(self.config, self.window(self.ends[0]), begun)
         check_own_estimates(self.config, self.dataset, self.schedule, begun)
         for label, entrant in self.entrants.items():
             if entrant.folds and (why := why_not_validated(entrant, entrant.trading is not None)):

@@ -27,7 +27,7 @@ from portfolio_robust.experiment.storage.study_folder import (
 )
 from portfolio_robust.experiment.window_loadings import tabulated
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.load import load_returns
+from portfolio_robust.returns.load import load_instance, load_returns
 from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.schedule import make_schedule
 
@@ -122,7 +122,8 @@ class _Study(Experiment):
 
 
 def _loaded(config: Config, home: Path, dataset: Dataset) -> Config:
-    return tabulated(config.loaded(home, dataset), dataset, home, make_schedule(dataset, config.window).ends)
+    config = config.loaded(home, dataset)
+    return tabulated(config, dataset, home, make_schedule(dataset, config.window).ends)
 
 
 def _checked_store(folder: Path, make_plan: Callable[[], Plan], recompute: bool) -> Store:
@@ -168,7 +169,7 @@ def prepare_experiment(
 
     @cache
     def load(data: DataSettings) -> Dataset:
-        dataset = load_returns(data, home)
+        dataset = (load_instance if data.moments else load_returns)(data, home)
         dataset.announce()
         return dataset
 

@@ -71,11 +71,8 @@ class Assessor:
         self._ex_post = sample_estimates(window.moved_on(), measure, region)._replace(mean=window.outcome.copy())
         self.forecast_reference = reference_frontier(self._estimates, region)
         self.ex_post_reference = reference_frontier(self._ex_post, region)
-        self._hypervolume = measures.Hypervolume.against(self.forecast_reference.frontier)
-
-    def hypervolume(self, weights: Floats) -> float:
-        """On the sample estimates, as the reference is, even if the front was chosen on shrunk ones."""
-        return self._hypervolume.share(*risk_and_return(self._estimates, weights))
+        volume = measures.Hypervolume.against(self.forecast_reference.frontier)
+        self.gauge = Gauge(self._estimates, volume, self.forecast_reference.is_exact)
 
     def assess(self, front: Front) -> Assessment:
         realized_risk, realized_return = risk_and_return(self._ex_post, front.weights)
@@ -93,10 +90,28 @@ class Assessor:
         summary = {name: float(values.mean()) for name, values in terms.items()} | {
             "return_error": measures.PERCENT * float(np.abs(return_gap).mean()),
             "return_shortfall": float(shortfall.mean()),
-            "hypervolume": self.hypervolume(front.weights),
+            "hypervolume": self.gauge.hypervolume(front.weights),
             "exact_reference": self.forecast_reference.is_exact and self.ex_post_reference.is_exact,
             "singular_yardstick": self._yardstick.is_singular,
         }
         basics = describe_front(front, self._window)
         realized = {"realized_risk": realized_risk, "realized_return": realized_return}
         return Assessment(basics.portfolios | realized | terms, basics.summary | summary)
+
+
+class Gauge(NamedTuple):
+    """Measures a search on the estimates that it was given, against the best that is known on those."""
+
+    estimates: Scenario
+    volume: measures.Hypervolume
+    is_exact: bool
+
+    @classmethod
+    def of(cls, estimates: Scenario, region: Region, known_front: Floats | None) -> "Gauge":
+        if known_front is not None:
+            return cls(estimates, measures.Hypervolume(*known_front.T), is_exact=True)
+        reference = reference_frontier(estimates, region)
+        return cls(estimates, measures.Hypervolume.against(reference.frontier), reference.is_exact)
+
+    def hypervolume(self, weights: Floats) -> float:
+        return self.volume.share(*risk_and_return(self.estimates, weights))

@@ -5,24 +5,62 @@ from collections.abc import Sequence
 import moocore
 import numpy as np
 
-from portfolio_robust.metrics.measures import Hypervolume
+from portfolio_robust.frontiers.reference import Frontier
+from portfolio_robust.metrics.measures import PERCENT, Hypervolume
 from portfolio_robust.numerics.compiled import Floats
 
 QUARTILES = (25, 50, 75)
+_POINTS_FOR_DISTANCES, _POINTS_FOR_ERRORS = 500, 5000  # along a frontier
+
+Points = tuple[Floats, Floats]  # risks, and expected returns
 
 
-class Distances:
-    """From a front to these points of a reference, scaled as the hypervolume is."""
+def non_dominated(risk: Floats, expected: Floats) -> Points:
+    """Give the points that no other dominates, by rising risk."""
+    kept = np.flatnonzero(moocore.is_nondominated(np.column_stack([risk, -expected])))
+    kept = kept[np.argsort(risk[kept])]
+    return risk[kept], expected[kept]
 
-    def __init__(self, risk: Floats, expected: Floats) -> None:
-        self._scaled = Hypervolume(risk, expected).scaled
-        self._reference = self._scaled(risk, expected)
+
+def percentage_errors(risk: Floats, expected: Floats, front: Points) -> Floats:
+    """Give the smaller of each point's errors in risk and in return, against the interpolated front by rising risk.
+
+    It is NaN for a point that is beyond the front in both (Chang, Meade, Beasley and Sharaiha, 2000).
+    """
+    best_risk, best_return = front
+    with np.errstate(divide="ignore", invalid="ignore"):
+        in_risk = risk / np.interp(expected, best_return, best_risk, np.nan, np.nan) - 1
+        in_return = expected / np.interp(risk, best_risk, best_return, np.nan, np.nan) - 1
+    return PERCENT * np.fmin(np.abs(in_risk), np.abs(in_return))
+
+
+class Indicators:
+    """Of a front against a reference. Distances are scaled as the hypervolume is."""
+
+    def __init__(self, points: Points, volume: Hypervolume | None = None, finely: Points | None = None) -> None:
+        self.points = points
+        self._volume = volume or Hypervolume(*points)
+        self._scaled = Hypervolume(*points).scaled
+        self._reference = self._scaled(*points)
+        self._efficient = self._scaled(*non_dominated(*points))  # a frontier with gaps has level stretches
+        self._finely = non_dominated(*(finely or points))
+
+    @classmethod
+    def against(cls, frontier: Frontier) -> "Indicators":
+        coarse, fine = map(frontier.risk_levels, (_POINTS_FOR_DISTANCES, _POINTS_FOR_ERRORS))
+        finely = fine, frontier.best_return(fine)
+        return cls((coarse, frontier.best_return(coarse)), Hypervolume.against(frontier), finely)
 
     def of(self, risk: Floats, expected: Floats) -> dict[str, float]:
         points = self._scaled(risk, expected)
+        errors = percentage_errors(risk, expected, self._finely)
+        errors = errors[np.isfinite(errors)]
         return {
+            "hypervolume": self._volume.share(risk, expected),
+            "igd": moocore.igd(points, self._efficient),
             "igd_plus": moocore.igd_plus(points, self._reference),
             "epsilon": moocore.epsilon_additive(points, self._reference),
+            "percentage_error": errors.mean() if len(errors) else np.nan,
         }
 
 

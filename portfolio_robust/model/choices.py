@@ -82,6 +82,11 @@ class Estimation(Section):
     def has_own_covariance(self) -> bool:
         return self.covariance not in _COVARIANCES
 
+    @property
+    def is_sample(self) -> bool:
+        """Whether its forecast is the window's plain mean and covariance, whatever its scenarios."""
+        return self.mean == self.covariance == "sample" and self.volatility != FILTERED
+
     def source(self, key: str) -> Input | None:
         """Give the user's own `mean` or `covariance` once it is read, or else None."""
         given = getattr(self, key)

@@ -95,6 +95,7 @@ class PortfolioProblem(Problem):
         self.measure = choices.measure
         self.estimation = Estimation.checked(estimation, "estimation")
         self.constraints = Constraints.checked(constraints, "constraints")
+        self.n_asked = 0  # the portfolios that others have had it `evaluate`
         self.starts = starts
         self.target = target
         self._holds_pick_alone = holds_pick_alone
@@ -290,6 +291,7 @@ class PortfolioProblem(Problem):
         return Forecasts(risk, expected, risk_and_return(self.estimator.moments.forecast, portfolios)[0])
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, ages: Any = None, **options: Any) -> None:
+        self.n_asked += len(x)
         if algorithm := options.get("algorithm"):  # ours and the adapter never come this way
             name = type(algorithm).__name__
             if not self.region.contains(x).all():

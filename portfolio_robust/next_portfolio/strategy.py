@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
-from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.config import OF_SEARCH, Config
 from portfolio_robust.experiment.config_file import load_config
 from portfolio_robust.experiment.starter import GAP_REMEDY, suited_to_universe
 from portfolio_robust.experiment.window_loadings import tabulated
@@ -22,7 +22,7 @@ from portfolio_robust.trading.settings import KEYS_OF_RULE, STEPS_IN_HORIZON, Tr
 _USUAL_FOLDS = 10
 _OPTIONS_OF_MEAN = {"mean_column": "column", "mean_unit": "unit", "information_coefficient": "information_coefficient"}
 _MANDATE = ("constraints", "estimation", "risk", "risk_level")  # what a config gives without --entrant
-_SEARCH = ("modes", "population", "generations", "operators")
+_SEARCH = ("modes", *OF_SEARCH)
 _SECTIONS = (
     dict.fromkeys((key for key in Constraints.model_fields if key != "assets"), "constraints")
     | dict.fromkeys(sorted(KEYS_OF_RULE), "backtest")
@@ -89,7 +89,7 @@ def _not_taken(config: Config, given: dict[str, Any]) -> list[str]:
         left.append("backtest.cost_bps")
     if config.backtest.risk_free:
         left.append("backtest.risk_free")
-    search = {"mode": "modes"} | {key: key for key in ("population", "generations", "operators", "seeds")}
+    search = {"mode": "modes"} | {key: key for key in (*OF_SEARCH, "seeds")}
     return left + [key for option, key in search.items() if key in stated and option not in given]
 
 

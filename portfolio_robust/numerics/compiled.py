@@ -1,6 +1,8 @@
 """Decorators that compile functions with numba and cache the result on disk."""
 
 import gc
+import threading
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -42,7 +44,31 @@ class _CollectorPause(event.Listener):
             gc.enable()
 
 
+class _CompilingTime(event.Listener, threading.local):
+    """Adds up the time that a thread spends on compiling kernels, and on loading them from the cache."""
+
+    seconds = 0.0
+    _depth = 0
+
+    def on_start(self, _: event.Event) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self.seconds -= time.perf_counter()
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.perf_counter()
+
+
+_compiling = _CompilingTime()
 event.register("numba:compile", _CollectorPause())
+event.register("numba:compiler_lock", _compiling)
+
+
+def working_clock() -> float:
+    """Give the seconds of a clock that stands still while this thread compiles."""
+    return time.perf_counter() - _compiling.seconds
 
 
 def _compile(function: Function, **options: Any) -> Function:

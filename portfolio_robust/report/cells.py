@@ -21,6 +21,7 @@ from portfolio_robust.analysis.table import (
     SHARES,
     SIGNED,
     TEXT,
+    WRITTEN,
     Column,
     Row,
     Table,
@@ -62,7 +63,7 @@ def _number(value: float) -> str:
 def show(value: Any, style: str) -> str:
     if pd.isna(value):
         return ""
-    if style == TEXT:
+    if style in (TEXT, WRITTEN):
         return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).splitlines())
     if style == PRICE:
         return f"{value:,.2f}" if value >= 1 else f"{value:#.4g}"

@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.analysis.comparison.window_tables import NO_POWER
 from portfolio_robust.analysis.pooling.documents import PooledSummary
+from portfolio_robust.analysis.race.tables import BETTER, RACE, RANKS, WORSE
+from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.errors import listing
@@ -37,6 +40,11 @@ def _beyond_chance(frame: pd.DataFrame, key: str, level: float, p: str) -> str:
     if tested.empty:
         return f"no test is possible ({listing(frame[p + '_note'].dropna().unique())})"
     clear = tested.loc[tested[adjusted] < level, key]
+    n_powerless = (
+        (tested["relative_low_percent_note"] == NO_POWER).sum() if "relative_low_percent_note" in tested else 0
+    )
+    if clear.empty and n_powerless:
+        return f"none is significant, but with windows so alike, {n_powerless} of the {len(tested)} tests have no power"
     if clear.empty:
         return "that could be chance" if len(tested) == 1 else "each of those could be chance"
     falls = (clear < 0).sum()
@@ -116,13 +124,42 @@ def _of_forecasts(table: pd.DataFrame) -> str:
     return f"On average the fronts promised {forecast} a year{checked}, and earned {earned}."
 
 
-def _of_search(price: pd.DataFrame) -> str:
+def _of_search(table: Table | None) -> str:
+    if table is None or not table.judges:  # the entrants had other estimates than those that these figures are on
+        return "`--table indicators` shows how near each front is to the frontier of its own estimates."
+    price = table.frame()
     best = price.loc[price["hypervolume"].idxmax()]
     leader = f"; {best['algorithm']} in {best['mode']} mode comes nearest" if len(price) > 1 else ""
     return f"The fronts cover {_span(price['hypervolume'], '{:.1%}')} of the reference frontier (hypervolume){leader}."
 
 
+def _of_race(summary: AnySummary) -> list[str]:
+    """Say who leads by hypervolume, and how many of the comparisons with the baseline are clear."""
+    if not summary.is_race or (race := _frame(summary, RACE)).empty:
+        return []
+    standings, ranks = summary.standings, _frame(summary, RANKS)
+    marks = race.loc[race["indicator"] == "hypervolume", "mark"].dropna()
+    sentences = []
+    if len(ranks) and len(ranks := ranks[ranks["indicator"] == "hypervolume"]):
+        first = ranks[ranks["mean_rank"] == ranks["mean_rank"].min()]
+        names = listing(standings.name_of(Series(row.algorithm, row.mode)) for row in first.itertuples())
+        n_markets, rank = first["markets"].iloc[0], first["mean_rank"].iloc[0]
+        where = f", with a mean rank of {rank:.2f} over {n_markets} markets" if n_markets > 1 else ""
+        sentences.append(f"First by hypervolume: {names}{where}.")
+    if len(marks):
+        n_better, n_worse = (marks == BETTER).sum(), (marks == WORSE).sum()
+        sentences.append(
+            f"Of {len(marks)} hypervolume(s) beside those of {standings.baselines[1]}, {n_better} are clearly better "
+            f"and {n_worse} clearly worse."
+        )
+    return [" ".join([*sentences, "This ranks searches, not investments."])]
+
+
 def stats_findings(summary: AnySummary) -> list[str]:
+    return _of_race(summary) + ([] if summary.is_instance else _of_windows(summary))
+
+
+def _of_windows(summary: AnySummary) -> list[str]:
     if not summary.has_metrics:
         return [_of_forecasts(_frame(summary, "forecasts"))]
     compared = _frame(summary, "windows")
@@ -131,10 +168,8 @@ def stats_findings(summary: AnySummary) -> list[str]:
     sentences = [sentence for mode in modes[: 1 if is_ablation else None] for sentence in _of_mode(summary, mode)]
     if is_ablation:
         sentences.append(_of_ablation(_frame(summary, "ablation")))
-    if compared.empty or "sweep" in summary.keys:
-        sentences.append(
-            _of_search(_frame(summary, "price")) + " Nothing is compared with a baseline." * compared.empty
-        )
+    if not summary.is_race and (compared.empty or "sweep" in summary.keys):
+        sentences.append(_of_search(summary.get("price")) + " Nothing is compared with a baseline." * compared.empty)
     return [*sentences, _of_forecasts(_frame(summary, "forecasts"))]
 
 

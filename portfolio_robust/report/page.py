@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 from portfolio_robust.analysis.backtest.holding import run_backtest
 from portfolio_robust.analysis.backtest.tables import BACKTEST_LEVEL, backtest_tables
 from portfolio_robust.analysis.forecasts import along_the_front
-from portfolio_robust.analysis.search_quality import affordable_dates, convergence, evenly
+from portfolio_robust.analysis.race.scores import affordable_dates, evenly
+from portfolio_robust.analysis.race.tables import RACE, RANKS
+from portfolio_robust.analysis.search_quality import convergence
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.summary import STATS_LEVEL, Summary
 from portfolio_robust.analysis.table import TEXT, Document, Table
@@ -23,9 +25,9 @@ from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
-from portfolio_robust.report.figures import comparison, fronts, holding, search, style
+from portfolio_robust.report.figures import comparison, fronts, holding, race, search, style
 from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
-from portfolio_robust.report.findings import backtest_findings, stats_findings
+from portfolio_robust.report.findings import AnySummary, backtest_findings, stats_findings
 from portfolio_robust.report.narrowing import without_constants, without_spare
 
 _MOST_FRONTS = 1000  # for the window chooser; keeps the page to a few megabytes
@@ -89,8 +91,7 @@ def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Dr
     found["error-against-risk"] = partial(comparison.against_risk, views.error_by_risk(study), axis)
     found["forecasts"] = partial(fronts.forecasts, along_the_front(study), study.results.periods_per_year, axis)
     if study.results.has_traces and (curves := convergence(study)):
-        found["convergence"] = partial(search.convergence, curves, "hypervolume", "Hypervolume")
-        found["ages"] = partial(search.convergence, curves, "mean_age", "Mean age (generations)")
+        found |= race.convergence_drawing(summary.standings) | {"ages": partial(search.ages, curves)}
     return found
 
 
@@ -120,6 +121,28 @@ def as_yaml(config: Config) -> str:
     return yaml.safe_dump(config.resolved(), sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
+def race_section(summary: AnySummary) -> tuple[list[Table], Drawings]:
+    """Give the tables and figures of the race, if the run is one."""
+    if not summary.is_race:
+        return [], {}
+    return summary.document([RACE, RANKS]).for_people().tables, race.drawings(summary.standings, summary.get(RANKS))
+
+
+def other_tables(summary: AnySummary) -> Document:
+    return summary.document([key for key in summary.keys if key not in (RACE, RANKS)])
+
+
+def build_instance_report(
+    name: str, summary: AnySummary, configs: dict[str, str], options: Mapping[str, Any]
+) -> Report:
+    """Give the page of one or more instances, which have a race and nothing else."""
+    for key in (key for key, value in options.items() if value not in (None, False)):
+        raise InputError(f"--{key.replace('_', '-')}: an instance has no future, and no other window. Leave it out.")
+    tables, drawings = race_section(summary)
+    content = {"findings": stats_findings(summary), "stats": other_tables(summary), "configs": configs}
+    return Report(render("instances.html", drawings, name=name, race=tables, **content), drawings)
+
+
 def build_report(
     study: Study,
     options: Mapping[str, Any],
@@ -131,6 +154,10 @@ def build_report(
     results, n_entrants = study.results, len(study.labels)
     drawn = study if n_entrants <= _MOST_DRAWN else study.among(evenly(study.labels, _MOST_DRAWN))
     chosen, summary = _chosen_date(drawn, window), Summary(study, baseline, level or STATS_LEVEL, compare_paper)
+    name = results.folder.resolve().name
+    if summary.is_instance:
+        given = {**options, "window": window, "compare_paper": compare_paper}
+        return build_instance_report(name, summary, {name: as_yaml(results.manifest.config)}, given)
     trades = any(results.plan.entrants[label].trading for label in study.labels)
     backtest_leads = trades or not results.has_metrics
     money, drawings, held = _backtest(study, options, baseline, level or BACKTEST_LEVEL, trades)
@@ -141,19 +168,22 @@ def build_report(
         drawings = _metric_drawings(drawn, summary, axis) | drawings
         window_views = _window_views(drawn, chosen)
         findings = findings + stats_findings(summary) if backtest_leads else stats_findings(summary) + findings
-        stats = summary.document()
+        stats = other_tables(summary)
+    race_tables, race_drawings = race_section(summary)
+    drawings = race_drawings | drawings
     drawings = {name: cache(draw) for name, draw in drawings.items()}
     html = render(
         "report.html",
         drawings,
-        name=results.folder.resolve().name,
+        name=name,
+        race=race_tables,
         findings=findings,
         has_metrics=results.has_metrics,
         backtest_leads=backtest_leads,
         n_lines=min(len(held), MOST_ENTRANTS),
         n_held=len(held),
         stats=stats,
-        leading=summary.leading_key,
+        leading="summary" if summary.is_race else summary.leading_key,
         money=money,
         n_drawn=len(drawn.labels),
         n_entrants=n_entrants,

@@ -38,8 +38,9 @@ def as_markdown(document: Document) -> str:
 
 
 def _guarded(value: Any) -> Any:
-    """With an apostrophe before text that a spreadsheet would run as a formula."""
-    return "'" + value if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    """With an apostrophe before text that a spreadsheet would run as a formula. A lone sign is none."""
+    is_formula = isinstance(value, str) and len(value) > 1 and value.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + value if is_formula else value
 
 
 def frame_as_csv(frame: pd.DataFrame, *, index: bool = True) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.search_quality import evenly
+from portfolio_robust.analysis.race.scores import evenly
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import METRIC_TITLES
 from portfolio_robust.metrics.indicators import attainment_surfaces

@@ -16,6 +16,7 @@ from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.frequencies import DAILY, days_a_year, periodic_rate, periods_per_year
 from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE, Declared
+from portfolio_robust.returns.instances import Instance
 from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import EARNED, KNOWN
@@ -45,6 +46,7 @@ class Dataset:
     n_inherited_rows: int = 0  # the first rows of a folder, which a release before format 5 read
     rounding: NDArray[np.float32] | None = None  # what the last digit of coarse prices can do to each return
     local_returns: pd.DataFrame | None = None  # in the assets' own currencies, if those were converted; not kept
+    instance: Instance | None = None  # the moments that the returns only stand in for
 
     def __post_init__(self) -> None:
         # As one block with a period's returns side by side, which each window can take its rows from at once.
@@ -56,7 +58,7 @@ class Dataset:
         days = self.returns.index.strftime("%Y-%m-%d").tolist()
         tables = [(None, self.table), *self.inputs.items()]
         arrays = {key: (table.to_numpy(), table.columns.tolist()) for key, table in tables}
-        plain = {key: getattr(self, key) for key in ("borrow_fee", "recorded_moves", "delisting_return")}
+        plain = {key: getattr(self, key) for key in ("borrow_fee", "recorded_moves", "delisting_return", "instance")}
         return _rebuilt, (days, arrays, plain, self.frequency, benchmark, self.given_per_year)
 
     @property
@@ -104,6 +106,11 @@ class Dataset:
         if benchmark is None:
             return cls(table, frequency, given_per_year=per_year)
         return cls(table.drop(columns=benchmark), frequency, benchmark=table[benchmark], given_per_year=per_year)
+
+    @classmethod
+    def of_instance(cls, instance: Instance) -> "Dataset":
+        """Give an instance as data of one window. Its figures are per period, so a year has one."""
+        return cls(instance.stand_in(), DAILY, given_per_year=1, instance=instance)
 
     def among(self, assets: Sequence[str]) -> "Dataset":
         """Give the same periods, inputs and benchmark, with these assets alone."""
@@ -198,6 +205,8 @@ class Dataset:
     @cached_property
     def digest(self) -> str:
         """A hash of all that results depend on. Without halts, ends or further inputs, it is that of the table."""
+        if self.instance:
+            return self.instance.digest
         further = b""
         if self.members is not None or not self.moves.are_plain(self.returns):
             further = _bytes_of(self.moves.changes) + self.moves.states.tobytes() + self.may_be_held.tobytes()
@@ -223,7 +232,7 @@ class Dataset:
             for choice in _TOLD:
                 if choice in account.facts:
                     log.info("%s: %s", account.source, account.facts[choice])
-        if self.frequency == DAILY:
+        if self.frequency == DAILY and not self.instance:
             log.info("A year has %d of these days.", self.periods_per_year)
         for warning in self.warnings:
             log.warning("%s", warning)

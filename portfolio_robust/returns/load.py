@@ -25,6 +25,7 @@ from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.returns.rates import constant_rates, read_rates
 from portfolio_robust.returns.reading.currencies import describe_mix
 from portfolio_robust.returns.reading.exchange_rates import read_exchange_rates
+from portfolio_robust.returns.reading.instance_files import read_frontier, read_moments
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.universe import coverage, read_universe
@@ -182,6 +183,8 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
 
     Data of the `bridged` frequencies get the settings that their short gaps need, unless the user has set those.
     """
+    if settings.moments:
+        raise DataError("data.moments: an instance has no returns and no coming period, so only `run` takes it.")
     settings = settings.located(folder)
     read = [read_source(options, settings) for options in settings.files]
     sources = local_sources = [reading.source for reading in read if reading.source]
@@ -233,3 +236,18 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
     if exchange and settings.exchange_rates:
         dataset = dataset.with_input(EXCHANGE_RATES, prices_by_period(exchange, dataset.returns.index), *of_rates)
     return _with_new_listings(_with_inputs(dataset, settings, read), settings, sources)
+
+
+def load_instance(settings: DataSettings, folder: Path = Path()) -> Dataset:
+    """Read the moments and the known front, relative to `folder`."""
+    settings = settings.located(folder)
+    assert settings.moments is not None
+    with advising_on("data.moments"):
+        instance, account = read_moments(settings.moments, settings.assets)
+    accounts = [account]
+    if settings.frontier:
+        with advising_on("data.frontier"):
+            frontier, account = read_frontier(settings.frontier, instance)
+        instance, accounts = replace(instance, frontier=frontier), [*accounts, account]
+    warnings = [warning for account in accounts for warning in account.warnings]
+    return replace(Dataset.of_instance(instance), accounts=accounts, warnings=warnings)

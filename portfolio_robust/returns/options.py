@@ -41,6 +41,7 @@ from portfolio_robust.settings import (
 from portfolio_robust.usercode.code import is_code
 
 SHARED, DEFAULT = "shared", "default"
+_OF_INSTANCE = "moments", "frontier", "assets"
 _FILE_NAME = re.compile(r"(?i)^builtin:|\.(csv|tsv|txt|xlsx?|ods|parquet|dta|mat|zip|gz|bz2|xz)$")
 RATE_INDEX = "index"
 RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns", RATE_INDEX
@@ -173,7 +174,9 @@ GivenInput = Annotated[Any, BeforeValidator(lambda given: parse_input(given, Fil
 class DataSettings(ReadingOptions):
     """Options given here hold for every file that does not set its own; `assets` picks from the joined table."""
 
-    path: Annotated[tuple[DataFile, ...], ONE_OR_MORE, Field(min_length=1)]
+    path: Annotated[tuple[DataFile, ...], ONE_OR_MORE] = ()
+    moments: FileOptions | None = None  # of an instance, in place of returns
+    frontier: FileOptions | None = None  # its known front
     start: PeriodText | None = None
     end: PeriodText | None = None
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
@@ -201,6 +204,18 @@ class DataSettings(ReadingOptions):
             raise KeyFault("they need a currency to convert to. Set data.currency, or --currency.", "exchange_rates")
         return self
 
+    @model_validator(mode="after")
+    def _has_returns_or_moments(self) -> Self:
+        if self.moments is None and not self.path:
+            raise KeyFault("this key is required. Add it.", "path")
+        if self.moments is None and self.frontier:
+            raise KeyFault("a known front is that of an instance. Give data.moments, or remove it.", "frontier")
+        for key in (key for key, value in self if self.moments and key not in _OF_INSTANCE and value not in (None, ())):
+            raise KeyFault("it is for returns, and data.moments gives an instance, which has none. Remove it.", key)
+        if self.frontier and self.assets:
+            raise KeyFault("the known front is that of all the assets. Remove one of the two.", "assets")
+        return self
+
     def __hash__(self) -> int:
         return hash(self.path)
 
@@ -215,7 +230,7 @@ class DataSettings(ReadingOptions):
 
     def moved(self, move: Callable[[str], str], folder: Path = Path()) -> Self:
         """Give these settings with each path, which is relative to `folder`, moved. Tables in memory stay."""
-        keys = ["path", "currencies", *(declared.key for declared in self.declared)]
+        keys = ["path", "moments", "frontier", "currencies", *(declared.key for declared in self.declared)]
         if isinstance(self.risk_free, str) and not isfile(folder / self.risk_free):  # noqa: PTH113 (it never raises)
             keys.remove("risk_free")  # it names a column
         return self.model_copy(update={key: _moved(getattr(self, key), move) for key in keys})

@@ -1,11 +1,13 @@
 """The one carrier of the user's code: how it is called, how it gets its seed, and how its failures are told."""
 
 import inspect
+import random
 import traceback
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from portfolio_robust.chatter import chatter_diverted
@@ -35,6 +37,19 @@ def further_arguments(given: Any, options: Collection[str] = ()) -> dict[str, st
     if len(required) == 2 and set(required) != {PROBLEM, SEED}:
         return dict(zip((PROBLEM, SEED), required, strict=True))
     return {parameter.name: parameter.name for parameter in rest if parameter.name in (PROBLEM, SEED)}
+
+
+@contextmanager
+def global_seed(seed: int) -> Iterator[None]:
+    """Seed the global generators, which many operators draw from, and leave them as they were found."""
+    of_numpy, of_python = np.random.get_state(), random.getstate()  # noqa: NPY002
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(of_numpy)  # noqa: NPY002
+        random.setstate(of_python)
 
 
 class Code:

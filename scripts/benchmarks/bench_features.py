@@ -13,7 +13,8 @@ from portfolio_robust import PortfolioProblem
 from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.experiment.batches import Batch
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.execution.worker import prepare, run_batch
+from portfolio_robust.experiment.execution.prepared import prepare
+from portfolio_robust.experiment.execution.worker import run_batch
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.returns.dataset import Dataset
 from scripts.benchmarks.bench_scale import factor_returns

@@ -1,7 +1,7 @@
 """Both sets of operators on the OR-Library instances: python -m scripts.benchmarks.bench_orlib FOLDER
 
-FOLDER holds portN.txt and portefN.txt. Each instance goes through the ordinary `run`, as a table of returns
-with its moments. Figures are medians over five seeds, against portefN, which has no limit on holdings.
+FOLDER holds portN.txt and portefN.txt. Figures are medians over five seeds, against portefN, which has no limit on
+holdings.
 """
 
 import argparse
@@ -14,20 +14,13 @@ import pandas as pd
 
 import portfolio_robust
 from portfolio_robust.frontiers.reference import reference_frontier
+from portfolio_robust.metrics.indicators import percentage_errors
 from portfolio_robust.metrics.measures import Hypervolume
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import Region
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from scripts.measuring import print_header, print_row
-from scripts.orlib import (
-    CONSTRAINTS,
-    at_trade_offs,
-    instances,
-    percentage_errors,
-    read_frontier,
-    read_moments,
-    table_with_moments,
-)
+from scripts.orlib import CONSTRAINTS, at_trade_offs, files, instances, read_instance
 
 ENTRANTS = [
     {"name": name, "operators": operators, "label": f"{name}, {operators}"}
@@ -43,33 +36,34 @@ def reference_points(mean: np.ndarray, covariance: np.ndarray, limits: Constrain
 
 def scores(folder: Path, number: int, limits: Constraints, score: Callable[..., dict[str, float]]) -> pd.DataFrame:
     """The medians over five seeds of `score(risk, mean)`, by entrant."""
-    mean, covariance = read_moments(folder, number)
-    table = table_with_moments(mean, covariance)
+    instance = read_instance(folder, number)
     config = {
-        "data": {"kind": "returns", "unit": "decimal"},
-        "window": {"size": len(table) - 1},
+        "data": files(folder, number),
         "algorithms": ENTRANTS,
-        "modes": ["standard"],
         "constraints": limits.model_dump(),
         "seeds": 5,
     }
     with tempfile.TemporaryDirectory() as out:
-        portfolio_robust.run(config, out, returns=table)
+        portfolio_robust.run(config, out)
         fronts = pd.read_parquet(Path(out, "fronts")).groupby(["algorithm", "seed"], sort=False)
     by_seed = fronts.apply(lambda front: pd.Series(score(*front[["risk", "expected_return"]].to_numpy().T)))
     medians = by_seed.groupby("algorithm", sort=False).median()
-    medians.loc["the heuristic reference frontier"] = score(*reference_points(mean, covariance, limits))
+    medians.loc["the heuristic reference frontier"] = score(
+        *reference_points(instance.mean, instance.covariance, limits)
+    )
     return medians
 
 
 def shares(folder: Path, number: int) -> pd.DataFrame:
-    volume = Hypervolume(*read_frontier(folder, number))
+    volume = Hypervolume(*read_instance(folder, number).frontier.T)
     return scores(folder, number, CONSTRAINTS, lambda *points: {f"port{number}": volume.share(*points)})
 
 
 def errors(folder: Path, number: int) -> pd.DataFrame:
+    known = read_instance(folder, number).frontier.T
+
     def score(risk: np.ndarray, mean: np.ndarray) -> dict[str, float]:
-        each = percentage_errors(risk, mean, read_frontier(folder, number))
+        each = percentage_errors(risk, mean, known)
         return {f"port{number}": each[at_trade_offs(risk, mean)].mean(), f"port{number}, all": np.nanmean(each)}
 
     return scores(folder, number, CONSTRAINTS.model_copy(update={"min_assets": 10}), score)

@@ -13,7 +13,7 @@ from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.model.limits.region import Region
 from portfolio_robust.model.scenarios.scenario import Scenario
 from scripts.measuring import print_header, print_row
-from scripts.orlib import CONSTRAINTS, read_moments
+from scripts.orlib import CONSTRAINTS, read_instance
 
 POSITIONS = np.array([0.0, 0.02, 0.1, 0.3, 0.6])  # along the frontier's range of risk
 PERCENT = 100  # the solver's tolerances are absolute, so it works in percent
@@ -53,7 +53,8 @@ def main() -> None:
     options = parser.parse_args()
     print_header("Risk at the same return, in %", "Instance", "Return", "Heuristic", "SCIP", "SCIP's bound", "Status")
     for number in (1, 2):
-        mean, covariance = read_moments(options.folder, number)
+        instance = read_instance(options.folder, number)
+        mean, covariance = instance.mean, instance.covariance
         frontier = reference_frontier(Scenario(mean, covariance), Region(CONSTRAINTS.limits(len(mean)))).frontier
         least, most = frontier.risk_range
         for weights in frontier.portfolios(least + POSITIONS * (most - least)):

@@ -11,8 +11,8 @@ from pymoo.termination.default import DefaultMultiObjectiveTermination
 from pymoo.util.ref_dirs import get_reference_directions
 
 from portfolio_robust.algorithms.catalogue import ENTRANTS, make_entrant
-from portfolio_robust.algorithms.entrant import Entrant, Search
 from portfolio_robust.algorithms.nsga2 import NSGA2
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.stock import StockAdapter
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.frontiers.reference import reference_frontier
@@ -22,7 +22,7 @@ from portfolio_robust.model.problem import PortfolioProblem
 from tests.helpers import assert_feasible
 
 OURS = ["nsga2", "spea2", "smpso", "gde3"]
-SEARCHES = [name for name, kind in ENTRANTS.items() if issubclass(kind, Search)]
+SEARCHES = [name for name, kind in ENTRANTS.items() if issubclass(kind, Search) and name != "pymoo:moead"]
 
 
 def solve(entrant, problem, seed):
@@ -135,7 +135,7 @@ def test_every_parameter_has_an_effect(first_window, name):
         entrant = make_entrant({"name": name, "population": 30, "generations": 8, **changes})
         return solve(entrant, PortfolioProblem(first_window.history), 0).weights
 
-    own = ENTRANTS[name].model_fields.keys() - Entrant.model_fields.keys()
+    own = ENTRANTS[name].model_fields.keys() - Search.model_fields.keys()
     assert own
     assert [key for key in own if np.array_equal(front(**{key: CHANGES[key]}), front())] == []
 
@@ -157,10 +157,10 @@ def test_no_individuals_are_built_unless_asked_for(first_window, monkeypatch):
     assert minimize(PortfolioProblem(first_window.history), NSGA2(20), ("n_gen", 5), seed=0).X.shape[1] == 8
 
 
-def test_the_adapter_takes_other_generational_algorithms_only(first_window):
+def test_the_modes_that_resample_take_other_generational_algorithms_only(first_window):
     problem = PortfolioProblem(first_window.history, mode="timestamped")
     directions = get_reference_directions("das-dennis", 3, n_partitions=4)
     result = minimize(problem, StockAdapter(RVEA(directions)), ("n_gen", 6), seed=0)
     assert_feasible(result.pop.get("X"), problem.constraints)
     with pytest.raises(ConfigError, match="whole generation"):
-        StockAdapter(MOEAD(directions))
+        minimize(problem, StockAdapter(MOEAD(directions)), ("n_gen", 2))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from portfolio_robust.algorithms.entrant import Search
-from portfolio_robust.experiment.execution import worker
+from portfolio_robust.algorithms.search import Search
+from portfolio_robust.experiment.execution import prepared
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.numerics.stream import seed_from
 from tests.helpers import (
@@ -198,8 +198,8 @@ def test_a_dry_run_writes_nothing_and_estimates_the_disk(tmp_path):
 
 
 def test_scenarios_and_reference_frontiers_are_computed_once_per_window(tmp_path, monkeypatch):
-    days, make = [], worker.Assessor
-    monkeypatch.setattr(worker, "Assessor", lambda window, *rest: days.append(window.day) or make(window, *rest))
+    days, make = [], prepared.Assessor
+    monkeypatch.setattr(prepared, "Assessor", lambda window, *rest: days.append(window.day) or make(window, *rest))
     out = run_experiment(tmp_path, window={"size": 24, "count": 2}, seeds=6)
     assert len(list((out / "metrics").glob("2002-01-31*"))) > 1
     assert days == ["2002-01-31", "2002-02-28"]

@@ -18,7 +18,7 @@ from portfolio_robust.model.limits.uniform import project
 from portfolio_robust.model.scenarios.estimator import Estimator
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.stream import new_stream
-from scripts.orlib import read_frontier, read_moments
+from scripts.orlib import read_instance
 from tests.helpers import assert_feasible, feasible_settings, made_up_returns
 
 
@@ -126,8 +126,8 @@ def test_too_many_sets_are_searched_and_say_so():
 
 @pytest.mark.parametrize("number", [1, 2, 5])
 def test_the_relaxed_frontier_matches_the_or_librarys(reference_data, number):
-    mean, covariance = read_moments(reference_data / "orlib", number)
-    risk, expected = read_frontier(reference_data / "orlib", number)
+    instance = read_instance(reference_data / "orlib", number)
+    mean, covariance, (risk, expected) = instance.mean, instance.covariance, instance.frontier.T
     frontier = Envelope.of_sets(covariance, mean, np.arange(len(mean))[None], 0.0, 1.0)
     inner = risk > 1.01 * risk.min()  # where it is vertical, the file's rounding of variance decides
     np.testing.assert_allclose(frontier.best_return(risk[inner]), expected[inner], atol=2e-7)

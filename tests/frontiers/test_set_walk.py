@@ -6,8 +6,8 @@ import pytest
 import portfolio_robust as pr
 from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.frontiers.reference import reference_frontier
+from portfolio_robust.returns.instances import Instance
 from scripts.buy_in import read_instance
-from scripts.orlib import table_with_moments
 
 VARIANCE = 1e-3
 MARKOWITZ, SPARSE_GDE3 = {"name": "markowitz"}, {"name": "gde3", "operators": "sparse", "generations": 20}
@@ -16,7 +16,8 @@ MARKOWITZ, SPARSE_GDE3 = {"name": "markowitz"}, {"name": "gde3", "operators": "s
 def two_kinds(**more):
     """Of 40 unrelated assets, 20 have a floor of 10%. The rest have a tenth more variance, and a floor of 8.2%."""
     variances, floors = np.repeat([1, 1.1], 20) + 1e-6 * np.arange(40), np.repeat([0.1, 0.082], 20)
-    returns = table_with_moments(0.01 - 1e-4 * np.arange(40), VARIANCE * np.diag(variances)).iloc[:-1]
+    names = [f"asset{number + 1}" for number in range(40)]
+    returns = Instance(names, 0.01 - 1e-4 * np.arange(40), VARIANCE * np.diag(variances)).stand_in().iloc[:-1]
     assets = {name: {"min_weight": floor} for name, floor in zip(returns, floors, strict=True)}
     return pr.PortfolioProblem(returns, {"min_assets": 1, "max_assets": 40, "assets": assets, **more})
 

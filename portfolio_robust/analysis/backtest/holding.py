@@ -277,6 +277,8 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     The options override the config's `backtest`, and the entrants' own rules.
     """
     results, plan = study.results, study.results.plan
+    if plan.dataset.instance:
+        raise InputError("backtest: the instance of data.moments has no future to trade in. Use `stats` or `report`.")
     settings = _settled(plan.config.backtest.overridden(**options), results)
     rules = {label: _settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
     if settings.risk_free and plan.dataset.rates is not None:

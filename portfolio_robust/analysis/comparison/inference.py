@@ -11,6 +11,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from portfolio_robust.numerics.compiled import Floats
 
 FEWEST_PERIODS = 10
+FEWEST_INDEPENDENT = 3
 CONFIDENCE = 0.95
 TRUSTED_PERSISTENCE = 0.9  # beyond it, false rejections rise steeply (scripts/studies/false_rejections.py)
 LARGEST_RATIO = 1e4  # of two figures; beyond it the smaller is as good as zero, and a % change means nothing
@@ -43,6 +44,13 @@ def persistence(series: Floats) -> float:
 def _degrees_of_freedom(size: float, rho: float, span: int) -> float:
     """Fewer with a longer lag or block, and no more than the independent values that the series is worth."""
     return max(min(1.5 * size / span, size * (1 - rho) / (1 + rho)), 2.0)
+
+
+def has_no_power(n_periods: int, rho: float | None, p_value: float | None, level: float) -> bool:
+    """Tell whether a test found nothing in a series so persistent that it is worth hardly any independent values."""
+    if rho is None or p_value is None:
+        return False
+    return p_value >= level and n_periods * (1 - rho) / (1 + rho) < FEWEST_INDEPENDENT
 
 
 def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share: float = 1.0) -> MeanTest:

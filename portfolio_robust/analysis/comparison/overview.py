@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from portfolio_robust.algorithms.sweep import flat, settings_of, term, written
+from portfolio_robust.analysis.comparison.window_tables import with_best_hypervolume
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -109,6 +110,4 @@ def sweep_table(study: Study, raw: Table | None, equal: Table | None, baseline: 
     else:
         columns += [Column("change_percent", "Change", CHANGE), Column("equal_risk_percent", "At equal risk", CHANGE)]
         note += f" Change is the mean over the paper's four metrics, against {baseline}; lower is better."
-    table = Table("sweep", "Results by setting", keys + columns, rows, [note])
-    table.mark_best("hypervolume", highest=True)
-    return table
+    return with_best_hypervolume(Table("sweep", "Results by setting", keys + columns, rows, [note]), study)

@@ -30,7 +30,7 @@ from portfolio_robust.numerics.compiled import Floats
 
 Matches = dict[Pair, Matched]
 NO_SCALE = "baseline near 0"
-_NO_OVERLAP = "no overlap"
+_NO_OVERLAP, NO_POWER = "no overlap", "no power"
 P_HOLM = Column("p_holm", "p (Holm)", P_VALUE)
 _CHANGE_COLUMNS = [
     METRIC,
@@ -99,10 +99,27 @@ def _adjust_changes(rows: list[Row], level: float) -> list[Row]:
     return adjust_by_holm(adjust_by_holm(rows, level, None), level, "relative_percent", "p_relative")
 
 
+def _has_no_power(row: Row, level: float) -> bool:
+    values = row.values
+    return inference.has_no_power(
+        values["windows"], values.get("relative_autocorrelation"), values["p_relative"], level
+    )
+
+
 def _change_table(key: str, title: str, matches: Matches, level: float, notes: list[str]) -> Table:
     rows = [_compare(pair, match, metric) for metric in METRIC_TITLES for pair, match in matches.items()]
+    powerless = [row for row in rows if _has_no_power(row, level)]
+    for row in powerless:
+        row.excuses["relative_low_percent"] = NO_POWER
+    if powerless:
+        notes.append(
+            f"In {len(powerless)} of the rows the test has no power: neighbouring windows are so alike that they count "
+            f"as fewer than {inference.FEWEST_INDEPENDENT} independent ones. A large p says nothing there, even if "
+            "every window was won. Use more windows, or a longer window.step."
+        )
     trusted = inference.TRUSTED_PERSISTENCE
-    if doubtful := [row for row in rows if (row.values.get("relative_autocorrelation") or 0) > trusted]:
+    persistent = [row for row in rows if (row.values.get("relative_autocorrelation") or 0) > trusted]
+    if doubtful := [row for row in persistent if not _has_no_power(row, level)]:
         metrics = dict.fromkeys(METRIC_TITLES[row.values["metric"]] for row in doubtful)
         notes.append(
             f"In {len(doubtful)} of the rows ({', '.join(metrics)}) the changes have an autocorrelation above "
@@ -188,8 +205,17 @@ def price_table(study: Study, matches: Matches, baseline: str) -> Table:
         f"{study.results.measure.title} {study.results.risk_unit}. Covered is the share of the risk "
         f"range of {baseline} that the front spans."
     )
-    table = Table("price", "The price: what the fronts cover", columns, rows, [note])
-    table.mark_best("hypervolume", highest=True)
+    return with_best_hypervolume(Table("price", "The price: what the fronts cover", columns, rows, [note]), study)
+
+
+def with_best_hypervolume(table: Table, study: Study) -> Table:
+    """Mark the best of the stored hypervolumes, unless some entrant had other estimates than the sample's."""
+    if all(study.entrant_of(series).is_sample for series in study.series):
+        table.mark_best("hypervolume", highest=True)
+    else:
+        table.notes.append(
+            "The hypervolume is on the sample estimates here; `indicators` judges each entrant on its own."
+        )
     return table
 
 

@@ -12,13 +12,17 @@ from portfolio_robust.analysis.comparison.overview import changes_table
 from portfolio_robust.analysis.pooling import by_market
 from portfolio_robust.analysis.pooling.markets import Markets
 from portfolio_robust.analysis.pooling.tables import without_unpooled_tests
+from portfolio_robust.analysis.race.standings import Standings
+from portfolio_robust.analysis.race.tables import RACE, RANKS, race_table, ranks_table
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import FINE_SIGNED, SIGNED, Document, Row, Table
 from portfolio_robust.errors import InputError
+from portfolio_robust.experiment.markets import folder_names
 from portfolio_robust.trading.settings import BacktestSettings, check_costs, costs_among
 
-_OF_STUDY = ("markets", "draws")
+_BY_MARKET = ("markets", "draws")
+_OF_RACE = (RACE, RANKS)
 _UNPOOLED = "friedman"  # it has nothing but p-values
 _FOR_FINDINGS = ("windows", "equal_risk", "equal_risk_return", "price", "forecasts", "ablation")
 
@@ -80,34 +84,44 @@ class PooledSummary:
         wanted: Callable[[Summary], Collection[str]],
     ) -> None:
         self.level = level
-        self.has_costs = False
+        self.has_costs = self.is_race = False
+        self.standings = Standings(baseline, level)
+        market_of = {name: market for market, count in markets.draws.items() for name in folder_names(market, count)}
         possible: dict[str, None] = {}
         draws: list[Row] = []
 
         def analyse(name: str, study: Study) -> Document:
             summary = Summary(study, baseline, level, compare_paper)
-            self.has_metrics, self.baseline, self.leading_key = (
-                summary.has_metrics,
-                summary.baseline,
-                summary.leading_key,
-            )
+            self.has_metrics, self.is_instance = summary.has_metrics, summary.is_instance
+            self.baseline, self.leading_key = summary.baseline, summary.leading_key
             self.has_costs |= summary.has_costs
+            self.is_race |= summary.is_race
             possible.update(dict.fromkeys(summary.keys))
-            keys = [key for key in wanted(summary) if key not in _OF_STUDY]
+            keys = [key for key in wanted(summary) if key not in _BY_MARKET or summary.is_instance]
             summary.check(keys)
-            document = summary.document([*keys, *(key for key in _FOR_FINDINGS if key in summary.keys)])
+            if any(key in _OF_RACE for key in keys):
+                self.standings.add(market_of[name], study, summary.scores)
+            keys = [
+                key for key in (*keys, *(key for key in _FOR_FINDINGS if key in summary.keys)) if key not in _OF_RACE
+            ]
+            document = summary.document(keys) if keys else Document(summary.notes, [])
             draws.extend(by_market.named(self._brief.rows(document), market=name))
             return document
 
         document, each = markets.pooled(analyse)
-        self.notes = document.notes
-        self.keys = [key for key in (*possible, *_OF_STUDY) if key != _UNPOOLED]
+        self.notes = document.notes[1:] if self.is_instance else document.notes  # the first is about dates and draws
+        self.keys = [key for key in (*possible, *(() if self.is_instance else _BY_MARKET)) if key != _UNPOOLED]
         tables = {table.key: without_unpooled_tests(table) for table in document.tables}
         if "summary" in tables and "windows" in tables:  # its stars are those of the pooled tests
             tables["summary"] = changes_table(tables["windows"], tables["equal_risk"], level)
-        tables["markets"] = by_market.markets_table(self._brief, each, level)
-        tables["draws"] = by_market.draws_table(self._brief, draws)
-        self._tables = {key: tables[key] for key in self.keys if key in tables}
+        if self.standings.markets:
+            tables |= {RACE: race_table(self.standings), RANKS: ranks_table(self.standings)}
+        if not self.is_instance:
+            tables["markets"] = by_market.markets_table(self._brief, each, level)
+            tables["draws"] = by_market.draws_table(self._brief, draws)
+        self._tables = {
+            key: tables[key] for key in dict.fromkeys([*self.keys, *tables]) if key in tables and key != _UNPOOLED
+        }
 
     @property
     def _brief(self) -> by_market.Brief:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from portfolio_robust.errors import RunError
 from portfolio_robust.experiment.batches import Batch, Batcher
+from portfolio_robust.experiment.execution.prepared import prepare
 from portfolio_robust.experiment.execution.warm_up import compile_kernels
-from portfolio_robust.experiment.execution.worker import prepare, run_batch
+from portfolio_robust.experiment.execution.worker import run_batch
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.runs import Experiment, shares_of_workers
 
@@ -58,7 +59,7 @@ def _cost_in_order(trial: Plan, job: Job) -> _Cost:
 def _cost_at(plan: Plan, label: str, mode: str, generations: int) -> _Cost:
     """Time a batch of one job, the same again with its window prepared, and a batch of two."""
     entrant = plan.entrants[label]
-    trial = plan.with_entrants([entrant.model_copy(update={"generations": min(generations, entrant.generations)})])
+    trial = plan.with_entrants([entrant.shortened(generations)])
     jobs = tuple(Job(label, mode, seed) for seed in range(2))
     if entrant.trading or not plan.config.metrics.enabled:
         return _cost_in_order(trial, jobs[0])
@@ -71,13 +72,13 @@ def _cost_at(plan: Plan, label: str, mode: str, generations: int) -> _Cost:
 def _trial(plan: Plan, label: str, mode: str) -> _Cost:
     """A job has a fixed cost and a cost per generation, which two short lengths tell apart."""
     entrant, short = plan.entrants[label], _cost_at(plan, label, mode, _FIRST_GENERATIONS)
-    if entrant.generations <= _FIRST_GENERATIONS:
+    if entrant.n_generations <= _FIRST_GENERATIONS:
         return short
     affordable = int(_FIRST_GENERATIONS * _TRIAL_SECONDS / short.job_seconds)
-    generations = min(entrant.generations, max(affordable, 2 * _FIRST_GENERATIONS))
+    generations = min(entrant.n_generations, max(affordable, 2 * _FIRST_GENERATIONS))
     longer = _cost_at(plan, label, mode, generations)
     per_generation = max(longer.job_seconds - short.job_seconds, 0) / (generations - _FIRST_GENERATIONS)
-    return longer._replace(job_seconds=longer.job_seconds + per_generation * (entrant.generations - generations))
+    return longer._replace(job_seconds=longer.job_seconds + per_generation * (entrant.n_generations - generations))
 
 
 def _batch_costs(batches: list[Batch], costs: dict[tuple[str, str], _Cost]) -> Iterator[tuple[float, float]]:

@@ -1,24 +1,25 @@
 """One job: an entrant's front for one window, measured, and if it trades, with its pick."""
 
-import time
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.entrant import Entrant, Solution
 from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.validation import validate, why_not_validated
+from portfolio_robust.experiment.execution.prepared import Prepared
 from portfolio_robust.experiment.execution.tracing import Step, Trace
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import IN_BRIEF, OWN_VOLATILITY, VALIDATED
-from portfolio_robust.metrics.assessor import Assessment, Assessor, describe_front
+from portfolio_robust.metrics.assessor import Assessment, describe_front
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.stored_covariance import in_brief, is_kept_whole
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, working_clock
 from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.ledger import drifted
@@ -73,20 +74,37 @@ def _own_estimates(problem: PortfolioProblem) -> dict[str, Any]:
     return columns and columns | {"asset": problem.assets.tolist()}
 
 
-def run_job(
-    plan: Plan, end: int, window: Window, assessor: Assessor | None, job: Job, before: Decision | None
-) -> Result:
-    started = time.perf_counter()
-    entrant = plan.entrants[job.algorithm]
-    problem = make_problem(plan, end, window, entrant, job.mode, before)
+def _of_search(prepared: Prepared, entrant: Entrant, solution: Solution) -> dict[str, Any]:
+    """Give the columns of `metrics/` that say what a search spent, and how far it came."""
+    columns: dict[str, Any] = {"evaluations": solution.evaluations}
+    if not prepared.plan.config.metrics.enabled or entrant.trading:
+        return columns
+    if solution.first_members is not None:
+        columns["first_hypervolume"] = prepared.gauge(entrant.label).hypervolume(solution.first_members)
+    if prepared.plan.dataset.instance:
+        gauge = prepared.gauge(entrant.label)
+        columns |= {"hypervolume": gauge.hypervolume(solution.front.weights), "exact_reference": gauge.is_exact}
+    return columns
+
+
+def run_job(prepared: Prepared, job: Job, before: Decision | None) -> Result:
+    """Its `seconds` leave out compiling, importing, tracing, and what the window's jobs share."""
+    plan, window = prepared.plan, prepared.window
+    entrant, metrics = plan.entrants[job.algorithm], plan.config.metrics
+    assessor = prepared.assessor(job.algorithm)
+    for code in entrant.codes:
+        code.load()
+    started = working_clock()
+    problem = make_problem(plan, prepared.end, window, entrant, job.mode, before)
     seed = seed_from(window.day, *job)
-    every = plan.config.metrics.trace_every
-    trace = Trace(every, assessor) if every and assessor else None
-    solution = entrant.solve(problem, seed, trace.watch if trace else None)
+    trace = Trace(metrics.trace_every, partial(prepared.gauge, job.algorithm))
+    solution = entrant.solve(problem, seed, trace.watch if metrics.trace_every else None)
     front = solution.front
 
     assessment = assessor.assess(front) if assessor else describe_front(front, window)
     columns = assessment.portfolios
+    if plan.dataset.instance:
+        del columns["realized_return"]
     columns["age"] = front.age
     columns |= _validated(entrant, problem, front, seed)
     if entrant.has_own_covariance and problem.measure.name != VOLATILITY.name:
@@ -96,13 +114,7 @@ def run_job(
         columns.update(picked=choice.is_picked, turnover=choice.turnover, net_return=choice.forecasts.expected)
     weights = np.zeros((len(front.risk), len(plan.assets)))
     weights[:, window.assets] = front.weights
-    return Result(
-        job,
-        window.day,
-        weights,
-        assessment,
-        solution.repairs,
-        time.perf_counter() - started,
-        trace.steps(front) if trace else [],
-        _own_estimates(problem),
-    )
+    seconds = working_clock() - started - trace.seconds
+    assessment.summary.update(_of_search(prepared, entrant, solution))
+    steps = trace.steps(solution)
+    return Result(job, window.day, weights, assessment, solution.repairs, seconds, steps, _own_estimates(problem))

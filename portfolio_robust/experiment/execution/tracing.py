@@ -1,15 +1,16 @@
 """`metrics.trace_every`: the front that a search would give if it stopped now. Looking draws no random number."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_robust.algorithms.base import PortfolioAlgorithm
+from portfolio_robust.algorithms.entrant import Solution
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
-from portfolio_robust.metrics.assessor import Assessor
-from portfolio_robust.model.front import Front
+from portfolio_robust.metrics.assessor import Gauge
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, RISK
-from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel
+from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel, working_clock
 
 _ROUNDING = 1e-13
 
@@ -19,29 +20,36 @@ class Step(NamedTuple):
     hypervolume: float
     mean_age: float
     mean_risk: float
+    evaluations: int
 
 
 class Trace:
-    def __init__(self, every: int, assessor: Assessor) -> None:
-        self._every, self._assessor = every, assessor
+    def __init__(self, every: int, gauge: Callable[[], Gauge]) -> None:
+        self._every, self._gauge = every, gauge
         self._generation = 0
         self._steps: list[Step] = []
+        self.seconds = 0.0  # that looking has taken
 
     def watch(self, generation: int, algorithm: PortfolioAlgorithm) -> None:
         self._generation = generation
-        if generation % self._every == 0:
-            weights, ages = algorithm.members()
-            objectives = np.empty((2, len(ages)))
-            algorithm.problem.estimator.forecast.score(weights, objectives)
-            rows, mean_age, mean_risk = _front_in_brief(objectives, np.asarray(ages, np.int64))
-            volume = self._assessor.hypervolume(weights.take(rows, axis=0))
-            self._steps.append(Step(generation, volume, mean_age, mean_risk))
+        if generation % self._every:
+            return
+        started = working_clock()
+        weights, ages = algorithm.members()
+        objectives = np.empty((2, len(ages)))
+        algorithm.problem.estimator.forecast.score(weights, objectives)
+        rows, mean_age, mean_risk = _front_in_brief(objectives, np.asarray(ages, np.int64))
+        volume = self._gauge().hypervolume(weights.take(rows, axis=0))
+        self._steps.append(Step(generation, volume, mean_age, mean_risk, algorithm.evaluator.n_eval))
+        self.seconds += working_clock() - started
 
-    def steps(self, last: Front) -> list[Step]:
+    def steps(self, solution: Solution) -> list[Step]:
         """The last is of the stored front itself. An entrant without generations has none."""
         if not self._generation:
             return []
-        final = Step(self._generation, self._assessor.hypervolume(last.weights), last.age.mean(), last.risk.mean())
+        last = solution.front
+        volume = self._gauge().hypervolume(last.weights)
+        final = Step(self._generation, volume, last.age.mean(), last.risk.mean(), solution.evaluations or 0)
         return [step for step in self._steps if step.generation < final.generation] + [final]
 
 

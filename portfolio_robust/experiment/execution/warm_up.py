@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.entrant import Entrant, Search
+from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.markowitz import Markowitz
+from portfolio_robust.algorithms.search import Search
 from portfolio_robust.errors import is_interruption
 from portfolio_robust.experiment.execution.job import make_problem
-from portfolio_robust.experiment.execution.worker import prepare
+from portfolio_robust.experiment.execution.prepared import prepare
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.frontiers.shortlist import MANY_ASSETS
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED, Estimation
@@ -41,7 +42,7 @@ def warm_up_steps(plan: Plan, *, is_shared: bool = False) -> list[Step]:
     searched: dict[Hashable, tuple[str, Entrant]] = {}
     for label, entrant in plan.entrants.items():
         is_uniform = plan.configs[label].constraints.is_uniform
-        if plan.config.metrics.enabled:
+        if plan.config.has_metrics:
             measured[is_uniform] = label, None
         if tiny := entrant.warm_up():
             for own in [*(_parts(tiny) if is_shared else []), tiny]:
@@ -61,7 +62,8 @@ def warm_up(plan: Plan, step: Step) -> None:
         if entrant is not None:
             equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
             before = Decision(equal[0], equal)
-            entrant.solve(make_problem(plan, step.end, window, entrant, TIMESTAMPED, before), 0)
+            mode = TIMESTAMPED if entrant.has_modes else STANDARD
+            entrant.solve(make_problem(plan, step.end, window, entrant, mode, before), 0)
         elif assessor := prepare(plan, step.end).assessor(step.label):
             problem = plan.configs[step.label].problem(window, Estimation(), STANDARD)
             portfolios = np.empty((1, problem.n_var))

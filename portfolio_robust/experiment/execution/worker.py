@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from functools import cache, cached_property, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from threadpoolctl import ThreadpoolController
@@ -11,13 +11,10 @@ from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.errors import InputError, RunError, is_interruption
 from portfolio_robust.experiment.batches import BATCH_SECONDS, Batch
 from portfolio_robust.experiment.execution.job import Result, run_job
+from portfolio_robust.experiment.execution.prepared import prepare
 from portfolio_robust.experiment.execution.tabulation import tabulate
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.schema import encode
-from portfolio_robust.metrics.assessor import Assessor, window_yardstick
-from portfolio_robust.metrics.yardstick import Yardstick
-from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.trading.rebalance import Decision
 
 
@@ -58,34 +55,6 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class Prepared:
-    """A window, with the assessor of each set of limits that has been asked for."""
-
-    def __init__(self, plan: Plan, end: int) -> None:
-        self.window = plan.window(end)
-        self._plan = plan
-        self._assessors: dict[Constraints, Assessor] = {}
-
-    @cached_property
-    def _yardstick(self) -> Yardstick:
-        return window_yardstick(self.window, self._plan.config.metrics.scenarios, self._plan.config.measure)
-
-    def assessor(self, label: str) -> Assessor | None:
-        """Give what measures this entrant's fronts, or None if the run has no metrics."""
-        config, names = self._plan.configs[label], self.window.frame.columns
-        if config.metrics.enabled and config.constraints not in self._assessors:
-            region = make_region(config.constraints.in_window(self.window.frame, self.window.benchmark), tuple(names))
-            assessor = Assessor(self.window, region, self._yardstick, config.metrics.worst, config.measure)
-            self._assessors[config.constraints] = assessor
-        return self._assessors.get(config.constraints)
-
-
-@lru_cache(maxsize=1)
-def prepare(plan: Plan, end: int) -> Prepared:
-    """Give a window, which is kept for the next batch, as that is often of the same one."""
-    return Prepared(plan, end)
-
-
 def _cause(error: Exception) -> str:
     """Say why a job failed. An interruption is no failure of the job's, and goes on up."""
     if is_interruption(error):
@@ -102,9 +71,8 @@ def _run_window(plan: Plan, batch: Batch, results: list[Result], failures: list[
     decisions: dict[Job, Decision] = {}
     for job in batch.jobs:
         try:
-            prepared = prepare(plan, batch.end)
             before = (batch.decisions or {}).get(job)
-            results.append(run_job(plan, batch.end, prepared.window, prepared.assessor(job.algorithm), job, before))
+            results.append(run_job(prepare(plan, batch.end), job, before))
         except Exception as error:
             failures.append(Failure(plan.day(batch.end), job, _cause(error), trades * (batch.n_windows - 1)))
         else:

@@ -18,12 +18,22 @@ from portfolio_robust.experiment.storage.manifest import (
 from portfolio_robust.experiment.window_loadings import Place, tables_of, with_loadings
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.inputs.values import Dated
+from portfolio_robust.returns.instances import Instance
 from portfolio_robust.returns.moves import Moves
 from portfolio_robust.returns.options import DataSettings
 
 RETURNS_FILE, MOVES_FILE, STATES_FILE = "returns.parquet", "moves.parquet", "states.parquet"
 LOADINGS_FILE = "loadings.parquet"
-DATA_FILES = RETURNS_FILE, MOVES_FILE, STATES_FILE, LOADINGS_FILE, *(each.file for each in DataSettings.declarations())
+MOMENTS_FILE, FRONTIER_FILE = "moments.parquet", "frontier.parquet"  # of an instance, in place of the first three
+DATA_FILES = (
+    RETURNS_FILE,
+    MOVES_FILE,
+    STATES_FILE,
+    LOADINGS_FILE,
+    MOMENTS_FILE,
+    FRONTIER_FILE,
+    *(each.file for each in DataSettings.declarations()),
+)
 _LOADING_KEYS = [*Place._fields, "known_on"]  # a window's last day
 
 
@@ -44,6 +54,15 @@ def loadings_of(plan: Plan) -> dict[Place, pd.DataFrame]:
     return {place: table.frame()[plan.assets] for place, table in tables_of(plan.config).items()}
 
 
+def _tables_of_instance(instance: Instance) -> dict[str, pd.DataFrame]:
+    titles = ["mean", *(f"covariance_{asset}" for asset in instance.assets)]
+    moments = np.column_stack([instance.mean, instance.covariance])
+    tables = {MOMENTS_FILE: pd.DataFrame(moments, pd.Index(instance.assets, name="asset"), titles)}
+    if instance.frontier is not None:
+        tables[FRONTIER_FILE] = pd.DataFrame(instance.frontier, columns=["risk", "expected_return"])
+    return tables
+
+
 def encode_inputs(folder: Path, plan: Plan) -> dict[str, bytes]:
     """Give the contents of the files, by name. Loadings that only earlier runs had stay."""
     dataset = plan.dataset
@@ -52,6 +71,8 @@ def encode_inputs(folder: Path, plan: Plan) -> dict[str, bytes]:
         MOVES_FILE: dataset.labelled(dataset.moves.changes),
         STATES_FILE: dataset.labelled(dataset.moves.states),
     }
+    if dataset.instance:
+        tables = _tables_of_instance(dataset.instance)
     tables |= {declared.file: table for declared, table in dataset.inputs.items()}
     if coming := loadings_of(plan):
         loadings = stored_loadings(folder)
@@ -85,6 +106,11 @@ def _read(path: Path, dates: pd.Index | None = None, assets: pd.Index | None = N
 def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
     """Read the rows and assets that the returns have. While a run is extended, the other files may have more."""
     settings = manifest.config.data
+    if settings.moments:
+        moments = _read(folder / MOMENTS_FILE)
+        mean, covariance = (np.ascontiguousarray(part) for part in (moments.iloc[:, 0], moments.iloc[:, 1:]))
+        frontier = _read(folder / FRONTIER_FILE).to_numpy() if settings.frontier else None
+        return Dataset.of_instance(Instance(moments.index.tolist(), mean, covariance, frontier))
     stored = _read(folder / RETURNS_FILE)
     table = pd.DataFrame(stored.to_numpy(), stored.index, stored.columns)  # one block, to cut windows from
     dataset = Dataset.of_table(table, manifest.frequency, settings.benchmark, settings.periods_per_year)

@@ -239,6 +239,8 @@ def continued_data(folder: Path, manifest: Manifest, given: Dataset) -> tuple[Da
     """Give the folder's rows up to the first that `given` contradicts, followed by the given ones, and that change."""
     if manifest.data_hash == given.digest:
         return given, None
+    if given.instance or manifest.config.data.moments:
+        return given, Change("data.moments or data.frontier differs")
     try:
         stored = read_dataset(folder, manifest)
     except UnreadableData as damaged:

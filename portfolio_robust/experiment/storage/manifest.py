@@ -5,6 +5,7 @@ import platform
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import ConfigError, FolderError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
+from portfolio_robust.numerics.processor import describe_processor
 
 MANIFEST = "manifest.json"
 STUDY = "study.json"  # in its place, in the folder of a study
@@ -22,13 +24,14 @@ FIRST_FORMAT_WITH_MOVES = 4
 FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the same spans as the assets'
 FINISHED, UNFINISHED = "finished", "unfinished"
 TOOL = "portfolio-robust"
+PROCESSOR = "processor"  # among the versions; those that have added jobs, parted by commas
 _SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level")
 _PACKAGES = ("pymoo", "numba", "numpy", "scipy", "pandas", "pyarrow", "moocore")
 
 
 def package_versions() -> dict[str, str]:
     ours = {TOOL: __version__, "python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in _PACKAGES}
+    return ours | {name: metadata.version(name) for name in _PACKAGES} | {PROCESSOR: describe_processor()}
 
 
 def differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = "") -> Iterator[str]:
@@ -200,4 +203,7 @@ class Manifest:
         new |= {key: list(dict.fromkeys(old[key] + new[key])) for key in ("seeds", "modes")}
         merged = Config.parse(new | {"algorithms": list(entries.values())})
         hashes = self.source_hashes | coming.source_hashes
-        return replace(coming, config=merged, versions=self.versions, source_hashes=hashes)
+        processors = (own.versions.get(PROCESSOR, "").split(", ") for own in (self, coming))
+        named = ", ".join(dict.fromkeys(filter(None, chain(*processors))))
+        versions = self.versions | ({PROCESSOR: named} if PROCESSOR in self.versions else {})
+        return replace(coming, config=merged, versions=versions, source_hashes=hashes)

@@ -21,10 +21,12 @@ from portfolio_robust.experiment.storage.data_files import (
 )
 from portfolio_robust.experiment.storage.files import batch_names, read_file
 from portfolio_robust.experiment.storage.fronts import Fronts, by_window, joined
+from portfolio_robust.experiment.storage.integrity import failed_checksums
 from portfolio_robust.experiment.storage.manifest import MANIFEST, UNFINISHED, Manifest
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
     FRONTS,
+    IN_BRIEF,
     KEYS,
     METRICS,
     METRICS_SCHEMA,
@@ -35,8 +37,7 @@ from portfolio_robust.experiment.storage.schema import (
     weight_columns,
 )
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
-from portfolio_robust.model.choices import STANDARD, Estimation
-from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.choices import FILTERED, STANDARD, Estimation
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.inputs.values import Constant
 from portfolio_robust.returns.windows import Window
@@ -59,7 +60,7 @@ class Results:
         self.plan = Plan(config, dataset)
         self.returns = dataset.returns
         self.periods_per_year = dataset.periods_per_year
-        self.has_metrics = config.metrics.enabled
+        self.has_metrics = config.has_metrics
         self.measure, self.risk_unit = config.measure, config.measure.unit(FREQUENCIES[dataset.frequency].word)
         self.annualiser = config.measure.annualiser(self.periods_per_year)
 
@@ -74,8 +75,9 @@ class Results:
             promote_options="default",  # a file of an earlier format lacks the later columns
         ).to_pandas()
         self._is_narrowed = False
+        self._last_estimates: tuple[pd.Timestamp | None, pd.DataFrame | None] = None, None
         self._kept: dict[Hashable, Any] = {}
-        self._references: dict[tuple[pd.Timestamp, Constraints], Reference] = {}
+        self._references: dict[Hashable, Reference] = {}
         files: dict[pd.Timestamp, list[str]] = {}
         self._open: dict[tuple[str, str], pa.Table] = {}
         self._open_fronts: dict[tuple[str, tuple[str, ...], bool], dict[pd.Timestamp, Fronts]] = {}
@@ -83,6 +85,11 @@ class Results:
             for date in table["date"].unique().to_pylist():
                 files.setdefault(pd.Timestamp(date), []).append(name)
         self._files = dict(sorted(files.items()))
+
+    @cached_property
+    def damage(self) -> list[str]:
+        """What fails its checksum."""
+        return failed_checksums(self.folder, self.manifest, self.plan.dataset)
 
     @property
     def withdrawn(self) -> list[str]:
@@ -104,7 +111,7 @@ class Results:
             return table
         return table.filter(pc.is_in(table["algorithm"], pa.array(list(self.plan.entrants))))
 
-    def _rows(self, part: str, name: str, date: pd.Timestamp) -> pa.Table:
+    def _of_batch(self, part: str, name: str, date: pd.Timestamp) -> pa.Table:
         """Read one window's rows of a batch, which stays open while its windows are asked for."""
         if (part, name) not in self._open:
             for key in [key for key in self._open if key[1] not in self._files[date]]:
@@ -115,12 +122,13 @@ class Results:
         first, stop = (dates.searchsorted(date.to_datetime64(), side) for side in ("left", "right"))
         return table.slice(first, stop - first)
 
-    def _table(self, part: str, date: pd.Timestamp) -> pd.DataFrame | None:
+    def rows(self, part: str, date: pd.Timestamp) -> pd.DataFrame | None:
+        """Give what one of the folders has for a window."""
         names = [name for name in self._files[date] if (self.folder / part / name).exists()]
         if not names:
             return None
         # A file of an earlier format lacks the later columns.
-        table = pa.concat_tables([self._rows(part, name, date) for name in names], promote_options="default")
+        table = pa.concat_tables([self._of_batch(part, name, date) for name in names], promote_options="default")
         return self._narrowed(table).to_pandas(use_threads=False)
 
     def _read(self, part: str, name: str, columns: list[str] | None = None) -> pa.Table:
@@ -189,11 +197,13 @@ class Results:
         return bool(batch_names(self.folder / TRACES))
 
     def traces(self, date: pd.Timestamp) -> pd.DataFrame:
-        table = self._table(TRACES, date)
+        table = self.rows(TRACES, date)
         return TRACES_SCHEMA.empty_table().to_pandas() if table is None else table
 
     def _estimates(self, label: str, date: pd.Timestamp) -> pd.DataFrame:
-        table = self._table(ESTIMATES, date)
+        if self._last_estimates[0] != date:
+            self._last_estimates = date, self.rows(ESTIMATES, date)
+        table = self._last_estimates[1]
         rows = None if table is None else table[table["algorithm"] == label].drop_duplicates("asset")
         if rows is None or rows.empty:
             raise FolderError(f"{self.folder / ESTIMATES} lacks those of {label} for {date.date()}. {_MEND}")
@@ -221,10 +231,21 @@ class Results:
             stored.setdefault("covariance", "sample")
         return estimation.model_copy(update=stored)
 
+    def problem_key(self, date: pd.Timestamp, label: str) -> Hashable:
+        """Give what two entrants share if they had the same estimates and limits in this window."""
+        entrant, estimation = self.plan.entrants[label], self.estimation(label, date)
+        if self.lacks_covariance(label, date):  # its variances stand for it
+            return self._estimates(label, date)[["mean", *IN_BRIEF]].to_numpy().tobytes(), self.plan.configs[
+                label
+            ].constraints
+        estimates = (getattr(estimation, key) for key in ("mean", "covariance"))
+        values = tuple(given.values.tobytes() if isinstance(given, Constant) else given for given in estimates)
+        filtering = (entrant.half_life,) if entrant.volatility == FILTERED else None
+        return values, filtering, self.plan.configs[label].constraints
+
     def reference(self, date: pd.Timestamp, label: str) -> Reference:
-        """Give the frontier of the sample estimates within an entrant's limits, which its hypervolume is of."""
-        config = self.plan.configs[label]
-        if (key := (date, config.constraints)) not in self._references:
-            problem = config.problem(self.window(date), Estimation(), STANDARD)
+        """Give the frontier of an entrant's estimates within its limits, without what it held."""
+        if (key := (date, self.problem_key(date, label))) not in self._references:
+            problem = self.plan.configs[label].problem(self.window(date), self.estimation(label, date), STANDARD)
             self._references[key] = reference_frontier(problem.estimator.forecast, problem.region)
         return self._references[key]

@@ -41,10 +41,17 @@ METRICS_SCHEMA = pa.schema(
         ("exact_reference", pa.bool_()),
         ("singular_yardstick", pa.bool_()),
         (MOVED_WEIGHT, pa.float64()),
+        ("evaluations", pa.int64()),
+        ("first_hypervolume", pa.float64()),
     ]
 )
 TRACES_SCHEMA = pa.schema(
-    [*_KEY_FIELDS, ("generation", pa.int64()), *_floats(["hypervolume", "mean_age", "mean_risk"])]
+    [
+        *_KEY_FIELDS,
+        ("generation", pa.int64()),
+        *_floats(["hypervolume", "mean_age", "mean_risk"]),
+        ("evaluations", pa.int64()),
+    ]
 )
 ESTIMATES_SCHEMA = pa.schema(
     [

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.config import OF_SEARCH, Config
 from portfolio_robust.experiment.storage.manifest import differences
 from portfolio_robust.model.choices import Estimation
 
 Shared = dict[str, Any]
 
 _OF_ALL_JOBS = {"risk", "risk_level", "metrics"}
-_INHERITED = {"population", "generations", "operators", "trading", *Estimation.model_fields}  # a market may set these
+_INHERITED = {*OF_SEARCH, "trading", *Estimation.model_fields}  # a market may set these
 _MARKETS_OWN = ("groups", "membership")  # of an entrant's limits, what is spelled out anew for each market's assets
 
 
@@ -19,18 +19,26 @@ def _settings_of(entry: Entrant, stated: set[str]) -> dict[str, Any]:
     return entry.model_dump(mode="json", exclude={"modes", *(_INHERITED - stated)})
 
 
+def _kind(config: Config) -> Shared:
+    return {"data": "instances" if config.data.moments else "returns"}
+
+
 def shared_settings(given: Config, loaded: Config) -> Shared:
     """Give the settings that no market can change. `loaded` is the given config with the user's code read."""
     entries = {entry.label: _settings_of(entry, entry.model_fields_set) for entry in given.algorithms}
     for entry in loaded.algorithms:
-        entries[entry.label] |= {"code": entry.code_hash()} if entry.code else {}
-    return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries}
+        entries[entry.label] |= {"code": entry.code_hash()} if entry.codes else {}
+    return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries, **_kind(given)}
 
 
 def shared_in_manifest(config: Config) -> Shared:
     """Give what a market's manifest shows of them, for a study from before format 5."""
     entries = {entry.label: _settings_of(entry, set()) for entry in config.algorithms}
-    return config.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries, "is_partial": True}
+    return config.model_dump(mode="json", include=_OF_ALL_JOBS) | {
+        "algorithms": entries,
+        "is_partial": True,
+        **_kind(config),
+    }
 
 
 def _as_in_manifest(entry: dict[str, Any]) -> dict[str, Any]:
@@ -41,6 +49,7 @@ def _as_in_manifest(entry: dict[str, Any]) -> dict[str, Any]:
 def contradictions(stored: Shared, coming: Shared) -> Iterator[str]:
     for key in sorted(_OF_ALL_JOBS):
         yield from differences({key: stored[key]}, {key: coming[key]})
+    yield from differences({"data": stored.get("data", "returns")}, {"data": coming["data"]})
     for label, old in stored["algorithms"].items():
         new = coming["algorithms"].get(label, old)
         if stored.get("is_partial"):

@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from portfolio_robust.errors import FolderError, listing
 from portfolio_robust.experiment.plan import Job, Plan
@@ -28,8 +27,9 @@ from portfolio_robust.experiment.storage.data_files import (
 )
 from portfolio_robust.experiment.storage.extension import continued_data
 from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
+from portfolio_robust.experiment.storage.integrity import batch_fault
 from portfolio_robust.experiment.storage.locking import contents, locked
-from portfolio_robust.experiment.storage.manifest import FINISHED, MANIFEST, STUDY, UNFINISHED, Manifest
+from portfolio_robust.experiment.storage.manifest import FINISHED, MANIFEST, PROCESSOR, STUDY, UNFINISHED, Manifest
 from portfolio_robust.experiment.storage.pruning import drop_touched
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
@@ -170,7 +170,12 @@ class Store:
 
     def _write_frame(self, manifest: Manifest, versions: dict[str, str]) -> None:
         """Everything but the batches."""
-        changed = [f"{k} {v}" for k, v in manifest.versions.items() if versions.get(k, v) != v]
+        changed = [f"{k} {v}" for k, v in manifest.versions.items() if k != PROCESSOR and versions.get(k, v) != v]
+        if (processors := manifest.versions.get(PROCESSOR)) and processors != versions.get(PROCESSOR, processors):
+            log.warning(
+                f"this folder's jobs come from several processors: {processors}. On another one nearly every search "
+                "takes another path, so `verify` can repeat a job only on its own. The statistics still hold."
+            )
         if changed:
             log.warning("the stored results came from %s; new ones may differ in their digits.", listing(changed))
         dataset, entrants = self.plan.dataset, manifest.config.entrants
@@ -206,7 +211,7 @@ class Store:
         }
         for name in batch_names(self.folder / METRICS):
             broken.pop(name, None)
-            if fault := self._fault(name):
+            if fault := batch_fault(self.folder, name):
                 broken[name] = fault
                 continue
             table = read_file(self.folder / METRICS / name, KEYS)
@@ -234,22 +239,6 @@ class Store:
                 weights = np.ascontiguousarray(rows[held])
                 found[Job(*keys)] = Decision(weights[rows["picked"].to_numpy(bool).argmax()], weights)
         return {job: found[job] for job in jobs}
-
-    def _fault(self, name: str) -> str | None:
-        """A batch's name ends in the checksum of its metrics file, which holds those of its other files."""
-        metrics = self.folder / METRICS / name
-        try:
-            if not metrics.stem.endswith(checksum(metrics.read_bytes())):
-                return f"is truncated or damaged in {METRICS}/"
-            checksums = pq.read_schema(metrics).metadata
-            for part in (part for part, key in CHECKSUM_KEYS.items() if key in checksums):
-                if not (self.folder / part / name).exists():
-                    return f"has no file in {part}/"
-                if checksum((self.folder / part / name).read_bytes()) != checksums[CHECKSUM_KEYS[part]].decode():
-                    return f"is truncated or damaged in {part}/"
-        except OSError as error:
-            raise FolderError(f"the batch {name} cannot be read ({error}). Check its permissions.") from None
-        return None
 
     def _remove(self, broken: dict[str, str]) -> None:
         for name, fault in broken.items():

@@ -80,7 +80,7 @@ def intervals(backtest: Document, draws: Draws) -> Figure:
             for own in (frames["markets"], frames["draws"])
         )
         drawn = by_draw.loc[by_draw.index.isin(list(places)), "difference"].astype(float)
-        axes.plot(drawn, drawn.index.map(places) + 0.25, "|", color="grey", markersize=4, alpha=0.6)
+        axes.plot(drawn, [places[name] + 0.25 for name in drawn.index], "|", color="grey", markersize=4, alpha=0.6)
         values = pd.concat([by_market.reindex(markets)[_KEYS], row[_KEYS].to_frame().T]).to_numpy(float)
         colours = [MODE_COLOURS[STANDARD]] * len(markets) + [MODE_COLOURS[TIMESTAMPED]]
         axes.hlines(range(len(values)), values[:, 1], values[:, 2], colors=colours)

@@ -24,10 +24,12 @@ _OUTCOMES = {
 _MOST_NUMBERED = 8  # cells in a row of a heat map, and twice as many in a column
 
 
-def convergence(curves: dict[Series, pd.DataFrame], key: str, label: str) -> Figure:
+def ages(curves: dict[Series, pd.DataFrame]) -> Figure:
     labels = list(dict.fromkeys(series.algorithm for series in curves))
-    figure, grid = panels(labels, x="Generation", y=label, sharey=True)
-    lines = [mode_line(grid[labels.index(s.algorithm)], s.mode, own.index, own[key]) for s, own in curves.items()]
+    figure, grid = panels(labels, x="Generation", y="Mean age (generations)", sharey=True)
+    lines = [
+        mode_line(grid[labels.index(s.algorithm)], s.mode, own.index, own["mean_age"]) for s, own in curves.items()
+    ]
     legend(figure, lines)
     return figure
 

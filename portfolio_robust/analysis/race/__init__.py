@@ -1,0 +1,1 @@
+"""A race between searches: each job's indicators, and the tables of a paper that compares algorithms."""

@@ -1,0 +1,116 @@
+"""Each job's indicators: its final front on the estimates that it was given, against the best known on those."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from portfolio_robust.algorithms.search import Search
+from portfolio_robust.analysis.study import Study
+from portfolio_robust.experiment.plan import Job
+from portfolio_robust.experiment.storage.results import Results
+from portfolio_robust.experiment.storage.schema import KEYS
+from portfolio_robust.metrics.indicators import Indicators, Points, non_dominated
+
+TITLES = {
+    "hypervolume": "Hypervolume",
+    "igd": "IGD",
+    "igd_plus": "IGD+",
+    "epsilon": "Epsilon",
+    "percentage_error": "Percentage error",
+    "evaluations": "Evaluations",
+    "seconds": "Seconds",
+}
+OF_FRONTS = list(TITLES)[:5]
+FIRST = "first_hypervolume"
+KNOWN, EXACT, HEURISTIC = "the known front", "our exact frontier", "our heuristic frontier"
+UNION = "the best of the stored fronts, which moves with the entrants"
+MOST_HEURISTIC_FRONTIERS = 24  # each takes up to seconds to find again
+_LEAST_RANGE = 1e-2  # of risk; along a short frontier, return has an even smaller one
+
+
+class Scores(NamedTuple):
+    jobs: pd.DataFrame  # with the `problem` that each solved, and the `reference` that it is measured against
+    notes: list[str]
+
+
+def evenly(items: Any, most: int) -> list:
+    """Up to so many of a sequence, with its first and last."""
+    most = min(most, len(items))
+    return [items[round(place * (len(items) - 1) / max(most - 1, 1))] for place in range(most)]
+
+
+def affordable_dates(study: Study) -> list[pd.Timestamp]:
+    """The windows whose reference frontiers are worth waiting for."""
+    if len(study.dates) <= MOST_HEURISTIC_FRONTIERS:
+        return study.dates
+    stated = study.metrics["exact_reference"].dropna()
+    found = (study.results.reference(study.dates[0], label).is_exact for label in study.labels)
+    is_exact = stated.all() if len(stated) else all(found)
+    return study.dates if is_exact else evenly(study.dates, MOST_HEURISTIC_FRONTIERS)
+
+
+def _is_nearly_a_point(points: Points) -> bool:
+    """Tell whether a frontier's range is too small to measure distances by, beside the size of its own figures."""
+    risk, expected = points
+    size = max(np.abs(risk).max(), np.abs(expected).max())
+    return bool(np.ptp(risk) <= _LEAST_RANGE * size or np.ptp(expected) <= _LEAST_RANGE**1.5 * size)
+
+
+def _reference(results: Results, date: pd.Timestamp, fronts: dict[Job, Points]) -> tuple[Indicators, str]:
+    """Give what these fronts of one problem are measured against, also in words."""
+    instance, label = results.plan.dataset.instance, next(iter(fronts)).algorithm
+    if instance and instance.frontier is not None:
+        return Indicators((instance.frontier[:, 0], instance.frontier[:, 1])), KNOWN
+    if results.lacks_covariance(label, date):
+        return Indicators(non_dominated(*map(np.concatenate, zip(*fronts.values(), strict=True)))), UNION
+    reference = results.reference(date, label)
+    return Indicators.against(reference.frontier), EXACT if reference.is_exact else HEURISTIC
+
+
+def _of_window(results: Results, date: pd.Timestamp) -> list[dict[str, Any]]:
+    """Give a record for each job of the window, but for those whose reference is nearly a point."""
+    stored = results.fronts(date, ["risk", "expected_return"], has_weights=False)
+    keys = {label: results.problem_key(date, label) for label in {job.algorithm for job in stored.spans}}
+    by_problem: dict[Hashable, dict[Job, Points]] = {}
+    for job, span in stored.spans.items():
+        points = stored.columns["risk"][span], stored.columns["expected_return"][span]
+        by_problem.setdefault(keys[job.algorithm], {})[job] = points
+    records = []
+    for number, fronts in enumerate(by_problem.values()):
+        indicators, reference = _reference(results, date, fronts)
+        for job, points in () if _is_nearly_a_point(indicators.points) else fronts.items():
+            problem = np.nan if results.plan.trades(job) else number  # each seed trades from holdings of its own
+            keys_of_job = {"date": date, **job._asdict(), "problem": problem, "reference": reference}
+            records.append(keys_of_job | indicators.of(*points))
+    return records
+
+
+def _with_evaluations(study: Study) -> pd.DataFrame:
+    """Give the metrics. Jobs of earlier releases have no count, which for our own searches follows from the config."""
+    entrants = study.results.plan.entrants
+    planned = {label: e.population * e.generations for label, e in entrants.items() if isinstance(e, Search)}
+    counted = study.metrics["evaluations"].astype(float)
+    return study.metrics.assign(evaluations=counted.fillna(study.metrics["algorithm"].map(planned).astype(float)))
+
+
+def score(study: Study) -> Scores:
+    by_date = {date: _of_window(study.results, date) for date in affordable_dates(study)}
+    records = [record for of_window in by_date.values() for record in of_window]
+    jobs = pd.DataFrame(records, columns=[*KEYS, "problem", "reference", *OF_FRONTS])
+    stored = _with_evaluations(study)[[*KEYS, "evaluations", "seconds", FIRST]]
+    notes = []
+    n_stored = study.metrics.groupby("date").size()
+    if n_points := sum(len(of_window) < n_stored[date] for date, of_window in by_date.items()):
+        notes.append(f"Left out: {n_points} of the windows, whose frontier is nearly a point.")
+    if len(by_date) < len(study.dates):
+        notes.append(
+            f"Heuristic frontiers are slow, so this takes {len(by_date)} windows. Pick others with --from, --to."
+        )
+    return Scores(jobs.astype(stored.dtypes[KEYS]).merge(stored, on=KEYS), notes)
+
+
+def is_one_problem(jobs: pd.DataFrame, window: str = "date") -> bool:
+    """Tell whether in each window these jobs all solved the same problem."""
+    return bool(jobs["problem"].notna().all() and (jobs.groupby(window)["problem"].nunique() <= 1).all())

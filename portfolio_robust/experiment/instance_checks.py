@@ -1,0 +1,40 @@
+"""What an instance cannot have, as it has one window of moments, no periods and no future."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from portfolio_robust.model.choices import STANDARD, Estimation
+from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.settings import KeyFault, KeyPath
+
+if TYPE_CHECKING:
+    from portfolio_robust.experiment.config import Config
+
+_PERIODS, _FUTURE = "it needs the periods of a window", "it needs a future"
+
+
+def _faults(config: "Config") -> Iterator[tuple[KeyPath, str]]:
+    usual = {key: field.default for key, field in type(config).model_fields.items()}
+    if config.risk != VOLATILITY.name:
+        yield ("risk",), _PERIODS
+    if config.modes != (STANDARD,):
+        yield ("modes",), "the modes that resample need the periods of a window"
+    if config.window.model_copy(update={"size": usual["window"].size}) != usual["window"]:
+        yield ("window",), _FUTURE
+    yield from (((key,), _FUTURE) for key in ("trading", "backtest") if getattr(config, key) != usual[key])
+    for key in ("scenarios", "worst"):
+        if getattr(config.metrics, key) != getattr(usual["metrics"], key):
+            yield ("metrics", key), _FUTURE
+    estimates = {key: field.default for key, field in Estimation.model_fields.items()}
+    yield from ((("estimation", key), _PERIODS) for key, value in config.estimation if value != estimates[key])
+    for entrant in config.entrants:
+        place = "algorithms", entrant.entry
+        yield from (((*place, key), _PERIODS) for key in estimates if getattr(entrant, key) != estimates[key])
+        yield from (((*place, key), _FUTURE) for key in ("trading", "backtest") if getattr(entrant, key))
+        yield from ((place, f"{use} needs the periods of a window") for use in entrant.uses_of_periods(config.measure))
+
+
+def check_instance(config: "Config") -> None:
+    """Refuse the first setting that needs more than moments."""
+    for path, reason in _faults(config):
+        raise KeyFault(f"{reason}, and the instance of data.moments has none. Remove it.", *path)
