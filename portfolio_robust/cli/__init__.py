@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from portfolio_robust import __version__
-from portfolio_robust.cli import backtest, data, frontier, init, report, run, stats
+from portfolio_robust.cli import backtest, data, frontier, init, report, run, stats, verify
 from portfolio_robust.cli.console import say, show_log
 from portfolio_robust.errors import InputError, RunError, is_interruption
 
@@ -71,7 +71,16 @@ def commands() -> None:
     """
 
 
-for _command in (run.run, stats.stats, report.report, backtest.backtest, frontier.frontier, data.data, init.init):
+for _command in (
+    run.run,
+    stats.stats,
+    report.report,
+    verify.verify,
+    backtest.backtest,
+    frontier.frontier,
+    data.data,
+    init.init,
+):
     commands.add_command(_command)
 
 
