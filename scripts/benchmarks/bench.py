@@ -27,7 +27,7 @@ from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.benchmarks.bench_features import features, skfolio
-from scripts.benchmarks.bench_release import release
+from scripts.benchmarks.bench_release import ROOT, release
 from scripts.benchmarks.bench_stocks import large_universe
 from scripts.benchmarks.bench_study import study
 from scripts.benchmarks.bench_trading import growth, rebalances, warm_start
@@ -58,10 +58,10 @@ STEPS = {
 }
 
 
-def searcher(name: str, mode: str = "standard", population: int = 200) -> Search:
+def searcher(name: str, mode: str = "standard", population: int = 200, **settings: object) -> Search:
     """The search alone, with its kernels loaded."""
     problem = PortfolioProblem(first_window().history, mode=mode)
-    entrant = make_entrant({"name": name, "population": population})
+    entrant = make_entrant({"name": name, "population": population, **settings}).loaded(ROOT / "examples")
     entrant.warm_up().solve(problem, 0)
     return lambda seed: entrant.solve(problem, seed).front
 
@@ -84,6 +84,17 @@ def search() -> None:
                 f"{ratio:,.0f}×",
                 "500×" if name == "spea2" else "50×",
             )
+
+
+def own_operator() -> None:
+    """NSGA-II with a crossover in numpy. Both sides have the same operators, budget and repair."""
+    print_header("A crossover of the user's", "Population", "Mode", "Ours", "Hypervolume", "Stock", "Hypervolume", "Ratio")
+    for size, budget in ((100, 20_000), (200, 60_000)):
+        for mode in MODES:
+            settings = {"crossover": "operators.py:Blend", "evaluations": budget}
+            searches = (searcher(name, mode, size, **settings) for name in ("nsga2", "pymoo:nsga2"))
+            ours, theirs, ratio = race(*searches, rounds=3)
+            print_row(size, mode, *figures(ours), *figures(theirs), f"{ratio:,.0f}×")
 
 
 def rivals() -> None:
@@ -167,6 +178,7 @@ def main() -> None:
         warm_start,
         release,
         search,
+        own_operator,
         population,
         features,
         skfolio,

@@ -21,7 +21,7 @@ from scripts.benchmarks.bench_trading import made_up_stocks, settings
 from scripts.data_sets import no_limit_on_holdings
 from scripts.measuring import command_cost, print_header, print_row
 
-RELEASE = "a30e895"
+RELEASE = "d501cf4"
 ROOT = Path(__file__).parents[2]
 # It stays alive, so that turns can be a fraction of a second apart and meet the same drift in speed.
 _JOB_SERVER = """
