@@ -88,7 +88,9 @@ def search() -> None:
 
 def own_operator() -> None:
     """NSGA-II with a crossover in numpy. Both sides have the same operators, budget and repair."""
-    print_header("A crossover of the user's", "Population", "Mode", "Ours", "Hypervolume", "Stock", "Hypervolume", "Ratio")
+    print_header(
+        "A crossover of the user's", "Population", "Mode", "Ours", "Hypervolume", "Stock", "Hypervolume", "Ratio"
+    )
     for size, budget in ((100, 20_000), (200, 60_000)):
         for mode in MODES:
             settings = {"crossover": "operators.py:Blend", "evaluations": budget}

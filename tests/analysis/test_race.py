@@ -138,6 +138,21 @@ def test_equal_entrants_get_false_marks_at_no_more_than_the_level(are_both_rando
     assert 0.015 < np.mean(np.array(p_values) < 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 600)
 
 
+@pytest.mark.slow
+def test_entrants_that_differ_only_in_their_seeds_get_false_marks_at_no_more_than_the_level(tmp_path):
+    """A label decides the random stream. Pairs share no entrant, so their tests are independent."""
+    n_pairs, level = 60, 0.05
+    algorithms = [{"name": "nsga2", "label": f"twin {number}"} for number in range(2 * n_pairs)]
+    settings = {"data": write_instance(tmp_path), "algorithms": algorithms, "seeds": 10, "metrics": {}}
+    pr.run(RACE | settings, tmp_path / "out", jobs=1)
+    n_false = 0
+    for pair in range(n_pairs):
+        labels = [f"twin {2 * pair}", f"twin {2 * pair + 1}"]
+        race = pr.stats(tmp_path / "out", only=labels, level=level)["race"].set_index(["indicator", "algorithm"])
+        n_false += race.loc[("hypervolume", labels[1]), "mark"] != "="
+    assert n_false <= stats.binom.ppf(0.9999, n_pairs, level)
+
+
 def test_people_get_the_layout_of_a_paper_and_programs_plain_marks(study, tmp_path):
     shown = invoke("stats", study).stdout
     assert "+/-/=" in shown
@@ -284,6 +299,17 @@ def test_an_instance_resumes_refuses_other_moments_and_has_no_backtest(tmp_path)
     mean, covariance = moments()
     (tmp_path / "port0.txt").write_text(as_or_library(mean + 1e-7, covariance))
     assert "data.moments or data.frontier differs" in invoke(*run, code=2).stderr
+
+
+def test_titles_may_be_in_another_case_and_half_a_row_is_no_remark(tmp_path):
+    mean, covariance = moments()
+    covariance.rename(columns=str.upper).assign(MEAN=mean).to_csv(tmp_path / "moments.csv")
+    (tmp_path / "front.csv").write_text("mean,variance\n0.01,0.0003\n,0.0005\n0.02,0.0009\nSource: ours\n")
+    config = RACE | {"data": {"moments": tmp_path / "moments.csv"}, "algorithms": "markowitz"}
+    pr.run(config, tmp_path / "out", jobs=1)
+    assert pd.read_parquet(tmp_path / "out" / "moments.parquet")["mean"].to_dict() == pytest.approx(mean.to_dict())
+    with pytest.raises(pr.InputError, match="line 3: a number is missing"):
+        pr.run(config | {"data": config["data"] | {"frontier": tmp_path / "front.csv"}})
 
 
 def test_the_or_librarys_own_files(reference_data, caplog):

@@ -235,9 +235,8 @@ class Results:
         """Give what two entrants share if they had the same estimates and limits in this window."""
         entrant, estimation = self.plan.entrants[label], self.estimation(label, date)
         if self.lacks_covariance(label, date):  # its variances stand for it
-            return self._estimates(label, date)[["mean", *IN_BRIEF]].to_numpy().tobytes(), self.plan.configs[
-                label
-            ].constraints
+            in_brief = self._estimates(label, date)[["mean", *IN_BRIEF]].to_numpy()
+            return in_brief.tobytes(), self.plan.configs[label].constraints
         estimates = (getattr(estimation, key) for key in ("mean", "covariance"))
         values = tuple(given.values.tobytes() if isinstance(given, Constant) else given for given in estimates)
         filtering = (entrant.half_life,) if entrant.volatility == FILTERED else None

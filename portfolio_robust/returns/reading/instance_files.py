@@ -79,10 +79,15 @@ def _titled(header: list[str], pattern: re.Pattern[str]) -> int | None:
     return next((place for place, title in enumerate(header) if pattern.fullmatch(title)), None)
 
 
+def _is_remark(texts: list[str]) -> bool:
+    filled = list(filter(None, texts))
+    return len(filled) == 1 and not looks_numeric(filled[0])
+
+
 def _below_header(rows: dict[int, list[str]]) -> tuple[list[str], dict[int, list[str]]]:
     """Give the first row that has a title of means, and the rows after it that are more than a remark."""
     top = next((row for row, texts in rows.items() if _titled(texts, _MEAN) is not None), max(rows))
-    body = {row: texts for row, texts in rows.items() if row > top and sum(map(bool, texts)) > 1}
+    body = {row: texts for row, texts in rows.items() if row > top and not _is_remark(texts)}
     return rows[top], body
 
 
@@ -90,16 +95,25 @@ def _columns(rows: dict[int, list[str]], places: Sequence[int]) -> dict[int, lis
     return {row: [texts[place] for place in places] for row, texts in rows.items()}
 
 
+def _asset_names(header: list[str], body: dict[int, list[str]]) -> tuple[list[str], list[str]]:
+    """Give the column whose cells are also titles, and the header with those titles in the column's own case."""
+    folded = {title.casefold() for title in header}
+    columns = zip(*body.values(), strict=True)
+    names = list(max(columns, key=lambda column: len(folded & {cell.casefold() for cell in column}), default=()))
+    spelled = {name.casefold(): name for name in names}
+    return names, [title if title in names else spelled.get(title.casefold(), title) for title in header]
+
+
 def _of_table(grid: Grid, rows: dict[int, list[str]], options: FileOptions, account: Account) -> Instance:
     """Read a row per asset. Beside a column of standard deviations, a matrix with 1 on its diagonal is correlations."""
     header, body = _below_header(rows)
-    labels = max(zip(*body.values(), strict=True), key=lambda column: len(set(column) & set(header)), default=())
-    names, of_mean = list(labels), _titled([title * (title not in labels) for title in header], _MEAN)
+    names, header = _asset_names(header, body)
+    other_titles = ["" if title in names else title for title in header]
+    of_mean, of_deviation = _titled(other_titles, _MEAN), _titled(other_titles, _DEVIATION)
     if of_mean is None or not set(names) & set(header):
         raise account.error(f"it is no file of OR-Library's, and has no table of moments. Give {_LAYOUT}.")
     if wrong := [name for name in names if names.count(name) > 1 or header.count(name) != 1]:
         raise account.error(f"'{wrong[0]}' needs one row and one column. Give {_LAYOUT}.")
-    of_deviation = _titled([title * (title not in labels) for title in header], _DEVIATION)
     places = [of_mean, *map(header.index, names), *([] if of_deviation is None else [of_deviation])]
     values = _numbers(grid, _columns(body, places), options, account)
     mean, matrix, account.summary = values[:, 0], values[:, 1 : 1 + len(names)], "means and covariances"
