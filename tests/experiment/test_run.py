@@ -95,7 +95,10 @@ def test_odd_but_valid_input_works_in_every_command(tmp_path, case):
     )
     metrics, fronts = stored(out, "metrics"), stored(out, "fronts")
     assert len(metrics) == 2 * (2 + 14 * 2)
-    assert np.isfinite(metrics.select_dtypes("number")).all(axis=None)
+    of_searches = ["evaluations", "first_hypervolume"]
+    assert np.isfinite(metrics.drop(columns=of_searches).select_dtypes("number")).all(axis=None)
+    is_search = ~metrics["algorithm"].isin(["markowitz", "michaud"])
+    assert (np.isfinite(metrics[of_searches]).all(axis=1) == is_search).all()
     assert np.isfinite(fronts.select_dtypes("number").drop(columns=VALIDATED)).all(axis=None)
     assert np.isfinite(fronts.query("algorithm == 'shrunk'")[VALIDATED]).all(axis=None)
     assert (metrics["extreme_risk"] >= metrics["stability"] - 1e-9).all()

@@ -24,6 +24,10 @@ from tests.experiment.execution.processes import (
 from tests.helpers import assert_same_results, invoke, made_up_returns, run_experiment, stored, write_experiment
 
 
+def untimed_stats(folder):
+    return [line for line in invoke("stats", folder, "--format", "csv").stdout.splitlines() if ",seconds," not in line]
+
+
 @pytest.mark.processes
 def test_killed_twice_and_resumed_on_two_workers_gives_the_same_tables(long_run, tmp_path):
     config, undisturbed = long_run
@@ -40,7 +44,7 @@ def test_killed_twice_and_resumed_on_two_workers_gives_the_same_tables(long_run,
     without_pgrep = os.environ | {"PATH": str(tmp_path)}
     assert "Resuming" in finish(start(config, tmp_path, "--jobs", 2, env=without_pgrep))  # so no lock is left
     assert_same_results(tmp_path, undisturbed)
-    assert invoke("stats", tmp_path, "--format", "csv").stdout == invoke("stats", undisturbed, "--format", "csv").stdout
+    assert untimed_stats(tmp_path) == untimed_stats(undisturbed)
 
 
 @pytest.mark.processes
