@@ -8,8 +8,8 @@ The ends of a chain have infinite crowding. Among equally crowded members, the o
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.min_tree import Tree, least_key, least_member, new_tree, set_key
-from portfolio_robust.algorithms.kernels.ordering import age_levels, sorted_orders
-from portfolio_robust.algorithms.kernels.ranking import distinct_points, pareto_ranks, rank_points
+from portfolio_robust.algorithms.kernels.ordering import sorted_orders
+from portfolio_robust.algorithms.kernels.ranking import is_same_point, pareto_ranks
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
 
 ENDLESS = 1e300  # infinite crowding; the tree keeps true infinity for members that are out
@@ -40,8 +40,8 @@ def _chain(objectives: Floats, orders: Indices, ranks: Indices, links: Indices, 
 def _crowding_of(objectives: Floats, links: Indices, spans: Floats, front: int, member: int) -> float:
     nobody = objectives.shape[1]
     crowding = 0.0
-    for objective in range(3):  # a fixed count, so that the loop is unrolled
-        if objective < len(objectives) and spans[objective, front] > 0.0:
+    for objective in range(len(objectives)):
+        if spans[objective, front] > 0.0:
             before, after = links[objective, _BEFORE, member], links[objective, _AFTER, member]
             if before == nobody or after == nobody:
                 return ENDLESS
@@ -140,16 +140,25 @@ def survive_by_crowding(objectives: Floats, wanted: int, one_by_one: bool) -> tu
     return _select(objectives, orders, ranks, front, max(total - wanted, 0), one_by_one, False)
 
 
+@leaf
+def _demote_copies(objectives: Floats, by_first: Indices, ranks: Indices) -> int:
+    """Take each member out of the first front that is at the point of an earlier one, and count those."""
+    first, count = objectives[0], 0
+    for place in range(1, len(by_first)):
+        member, before = by_first[place], place - 1
+        while ranks[member] == 0 and before >= 0 and first[by_first[unsigned(before)]] == first[member]:
+            if is_same_point(objectives, by_first[unsigned(before)], member):
+                ranks[member] = 1
+                count += 1
+            before -= 1
+    return count
+
+
 @kernel
 def crowding_archive(objectives: Floats, capacity: int) -> tuple[Indices, Floats]:
     """The non-dominated members, the first alone of equal ones, pruned one by one to the capacity."""
     orders = sorted_orders(objectives)
-    age, n_ages = age_levels(objectives, orders)
-    points, point_of = distinct_points(objectives, orders, age)
-    is_out = rank_points(points, n_ages, 1)[0]
-    ranks, non_dominated = np.empty(len(age), np.uint32), 0
-    for member in range(len(ranks)):
-        ranks[member], is_out[point_of[member]] = is_out[point_of[member]], 1
-        non_dominated += ranks[member] == 0
+    ranks, _, non_dominated = pareto_ranks(objectives, orders, 1)
+    non_dominated -= _demote_copies(objectives, orders[0], ranks)
     excess = max(non_dominated - capacity, 0)
     return _select(objectives, orders, ranks, 0, excess, True, True)

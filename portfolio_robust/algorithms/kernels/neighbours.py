@@ -1,6 +1,6 @@
 """Nearest neighbours in objective space, among members that are removed one by one.
 
-Members are laid out by level of the third objective (age), then by the first (risk). A search walks outward
+Members are laid out by level of the third objective, often the age, then by the first. A search walks outward
 from a member's place, and leaves a direction once the gap in those two alone rules out a nearer neighbour.
 All distances are squared.
 """
@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_robust.algorithms.kernels.many import FEW
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
 
-_RISK, _RETURN, _AGE = range(3)
+_RISK, _RETURN, _THIRD = range(3)
 
 
 class Layout(NamedTuple):
@@ -23,18 +24,18 @@ class Layout(NamedTuple):
 
 @kernel
 def lay_out(objectives: Floats, orders: Indices, levels: Indices, n_levels: int) -> Layout:
-    size, has_ages = len(levels), len(objectives) > _AGE
+    size, by_level = len(levels), orders[min(_THIRD, len(orders) - 1)]
     starts = np.zeros(n_levels + 1, np.uint32)
     for rank in range(size):  # with two objectives there is one level, and any order will do
-        starts[levels[orders[-1, rank]] + unsigned(1)] = rank + 1
+        starts[levels[by_level[rank]] + unsigned(1)] = rank + 1
     free = starts.copy()
-    points, places = np.empty((size, 3)), np.empty(size, np.uint32)
+    points, places = np.zeros((size, max(len(objectives), FEW))), np.empty(size, np.uint32)
     for rank in range(size):
         member = orders[_RISK, rank]
         places[member] = place = free[levels[member]]
         free[levels[member]] += 1
-        points[place, _RISK], points[place, _RETURN] = objectives[_RISK, member], objectives[_RETURN, member]
-        points[place, _AGE] = objectives[_AGE, member] if has_ages else 0.0
+        for objective in range(len(objectives)):
+            points[place, objective] = objectives[objective, member]
     return Layout(points, places, levels, starts)
 
 
@@ -55,7 +56,7 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
     With `apart_only`, members at the very same point are left out, and counted in the result.
     """
     points, origin = layout.points, np.int64(layout.places[member])
-    risk, expected, age = points[origin, _RISK], points[origin, _RETURN], points[origin, _AGE]
+    risk, expected, third = points[origin, _RISK], points[origin, _RETURN], points[origin, _THIRD]
     for slot in range(len(nearest)):
         nearest[slot] = np.inf
     bound, twins = np.inf, 0
@@ -67,10 +68,12 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
         place, stop, step = starts[walk], stops[walk], 1 if walk % 2 else -1
         while place != stop:
             here = unsigned(place)
-            risk_gap, age_gap = (points[here, _RISK] - risk) ** 2, (points[here, _AGE] - age) ** 2
-            if (risk_gap if walk < 2 else age_gap) >= bound:
+            risk_gap, third_gap = (points[here, _RISK] - risk) ** 2, (points[here, _THIRD] - third) ** 2
+            if (risk_gap if walk < 2 else third_gap) >= bound:
                 break
-            distance = risk_gap + (points[here, _RETURN] - expected) ** 2 + age_gap
+            distance = risk_gap + (points[here, _RETURN] - expected) ** 2 + third_gap
+            for objective in range(FEW, points.shape[1]):
+                distance += (points[here, objective] - points[origin, objective]) ** 2
             if apart_only and distance == 0.0:
                 twins += 1
             elif len(nearest) == 1:  # nearly always, and much quicker

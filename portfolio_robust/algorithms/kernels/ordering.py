@@ -128,7 +128,7 @@ def dense_levels(values: Floats, order: Indices, levels: Indices) -> int:
 
 
 @kernel
-def age_levels(objectives: Floats, orders: Indices) -> tuple[Indices, int]:
-    """The third objective as levels, with their number. Two objectives make a single level."""
+def third_levels(objectives: Floats, orders: Indices) -> tuple[Indices, int]:
+    """Give the third objective as levels, with their number. Two objectives make a single level."""
     levels = np.zeros(objectives.shape[1], np.uint32)
     return levels, dense_levels(objectives[2], orders[2], levels) if len(objectives) > 2 else 1

@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from portfolio_robust.algorithms.kernels.ordering import age_levels, dense_levels
+from portfolio_robust.algorithms.kernels.many import FEW, Levels, ranks_among_many
+from portfolio_robust.algorithms.kernels.ordering import dense_levels, third_levels
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
-
-Levels = NDArray[np.uint16]
 
 LANES = 64  # loops start and end at a multiple of this, which leaves no slow scalar remainder
 _UNREACHED = np.uint16(2**16 - 1)
@@ -18,11 +16,10 @@ _UNREACHED = np.uint16(2**16 - 1)
 def dominance(objectives: Floats, first: int, second: int) -> int:
     """1 if the first member dominates the second, -1 if the second dominates the first, else 0."""
     better, worse = False, False
-    for objective in range(3):  # a fixed count, so that the loop is unrolled
-        if objective < len(objectives):
-            ours, theirs = objectives[objective, unsigned(first)], objectives[objective, unsigned(second)]
-            better |= ours < theirs
-            worse |= ours > theirs
+    for objective in range(len(objectives)):
+        ours, theirs = objectives[objective, unsigned(first)], objectives[objective, unsigned(second)]
+        better |= ours < theirs
+        worse |= ours > theirs
     return int(better) - int(worse)
 
 
@@ -51,14 +48,13 @@ def lexicographic_order(objectives: Floats, levels: Indices, by_first: Indices, 
 @leaf
 def is_same_point(objectives: Floats, first: int, second: int) -> bool:
     same = True
-    for objective in range(3):
-        if objective < len(objectives):
-            same &= objectives[objective, first] == objectives[objective, second]
+    for objective in range(len(objectives)):
+        same &= objectives[objective, first] == objectives[objective, second]
     return same
 
 
 class Points(NamedTuple):
-    """The distinct points, in lexicographic order, where a point can only dominate later ones.
+    """The distinct points of up to three objectives, in lexicographic order: each can only dominate later ones.
 
     So the first objective needs no further look. The other two become small whole numbers, of which many fit in one
     vector instruction. They count from 1, so that nobody dominates padding of 0.
@@ -75,19 +71,23 @@ def padded(count: int) -> int:
 
 
 @kernel
-def distinct_points(objectives: Floats, orders: Indices, age: Indices) -> tuple[Points, Indices]:
+def distinct_points(objectives: Floats, orders: Indices, of_third: Indices) -> tuple[Points, Indices]:
     """The points, and the one at which each member is."""
-    size = len(age)
+    size = len(of_third)
     levels, point_of = np.empty(size, np.uint32), np.empty(size, np.uint32)
     second, third, copies = np.empty(size, np.uint16), np.empty(size, np.uint16), np.zeros(size, np.uint16)
     order = np.empty(size, np.uint32)
-    lexicographic_order(objectives, age, orders[0], order)
+    lexicographic_order(objectives, of_third, orders[0], order)
     dense_levels(objectives[1], orders[1], levels)
     first, point, before = objectives[0], unsigned(0), order[0]
     for place in range(size):
         member = order[place]
-        point += (first[member] != first[before]) | (levels[member] != levels[before]) | (age[member] != age[before])
-        second[point], third[point] = levels[member] + 1, age[member] + 1
+        point += (
+            (first[member] != first[before])
+            | (levels[member] != levels[before])
+            | (of_third[member] != of_third[before])
+        )
+        second[point], third[point] = levels[member] + 1, of_third[member] + 1
         copies[point] += 1
         point_of[member], before = point, member
     return Points(second[: point + 1], third[: point + 1], copies[: point + 1]), point_of
@@ -118,16 +118,16 @@ def _peel(points: Points, left: Indices, best: Levels, ranks: Indices) -> tuple[
 
 
 @kernel
-def rank_points(points: Points, n_ages: int, wanted: int) -> tuple[Indices, int, int]:
+def rank_points(points: Points, n_levels: int, wanted: int) -> tuple[Indices, int, int]:
     """Each point's front from 0, the front that completes `wanted` members, and how many there are up to it.
 
-    All later fronts count as one. O(n F A) for F fronts and A distinct ages, with no branch to mispredict.
+    All later fronts count as one. O(n F L) for F fronts and L levels of the third objective, without branches.
     """
     n_left, front, total = len(points.second), -1, 0
     ranks, left = np.zeros(n_left, np.uint32), np.empty(n_left, np.uint32)
     for point in range(n_left):
         left[point] = point
-    best = np.empty(padded(n_ages + 1) if n_ages > 1 else 0, np.uint16)
+    best = np.empty(padded(n_levels + 1) if n_levels > 1 else 0, np.uint16)
     while total < wanted and n_left:
         n_left, n_members = _peel(points, left[:n_left], best, ranks)
         front, total = front + 1, total + n_members
@@ -145,7 +145,9 @@ def of_members(by_point: Indices, point_of: Indices) -> Indices:
 @kernel
 def pareto_ranks(objectives: Floats, orders: Indices, wanted: int) -> tuple[Indices, int, int]:
     """As `rank_points`, for each member. With one wanted, the non-dominated have rank 0 and all others 1."""
-    age, n_ages = age_levels(objectives, orders)
-    points, point_of = distinct_points(objectives, orders, age)
-    ranks, front, total = rank_points(points, n_ages, wanted)
+    if len(objectives) > FEW:
+        return ranks_among_many(objectives, orders, wanted)
+    of_third, n_levels = third_levels(objectives, orders)
+    points, point_of = distinct_points(objectives, orders, of_third)
+    ranks, front, total = rank_points(points, n_levels, wanted)
     return of_members(ranks, point_of), front, total

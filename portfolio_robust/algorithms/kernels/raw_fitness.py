@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from portfolio_robust.algorithms.kernels.many import FEW, Levels, raw_fitness_among_many
 from portfolio_robust.algorithms.kernels.ranking import (
     LANES,
-    Levels,
     Points,
     distinct_points,
     of_members,
@@ -47,10 +47,12 @@ def _sum_strengths(points: Points, targets: Points, sums: Indices, raw: Indices)
 
 
 @kernel
-def raw_fitness(objectives: Floats, orders: Indices, age: Indices, n_ages: int, capacity: int) -> Indices:
-    """Of each member, in O(n²). If the non-dominated fill `capacity`, all others just get 1, in O(n × ages)."""
-    points, point_of = distinct_points(objectives, orders, age)
-    by_point, _, n_free = rank_points(points, n_ages, 1)
+def raw_fitness(objectives: Floats, orders: Indices, third: Indices, n_levels: int, capacity: int) -> Indices:
+    """Of each member, in O(n²). If the non-dominated fill `capacity`, all others may just get 1, which is quicker."""
+    if len(objectives) > FEW:
+        return raw_fitness_among_many(objectives, orders)
+    points, point_of = distinct_points(objectives, orders, third)
+    by_point, _, n_free = rank_points(points, n_levels, 1)
     if n_free < capacity:
         room = padded(len(by_point))
         targets = Points(np.zeros(room, np.uint16), np.zeros(room, np.uint16), np.zeros(room, np.uint16))

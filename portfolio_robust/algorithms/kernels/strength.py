@@ -6,7 +6,7 @@ import numpy as np
 
 from portfolio_robust.algorithms.kernels.min_tree import Tree, least_key, least_member, new_tree, set_key
 from portfolio_robust.algorithms.kernels.neighbours import Layout, find_nearest, is_present, lay_out, remove
-from portfolio_robust.algorithms.kernels.ordering import age_levels, sorted_orders
+from portfolio_robust.algorithms.kernels.ordering import sorted_orders, third_levels
 from portfolio_robust.algorithms.kernels.ranking import is_same_point
 from portfolio_robust.algorithms.kernels.raw_fitness import raw_fitness
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
@@ -85,12 +85,12 @@ def survive_by_strength(objectives: Floats, capacity: int, neighbour: int) -> tu
     """The next archive, in index order, and its fitness: raw fitness + 1 / (distance to neighbour k + 2)."""
     size = objectives.shape[1]
     orders = sorted_orders(objectives)
-    age, n_ages = age_levels(objectives, orders)
-    layout = lay_out(objectives, orders, age, n_ages)
+    third, n_levels = third_levels(objectives, orders)
+    layout = lay_out(objectives, orders, third, n_levels)
     nearest, fitness, keys = np.empty((2, size)), np.empty(size), np.empty(size)
 
     # Density is below 1, so it only matters to members whose raw fitness could get them in.
-    raw = raw_fitness(objectives, orders, age, n_ages, capacity)
+    raw = raw_fitness(objectives, orders, third, n_levels, capacity)
     cutoff = _worst_surviving(raw, capacity) if _count_within(raw, 0) < capacity else 0
     contenders: Indices = np.empty(size, np.uint32)
     hopeless, count = np.empty(size, np.uint32), 0

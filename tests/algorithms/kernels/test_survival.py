@@ -14,17 +14,17 @@ from tests.algorithms.kernels import naive
 
 @st.composite
 def populations(draw):
-    """Clouds and fronts of two or three objectives, with ties, copies and constant objectives."""
+    """Clouds and fronts of two to six objectives, with ties, copies and constant objectives."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    size, n_objectives = 2 * draw(st.integers(1, 18)), draw(st.integers(2, 3))
+    size, n_objectives = 2 * draw(st.integers(1, 18)), draw(st.sampled_from([2, 2, 3, 3, 4, 5, 6]))
     points = rng.random((size, n_objectives))
     points[:, 1] = draw(st.sampled_from([0, 0.05, 1, 10])) * points[:, 1] - points[:, 0]
     if grid := draw(st.sampled_from([0, 0, 2, 8, 32])):
         points = np.round(points * grid) / grid
     if draw(st.booleans()):
         points = points[rng.integers(size, size=size)]
-    if n_objectives == 3 and draw(st.booleans()):
-        points[:, 2] = -rng.geometric(0.4, size)
+    if n_objectives > 2 and draw(st.booleans()):
+        points[:, -1] = -rng.geometric(0.4, size)
     if draw(st.integers(0, 5)) == 0:
         points[:, draw(st.integers(0, n_objectives - 1))] = 0.5
     return points, draw(st.integers(1, size + 1))
@@ -82,7 +82,7 @@ def test_spea2_survival_of_more_members_and_ages_than_fit_in_a_vector(n_ages, ca
     assert_same(survive_by_strength(columns(points), capacity, 1), naive.survive_by_strength(points, capacity, 1))
 
 
-@pytest.mark.parametrize("n_objectives", [2, 3])
+@pytest.mark.parametrize("n_objectives", [2, 3, 4, 6])
 @pytest.mark.parametrize("spread", [0.001, 1])
 def test_large_populations_rank_as_in_pymoo(n_objectives, spread):
     rng = np.random.default_rng(0)
