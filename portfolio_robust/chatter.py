@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO
 
 _STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
@@ -53,9 +54,11 @@ _diversion = _Diversion()
 @contextlib.contextmanager
 def chatter_diverted(*, discard: bool = False) -> Iterator[None]:
     """Send whatever is printed to standard error. With `discard`, what compiled code prints is dropped."""
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    _diversion.enter(nowhere if discard else _STANDARD_ERROR, sys.stderr)
-    os.close(nowhere)
+    if discard:
+        with Path(os.devnull).open("wb") as nowhere:
+            _diversion.enter(nowhere.fileno(), sys.stderr)
+    else:
+        _diversion.enter(_STANDARD_ERROR, sys.stderr)
     try:
         yield
     finally:

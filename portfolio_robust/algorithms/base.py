@@ -25,7 +25,6 @@ from portfolio_robust.algorithms.pool import Pool
 from portfolio_robust.algorithms.settings import CrossoverParameters, MutationParameters
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Flags, Floats, Indices, Integers
 from portfolio_robust.numerics.stream import new_stream
 from portfolio_robust.settings import Section
@@ -84,13 +83,14 @@ class PortfolioAlgorithm(Algorithm):
         self.stream = new_stream(self.random_state)
         self.operators = self._operator_set(problem, self.stream)
         self._n_asked = problem.n_asked
-        if problem.measure.name != VOLATILITY.name:
-            problem.require_periods(f"a search for {problem.measure.noun}")
-        if self.archive is not None and problem.resamples:
+        for use in problem.uses_of_periods:
+            problem.require_periods(use)
+        if self.archive is not None and problem.is_changing:
             raise ConfigError(
-                f"archive: in {problem.mode} mode it would compare objectives from different scenarios. Remove it, "
-                "or use standard mode."
+                f"archive: in {problem.mode} mode it would compare objectives from different scenarios or ages. "
+                "Remove it, or use standard mode."
             )
+        problem.begin(self.stream)
 
     def _room(self, wanted: int) -> int:
         """Give how many of these portfolios the budget has room for. What operators evaluate themselves counts."""

@@ -35,7 +35,7 @@ def make_entrant(given: Any) -> Entrant:
         given = {"name": "python"} | given
     if "name" not in given:
         raise KeyFault("the entry needs a name, as in {name: gde3, cr: 0.3}.")
-    if shared := [key for key in ("risk", "risk_level") if key in given]:
+    if shared := [key for key in ("risk", "risk_level", "objectives") if key in given]:
         raise KeyFault("all entrants share the run's, so that they compare. Set it at the top level.", shared[0])
     if is_code(given["name"]) or re.search(r"\.py:", str(given["name"])):
         return _labelled(own_code.OwnCode, {"function": given["name"]} | {k: given[k] for k in given if k != "name"})

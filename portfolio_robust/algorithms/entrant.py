@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple, Self
 
@@ -15,7 +16,8 @@ from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
-from portfolio_robust.model.choices import STANDARD, Estimation, Mode, OperatorSet
+from portfolio_robust.chatter import chatter_diverted
+from portfolio_robust.model.choices import DRAWING, Estimation, Mode, OperatorSet
 from portfolio_robust.model.constraints import OwnLimits
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
@@ -112,6 +114,11 @@ class Entrant(Estimation):
         return True
 
     @property
+    def draws(self) -> bool:
+        """Whether it uses its bootstrap."""
+        return any(mode in DRAWING for mode in self.modes)
+
+    @property
     def default_label(self) -> str:
         return self.name
 
@@ -141,7 +148,7 @@ class Entrant(Estimation):
 
     def uses_of_periods(self, measure: Measure) -> list[str]:
         """Name what it does with the window's periods, for which a covariance alone is not enough."""
-        uses = [f"{mode} mode" for mode in self.modes if mode != STANDARD]
+        uses = [f"{mode} mode" for mode in self.modes if mode in DRAWING]
         is_of_variance = self.optimises_variance or measure.name == VOLATILITY.name
         return uses if is_of_variance else [*uses, f"a search for {measure.noun}"]
 
@@ -152,8 +159,8 @@ class Entrant(Estimation):
 
     @property
     def estimators(self) -> list[Code]:
-        """The user's code that gives its estimates."""
-        return [source.code for source in (self.mean, self.covariance) if isinstance(source, Computed)]
+        """The user's code that gives its estimates and its scenarios."""
+        return [source.code for source in (self.mean, self.covariance, self.bootstrap) if isinstance(source, Computed)]
 
     def code_hash(self, *, as_released: bool = False) -> str:
         """Give a hash of its `codes`, with the files that they read. It is empty without any."""
@@ -162,6 +169,8 @@ class Entrant(Estimation):
     def source_hash(self, *, as_released: bool = False) -> str:
         """Add its estimators in files to that. One that is an object may grow with the data, so its answers count."""
         prints = "".join(code.fingerprint() for code in self.estimators if isinstance(code, FileCode))
+        if isinstance(self.bootstrap, Computed):  # as an object too, since none of its answers is stored
+            prints += self.bootstrap.code.fingerprint()
         return self.code_hash(as_released=as_released) + (prints and hashlib.sha256(prints.encode()).hexdigest())
 
     @property
@@ -200,12 +209,13 @@ class Entrant(Estimation):
     ) -> Solution:
         algorithm.watch, algorithm.budget = watch, self.evaluations
         termination = ("n_eval", self.evaluations) if self.evaluations else ("n_gen", self.generations)
-        minimize(problem, algorithm, termination, seed=seed, copy_algorithm=False)
+        with chatter_diverted() if problem.has_functions else nullcontext():  # once, and not for each call
+            minimize(problem, algorithm, termination, seed=seed, copy_algorithm=False)
         operators = algorithm.operators
         beyond_repair = operators.n_beyond_repair / max(operators.n_children, 1)
         portfolios, ages = algorithm.members()
         further = operators.spared
-        if problem.resamples and problem.terms.held is not None:
+        if not problem.is_on_window and problem.terms.held is not None:
             # The scenarios' noise drowns a small cost, so few members stay near what is held.
             further = operators.partial_trades(problem.front(portfolios).weights)
         if len(further):

@@ -10,8 +10,11 @@ from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.own_operators import MUTATION, REPAIR, SAMPLING
 from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import DifferenceParameters
+from portfolio_robust.algorithms.thinning import survive_by_volume
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, unsigned
+
+_PACE = 0.5  # of the thinning by hypervolume
 
 
 class GDE3Parameters(DifferenceParameters):
@@ -41,7 +44,12 @@ class GDE3(ArrayAlgorithm):
     def _select(self, objectives: Floats) -> None:
         if n_unborn := self.pop_size - self.n_newborn:  # a member without a trial wins its duel
             objectives = np.pad(objectives, ((0, 0), (0, n_unborn)), constant_values=np.inf)
-        if self.is_initialized:
+        if not self.is_initialized:
+            return
+        if self.operators.thins_by_volume:
+            contenders = _undefeated(objectives)
+            self.pool.keep(contenders[survive_by_volume(objectives.take(contenders, axis=1), self.pop_size, _PACE)])
+        else:
             self.pool.keep(survive_duels(objectives))
 
 
@@ -55,7 +63,7 @@ class GDE3Entrant(GDE3Parameters, Search):
 
 
 @kernel
-def survive_duels(objectives: Floats) -> Indices:
+def _undefeated(objectives: Floats) -> Indices:
     """Parents are the first half and their trials the second. Of each pair, one that is dominated goes."""
     size = objectives.shape[1] // 2
     contenders, count = np.empty(2 * size + 1, np.uint32), 0
@@ -63,9 +71,16 @@ def survive_duels(objectives: Floats) -> Indices:
         for pair in range(size):
             contenders[unsigned(count)] = own + pair
             count += dominance(objectives, own + pair, rivals + pair) >= 0
-    contending = np.empty((len(objectives), count))
+    return contenders[:count]
+
+
+@kernel
+def survive_duels(objectives: Floats) -> Indices:
+    """Give those of the undefeated that survive by rank and crowding."""
+    contenders, size = _undefeated(objectives), objectives.shape[1] // 2
+    contending = np.empty((len(objectives), len(contenders)))
     for objective in range(len(objectives)):
-        for place in range(count):
+        for place in range(len(contenders)):
             contending[objective, place] = objectives[objective, contenders[place]]
     survivors = survive_by_crowding(contending, size, True)[0]
     for place in range(len(survivors)):

@@ -27,6 +27,10 @@ class Michaud(MichaudParameters, Entrant):
     name: str = "michaud"
     optimises_variance = True
 
+    @property
+    def draws(self) -> bool:
+        return True
+
     def rough_seconds(self, n_assets: int) -> float:
         return 1e-3 * self.samples * max(1.0, n_assets / 8)
 

@@ -34,6 +34,11 @@ class PaperOperators:
         self.spared = np.empty((0, problem.n_var))  # candidates for the front, whether or not they survive
         self._is_signed = problem.region.lowest_weight < 0
 
+    @property
+    def thins_by_volume(self) -> bool:
+        """Whether GDE3 prunes its last front by hypervolume, in place of crowding."""
+        return False
+
     @classmethod
     def unused(cls, settings: Section) -> list[str]:
         """The settings that were changed in vain."""

@@ -10,55 +10,98 @@ from portfolio_robust.algorithms.kernels.sparse_moves import (
     blend_neighbours,
     move_holdings,
     neighbour_trials,
+    winding_order,
 )
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
 from portfolio_robust.frontiers.reference import heuristic_frontier
+from portfolio_robust.frontiers.surface import leaning_frontiers
+from portfolio_robust.model.choices import WORST_CASE
+from portfolio_robust.model.objectives.kinds import Holdings, Linear
 from portfolio_robust.numerics.compiled import Floats, Indices
+from portfolio_robust.numerics.stream import uniforms
 
 _WITHIN = 1 - 1e-9
+_LEANINGS = 11
 _MOVE_CHANCE = 0.5  # per child, unless mutation_probability is set
 _TRIAL_MOVE_CHANCE = 0.25  # differences alone never bring in an asset that nobody holds
-
-
-def _by_risk(objectives: Floats) -> Indices:
-    return sorted_orders(objectives[:1])[0]
 
 
 class SparseOperators(PaperOperators):
     ignores = ("crossover_gene_probability", "crossover_index", "mutation_index")
 
+    @property
+    def thins_by_volume(self) -> bool:
+        """Only with three objectives, beyond which that would take far longer than the search."""
+        return len(self.problem.further) == 1 and not self.problem.has_age
+
     def start(self, portfolios: Floats) -> None:
         """Start half as the paper's operators do, and half along the heuristic frontier of one scenario.
 
-        Where the mode resamples, that is a bootstrap sample, so the search is not handed the Markowitz answer.
+        Where the mode draws, that is a bootstrap sample, so the search is not handed the Markowitz answer.
+        With linear objectives, most of that half lie along the frontiers of means that lean toward those.
         """
         super().start(portfolios)
         problem = self.problem
         problem.redraw(self.stream)
         known = None if problem.starts is None else portfolios[1::2]
-        aim = None if problem.resamples else problem.aim
-        frontier = heuristic_frontier(problem.scenario, problem.region, problem.resamples, known, aim)
+        aim = problem.aim if problem.is_on_window else None
+        frontiers = [heuristic_frontier(problem.scenario, problem.region, not problem.is_on_window, known, aim)]
         informed = portfolios[::2]
-        risks = frontier.risk_levels(len(informed))
-        at_aim = [] if aim is None else [np.abs(risks - aim).argmin()]
-        if aim is not None:
-            risks[at_aim] = np.clip(_WITHIN * aim, *frontier.risk_range)
-        informed[:] = problem.region.project(frontier.portfolios(risks))
-        self.spared = informed[at_aim]  # crowding may drop it, and leave the pick well below the aim
+        if len(self._loadings):
+            leanings = uniforms(self.stream, _LEANINGS * len(self._loadings)).reshape(_LEANINGS, -1)
+            frontiers += leaning_frontiers(problem.scenario, problem.region, -self._loadings, leanings)
+        spared = []
+        for frontier, rows in zip(frontiers, np.array_split(informed, len(frontiers)), strict=True):
+            risks = frontier.risk_levels(len(rows))
+            at_aim = [] if aim is None or not len(rows) else [np.abs(risks - aim).argmin()]
+            if aim is not None:
+                risks[at_aim] = np.clip(_WITHIN * aim, *frontier.risk_range)
+            rows[:] = problem.region.project(frontier.portfolios(risks))
+            spared.append(rows[at_aim])
+        self.spared = np.vstack(spared)  # crowding may drop them, and leave the pick well below the aim
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        """Those of the linear objectives, as they are minimised."""
+        rows = [goal.sign * goal.loadings for goal in self.problem.further if isinstance(goal, Linear)]
+        return np.reshape(rows, (-1, self.problem.n_var))
+
+    @cached_property
+    def _share_descending(self) -> float:
+        """The step knows nothing of an objective that is not linear, so then half of the children are left to that."""
+        if self.problem.mode == WORST_CASE:
+            return 0.0
+        return 1.0 if all(isinstance(goal, Linear | Holdings) for goal in self.problem.further) else 0.5
 
     def repair(self, portfolios: Floats) -> None:
         scenario, region = self.problem.scenario, self.problem.region
         self._count(len(portfolios), region.enforce(self._rows(portfolios), self.stream))
-        if scenario.sample is not None or scenario.has_cash_series:  # the step follows the assets' own variance
+        is_of_variance = scenario.sample is None and not scenario.has_cash_series  # which the step follows
+        if not (is_of_variance and self._share_descending):
             return
+        if self._share_descending == 1:
+            self._descend(portfolios)
+        else:
+            is_chosen = uniforms(self.stream, len(portfolios)) < self._share_descending
+            portfolios[is_chosen] = self._descend(portfolios[is_chosen])
+
+    def _descend(self, portfolios: Floats) -> Floats:
+        scenario, region = self.problem.scenario, self.problem.region
         if excerpt := scenario.excerpt(portfolios, np.float32):  # enough for a direction, and twice as fast
-            descend_by_excerpt(portfolios, scenario.mean, *excerpt, self._asset_limits)
+            descend_by_excerpt(portfolios, scenario.mean, *excerpt, self._asset_limits, self._loadings)
         else:
             series = scenario.series, scenario.period_weights, scenario.ridge
-            descend(portfolios, scenario.mean, *series, self._asset_limits)
+            descend(portfolios, scenario.mean, *series, self._asset_limits, self._loadings)
         if region.ties_weights:
             region.restore(portfolios, self.stream)
+        return portfolios
+
+    def _along_front(self, objectives: Floats) -> Indices:
+        """Give the members in an order in which neighbours are near on the front."""
+        if not self.problem.further:
+            return sorted_orders(objectives[:1])[0]
+        return winding_order(objectives[: 2 + len(self.problem.further)], self.stream)
 
     @cached_property
     def _asset_limits(self) -> Floats:
@@ -75,12 +118,12 @@ class SparseOperators(PaperOperators):
     ) -> None:
         members, children = self._rows(members, 1), self._rows(children)
         chance, lowest = settings.crossover_probability, self.problem.region.lowest_weight
-        blend_neighbours(members, _by_risk(objectives), parents, chance, lowest, children, self.stream)
+        blend_neighbours(members, self._along_front(objectives), parents, chance, lowest, children, self.stream)
 
     def differ(self, settings: DifferenceParameters, members: Floats, objectives: Floats, trials: Floats) -> None:
         trials = self._rows(trials, len(members))
         lowest = self.problem.region.lowest_weight
         neighbour_trials(
-            self._rows(members), _by_risk(objectives), settings.cr, settings.f, lowest, trials, self.stream
+            self._rows(members), self._along_front(objectives), settings.cr, settings.f, lowest, trials, self.stream
         )
         move_holdings(trials, 1, _TRIAL_MOVE_CHANCE, self.problem.limits, lowest, self.stream)

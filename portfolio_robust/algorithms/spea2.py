@@ -6,6 +6,7 @@ from pydantic import Field
 from pymoo.core.operator import Operator
 
 from portfolio_robust.algorithms.base import ArrayAlgorithm
+from portfolio_robust.algorithms.kernels.ordering import in_unit_cube
 from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
 from portfolio_robust.algorithms.kernels.strength import survive_by_strength
 from portfolio_robust.algorithms.nsga2 import NSGA2Parameters
@@ -48,6 +49,8 @@ class SPEA2(ArrayAlgorithm):
         return tournaments(NO_DOMINANCE, -self.fitness, count, self.parameters.tournament_size, self.stream)
 
     def _select(self, objectives: Floats) -> None:
+        if self.problem.further:  # in their own units, one of them would decide all distances
+            objectives = in_unit_cube(objectives)
         survivors, self.fitness = survive_by_strength(objectives, self.n_survivors, self.parameters.neighbour)
         self.pool.keep(survivors)
 

@@ -79,10 +79,11 @@ class StockAdapter(PortfolioAlgorithm):
     def _setup(self, problem: PortfolioProblem, **options: Any) -> None:
         name = type(self.inner).__name__
         is_generational = isinstance(self.inner, GeneticAlgorithm) and not isinstance(self.inner, LoopwiseAlgorithm)
-        if getattr(problem, "resamples", False) and not is_generational:
+        if getattr(problem, "is_changing", False) and not is_generational:
             raise ConfigError(
                 f"{name} does not breed a whole generation at once, so in {problem.mode} mode its members cannot "
-                "share one scenario. Set modes: [standard], or use a generational GeneticAlgorithm such as NSGA2."
+                "share one scenario, or age together. Set modes: [standard], or use a generational GeneticAlgorithm "
+                "such as NSGA2."
             )
         super()._setup(problem, **options)
         # Our termination ends the run, but some algorithms pace themselves by a budget that is known in advance.
@@ -190,7 +191,7 @@ class StockAdapter(PortfolioAlgorithm):
         self._aged_in = self.inner.n_iter
         for member in {id(member): member for member in members}.values():  # MOEA/D holds a child several times
             member.data["age"] = member.data.get("age", 0) + 1
-        if self.problem.resamples:
+        if self.problem.is_changing:
             self._evaluate(members, *members.get("X", "age"))
             if self._fresh_norm is not None:  # it remembers extreme points of earlier scenarios
                 self.inner.survival.norm = copy.deepcopy(self._fresh_norm)

@@ -9,14 +9,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
+from pymoo.core.population import Population
 
+from portfolio_robust.algorithms.kernels.ordering import in_unit_cube
 from portfolio_robust.algorithms.own_operators import REPAIR, SAMPLING
 from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import MOST_MEMBERS, CrossoverParameters, DifferenceParameters
 from portfolio_robust.algorithms.stock import StockAdapter
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.settings import KeyFault, Whole
 
@@ -73,8 +74,17 @@ class StockSPEA2(_Crossing):
     def inner(self, problem: PortfolioProblem) -> GeneticAlgorithm:
         from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
 
-        # Normalising divides by zero while all ages are equal.
-        return SPEA2(survival=SPEA2Survival(normalize=False), **self.variation(problem))
+        class Scaled(SPEA2Survival):
+            def _do(self, problem: PortfolioProblem, pop: Population, *arguments: Any, **options: Any) -> Population:
+                objectives = pop.get("F")
+                pop.set(F=in_unit_cube(np.ascontiguousarray(objectives.T)).T)
+                survivors = super()._do(problem, pop, *arguments, **options)
+                pop.set(F=objectives)
+                return survivors
+
+        # Its own normalising divides by zero while all ages are equal.
+        survival = Scaled if problem.further else SPEA2Survival
+        return SPEA2(survival=survival(normalize=False), **self.variation(problem))
 
     def slowdown(self, n_assets: int) -> float:
         return 2000
@@ -96,19 +106,24 @@ class StockGDE3(DifferenceParameters, _Stock):
         return GDE3(self.population, CR=self.cr, F=self.f, gamma=None, de_repair=_clamp, **self.own_operators())
 
 
+def _even_directions(n_objectives: int, most: int) -> Floats:
+    """Give the finest even grid of directions that has no more than so many."""
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    partitions = 1
+    while comb(partitions + n_objectives, n_objectives - 1) <= most:
+        partitions += 1
+    return get_reference_directions("das-dennis", n_objectives, n_partitions=partitions)
+
+
 class StockNSGA3(_Crossing):
     name: str = "pymoo:nsga3"
     aliases = ("pymoo:nsgaiii",)
 
     def inner(self, problem: PortfolioProblem) -> GeneticAlgorithm:
         from pymoo.algorithms.moo.nsga3 import NSGA3
-        from pymoo.util.ref_dirs import get_reference_directions
 
-        partitions = 1  # for the finest even grid with no more directions than members
-        while comb(partitions + problem.n_obj, problem.n_obj - 1) <= self.population:
-            partitions += 1
-        directions = get_reference_directions("das-dennis", problem.n_obj, n_partitions=partitions)
-        return NSGA3(directions, **self.variation(problem))
+        return NSGA3(_even_directions(problem.n_obj, self.population), **self.variation(problem))
 
 
 class StockSMSEMOA(_Crossing):
@@ -141,9 +156,9 @@ class StockMOEAD(_Crossing):
         from pymoo.algorithms.moo.moead import MOEAD
 
         # pymoo does not scale the objectives, so its weights are divided by their ranges over the single assets.
-        ranges = np.ptp(risk_and_return(problem.estimator.forecast, np.eye(problem.n_var)), axis=1)
-        shares = np.linspace(0, 1, self.population).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
-        directions = np.column_stack([shares, 1 - shares]) / np.where(ranges > 0, ranges, 1)
+        ranges = np.ptp(problem.points(np.eye(problem.n_var)), axis=1)
+        shares = _even_directions(problem.n_obj, self.population).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
+        directions = shares / np.where(ranges > 0, ranges, 1)
         operators = {k: v for k, v in self.variation(problem).items() if k not in ("pop_size", "eliminate_duplicates")}
         return MOEAD(directions, n_neighbors=self.neighbourhood, **operators)
 

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from portfolio_robust.algorithms.entrant import Entrant, Solution
+from portfolio_robust.errors import MethodError
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.numerics.stream import seed_from
+
+_SAME = 1e-7
 
 
 def pooled_front(problem: PortfolioProblem, solutions: Sequence[Solution]) -> Front:
@@ -29,6 +33,30 @@ def why_not_validated(entrant: Entrant, depends_on_holdings: bool) -> str | None
 
 def _nearest(ascending: Floats, wanted: Floats) -> Integers:
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, wanted)
+
+
+def _stand_ins(problem: PortfolioProblem, front: Front, rest: PortfolioProblem, found: Front) -> Floats:
+    """Give for each of the front's portfolios the found one that is nearest in risk, and in any further objectives."""
+    if not problem.further:
+        return found.weights[_nearest(found.risk, front.risk)]
+    wanted, offered = (
+        np.delete(points, 1, axis=0).T for points in (problem.points(front.weights), rest.points(found.weights))
+    )
+    ranges = np.ptp(wanted, axis=0)
+    ranges[ranges == 0] = np.inf
+    return found.weights[scipy.spatial.KDTree(offered / ranges).query(wanted / ranges)[1]]
+
+
+def _held_out_risk(problem: PortfolioProblem, front: Front, paths: Floats) -> Floats:
+    """Give NaN for a function of the user's that looks at the weights themselves, as those differ from fold to fold."""
+    try:
+        if problem.measure.is_function:
+            in_window = problem.earned(front.weights, np.arange(paths.shape[1]))
+            if not np.allclose(problem.risk_of(in_window), front.risk, rtol=_SAME, atol=0):
+                return np.full(len(paths), np.nan)
+        return problem.risk_of(paths)
+    except MethodError:
+        return np.full(len(paths), np.nan)
 
 
 class Validation(NamedTuple):
@@ -56,8 +84,8 @@ def validate(entrant: Entrant, problem: PortfolioProblem, front: Front, seeds: S
     for number, fold in enumerate(np.array_split(np.arange(problem.estimator.n_periods), entrant.folds)):
         rest = problem.without(fold)
         found = pooled_front(rest, [entrant.solve(rest, seed_from("fold", number, seed)) for seed in seeds])
-        stand_ins.append(found.weights[_nearest(found.risk, front.risk)])
+        stand_ins.append(_stand_ins(problem, front, rest, found))
         # A filtered table spreads each period's return over the others, so returns are judged on the window itself.
         as_it_was.append(problem.earned(stand_ins[-1], fold, as_it_was=True))
         as_planned.append(problem.earned(stand_ins[-1], fold))
-    return Validation(np.hstack(as_it_was), problem.risk_of(np.hstack(as_planned)), stand_ins)
+    return Validation(np.hstack(as_it_was), _held_out_risk(problem, front, np.hstack(as_planned)), stand_ins)

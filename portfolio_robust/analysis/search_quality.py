@@ -26,7 +26,7 @@ def indicator_table(study: Study, scores: Scores) -> Table:
         *scores.notes,
     ]
     if (jobs["reference"] == UNION).any():
-        notes.append(f"For a covariance that was too large to keep, the reference is {UNION}.")
+        notes.append(f"Where the folder alone gives no frontier, the reference is {UNION}.")
     table = Table("indicators", "How near the fronts are to the reference frontier", columns, rows, notes)
     if not is_one_problem(jobs):
         notes.append("None is marked as best, as the entrants differ in their estimates, limits or holdings.")

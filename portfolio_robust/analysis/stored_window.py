@@ -27,7 +27,8 @@ class StoredWindow:
     def __init__(self, results: Results, date: pd.Timestamp) -> None:
         self.results, self.date = results, date
         self.window = results.window(date)
-        self.fronts = results.fronts(date, _COLUMNS)
+        self._objectives = results.plan.config.objective_columns
+        self.fronts = results.fronts(date, [*_COLUMNS, *self._objectives.values()])
         self.spans, self.columns = self.fronts.spans, self.fronts.columns
         self.risk, self.expected = self.columns["risk"], self.columns["expected_return"]
         self._problems: dict[Hashable, PortfolioProblem] = {}
@@ -92,6 +93,10 @@ class StoredWindow:
 
     def forecasts(self, job: Job) -> Forecasts:
         return Forecasts(*(values[self.spans[job]] for values in (self.risk, self.expected, self.volatility)))
+
+    def further(self, job: Job) -> dict[str, Floats]:
+        """Give the values of a front's further objectives, by name."""
+        return {name: self.columns[column][self.spans[job]] for name, column in self._objectives.items()}
 
     @cached_property
     def sample_volatility(self) -> Floats:

@@ -173,6 +173,23 @@ class Study:
             notes += move_notices(label, moves.dropna().tolist())
         return notes
 
+    @property
+    def _goal_notes(self) -> list[str]:
+        notes, results = [], self.results
+        if objectives := results.plan.config.objectives:
+            goals = listing(f"{name} ({objective.goal})" for name, objective in objectives.items())
+            notes.append(f"Further objectives, which the hypervolume covers: {goals}.")
+        if objectives and results.has_metrics:
+            notes.append(
+                "The paper's metrics are means over all portfolios, in risk and return alone. At equal risk, only each "
+                "front's edge in those two is compared."
+            )
+        if results.measure.is_function and results.has_metrics:
+            notes.append(
+                "At equal risk, Extreme Risk keeps each whole front's worst scenarios, as no code is run here."
+            )
+        return notes
+
     @cached_property
     def notes(self) -> list[str]:
         """What the results cover, and what to keep in mind about them."""
@@ -186,6 +203,7 @@ class Study:
             notes = [f"{len(metrics):,} jobs on an instance of {len(instance.assets):,} assets."]
         if self.results.measure.name != VOLATILITY.name:
             notes.append(f"Risk is {self.results.measure.title} {self.results.risk_unit}.")
+        notes += self._goal_notes
         if len(metrics) < self.n_planned:
             notes.append(
                 f"The run is unfinished: {len(metrics):,} of {self.n_planned:,} jobs. Each comparison uses only "

@@ -19,7 +19,7 @@ _MOST_IN_SUMMARY = 8
 _NEEDS = {
     "paper": "--compare-paper",
     "markets": "a study of several markets",
-    "ablation": "a run with all three modes",
+    "ablation": "a run with the modes standard, resampled and timestamped",
     "sweep": "a run whose entrants differ in a setting, such as by `sweep`",
     "convergence": "a run of a search with metrics.trace_every",
 }

@@ -27,7 +27,10 @@ _ESTIMATES = {
         "N",
         "Periods to estimate from. [default: up to 504 days, 260 weeks, 120 months, 60 quarters, 30 years]",
     ),
-    "risk": ("NAME", "volatility, semi-deviation, cvar, var, max-drawdown or tracking-error. [default: volatility]"),
+    "risk": (
+        "NAME",
+        "volatility, semi-deviation, cvar, var, max-drawdown, tracking-error or FILE.py:NAME. [default: volatility]",
+    ),
     "risk_level": ("SHARE", "Of cvar and var. [default: 95%]"),
     "mean": ("NAME", "sample, james-stein, a file of your forecasts, or FILE.py:NAME. [default: sample]"),
     "mean_column": ("NAME", "The column of forecasts in that file. [default: inferred]"),
@@ -48,13 +51,13 @@ _OF_MEAN = (
 )
 _SEARCH = {
     "algorithm": ("NAME", "nsga2, spea2, smpso, gde3, markowitz, michaud, or your own FILE.py:NAME. [default: gde3]"),
-    "mode": ("MODE", "standard, resampled or timestamped. [default: timestamped]"),
+    "mode": ("MODE", "standard, aged, resampled, timestamped or worst-case. [default: timestamped]"),
     "operators": ("SET", "paper or sparse. [default: sparse from 30 assets on]"),
     "seeds": ("N", "How many runs to pool. [default: 10]"),
     "population": ("N", "[default: 200]"),
     "generations": ("N", "[default: 300]"),
     "evaluations": ("N", "A budget of portfolios for each search, in place of --generations."),
-    "bootstrap": ("NAME", "iid, stationary or moving-block. [default: iid]"),
+    "bootstrap": ("NAME", "iid, stationary, moving-block or FILE.py:NAME. [default: iid]"),
     "block_length": ("N", "[default: the cube root of the window]"),
 }
 _TRADING = {
@@ -108,7 +111,7 @@ def frontier(
 ) -> None:
     """The front for the coming period, and a portfolio from it.
 
-    FILE... is data files, or one config, which also gives its constraints, estimation, risk measure and trading.
+    FILE... is data files, or one config, which also gives its constraints, estimation, risk, objectives and trading.
     With --entrant, it gives all of that strategy.
     """
     with importing():

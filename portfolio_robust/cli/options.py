@@ -125,13 +125,24 @@ study_options = together(
     click.option("--from", "start", metavar="DATE", help="The first window to use, such as 2005 or 2005-07."),
     click.option("--to", "end", metavar="DATE", help="The last window to use."),
 )
-rule_options = text_options(
+_rules = text_options(
     {
         "rule": ("RULE", "min-risk, max-sharpe, target-volatility, target-risk or position. [default: max-sharpe]"),
         "target_volatility": ("RATE", "Take the most return within this volatility a year, such as 10%."),
         "target_risk": ("RATE", "Take the most return within this risk, in the run's measure and its unit."),
         "position": ("SHARE", "Take the portfolio this far along the front's risk, from 0 to 1."),
     }
+)
+rule_options = together(
+    _rules,
+    click.option(
+        "--bound",
+        "bounds",
+        multiple=True,
+        metavar="LIMIT",
+        callback=lambda _context, _option, given: given or None,
+        help='Pick among the portfolios within this limit on an objective, such as "esg>=70"; repeatable.',
+    ),
 )
 accounting_options = text_options(
     {

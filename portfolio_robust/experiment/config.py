@@ -1,10 +1,11 @@
 """The settings of an experiment."""
 
+import hashlib
 import logging
-import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
@@ -13,16 +14,28 @@ from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sweep import Entrants
 from portfolio_robust.errors import ConfigError, listing
+from portfolio_robust.experiment.goal_checks import check_goals
 from portfolio_robust.experiment.instance_checks import check_instance
 from portfolio_robust.experiment.membership import with_members
-from portfolio_robust.model.choices import FEWEST_PER_FOLD, FILTERED, STANDARD, TIMESTAMPED, Estimation, OperatorSet
+from portfolio_robust.model.choices import (
+    DRAWING,
+    FEWEST_PER_FOLD,
+    FILTERED,
+    STANDARD,
+    TIMESTAMPED,
+    Estimation,
+    OperatorSet,
+)
 from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.functions import Function, read_function
 from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.objectives.settings import TURNOVER, Goals
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import RiskSettings
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.inputs.values import Input
+from portfolio_robust.returns.inputs.forms import identity
+from portfolio_robust.returns.inputs.values import Computed, Input
 from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.schedule import WindowSettings
 from portfolio_robust.returns.windows import Window
@@ -39,9 +52,12 @@ from portfolio_robust.settings import (
 )
 from portfolio_robust.trading.rules import target_of
 from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings, check_costs
+from portfolio_robust.usercode.code import Code
 
 MOST_SEEDS = 10_000
 OF_SEARCH = "population", "generations", "evaluations", "operators"  # the keys that an entrant inherits
+
+Estimated = TypeVar("Estimated", bound=Estimation)
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +98,7 @@ class MetricSettings(Section):
         return self
 
 
-class Config(RiskSettings):
+class Config(Goals):
     data: DataSettings
     window: WindowSettings = WindowSettings()
     algorithms: Entrants = Field(default=("nsga2", "spea2", "smpso", "gde3"), validate_default=True)
@@ -119,6 +135,7 @@ class Config(RiskSettings):
     @model_validator(mode="after")
     def _check_entrants(self) -> Self:
         labels, size = [entrant.label for entrant in self.algorithms], self.window.size
+        has_deviation = any(measure.is_deviation for measure in self.measures.values())
         for number, entrant in enumerate(self.entrants):
             if entrant.label in labels[:number]:
                 message = f"'{entrant.label}' is there twice. Give each a label of its own."
@@ -142,9 +159,15 @@ class Config(RiskSettings):
                     f"{entrant.folds} folds need a window of {needed} periods, and it has {size}. Use fewer, or 0."
                 )
                 raise self._fault(message, number, "folds")
-            if entrant.covariance == "ledoit_wolf" and not (self.measure.is_deviation or entrant.optimises_variance):
-                message = f"{self.risk} uses no covariance to shrink. Set this for the baselines alone."
+            if entrant.covariance == "ledoit_wolf" and not (has_deviation or entrant.optimises_variance):
+                risk = self.measure.noun if self.measure.is_function else self.risk
+                message = f"{risk} uses no covariance to shrink. Set this for the baselines alone."
                 raise self._fault(message, number, "covariance")
+            if entrant.has_own_bootstrap and entrant.block_length:
+                raise self._fault("your own bootstrap does not use it. Remove it.", number, "block_length")
+            if entrant.has_own_bootstrap and any(measure.is_relative for measure in self.measures.values()):
+                message = "your own draws no benchmark, which tracking error needs. Use a built-in one."
+                raise self._fault(message, number, "bootstrap")
         return self
 
     @model_validator(mode="after")
@@ -158,18 +181,8 @@ class Config(RiskSettings):
         return self
 
     @model_validator(mode="after")
-    def _check_risk(self) -> Self:
-        if self.measure.is_relative and self.data.benchmark is None:
-            raise KeyFault(f"{self.risk} needs a benchmark. Name its column in data.benchmark, or --benchmark.", "risk")
-        if self.data.benchmark is None and any(self.of(entrant).constraints.has_beta for entrant in self.algorithms):
-            message = "beta needs a benchmark. Name its column in data.benchmark, or --benchmark."
-            raise KeyFault(message, "constraints", "exposures")
-        size = self.window.size
-        least = min(size - math.ceil(size / entrant.folds) if entrant.folds else size for entrant in self.entrants)
-        if least < (needed := self.measure.fewest_periods()):
-            where = f"the window has {size}" + f", and {least} without a fold" * (least < size)
-            message = f"one period in the tail at {100 * self.risk_level:g}% takes {needed}, and {where}. Lower it."
-            raise KeyFault(message, "risk_level")
+    def _check_goals(self) -> Self:
+        check_goals(self)
         return self
 
     def _fault(self, message: str, number: int, key: str) -> KeyFault:
@@ -196,6 +209,11 @@ class Config(RiskSettings):
     def has_metrics(self) -> bool:
         """Whether its jobs have the paper's metrics, which need a future."""
         return self.metrics.enabled and self.data.moments is None
+
+    @property
+    def takes_trade_penalty(self) -> bool:
+        """That judges an old pick anew, from the folder alone, in risk and return."""
+        return not (self.objectives or self.measure.is_function)
 
     @property
     def is_race(self) -> bool:
@@ -248,7 +266,37 @@ class Config(RiskSettings):
             window = WindowSettings(size=len(dataset.returns) - 1)
             if self.window not in (window, WindowSettings()):
                 raise ConfigError("window: the instance of data.moments is one window, whatever its size. Remove it.")
-        return self.model_copy(update={"algorithms": tuple(entrants), "constraints": constraints, "window": window})
+        config = self.model_copy(update={"algorithms": tuple(entrants), "constraints": constraints, "window": window})
+        return config.with_functions(partial(read_function, folder=folder))
+
+    def with_functions(self, change: Callable[[str, Function], Function]) -> Self:
+        """Those of the entrants' bootstraps too. Entrants that share one still do."""
+        changed: dict[Any, Function] = {}
+
+        def with_bootstrap(settings: Estimated) -> Estimated:
+            if not settings.has_own_bootstrap:
+                return settings
+            if (key := identity(settings.bootstrap)) not in changed:
+                changed[key] = change("bootstrap", settings.bootstrap)
+            return settings.model_copy(update={"bootstrap": changed[key]})
+
+        update = {
+            "algorithms": tuple(map(with_bootstrap, self.algorithms)),
+            "estimation": with_bootstrap(self.estimation),
+        }
+        return super().with_functions(change).model_copy(update=update)
+
+    @property
+    def codes(self) -> list[Code]:
+        """The functions that are the risk or an objective, once they are loaded."""
+        functions = self.risk, *(objective.function for objective in self.objectives.values())
+        return [function.code for function in functions if isinstance(function, Computed)]
+
+    @property
+    def code_hash(self) -> str:
+        """It is empty without any."""
+        prints = "".join(code.fingerprint() for code in self.codes)
+        return prints and hashlib.sha256(prints.encode()).hexdigest()
 
     def _spelled_out(self, entry: Entrant, shared: Constraints, folder: Path, assets: Collection[str]) -> Any:
         """Give an entry's own limits as they lie over the `shared` ones, whose groups have their assets already."""
@@ -266,19 +314,22 @@ class Config(RiskSettings):
         limits = {self.of(entrant).constraints: None for entrant in self.algorithms}
         if any(e.half_life for e in self.entrants) and not any(e.volatility == FILTERED for e in self.entrants):
             log.warning("half_life has no effect unless volatility is filtered.")
+        fitted = [entrant for entrant in self.entrants if entrant.has_own_bootstrap]
+        if fitted and not any(entrant.draws for entrant in fitted):
+            log.warning("bootstrap has no effect on the search unless the mode is one of %s.", listing(DRAWING))
         if self.evaluations and self.generations != Config.model_fields["generations"].default:
             log.warning("generations has no effect, as evaluations takes its place.")
-        if self.risk_level != RiskSettings().risk_level and not self.measure.has_level:
-            log.warning("risk_level has no effect on %s.", self.risk)
+        if self.risk_level != RiskSettings().risk_level and not any(m.has_level for m in self.measures.values()):
+            log.warning("risk_level has no effect on %s.", self.measure.noun if self.measure.is_function else self.risk)
         if any(own.has_cash for own in limits) and self.backtest.risk_free:
             log.warning("cash earns nothing, as backtest.risk_free is for the ratios alone. Move it to data.risk_free.")
         for own in (own for own in limits if not own.max_short):
             if own.max_short_weight or (own.max_gross or 0) > 1 - own.min_cash:
                 key = "max_short_weight" if own.max_short_weight else "max_gross"
                 log.warning("%s has no effect, as max_short is 0 and nothing is sold short. Set that too.", key)
-        if free := [
-            e.label for e in self.entrants if e.trading and not e.trading.cost_bps and e.trading.max_turnover is None
-        ]:
+        trading = {entrant.label: entrant.trading for entrant in self.entrants if entrant.trading}
+        free = [label for label, terms in trading.items() if not terms.cost_bps and terms.max_turnover is None]
+        if free and not any(objective.measure == TURNOVER for objective in self.objectives.values()):
             log.warning("%s plans its trades without costs or a limit. Set backtest.cost_bps.", listing(free))
         for name, (floor, cap) in {(name, own.bounds_of(name)): None for own in limits for name in own.assets}:
             if 0 < cap < floor:
@@ -303,6 +354,7 @@ class Config(RiskSettings):
             estimation,
             risk=self.risk,
             risk_level=self.risk_level,
+            objectives=self.objectives,
             benchmark=window.benchmark,
             turnover=turnover,
             risk_free=window.rate,

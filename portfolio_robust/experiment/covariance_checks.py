@@ -49,7 +49,7 @@ def _check_uses(entrant: Entrant, problem: PortfolioProblem) -> None:
     problems = [problem]
     if entrant.folds:
         problems.append(problem.without(np.array_split(np.arange(n_periods), entrant.folds)[0]))
-    for use in entrant.uses_of_periods(problem.measure):
+    for use in entrant.uses_of_periods(problem.measure) + (problem.uses_of_periods if entrant.has_modes else []):
         for own in problems:
             try:
                 own.require_periods(use)

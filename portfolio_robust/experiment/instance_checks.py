@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from portfolio_robust.model.choices import STANDARD, Estimation
+from portfolio_robust.model.choices import DRAWING, Estimation
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.settings import KeyFault, KeyPath
 
@@ -17,7 +17,8 @@ def _faults(config: "Config") -> Iterator[tuple[KeyPath, str]]:
     usual = {key: field.default for key, field in type(config).model_fields.items()}
     if config.risk != VOLATILITY.name:
         yield ("risk",), _PERIODS
-    if config.modes != (STANDARD,):
+    yield from ((key, _PERIODS) for key in config.measures if key != ("risk",))
+    if set(config.modes) & set(DRAWING):
         yield ("modes",), "the modes that resample need the periods of a window"
     if config.window.model_copy(update={"size": usual["window"].size}) != usual["window"]:
         yield ("window",), _FUTURE
@@ -36,5 +37,7 @@ def _faults(config: "Config") -> Iterator[tuple[KeyPath, str]]:
 
 def check_instance(config: "Config") -> None:
     """Refuse the first setting that needs more than moments."""
+    if config.objectives and config.data.frontier:
+        raise KeyFault("it has only risk and return, and this run has more objectives. Remove it.", "data", "frontier")
     for path, reason in _faults(config):
         raise KeyFault(f"{reason}, and the instance of data.moments has none. Remove it.", *path)

@@ -103,6 +103,12 @@ def parse_markets(settings: dict[str, Any], places: Places) -> dict[str, Market]
         raise ConfigError(explain_at((MARKETS,), message, places))
     markets = {str(name): _market(str(name), shared, own, places) for name, own in given.items()}
     check_market_names({name: own.n_draws for name, own in markets.items()}, places)
+    for name, market in markets.items():
+        if market.config.objectives_in_common != next(iter(markets.values())).config.objectives_in_common:
+            message = (
+                "all markets share the objectives, so that they can be pooled. Change only `loadings` and `default`."
+            )
+            raise ConfigError(explain_at((MARKETS, name, "objectives"), message, places))
     instances = [name for name, market in markets.items() if market.config.data.moments]
     if 0 < len(instances) < len(markets):
         message = "an instance cannot be pooled with markets that have returns. Give each kind a study of its own."

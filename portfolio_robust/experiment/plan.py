@@ -15,6 +15,7 @@ from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, lis
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
+from portfolio_robust.experiment.function_checks import check_functions
 from portfolio_robust.experiment.setting_checks import check_search_settings
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
@@ -100,7 +101,8 @@ class Plan:
         present = self.dataset.takes_part(self.ends, size)
         counts = present.sum(axis=1)
         self._check_each_mandate(lambda limits: self._check_windows_feasible(limits, present))
-        self._check_each_mandate(lambda limits: check_exposures(limits, map(self.window, self.ends)))
+        objectives = self.config.objectives
+        self._check_each_mandate(lambda limits: check_exposures(limits, map(self.window, self.ends), objectives))
         if counts.min() < returns.shape[1]:
             noun = "assets" if self.dataset.members is None else "members"
             log.info("A window takes the %s that have the whole of it: %d to %d.", noun, counts.min(), counts.max())
@@ -116,6 +118,7 @@ class Plan:
             )
         check_search_settings(self.config, self.window(self.ends[0]), begun)
         check_own_estimates(self.config, self.dataset, self.schedule, begun)
+        check_functions(self.config, self.window(self.ends[0]))
         for label, entrant in self.entrants.items():
             if entrant.folds and (why := why_not_validated(entrant, entrant.trading is not None)):
                 log.warning("%s gets no validated figures from `folds`: %s.", label, why)
@@ -183,12 +186,13 @@ class Plan:
 
     def _check_benchmark(self) -> None:
         has_beta = any(config.constraints.has_beta for config in self.configs.values())
-        if (self.config.measure.is_relative or has_beta) and self.dataset.benchmark is not None:
+        is_relative = any(measure.is_relative for measure in self.config.measures.values())
+        if (self.config.needs_benchmark or has_beta) and self.dataset.benchmark is not None:
             used = self.dataset.benchmark.iloc[: self.ends[-1] + 1]
             is_lacking = uncovered(used.to_numpy()) if self.dataset.frequency == DAILY else used.isna()
             if is_lacking.any():
                 raise DataError(
-                    f"data.benchmark: {'beta' if has_beta else self.config.risk} needs it in every period, and "
+                    f"data.benchmark: {'tracking_error' if is_relative else 'beta'} needs it in every period, and "
                     f"{used.name} lacks {listing(map(iso, used.index[is_lacking]))}. Set data.start or data.end "
                     "within its history."
                 )

@@ -42,6 +42,8 @@ class Verdict:
 
 def _needs_code(results: Results, entrant: Entrant, date: pd.Timestamp) -> bool:
     is_code = isinstance(entrant, OwnCode) or any(getattr(entrant, role, None) for role in KINDS)
+    is_code |= entrant.has_own_bootstrap and entrant.draws
+    is_code |= any(measure.is_function for measure in results.plan.config.measures.values())
     return is_code or results.lacks_covariance(entrant.label, date)
 
 

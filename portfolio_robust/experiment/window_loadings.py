@@ -17,6 +17,7 @@ from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.inputs.forms import identity
 from portfolio_robust.returns.inputs.values import Constant, Dated, Input
 
+_OBJECTIVE = "objectives."
 _STALE_GAPS = 3  # times the usual gap between a table's dates
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,15 @@ class Place(NamedTuple):
     """Where a config states some loadings."""
 
     algorithm: str  # the label of the entrant, or "" for the run
-    exposure: str
+    exposure: str  # its name, or an objective's after _OBJECTIVE
+
+    @property
+    def name(self) -> str:
+        return self.exposure.removeprefix(_OBJECTIVE)
+
+    @property
+    def key(self) -> str:
+        return self.exposure if self.exposure.startswith(_OBJECTIVE) else f"constraints.exposures.{self.exposure}"
 
 
 def with_loadings(config: Config, change: Callable[[Place, Any], Any]) -> Config:
@@ -49,7 +58,11 @@ def with_loadings(config: Config, change: Callable[[Place, Any], Any]) -> Config
             }
             entrant = entrant.model_copy(update={"constraints": entrant.constraints | {"exposures": exposures}})
         entrants.append(entrant)
-    return config.model_copy(update={"constraints": limits, "algorithms": tuple(entrants)})
+    objectives = {
+        name: objective.model_copy(update=changed("", _OBJECTIVE + name, objective.loadings))
+        for name, objective in config.objectives.items()
+    }
+    return config.model_copy(update={"constraints": limits, "algorithms": tuple(entrants), "objectives": objectives})
 
 
 def tables_of(config: Config) -> dict[Place, Dated]:
@@ -75,10 +88,7 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
     made: dict[tuple[str, object], Dated] = {}
 
     def table_of(name: str, given: Any) -> Dated:
-        try:
-            source = read_loadings(name, given, folder, returns.columns)
-        except InputError as error:
-            raise type(error)(f"constraints.exposures.{name}.loadings: {error}") from None
+        source = read_loadings(name, given, folder, returns.columns)
         _announce(name, source, days)
         values = np.full((len(ends), returns.shape[1]), np.nan)
         for row, end in enumerate(ends):
@@ -87,9 +97,12 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
         return Dated(source.given, days, tuple(returns.columns), values)
 
     def change(place: Place, given: Any) -> Dated:
-        key = place.exposure, identity(given)
+        key = place.name, identity(given)
         if key not in made:
-            made[key] = table_of(place.exposure, given)
+            try:
+                made[key] = table_of(place.name, given)
+            except InputError as error:
+                raise type(error)(f"{place.key}.loadings: {error}") from None
         return made[key]
 
     return with_loadings(config, change)

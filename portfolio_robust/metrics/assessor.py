@@ -9,6 +9,7 @@ from portfolio_robust.metrics import measures
 from portfolio_robust.metrics.yardstick import MeasureYardstick, Yardstick, counts_of, draw_scenarios, signed_square
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.limits.region import MandateRegion, Region
+from portfolio_robust.model.objectives.kinds import Objective
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import make_estimator
@@ -30,12 +31,14 @@ def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILI
     samples = draw_scenarios(window.history, scenarios, seed_from("scenarios", window.day))
     if measure.name == VOLATILITY.name:
         return Yardstick(window.history, counts_of(samples))
+    measure = measure.in_window(window.frame.columns.tolist())
     return MeasureYardstick(_table(window, measure), samples, measure, Terms(window.rate, window.borrow_fee))
 
 
 def sample_estimates(window: Window, measure: Measure, region: Region) -> Scenario:
     """Give what all fronts of a window are measured on, whatever estimates they were chosen on."""
     terms = Terms(window.rate, window.borrow_fee) if isinstance(region, MandateRegion) else None
+    measure = measure.in_window(window.frame.columns.tolist())
     return make_estimator(_table(window, measure, region.has_cash), None, measure, terms).forecast
 
 
@@ -105,6 +108,7 @@ class Gauge(NamedTuple):
     estimates: Scenario
     volume: measures.Hypervolume
     is_exact: bool
+    further: tuple[Objective, ...] = ()
 
     @classmethod
     def of(cls, estimates: Scenario, region: Region, known_front: Floats | None) -> "Gauge":
@@ -114,4 +118,5 @@ class Gauge(NamedTuple):
         return cls(estimates, measures.Hypervolume.against(reference.frontier), reference.is_exact)
 
     def hypervolume(self, weights: Floats) -> float:
-        return self.volume.share(*risk_and_return(self.estimates, weights))
+        further = (objective.minimised(weights) for objective in self.further)
+        return self.volume.share(*risk_and_return(self.estimates, weights), *further)

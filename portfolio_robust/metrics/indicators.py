@@ -1,4 +1,4 @@
-"""The usual indicators of multi-objective search, in (risk, return), through moocore."""
+"""The usual indicators of multi-objective search, through moocore."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,14 @@ from portfolio_robust.numerics.compiled import Floats
 QUARTILES = (25, 50, 75)
 _POINTS_FOR_DISTANCES, _POINTS_FOR_ERRORS = 500, 5000  # along a frontier
 
-Points = tuple[Floats, Floats]  # risks, and expected returns
+Points = tuple[Floats, ...]  # risks, expected returns, and any further objectives, which are minimised
 
 
-def non_dominated(risk: Floats, expected: Floats) -> Points:
+def non_dominated(risk: Floats, expected: Floats, *further: Floats) -> Points:
     """Give the points that no other dominates, by rising risk."""
-    kept = np.flatnonzero(moocore.is_nondominated(np.column_stack([risk, -expected])))
+    kept = np.flatnonzero(moocore.is_nondominated(np.column_stack([risk, -expected, *further])))
     kept = kept[np.argsort(risk[kept])]
-    return risk[kept], expected[kept]
+    return tuple(values[kept] for values in (risk, expected, *further))
 
 
 def percentage_errors(risk: Floats, expected: Floats, front: Points) -> Floats:
@@ -51,12 +51,13 @@ class Indicators:
         finely = fine, frontier.best_return(fine)
         return cls((coarse, frontier.best_return(coarse)), Hypervolume.against(frontier), finely)
 
-    def of(self, risk: Floats, expected: Floats) -> dict[str, float]:
-        points = self._scaled(risk, expected)
-        errors = percentage_errors(risk, expected, self._finely)
+    def of(self, risk: Floats, expected: Floats, *further: Floats) -> dict[str, float]:
+        """The percentage error is defined for two objectives alone."""
+        points = self._scaled(risk, expected, *further)
+        errors = np.empty(0) if further else percentage_errors(risk, expected, self._finely)
         errors = errors[np.isfinite(errors)]
         return {
-            "hypervolume": self._volume.share(risk, expected),
+            "hypervolume": self._volume.share(risk, expected, *further),
             "igd": moocore.igd(points, self._efficient),
             "igd_plus": moocore.igd_plus(points, self._reference),
             "epsilon": moocore.epsilon_additive(points, self._reference),

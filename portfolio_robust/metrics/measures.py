@@ -7,7 +7,7 @@ from portfolio_robust.frontiers.reference import Frontier
 from portfolio_robust.numerics.compiled import Floats
 
 PERCENT = 100
-_CORNER = np.array([1.1, 1.1])
+CORNER = 1.1  # in every scaled objective
 _REFERENCE_POINTS = 20_000
 _NO_RANGE = 1e-7
 
@@ -42,28 +42,33 @@ def rank_correlation(forecast: Floats, outcome: Floats) -> float:
 
 
 class Hypervolume:
-    """Hypervolume in (risk, return) as a share of a reference's, scaled by its range, with the corner at 1.1."""
+    """Hypervolume as a share of a reference's, scaled by its range, with the corner at 1.1.
 
-    def __init__(self, risk: Floats, expected: Floats) -> None:
-        reference = np.column_stack([risk, -expected])
+    Points are given as their risks, their expected returns, and any further objectives, which are minimised.
+    """
+
+    def __init__(self, risk: Floats, expected: Floats, *further: Floats) -> None:
+        reference = np.column_stack([risk, -expected, *further])
         self._ideal = reference.min(axis=0)
         # A reference that is a single point has no range, so its own size stands in.
-        size = np.abs(reference).max() or 1.0
+        sizes = np.abs(reference).max(axis=0)
+        sizes[:2] = sizes[:2].max()
+        sizes[sizes == 0] = 1.0
         extent = np.ptp(reference, axis=0)
-        self._scale = np.where(extent > _NO_RANGE * size, extent, size)
-        self._whole = self._volume(risk, expected)
+        self._scale = np.where(extent > _NO_RANGE * sizes, extent, sizes)
+        self._whole = self._volume(risk, expected, *further)
 
     @classmethod
     def against(cls, frontier: Frontier) -> "Hypervolume":
         risks = frontier.risk_levels(_REFERENCE_POINTS)
         return cls(risks, frontier.best_return(risks))
 
-    def scaled(self, risk: Floats, expected: Floats) -> Floats:
+    def scaled(self, risk: Floats, expected: Floats, *further: Floats) -> Floats:
         """As points to minimise, of which the reference's lie from 0 to 1."""
-        return (np.column_stack([risk, -expected]) - self._ideal) / self._scale
+        return (np.column_stack([risk, -expected, *further]) - self._ideal) / self._scale
 
-    def _volume(self, risk: Floats, expected: Floats) -> float:
-        return moocore.hypervolume(self.scaled(risk, expected), ref=_CORNER)
+    def _volume(self, *points: Floats) -> float:
+        return moocore.hypervolume(self.scaled(*points), ref=np.full(len(points), CORNER))
 
-    def share(self, risk: Floats, expected: Floats) -> float:
-        return self._volume(risk, expected) / self._whole
+    def share(self, *points: Floats) -> float:
+        return self._volume(*points) / self._whole

@@ -116,9 +116,17 @@ class MeasureYardstick(Yardstick):
         self._risky = table.returns if table.benchmark is None else table.returns - table.benchmark[:, None]
         super().__init__(table.returns, counts_of(samples))
 
-    def gaps(self, weights: Floats) -> tuple[Floats, Floats]:
-        paths = weights @ self._risky.T + self._terms.carry(weights)[:, None]
+    def _risks(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Give `risks[portfolio, scenario]`, and the risks on the window itself."""
+        carry, measure = self._terms.carry(weights), self._measure
+        if measure.is_function:
+            risks = [measure.of_portfolios(weights, self._risky[periods], carry) for periods in self._samples]
+            return np.transpose(risks), measure.of_portfolios(weights, self._risky, carry)
+        paths = weights @ self._risky.T + carry[:, None]
         if self._benchmark is not None and np.abs(cash := cash_of(weights)).max() > 100 * _NEGLIGIBLE:
             paths -= np.outer(cash, self._benchmark)
-        risks, own = self._measure.of_samples(paths, self._samples), self._measure.of(paths)
+        return measure.of_samples(paths, self._samples), measure.of(paths)
+
+    def gaps(self, weights: Floats) -> tuple[Floats, Floats]:
+        risks, own = self._risks(weights)
         return weights @ (self._deviations.T @ self._extra_shares), signed_square(risks) - signed_square(own)[:, None]

@@ -6,19 +6,25 @@ from typing import Annotated, Any, Self
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 
+from portfolio_robust.model.functions import as_function
 from portfolio_robust.model.moments import COVARIANCE, MEAN, ForecastOptions, read_moment
 from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, identity, parse_input
 from portfolio_robust.returns.inputs.values import FOR, KNOWN, Input
 from portfolio_robust.settings import Count, KeyFault, Number, Section, Whole, fold, one_of
 
-MODES = STANDARD, RESAMPLED, TIMESTAMPED = "standard", "resampled", "timestamped"
+STANDARD, AGED, RESAMPLED, TIMESTAMPED, WORST_CASE = "standard", "aged", "resampled", "timestamped", "worst_case"
+MODES = STANDARD, AGED, RESAMPLED, TIMESTAMPED, WORST_CASE
+WITH_AGE = AGED, TIMESTAMPED
+REDRAWING = RESAMPLED, TIMESTAMPED  # in every generation
+DRAWING = (*REDRAWING, WORST_CASE)
 FILTERED = "filtered"
 FEWEST_PER_FOLD = 2  # periods
 
 Mode = Annotated[str, one_of(MODES, {"R+T": TIMESTAMPED})]
 OperatorSet = Annotated[str, one_of(["paper", "sparse"])]
-Bootstrap = Annotated[str, one_of(["iid", "stationary", "moving_block"])]
+_BOOTSTRAPS = "iid", "stationary", "moving_block"
+_BOOTSTRAP_NAME: TypeAdapter[str] = TypeAdapter(Annotated[str, one_of(_BOOTSTRAPS)])
 _COVARIANCES = "sample", "ledoit_wolf"
 _MEANS = "sample", "james_stein"
 _COVARIANCE_NAME: TypeAdapter[str] = TypeAdapter(Annotated[str, one_of(_COVARIANCES)])
@@ -52,6 +58,11 @@ def _covariance(given: Any) -> Any:
     return given
 
 
+def _bootstrap(given: Any) -> Any:
+    return as_function(given) or _BOOTSTRAP_NAME.validate_python(given)
+
+
+Bootstrap = Annotated[Any, BeforeValidator(_bootstrap), AS_STORED]
 Covariance = Annotated[Any, BeforeValidator(_covariance), AS_STORED]
 Mean = Annotated[Any, BeforeValidator(_mean), AS_STORED]
 
@@ -81,6 +92,10 @@ class Estimation(Section):
     @property
     def has_own_covariance(self) -> bool:
         return self.covariance not in _COVARIANCES
+
+    @property
+    def has_own_bootstrap(self) -> bool:
+        return self.bootstrap not in _BOOTSTRAPS
 
     @property
     def is_sample(self) -> bool:

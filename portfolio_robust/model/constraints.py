@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from portfolio_robust.errors import ConfigError, InfeasibleError, suggestion
-from portfolio_robust.model.exposures import BETA, ExposureLimits
+from portfolio_robust.model.exposures import ExposureLimits
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.in_memory import IN_MEMORY, or_object
 from portfolio_robust.returns.inputs.forms import AS_STORED
@@ -151,7 +151,7 @@ class Constraints(Section):
 
     @property
     def has_beta(self) -> bool:
-        return any(isinstance(own.loadings, str) and own.loadings == BETA for own in self.exposures.values())
+        return any(exposure.is_beta for exposure in self.exposures.values())
 
     def in_window(self, window: pd.DataFrame, benchmark: Floats | None) -> "Constraints":
         """Give the limits for the window's assets, with its loadings. An asset that lacks one of those is barred."""

@@ -1,14 +1,14 @@
-"""Limits on exposures: sums of weights times loadings, such as a portfolio's beta."""
+"""Exposures, which are sums of weights times loadings such as a portfolio's beta, and the limits on them."""
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
-from portfolio_robust.errors import ConfigError, DataError
+from portfolio_robust.errors import DataError
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, parse_input
@@ -48,25 +48,41 @@ def read_loadings(name: str, given: Any, folder: Path, assets: pd.Index) -> Inpu
 
 def loadings_in(window: pd.DataFrame, name: str, given: Any, benchmark: Floats | None = None) -> Floats:
     """Give the loading of each asset of the window, from what was known at its end. A missing one is NaN."""
-    try:
-        if is_from_outside(given):
-            return read_loadings(name, given, Path(), window.columns).by_asset(window)
-        if given != BETA:
-            return Constant(given, given).by_asset(window)
-        if benchmark is None:
-            raise ConfigError(f"exposures.{name}: beta needs a benchmark. Give one.")
-        return betas(window.to_numpy(), benchmark)
-    except DataError as error:
-        raise DataError(f"constraints.exposures.{name}.loadings: {error}") from None
+    if is_from_outside(given):
+        return read_loadings(name, given, Path(), window.columns).by_asset(window)
+    if given != BETA:
+        return Constant(given, given).by_asset(window)
+    if benchmark is None:
+        raise DataError("beta needs a benchmark. Give one.")
+    return betas(window.to_numpy(), benchmark)
 
 
-class ExposureLimits(Section):
-    """Limits on the sum of the weights times their loadings. An asset without a loading is not held."""
+class Loaded(Section):
+    """Settings for the sum of the weights times their loadings. An asset without a loading is not held."""
+
+    section: ClassVar[str]  # of the config, which has it by name
 
     loadings: Annotated[Any, BeforeValidator(_loadings), AS_STORED] = None
+    default: Number | None = None  # the loading of an asset that has none, which may then be held
+
+    @property
+    def is_beta(self) -> bool:
+        return isinstance(self.loadings, str) and self.loadings == BETA
+
+    def values_in(self, name: str, window: pd.DataFrame, benchmark: Floats | None) -> Floats:
+        """Give the loading of each asset of the window, or else the default, or else NaN."""
+        try:
+            values = loadings_in(window, name, self.loadings, benchmark)
+        except DataError as error:
+            raise DataError(f"{self.section}.{name}.loadings: {error}") from None
+        return values if self.default is None else np.where(np.isnan(values), self.default, values)
+
+
+class ExposureLimits(Loaded):
+    section = "constraints.exposures"
+
     min: Number | None = None
     max: Number | None = None
-    default: Number | None = None  # the loading of an asset that has none, which may then be held
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -76,9 +92,7 @@ class ExposureLimits(Section):
 
     def in_window(self, name: str, window: pd.DataFrame, benchmark: Floats | None) -> "ExposureLimits":
         """Give the same limits, with the window's loadings by asset. Those that are missing are left out."""
-        values = loadings_in(window, name, self.loadings, benchmark)
-        if self.default is not None:
-            values = np.where(np.isnan(values), self.default, values)
+        values = self.values_in(name, window, benchmark)
         is_known = ~np.isnan(values)
         known = dict(zip(window.columns.astype(str)[is_known].tolist(), values[is_known].tolist(), strict=True))
         return self.model_copy(update={"loadings": known})

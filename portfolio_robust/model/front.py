@@ -1,9 +1,12 @@
 """A front: what remains of a population once it is judged on the window's own estimates."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import moocore
 import numpy as np
 
+from portfolio_robust.model.objectives.kinds import Objective
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.compiled import Floats, Integers
 
@@ -26,6 +29,9 @@ class Forecasts(NamedTuple):
     expected: Floats  # net of trading charges, where the problem has any
     volatility: Floats
 
+    def among(self, rows: Integers) -> "Forecasts":
+        return Forecasts(*(values[rows] for values in self))
+
     def sharpe_ratios(self, rate: float) -> Floats:
         return (self.expected - rate) / np.maximum(self.volatility, 1e-12)
 
@@ -41,7 +47,15 @@ class Target(NamedTuple):
         return forecasts.volatility if self.is_volatility else forecasts.risk
 
 
-def final_front(forecast: Scenario, portfolios: Floats, ages: Integers | None = None) -> Front:
+def non_dominated_rows(risk: Floats, expected: Floats, *further: Floats) -> Integers:
+    """Give the rows that no other dominates, by rising risk. The further objectives are minimised."""
+    order = np.lexsort((-expected, risk))
+    return order[moocore.is_nondominated(np.column_stack([risk, -expected, *further])[order], keep_weakly=True)]
+
+
+def final_front(
+    forecast: Scenario, portfolios: Floats, ages: Integers | None = None, further: Sequence[Objective] = ()
+) -> Front:
     """Keep the oldest copy of each portfolio, then those that no other dominates."""
     ages = np.zeros(len(portfolios), np.int64) if ages is None else np.asarray(ages, np.int64)
     rounded = portfolios.round(_DISTINCT_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
@@ -50,10 +64,7 @@ def final_front(forecast: Scenario, portfolios: Floats, ages: Integers | None = 
     oldest = dict(zip(as_bytes, by_age.tolist(), strict=True))
     rows = np.sort(np.fromiter(oldest.values(), np.int64, len(oldest)))
 
-    risk, expected = risk_and_return(forecast, portfolios.take(rows, axis=0))
-    order = np.lexsort((-expected, risk))
-    rows, risk, expected = rows[order], risk[order], expected[order]
-    improves = np.concatenate(([True], expected[1:] > np.maximum.accumulate(expected)[:-1]))
-    leader = np.maximum.accumulate(np.where(improves, np.arange(len(rows)), 0))
-    kept = (risk == risk[leader]) & (expected == expected[leader])
-    return Front(portfolios.take(rows[kept], axis=0), risk[kept], expected[kept], ages[rows[kept]])
+    distinct = portfolios.take(rows, axis=0)
+    risk, expected = risk_and_return(forecast, distinct)
+    kept = non_dominated_rows(risk, expected, *(objective.minimised(distinct) for objective in further))
+    return Front(distinct.take(kept, axis=0), risk[kept], expected[kept], ages[rows[kept]])

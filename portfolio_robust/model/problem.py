@@ -1,6 +1,7 @@
 """The pymoo problem: one window, its constraints, the current scenario and the objectives of the mode."""
 
 import copy
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,59 +10,61 @@ import pandas as pd
 from pymoo.core.problem import Problem
 
 from portfolio_robust.errors import ConfigError, DataError
-from portfolio_robust.model.choices import FILTERED, STANDARD, TIMESTAMPED, Estimation, Mode
+from portfolio_robust.model.choices import (
+    DRAWING,
+    FILTERED,
+    REDRAWING,
+    STANDARD,
+    WITH_AGE,
+    WORST_CASE,
+    Estimation,
+    Mode,
+)
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, Target, final_front
+from portfolio_robust.model.functions import read_function
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.limits.region import MandateRegion, make_region
 from portfolio_robust.model.moments import own_covariance, own_mean
-from portfolio_robust.model.risk import VOLATILITY, RiskSettings
-from portfolio_robust.model.scenarios.estimator import make_estimator
+from portfolio_robust.model.objectives.kinds import Holdings, Linear, Measured, Objective, Traded
+from portfolio_robust.model.objectives.settings import HOLDINGS, Goals, ObjectiveSettings
+from portfolio_robust.model.problem_input import checked_benchmark, checked_table
+from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.risk.measure import Measure
+from portfolio_robust.model.scenarios.estimator import Estimator, make_estimator
 from portfolio_robust.model.scenarios.filtering import usual_half_life
-from portfolio_robust.model.scenarios.scenario import NEGATED_AGE, risk_and_return
+from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, Scenario, risk_and_return
+from portfolio_robust.model.scenarios.simulation import Simulation
 from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers, plain_kernel
-from portfolio_robust.numerics.stream import Stream
+from portfolio_robust.numerics.stream import Stream, fixed_stream
 from portfolio_robust.returns import frequencies
-from portfolio_robust.returns.spans import uncovered
 
-_LARGEST_RETURN = 1e6
+WORST_OF = 20  # scenarios
 _USE_ADAPTER = "Wrap it, as in portfolio_robust.StockAdapter(NSGA2()), or use portfolio_robust.NSGA2."
 
 
-class _Choices(RiskSettings):
+class _Choices(Goals):
     mode: Mode
-
-
-def _checked_table(returns: Any) -> Floats:
-    try:
-        table = np.array(returns, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        table = np.empty(0)
-    if table.ndim != 2 or len(table) < 2 or not table.size or not (np.abs(table) <= _LARGEST_RETURN).all():
-        raise DataError("returns: give a table of at least two periods, with a decimal return in every cell.")
-    return table
-
-
-def _checked_benchmark(given: Any, dates: pd.Index | None, n_periods: int) -> Floats:
-    given = given.reindex(dates) if isinstance(given, pd.Series) and dates is not None else given
-    values = np.asarray(given, np.float64) if np.shape(given) == (n_periods,) else np.full(n_periods, np.nan)
-    is_daily = isinstance(dates, pd.DatetimeIndex) and frequencies.usual_frequency(dates) == frequencies.DAILY
-    is_lacking = uncovered(values) if is_daily else np.isnan(values)
-    if is_lacking.any() or np.isnan(values).all() or np.isinf(values).any():
-        raise DataError("benchmark: tracking error and beta need its return in every period of the window. Give those.")
-    return values
 
 
 @plain_kernel
 def _fill_ages(ages: Integers, objectives: Floats) -> None:
     for row in range(len(ages)):
-        objectives[NEGATED_AGE, row] = -ages[row]
+        objectives[len(objectives) - 1, row] = -ages[row]
+
+
+def _scored(portfolios: Floats, scenario: Scenario, further: Sequence[Objective], n_objectives: int) -> Floats:
+    objectives = np.empty((n_objectives, len(portfolios)))
+    scenario.score(portfolios, objectives)
+    for row, objective in enumerate(further, NEGATED_RETURN + 1):
+        objectives[row] = objective.minimised(portfolios)
+    return objectives
 
 
 class PortfolioProblem(Problem):
-    """Minimise risk, negated return and, in `timestamped` mode, negated age.
+    """Minimise risk, negated return, any further `objectives` and, in the modes with an age, the negated age.
 
     `returns` has a row per period and a column per asset, in decimals. Variables are weights in [0, 1], or in
     [−1, 1] with short positions. The constraints are met by repair, so pymoo sees none.
@@ -78,8 +81,9 @@ class PortfolioProblem(Problem):
         mode: str = STANDARD,
         estimation: Estimation | None = None,
         *,
-        risk: str = "volatility",
+        risk: Any = "volatility",
         risk_level: float = 0.95,
+        objectives: Mapping[str, Any] | None = None,
         benchmark: Any = None,
         turnover: Turnover | None = None,
         risk_free: float = 0.0,
@@ -90,9 +94,13 @@ class PortfolioProblem(Problem):
         target: Target | None = None,
         holds_pick_alone: bool = False,
     ) -> None:
-        choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level})
+        choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level, "objectives": objectives})
+        self._goals = choices.with_functions(lambda key, given: read_function(key, given, None))
         self.mode = choices.mode
-        self.measure = choices.measure
+        self.has_age = self.mode in WITH_AGE
+        self.resamples = self.mode in REDRAWING  # whether each generation has a scenario of its own
+        self.is_changing = self.resamples or self.has_age  # whether a member's objectives change as it lives on
+        self.is_on_window = self.mode not in DRAWING  # whether it is searched on the window's own estimates
         self.estimation = Estimation.checked(estimation, "estimation")
         self.constraints = Constraints.checked(constraints, "constraints")
         self.n_asked = 0  # the portfolios that others have had it `evaluate`
@@ -100,7 +108,7 @@ class PortfolioProblem(Problem):
         self.target = target
         self._holds_pick_alone = holds_pick_alone
 
-        self._history = _checked_table(returns)
+        self._history = checked_table(returns)
         self._dates = returns.index if isinstance(returns, pd.DataFrame) else None
         self._notes = dict(getattr(returns, "attrs", {}))
         self._given_per_year = periods_per_year
@@ -109,26 +117,38 @@ class PortfolioProblem(Problem):
         self.assets = returns.columns.astype(str) if isinstance(returns, pd.DataFrame) else pd.RangeIndex(n_assets)
         self.estimation = self.estimation.with_sources(Path(), self.assets)
         self._check_length(n_periods)
-        if self.measure.is_relative or self.constraints.has_beta:
-            benchmark = _checked_benchmark(benchmark, self._dates, n_periods)
+        if choices.needs_benchmark or self.constraints.has_beta:
+            benchmark = checked_benchmark(benchmark, self._dates, n_periods)
         if self.constraints.exposures:
             self.constraints = self.constraints.with_loadings_of(self._frame(self._history), benchmark)
-        benchmark = benchmark if self.measure.is_relative else None
-        self._window = Table.of(self._history, benchmark, self.constraints.has_cash, risk_free, past_rates)
+        self.loadings = {  # of the linear objectives, with NaN where an asset has none
+            name: objective.values_in(name, self._frame(self._history), benchmark)
+            for name, objective in choices.objectives.items()
+            if objective.loadings is not None
+        }
+        has_cash = self.constraints.has_cash
+        self._windows = {  # by whether a measure is relative to the benchmark
+            is_relative: Table.of(self._history, benchmark if is_relative else None, has_cash, risk_free, past_rates)
+            for is_relative in {measure.is_relative for measure in choices.measures.values()}
+        }
         self._half_life = None
         if self.estimation.volatility == FILTERED:
             self._half_life = self.estimation.half_life or usual_half_life(self._dates)
 
-        self._prepare_table()
+        self._read_moments()
         self._set_limits(turnover, Terms(risk_free, borrow_fee))
         self._estimate()
-        n_objectives = 2 + (self.mode == TIMESTAMPED)
+        n_objectives = 2 + len(self.further) + self.has_age
         super().__init__(n_var=n_assets, n_obj=n_objectives, xl=self.region.lowest_weight, xu=1.0, requires_kwargs=True)
+
+    @property
+    def _fewest_periods(self) -> int:
+        return max(measure.fewest_periods() for measure in self._goals.measures.values())
 
     def _check_length(self, n_periods: int) -> None:
         if (block_length := self.estimation.block_length or 1) > n_periods:
             raise ConfigError(f"block_length: {block_length} is longer than the {n_periods} periods. Lower it.")
-        if n_periods < self.measure.fewest_periods():
+        if n_periods < self._fewest_periods:
             raise ConfigError(f"risk_level: {n_periods} periods leave less than one in the tail. Lower it.")
 
     def _frame(self, values: Floats) -> pd.DataFrame:
@@ -143,27 +163,35 @@ class PortfolioProblem(Problem):
             raise ConfigError("periods_per_year: your own estimates need it, as the returns have no dates. Give it.")
         return frequencies.periods_per_year(self._dates, frequencies.usual_frequency(self._dates))
 
-    def _prepare_table(self) -> None:
-        """Filter the window, and give it the user's own moments, which are kept as `own_mean` and `own_covariance`."""
+    def _read_moments(self) -> None:
+        """Ask for the user's own moments, which are kept as `own_mean` and `own_covariance`."""
         estimation = self.estimation
         mean, covariance = estimation.source("mean"), estimation.source("covariance")
-        self.table = self._window if self._half_life is None else self._window.filtered(self._half_life)
         self.own_mean: Floats | None = None
         self.own_covariance: Floats | None = None
         if covariance:
             self.own_covariance = own_covariance(covariance, self._frame(self._history))
-            self.table = self.table.with_covariance(self.own_covariance)
         if mean:
             self.own_mean = own_mean(
                 mean, self._frame(self._history), self._periods_per_year(), estimation.mean_dates, self._rate
             )
-            self.table = self.table.with_mean(self.own_mean)
+
+    def _planned(self, measure: Measure) -> Table:
+        """Give the table for a measure: the window, filtered, and with the user's own moments."""
+        table = self._windows[measure.is_relative]
+        if self._half_life is not None:
+            table = table.filtered(self._half_life)
+        if self.own_covariance is not None:
+            table = table.with_covariance(self.own_covariance)
+        return table if self.own_mean is None else table.with_mean(self.own_mean)
 
     def _set_limits(self, turnover: Turnover | None, terms: Terms) -> None:
-        names = tuple(map(str, self.assets.tolist()))
+        """An asset without a forecast, or without a loading on an objective, is not held."""
+        self._names = names = tuple(map(str, self.assets.tolist()))
         constraints = self.constraints
-        if self.own_mean is not None and np.isnan(self.own_mean).any():
-            constraints = constraints.without([names[asset] for asset in np.flatnonzero(np.isnan(self.own_mean))])
+        for values in (self.own_mean, *self.loadings.values()):
+            if values is not None and np.isnan(values).any():
+                constraints = constraints.without([names[asset] for asset in np.flatnonzero(np.isnan(values))])
         self.turnover = turnover
         self.region = make_region(constraints, names, turnover)
         self.limits = self.region.limits
@@ -171,11 +199,34 @@ class PortfolioProblem(Problem):
         if turnover is not None and any(turnover.charges):
             self.terms = self.terms._replace(held=np.array(turnover.current), charges=np.array(turnover.charges))
 
-    def _estimate(self) -> None:
+    def _estimator_of(self, measure: Measure, table: Table) -> tuple[Measure, Estimator]:
+        measure = measure.in_window(self._names, None if self.turnover is None else np.array(self.turnover.current))
         terms = self.terms if isinstance(self.region, MandateRegion) else None
-        self.estimator = make_estimator(self.table, self.estimation, self.measure, terms)
-        self.scenario = self.estimator.forecast
-        if self.resamples:
+        return measure, make_estimator(table, self.estimation, measure, terms)
+
+    def _objective(self, name: str, settings: ObjectiveSettings) -> Objective:
+        if name in self.loadings:
+            return Linear(name, settings.sign, np.nan_to_num(self.loadings[name]))
+        if measure := settings.measure_at(self._goals.risk_level):
+            measure, estimator = self._estimator_of(measure, self._planned(measure))
+            return Measured(name, settings.sign, measure, estimator, estimator.forecast)
+        if settings.measure == HOLDINGS:
+            return Holdings(name, settings.sign)
+        return Traded(name, settings.sign, self.turnover or Turnover((0.0,) * len(self.assets)))
+
+    def _estimate(self) -> None:
+        self.table = self._planned(self._goals.measure)
+        self.measure, self.estimator = self._estimator_of(self._goals.measure, self.table)
+        self.further = tuple(self._objective(*named) for named in self._goals.objectives.items())  # on the window
+        if self.estimation.has_own_bootstrap:
+            if True in self._windows:
+                raise ConfigError("bootstrap: your own draws no benchmark, which tracking error needs. Use a built-in.")
+            function = read_function("bootstrap", self.estimation.bootstrap, None)
+            simulation = Simulation(function, self.returns, self._fewest_periods)
+            self.estimator.simulation = self.estimator.moments.simulation = simulation
+        self.scenario, self._further_now = self.estimator.forecast, self.further
+        self._other_cases: list[tuple[Scenario, Sequence[Objective]]] = []
+        if not self.is_on_window:
             self.require_periods(f"{self.mode} mode")
 
     def require_periods(self, use: str) -> None:
@@ -209,6 +260,24 @@ class PortfolioProblem(Problem):
         is_volatility = self.target is not None and (self.target.is_volatility or self.measure.name == VOLATILITY.name)
         return self.target.level if self.target and is_volatility and self._holds_pick_alone else None
 
+    @property
+    def uses_holdings(self) -> bool:
+        """Whether the best portfolios depend on what is held."""
+        if self.turnover is None:
+            return False
+        return self.turnover.matters or self.measure.uses_holdings or any(goal.uses_holdings for goal in self.further)
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether scoring or drawing calls the user's code."""
+        return self.estimation.has_own_bootstrap or any(each.is_function for each in self._goals.measures.values())
+
+    @property
+    def uses_of_periods(self) -> list[str]:
+        """Name the objectives of a search for which a covariance alone is not enough."""
+        measures = (measure for measure in self._goals.measures.values() if measure.name != VOLATILITY.name)
+        return [f"a search for {measure.noun}" for measure in measures]
+
     def no_trade(self) -> Floats:
         """Give what is held as a row, if the problem trades from it and it is feasible. Otherwise give no row."""
         held = self.known_portfolios(1)
@@ -216,7 +285,7 @@ class PortfolioProblem(Problem):
 
     def known_portfolios(self, most: int) -> Floats:
         """Give up to so many rows for a search to set out from: what is held, and `starts` at even steps."""
-        has_holdings = self.turnover is not None and (self.turnover.matters or self.starts is not None)
+        has_holdings = self.turnover is not None and (self.starts is not None or self.uses_holdings)
         rows = [self.turnover.current] if self.turnover is not None and has_holdings else []
         if self.starts is not None:
             count = min(max(most - len(rows), 0), len(self.starts))
@@ -228,42 +297,71 @@ class PortfolioProblem(Problem):
         rest = copy.copy(self)
         rest._history = np.delete(self._history, periods, axis=0)
         rest._dates = None if self._dates is None else self._dates.delete(periods)
-        rest._window = self._window.without(periods)
+        rest._windows = {key: table.without(periods) for key, table in self._windows.items()}
         rest.starts = None
-        rest._prepare_table()
+        rest._read_moments()
         rest._set_limits(None, self.terms)
         rest._estimate()
         return rest
 
     def earned(self, portfolios: Floats, periods: Integers, *, as_it_was: bool = False) -> Floats:
         """Give `returns[portfolio, period]` in these periods of its table, or of the window as it was."""
-        table = self._window if as_it_was else self.table
+        table = self._windows[self.measure.is_relative] if as_it_was else self.table
         return portfolios @ table.returns[periods].T + self.terms.carry(portfolios)[:, None]
 
     def risk_of(self, paths: Floats) -> Floats:
-        """Give the risk of `returns[portfolio, period]` over all periods of its table."""
+        """Give the risk of `returns[portfolio, period]` over all periods of its table.
+
+        The user's function gets each row as an asset, which is right if it looks at nothing but portfolios' returns.
+        """
+        if self.measure.is_function:
+            as_assets = self.measure.in_window(list(map(str, range(len(paths)))))
+            return as_assets.of_portfolios(np.eye(len(paths)), paths.T, np.zeros(len(paths)))
         return self.measure.of(paths if self.benchmark is None else paths - self.benchmark)
 
-    @property
-    def resamples(self) -> bool:
-        """Whether objectives change from one generation to the next."""
-        return self.mode != STANDARD
+    def _drawn(self, stream: Stream) -> tuple[Scenario, tuple[Objective, ...]]:
+        if not self.further:
+            return self.estimator.draw(stream), ()
+        draw = self.estimator.sample(stream)
+        return self.estimator.under(draw), tuple(objective.under(draw) for objective in self.further)
+
+    def begin(self, stream: Stream) -> None:
+        """Prepare for a search. In `worst_case` mode, that draws its scenarios."""
+        if self.mode == WORST_CASE:
+            (self.scenario, self._further_now), *others = (self._drawn(stream) for _ in range(WORST_OF))
+            self._other_cases = list(others)
 
     def redraw(self, stream: Stream) -> None:
         """Move to the next generation's scenario."""
         if self.resamples:
-            self.scenario = self.estimator.draw(stream)
+            self.scenario, self._further_now = self._drawn(stream)
 
     def objectives(self, portfolios: Floats, ages: Integers | None) -> Floats:
-        """`objectives[objective, row]` under the current scenario."""
+        """`objectives[objective, row]` under the current scenario, or each at its worst among the scenarios."""
         ages = np.zeros(len(portfolios), np.int64) if ages is None else ages
         if portfolios.shape != (len(ages), self.n_var):
             raise DataError(f"portfolios: give {self.n_var} weights for each age, not the shape {portfolios.shape}.")
-        objectives = np.empty((self.n_obj, len(portfolios)))
-        self.scenario.score(portfolios, objectives)
-        if self.n_obj > NEGATED_AGE:
-            _fill_ages(ages, objectives)
+        if self.mode == WORST_CASE and not self._other_cases:
+            self.begin(fixed_stream())
+        objectives = _scored(portfolios, self.scenario, self._further_now, self.n_obj)
+        for scenario, further in self._other_cases:
+            np.maximum(objectives, _scored(portfolios, scenario, further, self.n_obj), out=objectives)
+        self.fill_ages(objectives, ages)
         return objectives
+
+    def fill_ages(self, objectives: Floats, ages: Integers) -> None:
+        """Write the last objective, if that is the age."""
+        if self.has_age:
+            _fill_ages(ages, objectives)
+
+    def further_values(self, portfolios: Floats) -> dict[str, Floats]:
+        """Give the further objectives on the window's own estimates, by name, each in its own sign."""
+        return {objective.name: objective.values(portfolios) for objective in self.further}
+
+    def points(self, portfolios: Floats) -> tuple[Floats, ...]:
+        """Give risk, net return and the minimised further objectives, on the window's own estimates."""
+        further = (objective.minimised(portfolios) for objective in self.further)
+        return *risk_and_return(self.estimator.forecast, portfolios), *further
 
     def front(self, portfolios: Floats, ages: Integers | None = None) -> Front:
         """Give the distinct portfolios that are non-dominated on the window's own estimates, by rising risk.
@@ -275,7 +373,7 @@ class PortfolioProblem(Problem):
             raise DataError(f"portfolios: give one or more rows of {self.n_var} weights, all of them numbers.")
         if ages is not None and (np.shape(ages) != (len(portfolios),) or pd.isna(ages).any()):
             raise DataError("ages: give a whole number for each portfolio, or leave them out.")
-        front = final_front(self.estimator.forecast, portfolios, ages)
+        front = final_front(self.estimator.forecast, portfolios, ages, self.further)
         return front._replace(expected_return=front.expected_return + self.terms.charged(front.weights))
 
     def costs(self, portfolios: Floats) -> Floats:

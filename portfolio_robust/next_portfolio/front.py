@@ -13,14 +13,16 @@ from scipy.special import stdtrit
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
-from portfolio_robust.errors import ConfigError, DataError, listing
+from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_latest_estimates
+from portfolio_robust.experiment.function_checks import check_holdings_known
 from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.limits.mandate import limited_totals
+from portfolio_robust.model.objectives.settings import COLUMN_PREFIX
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
@@ -30,6 +32,7 @@ from portfolio_robust.next_portfolio.notes import (
     cost_note,
     forecast_notes,
     headline,
+    objective_notes,
     risk_unit,
     setting_notes,
     step_notes,
@@ -40,14 +43,15 @@ from portfolio_robust.next_portfolio.orders import Orders, broken_limits, lackin
 from portfolio_robust.next_portfolio.request import KEYS, Request, make_request
 from portfolio_robust.next_portfolio.strategy import Strategy, make_strategy
 from portfolio_robust.next_portfolio.untradable import check_estimates, check_history, frozen_assets, with_frozen_kept
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.numerics.stream import new_stream, seed_from
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window, iso
 from portfolio_robust.trading.holdings import Holdings
 from portfolio_robust.trading.rebalance import choose, plan_trades
-from portfolio_robust.trading.settings import TradingSettings
+from portfolio_robust.trading.rules import breaches, candidates, describe_bounds
+from portfolio_robust.trading.settings import BacktestSettings, TradingSettings
 
 _SAMPLES = 1000
 _MOST_RUNS_PER_FOLD = 2  # the folds average over their runs anyway
@@ -62,9 +66,15 @@ class NextFront:
     notes: list[str]
     measure: Measure
     risk_title: str
+    eligible: Integers  # the rows that the rule picked among
     current: pd.Series | None = None  # the forecasts of today's portfolio
     trades: pd.DataFrame | None = None  # to the pick, with the columns of its orders if there are any
     trade_notes: tuple[str, ...] = ()
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """By name, the columns of the further objectives."""
+        return {key.removeprefix(COLUMN_PREFIX): key for key in self.portfolios if key.startswith(COLUMN_PREFIX)}
 
     @property
     def picked(self) -> pd.Series:
@@ -111,7 +121,9 @@ def _forecasts_of(problem: PortfolioProblem, weights: pd.Series, per_year: int) 
     """Give the risk and the return before costs of a portfolio that may be outside the limits, and hold any cash."""
     portfolio = weights.reindex(problem.assets, fill_value=0.0).to_numpy()[None]
     expected = portfolio @ problem.estimator.forecast.mean + problem.terms.carry(portfolio)
-    if problem.measure.is_deviation and not problem.measure.is_relative:
+    if problem.measure.is_function:
+        risk = problem.measure.of_portfolios(portfolio, problem.table.returns, problem.terms.carry(portfolio))
+    elif problem.measure.is_deviation and not problem.measure.is_relative:
         risk = problem.forecasts(portfolio).risk
     else:
         risk = problem.risk_of(problem.earned(portfolio, np.arange(problem.estimator.n_periods)))
@@ -150,12 +162,15 @@ def _problem(
     """Give the problem of a job that holds today's portfolio, without the assets that are to be sold."""
     limits = strategy.config.constraints.without([asset for asset in request.sold if asset in window.frame])
     limits = with_frozen_kept(limits, frozen, request.held)
-    check_exposures(limits, [window])
+    check_exposures(limits, [window], strategy.config.objectives)
     config = strategy.config.model_copy(update={"constraints": limits})
     is_first_step = request.holdings is None or (strategy.is_backtested and request.held.empty and not request.stated)
     held = None if is_first_step else request.held
     gives_way = strategy.is_backtested and "max_turnover" not in request.stated
-    return step_problem(config, entrant, entrant.modes[0], window, held, gives_way=gives_way)
+    problem = step_problem(config, entrant, entrant.modes[0], window, held, gives_way=gives_way)
+    if entrant.trading is None:
+        check_holdings_known(problem, "Give that with --holdings, for an entrant with `trading`.")
+    return problem
 
 
 def _search(
@@ -169,7 +184,7 @@ def _search(
     for notice in repair_notices(entrant.label, [solution.repairs for solution in solutions]):
         log.warning("%s", notice)
     front = pooled_front(problem, solutions)
-    obstacle = why_not_validated(entrant, problem.turnover is not None and problem.turnover.matters)
+    obstacle = why_not_validated(entrant, problem.uses_holdings)
     if obstacle or not entrant.folds:
         return front, None, obstacle
     return front, validate(entrant, problem, front, seeds[:_MOST_RUNS_PER_FOLD]), None
@@ -216,6 +231,15 @@ def _with_trades(
     return replace(found, notes=all_notes, current=current, trades=trades, trade_notes=tuple(notes))
 
 
+def _check_within_bounds(further: dict[str, Floats], rule: BacktestSettings) -> None:
+    if rule.bounds and breaches(further, rule).min() > 0:
+        ranges = (f"{name} runs from {further[name].min():.4g} to {further[name].max():.4g}" for name in rule.bounds)
+        raise InfeasibleError(
+            f"bounds: no portfolio of the front has {describe_bounds(rule)}. There, {listing(ranges)}. Loosen them "
+            "with --bound."
+        )
+
+
 def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFront:
     config, entrant = strategy.config, _entrant_of(strategy, request)
     window = _latest_window(dataset, config.window.size)
@@ -248,19 +272,23 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
     columns |= {
         f"exposure_{own.name}": own.of(front.weights) for own in totals if own.name in config.constraints.exposures
     }
-    portfolios = pd.DataFrame(columns)
+    further = problem.further_values(front.weights)
+    _check_within_bounds(further, config.backtest)
+    portfolios = pd.DataFrame(columns | {COLUMN_PREFIX + name: values for name, values in further.items()})
 
     picked = portfolios.loc[choice.is_picked.argmax()]
     title = f"{config.measure.title} {risk_unit(config, dataset)}"
     notes = [headline(picked, title, obstacle), *setting_notes(config, dataset, window)]
     notes += forecast_notes(problem, window, per_year) + target_note(problem, picked, config.backtest)
     notes += step_notes(strategy, problem, picked)
+    notes += objective_notes(further, choice, config, problem, per_year)
     if totals:
         values = (f"{own.name} {own.of(front.weights[choice.is_picked])[0]:z.3g}" for own in totals)
         notes.append(f"The pick's exposures: {listing(values, most=12)}.")
     if entrant.volatility != FILTERED and not entrant.has_own_covariance:
         notes += volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
-    found = NextFront(portfolios, list(recent), notes, config.measure, title)
+    eligible = candidates(choice.forecasts, further, config.backtest)
+    found = NextFront(portfolios, list(recent), notes, config.measure, title, eligible)
     return _with_trades(found, problem, request, dataset, frozen) if request.holdings or request.capital else found
 
 

@@ -16,6 +16,7 @@ from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window, iso
 from portfolio_robust.trading import rules
+from portfolio_robust.trading.rebalance import Choice
 from portfolio_robust.trading.settings import BacktestSettings, describe_costs
 
 _NEAR_TARGET = 0.05
@@ -28,10 +29,11 @@ def headline(picked: pd.Series, risk_title: str, obstacle: str | None) -> str:
     if pd.isna(picked["validated_return"]):
         why = f", and folds are off: {obstacle}" if obstacle else " (--folds)"
         return f"The pick is not validated{why}. {own} ({risk_title}), which flatters it."
+    risk = "" if pd.isna(picked["validated_risk"]) else f", at a risk of {picked['validated_risk']:.1%}"
     interval = f"{picked['validated_low']:.1%} to {picked['validated_high']:.1%}"
     return (
-        f"The pick's validated return is {picked['validated_return']:.1%} a year (95% interval {interval}), at a risk "
-        f"of {picked['validated_risk']:.1%} ({risk_title}). {own}."
+        f"The pick's validated return is {picked['validated_return']:.1%} a year (95% interval {interval}){risk} "
+        f"({risk_title}). {own}."
     )
 
 
@@ -74,7 +76,7 @@ def step_notes(strategy: Strategy, problem: PortfolioProblem, picked: pd.Series)
     """Say what it means for this front that it is one step of a strategy."""
     config, entrant = strategy.config, strategy.entrant
     notes = []
-    if problem.aim is not None and not problem.resamples:
+    if problem.aim is not None and problem.is_on_window:
         notes.append("The search works on the target, so the rest of the front may be rough.")
     if problem.turnover is not None and picked["turnover"] > problem.turnover.most + _ROUNDING:
         notes.append(
@@ -91,6 +93,28 @@ def step_notes(strategy: Strategy, problem: PortfolioProblem, picked: pd.Series)
     if config.backtest.lag:
         notes.append(f"The backtest trades {config.backtest.lag} period(s) after such a decision.")
     return notes
+
+
+def objective_notes(
+    further: dict[str, Floats], choice: Choice, config: Config, problem: PortfolioProblem, per_year: int
+) -> list[str]:
+    """Give the pick's further objectives, and what the rule would pick without the bounds on them."""
+    if not further:
+        return []
+
+    def described(row: int) -> str:
+        risk, expected = choice.forecasts.risk[row], choice.forecasts.expected[row]
+        values = ", ".join(f"{name} {values[row]:z.4g}" for name, values in further.items())
+        return f"{values}, with a return of {expected * per_year:.2%} at a risk of {risk * annualiser:.2%}"
+
+    annualiser = problem.measure.annualiser(per_year)
+    note = f"The pick has {described(int(choice.is_picked.argmax()))}."
+    if not config.backtest.bounds:
+        return [f"{note} The rule looks at risk and return alone. To bound an objective, add --bound."]
+    free = config.backtest.model_copy(update={"bounds": {}})
+    rows = rules.candidates(choice.forecasts, further, free)
+    row = rows[rules.pick(choice.forecasts.among(rows), free, per_year, problem.measure, problem.terms.rate)]
+    return [f"{note} Without the bounds it would have {described(row)}."]
 
 
 def risk_unit(config: Config, dataset: Dataset) -> str:

@@ -21,11 +21,11 @@ from portfolio_robust.trading.settings import KEYS_OF_RULE, STEPS_IN_HORIZON, Tr
 
 _USUAL_FOLDS = 10
 _OPTIONS_OF_MEAN = {"mean_column": "column", "mean_unit": "unit", "information_coefficient": "information_coefficient"}
-_MANDATE = ("constraints", "estimation", "risk", "risk_level")  # what a config gives without --entrant
+_MANDATE = ("constraints", "estimation", "risk", "risk_level", "objectives")  # what a config gives without --entrant
 _SEARCH = ("modes", *OF_SEARCH)
 _SECTIONS = (
     dict.fromkeys((key for key in Constraints.model_fields if key != "assets"), "constraints")
-    | dict.fromkeys(sorted(KEYS_OF_RULE), "backtest")
+    | dict.fromkeys([*sorted(KEYS_OF_RULE), "bounds"], "backtest")
     | dict.fromkeys(Estimation.model_fields, "estimation")
 )
 _PATHS: dict[str, KeyPath] = {key: (section, key) for key, section in _SECTIONS.items()}  # of options, in a config
@@ -45,7 +45,7 @@ class Strategy(NamedTuple):
 
 
 def flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
+    return "--bound" if key == "bounds" else "--" + key.replace("_", "-")
 
 
 def _find_entrant(config: Config, wanted: str, mode: str | None) -> tuple[Entrant, str]:
@@ -97,8 +97,10 @@ def _settings_from(config: Config, label: str | None, given: dict[str, Any]) -> 
     """Give what `frontier` takes from a config beside its data, and say what that is. It uses up the option `mode`."""
     if label is None:
         taken = config.model_dump(exclude_unset=True, include=set(_MANDATE))
+        if config.backtest.bounds:
+            taken["backtest"] = config.backtest.model_dump(include={"bounds"})
         if taken:
-            log.info("From the config: %s.", listing(taken))
+            log.info("From the config: %s.", listing("backtest.bounds" if key == "backtest" else key for key in taken))
         if left := _not_taken(config, given):
             log.warning(
                 f"not taken from the config: {'; '.join(left)}. For the next step of a strategy as it was "
@@ -189,7 +191,11 @@ def make_strategy(dataset: Dataset, options: dict[str, Any], source: Path | None
     from_config = _settings_from(stated, label, given) if stated else {}
     given = {key: value for key, value in given.items() if key not in TradingSettings.model_fields}
     if source:
-        given |= {key: _from_here(given[key]) for key in ("algorithm", "mean", "covariance") if key in given}
+        given |= {
+            key: _from_here(given[key])
+            for key in ("algorithm", "mean", "covariance", "risk", "bootstrap")
+            if key in given
+        }
     chosen = _with_options(from_config, given)
 
     usual_size = max(min(FREQUENCIES[dataset.frequency].window[0], len(dataset.returns)), 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from portfolio_robust.analysis.table import MONEY, PERCENT, PRICE, SHARES, TEXT, Column, Document, Row, Table
+from portfolio_robust.analysis.table import MONEY, NUMBER, PERCENT, PRICE, SHARES, TEXT, Column, Document, Row, Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.next_portfolio.front import NextFront
@@ -15,9 +15,9 @@ _ORDER_STYLES |= {"currency": TEXT, "local_price": PRICE, "local_amount": MONEY}
 
 def front_tables(front: NextFront) -> Document:
     """About ten portfolios evenly along the front, the picked one among them, and its weights."""
-    portfolios, risk = front.portfolios, front.portfolios["risk"].to_numpy()
+    portfolios, risk = front.portfolios, front.portfolios["risk"].to_numpy()[front.eligible]
     evenly = np.abs(risk - np.linspace(risk[0], risk[-1], _ROWS_SHOWN)[:, None]).argmin(axis=1)
-    shown = portfolios.iloc[np.unique(np.r_[evenly, portfolios["picked"].idxmax()])]
+    shown = portfolios.iloc[np.unique(np.r_[front.eligible[evenly], portfolios["picked"].idxmax()])]
     held = {a: key for a, key in zip(front.assets, weight_columns(front.assets), strict=True) if shown[key].any()}
     rows = []
     for values in shown.to_dict("records"):
@@ -41,6 +41,7 @@ def front_tables(front: NextFront) -> Document:
         Column("return_low", "95% interval", PERCENT, "return_high"),
     ]
     columns += [] if front.risk_title.startswith("volatility") else [Column("volatility", "Volatility", PERCENT)]
+    columns += [Column(key, name, NUMBER) for name, key in front.objectives.items()]
     columns += [Column("turnover", "Turnover", PERCENT)] * ("turnover" in portfolios)
     columns += [Column("net_return", "Net of costs", PERCENT)] * bool("cost" in portfolios and portfolios["cost"].any())
     columns += [Column("cash", "Cash", PERCENT)] * ("cash" in portfolios)
@@ -54,6 +55,8 @@ def front_tables(front: NextFront) -> Document:
         "are too good, as the front was chosen on them. Intervals are of the estimates, not a range for the coming "
         "period."
     )
+    if front.objectives:
+        note += " Shown are the best in risk and return, within any bounds; --front saves all."
     picked = front.picked[front.picked != 0].sort_values(ascending=False, kind="stable")
     weights = [Row({"asset": asset, "weight": weight}) for asset, weight in picked.items()]
     asset = Column("asset", "Asset")

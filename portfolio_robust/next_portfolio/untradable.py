@@ -73,6 +73,9 @@ def check_estimates(kept: Collection[str], problem: PortfolioProblem, window: Wi
     for name, exposure in problem.constraints.exposures.items():
         cause = f"it has no loading on {name}. Add one; or set exposures.{name}.default"
         causes |= {asset: cause for asset in in_window if asset not in exposure.loadings}
+    for name, loadings in problem.loadings.items():
+        cause = f"it has no loading on {name}. Add one; or set objectives.{name}.default"
+        causes |= {asset: cause for asset in in_window if asset in problem.assets[np.isnan(loadings)]}
     if (source := problem.estimation.source("mean")) and problem.own_mean is not None:
         row = ""
         if isinstance(source, Dated):

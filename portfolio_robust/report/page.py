@@ -25,7 +25,7 @@ from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
-from portfolio_robust.report.figures import comparison, fronts, holding, race, search, style
+from portfolio_robust.report.figures import comparison, fronts, holding, race, search, style, surfaces
 from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
 from portfolio_robust.report.findings import AnySummary, backtest_findings, stats_findings
 from portfolio_robust.report.narrowing import without_constants, without_spare
@@ -95,6 +95,17 @@ def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Dr
     return found
 
 
+def _surface_drawings(study: Study, date: pd.Timestamp) -> Drawings:
+    results = study.results
+    if not (names := list(results.plan.config.objectives)):
+        return {}
+    shown = views.whole_fronts(study, date), views.RiskAxis.of(results.measure, results.plan.dataset).usual, names
+    return {
+        "objectives": partial(surfaces.coloured_scatter, *shown),
+        "parallel-coordinates": partial(surfaces.parallel_coordinates, *shown),
+    }
+
+
 def _fits_page(table: Table) -> bool:
     table = without_constants(table)[0]
     titles = [max(column.title.split(), key=len) for column in table.columns]
@@ -139,6 +150,8 @@ def build_instance_report(
     for key in (key for key, value in options.items() if value not in (None, False)):
         raise InputError(f"--{key.replace('_', '-')}: an instance has no future, and no other window. Leave it out.")
     tables, drawings = race_section(summary)
+    if isinstance(summary, Summary):
+        drawings |= _surface_drawings(summary.study, summary.study.dates[0])
     content = {"findings": stats_findings(summary), "stats": other_tables(summary), "configs": configs}
     return Report(render("instances.html", drawings, name=name, race=tables, **content), drawings)
 
@@ -170,7 +183,7 @@ def build_report(
         findings = findings + stats_findings(summary) if backtest_leads else stats_findings(summary) + findings
         stats = other_tables(summary)
     race_tables, race_drawings = race_section(summary)
-    drawings = race_drawings | drawings
+    drawings = race_drawings | _surface_drawings(drawn, chosen) | drawings
     drawings = {name: cache(draw) for name, draw in drawings.items()}
     html = render(
         "report.html",

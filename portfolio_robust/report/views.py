@@ -8,10 +8,11 @@ import pandas as pd
 from portfolio_robust.analysis.race.scores import evenly
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import METRIC_TITLES
-from portfolio_robust.metrics.indicators import attainment_surfaces
+from portfolio_robust.experiment.storage.fronts import Fronts
+from portfolio_robust.metrics.indicators import attainment_surfaces, non_dominated
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.terms import cash_of
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 
@@ -67,40 +68,69 @@ def _whole_percents(weights: Floats) -> list:
     return np.diff((100 * weights.T.cumsum(axis=0)).round().astype(int), axis=0, prepend=0).tolist()
 
 
+def _references(study: Study, date: pd.Timestamp, stored: Fronts) -> tuple[str, dict[str, list]]:
+    """Give what the reference frontiers are called, and by label their risks and returns."""
+    results, curves = study.results, {}
+    if results.measure.is_function:
+        for label in study.labels:
+            key = results.problem_key(date, label)
+            peers = {other for other, *_ in stored.spans if results.problem_key(date, other) == key}
+            rows = np.r_[*(span for job, span in stored.spans.items() if job.algorithm in peers), :0]
+            best = np.array(non_dominated(*stored.matrix(_POINT_COLUMNS[:2])[rows].T))
+            curves[label] = _percent(best[:, evenly(range(best.shape[1]), _REFERENCE_POINTS)])
+        return "best of the stored fronts", curves
+    references = {label: results.reference(date, label) for label in study.labels}
+    for label, (frontier, _) in references.items():
+        levels = frontier.risk_levels(_REFERENCE_POINTS)
+        curves[label] = [_percent(levels), _percent(frontier.best_return(levels))]
+    return f"{'exact' if all(is_exact for _, is_exact in references.values()) else 'heuristic'} frontier", curves
+
+
+def whole_fronts(study: Study, date: pd.Timestamp) -> dict[str, Floats]:
+    """Give each series' first front as `points[portfolio, objective]`, with risk and return as tables show them."""
+    results, columns = study.results, study.results.plan.config.objective_columns
+    stored = results.fronts(date, ["risk", "expected_return", *columns.values()], has_weights=False)
+    scales = [100 * results.annualiser, 100 * results.periods_per_year, *[1] * len(columns)]
+    values = stored.matrix(["risk", "expected_return", *columns.values()]) * scales
+    fronts = {}
+    for series in study.series:
+        if jobs := [job for job in stored.spans if Series(job.algorithm, job.mode) == series]:
+            fronts[" ".join(series)] = values[stored.spans[min(jobs)]]
+    return fronts
+
+
 def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
     """Each series' first front and its attainment over seeds, thinned, and its reference frontier. Fit for JSON."""
     results = study.results
     stored, window = results.fronts(date, _POINT_COLUMNS), results.window(date)
-    references = {label: results.reference(date, label) for label in study.labels}
-
-    spans: dict[Series, list[slice]] = {series: [] for series in study.series}
-    for job, span in sorted(stored.spans.items()):
-        spans.setdefault(Series(job.algorithm, job.mode), []).append(span)
-    rows = {series: evenly(range(own[0].start, own[0].stop), POINTS_PER_FRONT) for series, own in spans.items() if own}
     points = stored.matrix(_POINT_COLUMNS)
+    reference_name, references = _references(study, date, stored)
+
+    spans: dict[Series, list[Integers]] = {series: [] for series in study.series}
+    for job, span in sorted(stored.spans.items()):
+        shown = stored.edge(job) if results.plan.config.objectives else np.arange(span.start, span.stop)
+        spans.setdefault(Series(job.algorithm, job.mode), []).append(shown)
+    rows = {series: evenly(by_seed[0], POINTS_PER_FRONT) for series, by_seed in spans.items() if by_seed}
     names, weights = shown_holdings(
         stored.weights[np.concatenate(list(rows.values()))],
         results.returns.columns,
     )
-    places: dict[int, int] = {}  # entrants with the same limits share a curve
-    curves: list[list] = []
-    for reference in references.values():
-        if places.setdefault(id(reference), len(curves)) == len(curves):
-            levels = reference.frontier.risk_levels(_REFERENCE_POINTS)
-            curves.append([_percent(levels), _percent(reference.frontier.best_return(levels))])
+    curves = [
+        curve for place, curve in enumerate(references.values()) if curve not in list(references.values())[:place]
+    ]
     fronts, first = [], 0
     for series, own in rows.items():
         surfaces = attainment_surfaces([points[span, :2] for span in spans[series]])
         fronts.append(
             series._asdict()
-            | {"reference": places[id(references[series.algorithm])]}
+            | {"reference": curves.index(references[series.algorithm])}
             | dict(zip(_POINT_COLUMNS, _percent(points[own].T), strict=True))
             | {"weights": _whole_percents(weights[first : (first := first + len(own))])}
             | {"attained": [_percent(surface[evenly(range(len(surface)), POINTS_PER_FRONT)].T) for surface in surfaces]}
         )
     return {
         "date": window.day,
-        "reference_name": f"{'exact' if all(own.is_exact for own in references.values()) else 'heuristic'} frontier",
+        "reference_name": reference_name,
         "references": curves,
         "assets": names,
         "fronts": fronts,

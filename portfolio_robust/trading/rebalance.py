@@ -13,7 +13,7 @@ from portfolio_robust.model.front import Forecasts, Front
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Flags, Floats
-from portfolio_robust.trading.rules import pick
+from portfolio_robust.trading.rules import candidates, pick
 from portfolio_robust.trading.settings import BacktestSettings, TradingSettings, cost_shares
 
 
@@ -58,6 +58,7 @@ def choose(problem: PortfolioProblem, front: Front, rule: BacktestSettings, per_
         front.risk if problem.estimator.moments is problem.estimator else problem.forecasts(front.weights).volatility
     )
     forecasts = Forecasts(front.risk, front.expected_return - problem.costs(front.weights), volatility)
-    row = pick(forecasts, rule, per_year, problem.measure, problem.terms.rate)
+    rows = candidates(forecasts, problem.further_values(front.weights), rule)
+    row = rows[pick(forecasts.among(rows), rule, per_year, problem.measure, problem.terms.rate)]
     turnover = problem.turnover or Turnover((0.0,) * problem.n_var)
     return Choice(np.arange(len(front.risk)) == row, turnover.of(front.weights), forecasts)

@@ -1,11 +1,13 @@
 """Rules that pick one portfolio from a front, by its forecasts alone."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from portfolio_robust.model.front import Forecasts, Target
+from portfolio_robust.model.front import Forecasts, Target, non_dominated_rows
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.returns.frequencies import periodic_rate
 from portfolio_robust.trading.settings import (
     MAX_SHARPE,
@@ -17,6 +19,7 @@ from portfolio_robust.trading.settings import (
 )
 
 _NEAR = 0.1
+_ROUNDING = 1e-9
 _SAME_RATIO = 1 - 1e-8
 
 
@@ -58,6 +61,27 @@ def pick(
     return 0
 
 
+def breaches(further: Mapping[str, Floats], settings: BacktestSettings) -> Floats:
+    """Give by how much each portfolio is outside the bounds, in ranges of the front. It is 0 within them."""
+    total = np.zeros(len(next(iter(further.values()))))
+    for name, bound in settings.bounds.items():
+        outside, size = bound.breaches(further[name]), np.abs(further[name]).max()
+        total += np.where(outside > _ROUNDING * size, outside, 0.0) / (np.ptp(further[name]) or size or 1.0)
+    return total
+
+
+def candidates(front: Forecasts, further: Mapping[str, Floats], settings: BacktestSettings) -> Integers:
+    """Give the rows that the rule picks among: of those within the bounds, the best in risk and return.
+
+    `further` has the other objectives by name. If no row is within the bounds, it takes the nearest.
+    """
+    if not further:
+        return np.arange(len(front.risk))
+    outside = breaches(further, settings)
+    rows = np.flatnonzero(outside <= outside.min() * (1 + _ROUNDING))
+    return rows[non_dominated_rows(front.risk[rows], front.expected[rows])]
+
+
 def pick_with_charges(
     front: Forecasts,
     last: Forecasts,
@@ -85,6 +109,10 @@ def pick_with_charges(
     return int(np.where(is_near, given_up + charges, np.inf).argmin())
 
 
+def describe_bounds(settings: BacktestSettings) -> str:
+    return " and ".join(bound.describe(name) for name, bound in settings.bounds.items())
+
+
 def describe(settings: BacktestSettings, measure: Measure, unit: str) -> str:
     within = "the most forecast return within {:g}% {}, or else the lowest risk"
     rule = {
@@ -94,5 +122,7 @@ def describe(settings: BacktestSettings, measure: Measure, unit: str) -> str:
         TARGET_RISK: within.format(100 * (settings.target_risk or 0), f"of {measure.title} {unit}"),
         POSITION: f"the one {100 * (settings.position or 0):g}% of the way along the range of forecast risk",
     }[settings.rule]
+    if settings.bounds:
+        rule += f", among the portfolios with {describe_bounds(settings)}"
     penalty = settings.trade_penalty_bps
     return f"{rule}, weighed against {penalty:g} basis points on trades" if penalty else rule

@@ -1,5 +1,6 @@
 """The `backtest` and `trading` sections of a config."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import Annotated, Any, Self
 
@@ -84,6 +85,52 @@ RULES = (MIN_RISK, MAX_SHARPE, *RULES_WITH_SETTING)
 KEYS_OF_RULE = frozenset({"rule", *RULES_WITH_SETTING})
 
 
+class Bound(Section):
+    """The values of an objective that a pick may have."""
+
+    min: Number | None = None
+    max: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give `min`, `max` or both, as in {min: 70}.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise KeyFault(f"min {self.min:g} > max {self.max:g}. Change one of them.", "min")
+        return self
+
+    def breaches(self, values: Floats) -> Floats:
+        """Give by how much each value lies outside."""
+        low = -np.inf if self.min is None else self.min
+        high = np.inf if self.max is None else self.max
+        return np.abs(values - values.clip(low, high))
+
+    def describe(self, name: str) -> str:
+        if self.min is not None and self.max is not None:
+            return f"{name} from {self.min:g} to {self.max:g}"
+        return f"{name} at least {self.min:g}" if self.max is None else f"{name} at most {self.max:g}"
+
+
+def _bounds(given: Any) -> Any:
+    """Take a mapping, or texts such as `esg>=70`."""
+    if not isinstance(given, str | list | tuple):
+        return given or {}
+    bounds: dict[str, dict[str, str]] = {}
+    for text in [given] if isinstance(given, str) else given:
+        if not (found := re.fullmatch(r"\s*([^<>=]+?)\s*([<>])=([^<>=]+)", str(text))):
+            raise ValueError(f'\'{text}\' is no bound. Write it in quotes, as in "esg>=70" or "tail<=5%".')
+        name, side, value = found[1], "min" if found[2] == ">" else "max", found[3]
+        if bounds.setdefault(name, {}).setdefault(side, value) != value:
+            raise ValueError(f"{name} has two bounds on one side. Remove one.")
+    return bounds
+
+
+def check_bounds(bounds: Collection[str], objectives: Collection[str]) -> None:
+    for name in (name for name in bounds if name not in objectives):
+        advice = suggestion(name, objectives) if objectives else "State it under `objectives` in the config of the run."
+        raise KeyFault(f"there is no objective '{name}'. {advice}", name)
+
+
 class BacktestSettings(Section):
     """Defaults for `backtest` and `report`. In `run`, trading entrants pick by the rule, and `markowitz` meets it."""
 
@@ -91,6 +138,7 @@ class BacktestSettings(Section):
     target_volatility: Annotated[Number, Field(gt=0, le=2)] | None = None  # a year
     target_risk: Annotated[Number, Field(ge=-1, le=2)] | None = None  # in the run's measure, as tables show it
     position: Share | None = None  # from 0 at the front's least risk to 1 at its most
+    bounds: Annotated[dict[str, Bound], BeforeValidator(_bounds)] = Field(default_factory=dict)  # by objective
     cost_bps: Costs = 0.0
     risk_free: Annotated[Number, Field(ge=-0.1, le=0.5)] = 0.0  # a year
     trade_penalty_bps: Annotated[Number, Field(ge=0, le=10_000)] = 0.0  # what the pick charges itself for trading
@@ -116,25 +164,25 @@ class BacktestSettings(Section):
     @property
     def rule_keys(self) -> dict[str, Any]:
         """The settings that decide which portfolio of a front is picked."""
-        keys = self.model_dump(include=set(KEYS_OF_RULE))
+        keys = self.model_dump(include={*KEYS_OF_RULE, "bounds"})
         return keys | ({"risk_free": self.risk_free} if self.rule == MAX_SHARPE else {})
 
     def overridden(self, **options: Any) -> "BacktestSettings":
         """With the options that are not None. Any option of the rule replaces the whole rule."""
         given = {key: value for key, value in options.items() if value is not None}
         kept = self.model_dump(exclude=set(KEYS_OF_RULE) if KEYS_OF_RULE & set(given) else None)
-        return BacktestSettings.parse(
-            kept | given, {(key,): "--" + key.replace("_", "-") for key in BacktestSettings.model_fields}
-        )
+        places: Any = {(key,): "--" + key.replace("_", "-") for key in BacktestSettings.model_fields}
+        return BacktestSettings.parse(kept | given, places | {("bounds",): "--bound"})
 
 
 def _rule_alone(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
     settings = BacktestSettings.model_validate(given)
-    if shared := [key for key in given if key not in KEYS_OF_RULE]:
+    if shared := [key for key in given if key not in {*KEYS_OF_RULE, "bounds"}]:
         raise KeyFault("an entrant has only its own rule, so that all compare. Set this under `backtest`.", shared[0])
-    return settings.model_dump(include=set(KEYS_OF_RULE), exclude_none=True) if given else None
+    stated = set(given) | (KEYS_OF_RULE if KEYS_OF_RULE & set(given) else set())
+    return settings.model_dump(include=stated, exclude_none=True) or None
 
 
 OwnRule = Annotated[dict[str, Any] | None, BeforeValidator(_rule_alone)]

@@ -69,6 +69,10 @@ class Code:
         """Name the last line of the user's among these frames."""
         raise NotImplementedError
 
+    def refusal(self, fault: str, remedy: str) -> MethodError:
+        """Give the error for an answer that cannot be used, with the line at which the function begins."""
+        return MethodError(f"{self.name} {fault} ({self._place(traceback.StackSummary())}). {remedy}")
+
     def explain(self, error: BaseException) -> str:
         return f"{type(error).__name__}: {error} ({self._place(traceback.extract_tb(error.__traceback__))})"
 

@@ -60,6 +60,8 @@ def _pickled(thing: Any) -> bytes:
 class _InMemory(Code):
     def _place(self, frames: traceback.StackSummary) -> str:
         lines = [f", line {frame.lineno}" for frame in frames if frame.name == self.name]
+        if not lines and (start := getattr(self.load(), "__code__", None)):
+            lines = [f", line {start.co_firstlineno}"]
         return f"in {self.name}{''.join(lines[-1:])}"
 
 

@@ -48,11 +48,12 @@ def tally(weights, ages):
     return Counter((row.tobytes(), age) for row, age in zip(weights, ages.tolist(), strict=True))
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", ["standard", "aged", "resampled", "timestamped"])
 @pytest.mark.parametrize(("name", "operators"), [(n, "paper") for n in SEARCHES] + [(n, "sparse") for n in OURS])
 def test_every_generation_is_feasible_rightly_aged_and_on_one_scenario(first_window, name, operators, mode):
     problem = WatchedProblem(first_window.history, mode=mode)
     previous, means, oldest = Counter(), set(), []
+    has_age, is_redrawn = mode in ("aged", "timestamped"), mode in ("resampled", "timestamped")
 
     def check(algorithm):
         nonlocal previous
@@ -64,14 +65,14 @@ def test_every_generation_is_feasible_rightly_aged_and_on_one_scenario(first_win
 
         mean, covariance = problem.scenario.mean, problem.scenario.covariance
         expected = [np.sqrt(np.einsum("pa,ab,pb->p", weights, covariance, weights)), -weights @ mean, -ages]
-        np.testing.assert_allclose(objectives.T, expected[: 3 if mode == "timestamped" else 2], atol=1e-14)
+        np.testing.assert_allclose(objectives.T, expected[: 2 + has_age], atol=1e-14)
         means.add(mean.tobytes())
 
         # Those who took part: all of last generation, one older, and 15 newborn. The survivors are among them.
         aged = Counter({(row, age + 1): count for (row, age), count in previous.items()})
         newborn, newborn_ages = problem.evaluated[0][0][-15:], problem.evaluated[0][1][-15:]
         assert not newborn_ages.any()
-        if mode != "standard":
+        if is_redrawn:
             assert aged <= sum((tally(*evaluated) for evaluated in problem.evaluated), Counter())
         previous = tally(weights, ages)
         assert previous <= aged + tally(newborn, newborn_ages)
@@ -80,9 +81,9 @@ def test_every_generation_is_feasible_rightly_aged_and_on_one_scenario(first_win
 
     algorithm = make_entrant({"name": name, "population": 15, "operators": operators}).algorithm(problem)
     minimize(problem, algorithm, ("n_gen", 12), seed=1, callback=check)
-    assert len(means) == (1 if mode == "standard" else 12)
+    assert len(means) == (12 if is_redrawn else 1)
     assert oldest[0] == 0 < max(oldest)
-    assert mode != "timestamped" or name not in OURS or oldest == list(range(12))
+    assert not has_age or name not in OURS or oldest == list(range(12))
 
 
 def test_personal_bests_age_and_are_judged_on_the_current_scenario(first_window):

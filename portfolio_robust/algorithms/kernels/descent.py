@@ -1,7 +1,8 @@
-"""One step of steepest descent in variance, among a portfolio's own holdings and at the same net return.
+"""One step of steepest descent in variance, among a portfolio's holdings, that keeps its other linear objectives.
 
 Crowding is blind to how far from the frontier a non-dominated child is, so slightly inefficient children keep
-replacing efficient parents. This step takes most of that slack out of them. `assets` are those of a mandate.
+replacing efficient parents. This step takes most of that slack out of them. `assets` are those of a mandate,
+and `loadings[objective, asset]` those of the linear objectives beside the net return.
 """
 
 import math
@@ -12,7 +13,7 @@ from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.limits.mandate import CHARGE, CURRENT, bounds_of
 from portfolio_robust.model.scenarios.excerpt import excerpt_variance, gather_pulls, new_gathering
 from portfolio_robust.model.scenarios.scenario import series_variance
-from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf
+from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, plain_inner
 from portfolio_robust.numerics.vectors import dot
 
 _FEWEST_FREE = 3  # the budget and the return use up two degrees of freedom
@@ -56,6 +57,36 @@ def _keep_budget_and_return(direction: Floats, free: Indices, mean: Floats) -> f
 
 
 @leaf
+def _take_out(vector: Floats, axis: Floats, free: Indices) -> float:
+    """Take from the vector its part along an axis of length 1 or 0, and give its squared length then."""
+    along, length = 0.0, 0.0
+    for asset in free:
+        along += vector[asset] * axis[asset]
+    for asset in free:
+        vector[asset] -= along * axis[asset]
+        length += vector[asset] ** 2
+    return length
+
+
+@plain_inner
+def _keep_linear(direction: Floats, free: Indices, gains: Floats, loadings: Floats, axes: Floats) -> float:
+    """Do the same for the loadings too, by Gram and Schmidt's method."""
+    length = whole = _keep_budget_and_return(direction, free, gains)
+    for objective in range(len(loadings)):
+        axis = axes[objective]
+        for asset in free:
+            axis[asset] = loadings[objective, asset]
+        size = before = _keep_budget_and_return(axis, free, gains)
+        for earlier in range(objective):
+            size = _take_out(axis, axes[earlier], free)
+        scale = 1.0 / math.sqrt(size) if size > _ROUNDING * before > 0.0 else 0.0
+        for asset in free:
+            axis[asset] *= scale
+        length = _take_out(direction, axis, free)
+    return length if length > _ROUNDING * whole > 0.0 else 0.0
+
+
+@leaf
 def _end_of_move(weight: float, assets: Floats, asset: int, is_upward: bool) -> float:
     """Give the limit that a weight meets first, or what is held if that comes before it."""
     low, high = bounds_of(assets, asset, weight < 0.0, 0.0)
@@ -82,12 +113,18 @@ def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, asse
 
 @kernel
 def descend(
-    portfolios: Floats, mean: Floats, series: Floats, period_weights: Floats, ridge: float, assets: Floats
+    portfolios: Floats,
+    mean: Floats,
+    series: Floats,
+    period_weights: Floats,
+    ridge: float,
+    assets: Floats,
+    loadings: Floats,
 ) -> None:
     """Take the step in place, under a scenario in its series form. Weights at a limit stay there."""
     held, listed = np.empty(len(mean), np.uint32), np.empty(len(mean), np.uint32)
     path = np.empty(len(period_weights))
-    direction, gains = np.empty(len(mean)), np.empty(len(mean))
+    direction, gains, axes = np.empty(len(mean)), np.empty(len(mean)), np.empty(loadings.shape)
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
         count = list_holdings(portfolio, held)
@@ -97,17 +134,19 @@ def descend(
         series_variance(portfolio, held[:count], series, period_weights, ridge, path)
         for asset in free:
             direction[asset] = -dot(series[asset], path) - ridge * portfolio[asset]
-        length = _keep_budget_and_return(direction, free, gains)
+        length = _keep_linear(direction, free, gains, loadings, axes)
         if length > 0.0:
             curvature = series_variance(direction, free, series, period_weights, ridge, path)
             _step(portfolio, direction, free, length / curvature, assets)
 
 
 @kernel
-def descend_by_excerpt(portfolios: Floats, mean: Floats, places: Indices, covariance: Floats, assets: Floats) -> None:
+def descend_by_excerpt(
+    portfolios: Floats, mean: Floats, places: Indices, covariance: Floats, assets: Floats, loadings: Floats
+) -> None:
     """Take the same step, from the covariance of the assets that the portfolios hold."""
     held, gathering = np.empty(len(mean), np.uint32), new_gathering(len(mean))
-    direction, gains = np.empty(len(mean)), np.empty(len(mean))
+    direction, gains, axes = np.empty(len(mean)), np.empty(len(mean)), np.empty(loadings.shape)
     listed, pulls = np.empty(len(mean), np.uint32), gathering[2]
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
@@ -118,7 +157,7 @@ def descend_by_excerpt(portfolios: Floats, mean: Floats, places: Indices, covari
         gather_pulls(portfolio, held[:count], places, covariance, gathering)
         for place in range(count):
             direction[held[place]] = -pulls[place]
-        length = _keep_budget_and_return(direction, free, gains)
+        length = _keep_linear(direction, free, gains, loadings, axes)
         if length > 0.0:
             curvature = excerpt_variance(direction, free, places, covariance, gathering)
             _step(portfolio, direction, free, length / curvature, assets)

@@ -132,3 +132,15 @@ def third_levels(objectives: Floats, orders: Indices) -> tuple[Indices, int]:
     """Give the third objective as levels, with their number. Two objectives make a single level."""
     levels = np.zeros(objectives.shape[1], np.uint32)
     return levels, dense_levels(objectives[2], orders[2], levels) if len(objectives) > 2 else 1
+
+
+@kernel
+def in_unit_cube(objectives: Floats) -> Floats:
+    """Scale each objective to run from 0 to 1. A constant one is 0."""
+    scaled = np.empty(objectives.shape)
+    for objective in range(len(objectives)):
+        least, greatest = _extremes(objectives[objective])
+        scale = 1.0 / (greatest - least) if greatest > least else 0.0
+        for member in range(objectives.shape[1]):
+            scaled[objective, member] = (objectives[objective, member] - least) * scale
+    return scaled

@@ -5,8 +5,11 @@ nearly efficient itself. So mates are neighbours in risk, and children lie on th
 holdings rather than genes, of which nearly all are zero.
 """
 
+import math
+
 import numpy as np
 
+from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.model.constraints import Limits
 from portfolio_robust.model.limits.holdings import (
     add_random,
@@ -19,9 +22,26 @@ from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf
 from portfolio_robust.numerics.stream import Stream, below, between, log_uniform, uniform
 
 _REACH = 0.1  # of the population: how far along the front a mate can be
+_STRIP = 1.5  # members, in roots of the population
 _BLEND_FROM, _BLEND_TO = -0.5, 1.0  # where a child lies, with its parent at 0 and the mate at 1
 _TRANSFER, _SWAP, _ADD = 0.5, 0.75, 0.9  # cumulative chances of the moves; the rest drop a holding
 _SMALLEST_SHARE = 1e-3  # of a holding, that a transfer moves
+
+
+@kernel
+def winding_order(objectives: Floats, stream: Stream) -> Indices:
+    """Line up a front of more dimensions: in strips of one random objective, and to and fro along another."""
+    n_objectives, size = objectives.shape
+    across = below(stream, n_objectives)
+    along = (across + 1 + below(stream, n_objectives - 1)) % n_objectives
+    orders, width = sorted_orders(objectives), _STRIP * math.sqrt(size)
+    keys, offset = np.empty((1, size)), uniform(stream)
+    for place in range(size):
+        keys[0, orders[across, place]] = int(offset + place / width)
+    for place in range(size):
+        member = orders[along, place]
+        keys[0, member] += (size - 1 - place if keys[0, member] % 2 else place) / size
+    return sorted_orders(keys)[0]
 
 
 @leaf

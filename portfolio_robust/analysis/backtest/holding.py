@@ -4,32 +4,36 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest import caveats
-from portfolio_robust.analysis.backtest.targets import MET, shortfall
-from portfolio_robust.analysis.stored_window import StoredWindow
+from portfolio_robust.analysis.backtest.picks import picks_of
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.errors import FolderError, InputError, listing
-from portfolio_robust.experiment.plan import Job
+from portfolio_robust.experiment.goal_checks import NO_TRADE_PENALTY
+from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import weight_columns
-from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
-from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
-from portfolio_robust.returns.windows import Window, benchmark_part, iso
-from portfolio_robust.trading.ledger import Path, drifted, hold
-from portfolio_robust.trading.market import Market, known_market
-from portfolio_robust.trading.rules import describe, pick, pick_with_charges, target_of
-from portfolio_robust.trading.settings import BASIS_POINT, KEYS_OF_RULE, BacktestSettings, check_costs, cost_shares
+from portfolio_robust.returns.windows import benchmark_part, iso
+from portfolio_robust.settings import KeyFault
+from portfolio_robust.trading.ledger import Path, hold
+from portfolio_robust.trading.market import Market
+from portfolio_robust.trading.rules import describe
+from portfolio_robust.trading.settings import (
+    KEYS_OF_RULE,
+    BacktestSettings,
+    check_bounds,
+    check_costs,
+    cost_shares,
+)
 
 EQUAL_WEIGHT = Series("equal-weight", "")
 
@@ -51,7 +55,9 @@ class Backtest:
     path: Path
     forecast_volatility: Floats  # [window, strategy]
     forecast_risk: Floats  # the same, in the run's measure
-    shortfalls: Integers  # see `_Picks`
+    shortfalls: Integers  # see `Picks`
+    is_outside: Flags
+    further: dict[str, Floats]  # by name, each pick's objectives: [window, strategy]
     periods_per_year: int
     notes: list[str]
     benchmark: pd.Series | None
@@ -149,89 +155,11 @@ def _rule_notes(study: Study, settings: BacktestSettings, rules: dict[str, Backt
             by_rule.setdefault(describe(rules[label], results.measure, results.risk_unit), []).append(label)
         elif results.plan.entrants[label].backtest:
             theirs = _settled(results.plan.configs[label].backtest, results)
-            replaced += [label] * any(getattr(theirs, key) != getattr(settings, key) for key in KEYS_OF_RULE)
+            replaced += [label] * any(
+                getattr(theirs, key) != getattr(settings, key) for key in (*KEYS_OF_RULE, "bounds")
+            )
     notes = [f"{', '.join(own)} pick{'s' * (len(own) == 1)} {rule}." for rule, own in by_rule.items()]
     return notes + [f"That rule takes the place of the entrants' own ({listing(replaced)})."] * bool(replaced)
-
-
-def _choose(
-    stored: StoredWindow, job: Job, last: Floats, held: Floats, settings: BacktestSettings
-) -> tuple[Floats, Floats]:
-    """Give the weights to trade to and their forecasts, from the last pick and what that has drifted to."""
-    results, span = stored.results, stored.spans[job]
-    front = stored.forecasts(job)
-    rule = settings, results.periods_per_year, results.measure, stored.window.rate
-    if results.plan.trades(job):
-        row = stored.picked(job) - span.start
-    elif not settings.trade_penalty_bps or not held.any():
-        row = pick(front, *rule)
-    else:
-        if results.lacks_covariance(job.algorithm, stored.date):
-            raise InputError(
-                f"--trade-penalty-bps: it needs the covariance of {job.algorithm}, which was too large to keep. Set "
-                "it to 0, and run with `trading`, which plans with costs."
-            )
-        problem = stored.problem(job.algorithm)
-        keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
-        weights, kept = np.vstack([stored.weights[span], keepable]), problem.forecasts(keepable)
-        per_period = (
-            settings.trade_penalty_bps * BASIS_POINT / results.plan.config.window.mean_held(results.plan.dataset)
-        )
-        row = pick_with_charges(front, kept, per_period * np.abs(weights - held).sum(axis=1), *rule)
-        return weights[row], np.hstack([front, kept])[:, row]
-    return stored.fronts.weights[span.start + row, stored.window.assets], np.array(front)[:, row]
-
-
-def _equal_weight_forecasts(window: Window, measure: Measure) -> Floats:
-    """Give the fields of `Forecasts` for equal weights, on the sample estimates."""
-    benchmark = window.benchmark if measure.is_relative else None
-    table = Table.of(window.history, benchmark, False, window.rate, window.past_rates)
-    path = table.returns.mean(axis=1)
-    risk = volatility = path.std(ddof=1)
-    if measure.name != VOLATILITY.name:
-        risk = measure.of(path[None] if table.benchmark is None else path[None] - table.benchmark)[0]
-    return np.array([risk, path.mean(), volatility])
-
-
-class _Picks(NamedTuple):
-    """Equal weights are the last strategy."""
-
-    targets: Floats  # [window, strategy, asset]
-    forecasts: Floats  # [kind, window, strategy]
-    turnover: Floats  # [window, strategy], as a trading entrant planned it
-    shortfalls: Integers  # [window, strategy]: why the rule's target was not met, without equal weights
-
-    def of(self, windows: slice) -> "_Picks":
-        return _Picks(
-            self.targets[windows], self.forecasts[:, windows], self.turnover[windows], self.shortfalls[windows]
-        )
-
-
-def _picks(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, BacktestSettings]) -> _Picks:
-    plan = study.results.plan
-    targets = np.zeros((n_windows, len(jobs) + 1, study.results.returns.shape[1]))
-    forecasts = np.empty((len(Forecasts._fields), *targets.shape[:2]))
-    turnover = np.zeros(targets.shape[:2])
-    held = np.zeros(targets.shape[1:])
-    aims = {label: target_of(rule, plan.dataset.periods_per_year, plan.config.measure) for label, rule in rules.items()}
-    shortfalls = np.full((n_windows, len(jobs)), MET)
-    for number, date in enumerate(study.planned_dates[:n_windows]):
-        stored = StoredWindow.of(study.results, date)
-        assets = stored.window.assets
-        for place, job in enumerate(jobs):
-            chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], rules[job.algorithm])
-            targets[number, place, assets], forecasts[:, number, place] = chosen
-            if (target := aims[job.algorithm]) is not None:
-                picked = Forecasts(*forecasts[:, number, place])
-                shortfalls[number, place] = shortfall(target, stored.forecasts(job), picked)
-            if plan.trades(job):
-                turnover[number, place] = stored.columns["turnover"][stored.picked(job)]
-        targets[number, -1, assets] = 1 / len(assets)
-        forecasts[:, number, -1] = _equal_weight_forecasts(stored.window, plan.config.measure)
-        if any(rule.trade_penalty_bps for rule in rules.values()):
-            rows = plan.schedule.held(study.results.row_of(date))
-            held = drifted(targets[number], known_market(plan.dataset, rows))
-    return _Picks(targets, forecasts, turnover, shortfalls)
 
 
 def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, list[str]]:
@@ -271,6 +199,18 @@ def _shown_rows(study: Study, rows: range) -> range:
     return rows[shown]
 
 
+def _check_options(settings: BacktestSettings, plan: Plan) -> None:
+    if settings.risk_free and plan.dataset.rates is not None:
+        raise InputError("--risk-free: the run has its rate from data.risk_free. Leave this one out.")
+    check_costs(settings.cost_bps, plan.assets, "--cost-bps")
+    try:
+        check_bounds(settings.bounds, plan.config.objectives)
+    except KeyFault as fault:
+        raise InputError(f"--bound: {fault}") from None
+    if settings.trade_penalty_bps and not plan.config.takes_trade_penalty:
+        raise InputError(f"--trade-penalty-bps: {NO_TRADE_PENALTY}")
+
+
 def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     """Hold every strategy's picks from the first window on, and give the span that the study asks for.
 
@@ -281,9 +221,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         raise InputError("backtest: the instance of data.moments has no future to trade in. Use `stats` or `report`.")
     settings = _settled(plan.config.backtest.overridden(**options), results)
     rules = {label: _settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
-    if settings.risk_free and plan.dataset.rates is not None:
-        raise InputError("--risk-free: the run has its rate from data.risk_free. Leave this one out.")
-    check_costs(settings.cost_bps, plan.assets, "--cost-bps")
+    _check_options(settings, plan)
     study, notes = _under_rules(study, rules)
     notes += _rule_notes(study, settings, rules)
     whole, span_notes = _whole_life(study)
@@ -293,7 +231,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     first_trade = schedule.rows.start + settings.lag - rows.start
     if first_trade >= len(rows):
         raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(rows):,} period(s). Lower it.")
-    picks = _picks(whole, jobs, n_windows, rules)
+    picks = picks_of(whole, jobs, n_windows, rules)
     market = plan.market.during(schedule.rows)
     path = hold(picks.targets, market, schedule.lengths, cost_shares(settings.cost_bps, plan.assets), settings.lag)
 
@@ -317,7 +255,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     notes += caveats.lag_notes(study, settings) + study.entrant_notes
     if plan.dataset.year_notice:
         notes.append(f"Note that {plan.dataset.year_notice}")
-    risk, _, volatility = picks.forecasts
+    risk, _, volatility = picks.forecasts.transpose(2, 0, 1)
     return Backtest(
         settings=settings,
         rules=rules,
@@ -333,6 +271,8 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         forecast_volatility=volatility,
         forecast_risk=risk,
         shortfalls=picks.shortfalls,
+        is_outside=picks.is_outside,
+        further=dict(zip(plan.config.objectives, picks.further.transpose(2, 0, 1), strict=True)),
         periods_per_year=results.periods_per_year,
         notes=notes,
         benchmark=None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],

@@ -15,6 +15,7 @@ from portfolio_robust.analysis.table import (
     COUNT,
     FINE_PERCENT,
     MODE,
+    NUMBER,
     P_VALUE,
     PERCENT,
     RATIO,
@@ -27,6 +28,7 @@ from portfolio_robust.analysis.table import (
     Table,
     interval_keys,
 )
+from portfolio_robust.model.objectives.settings import COLUMN_PREFIX
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.numerics.compiled import Floats
@@ -90,8 +92,9 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
         found["information_ratio"] = performance.sharpe_ratio(active, per_year)
         returns = active if measure.is_relative else returns
     if measure.name != VOLATILITY.name:
-        realized = measure.of(returns.T) if len(returns) >= measure.fewest_periods() else np.nan
         found["forecast_risk"] = backtest.forecast_risk.mean(axis=0) * measure.annualiser(per_year)
+    if measure.name != VOLATILITY.name and not measure.is_function:
+        realized = measure.of(returns.T) if len(returns) >= measure.fewest_periods() else np.nan
         found["realized_risk"] = np.multiply(realized, measure.annualiser(per_year))
     measures = pd.DataFrame(found)
     # A ruined strategy has no returns after its end, and ratios of those before it would flatter it.
@@ -102,6 +105,10 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
     measures["costs"] = by_period["costs"].sum(axis=0) / years
     for key, shares in targets.shares_short(backtest.shortfalls).items():
         measures[key] = np.append(shares, 0.0)  # equal weights have no target
+    for name, values in backtest.further.items():
+        measures[COLUMN_PREFIX + name] = values.mean(axis=0)
+    if backtest.further:
+        measures[targets.OUTSIDE] = np.append(backtest.is_outside.mean(axis=0), 0.0)
     return measures.assign(**{column.key: pd.DataFrame(by_period[column.key]).mean() for column in exposure.LEVELS})
 
 
@@ -193,6 +200,12 @@ def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
     if "realized_risk" in measures:
         columns += _OWN_MEASURE
         explanation += f" Risk is {measure.title} {study.results.risk_unit}; the realised figure is over all periods."
+    elif measure.is_function:
+        columns.append(_OWN_MEASURE[0])
+        explanation += f" Risk is the picks' mean {measure.title}. It has no realised figure, as no code is run here."
+    if backtest.further:
+        columns += [Column(COLUMN_PREFIX + name, name, NUMBER) for name in backtest.further]
+        explanation += " An objective is the picks' mean, as they were forecast."
     if backtest.benchmark is not None and "active_return" in measures:
         columns += _ACTIVE
         means.append(_benchmark_row(backtest, backtest.benchmark, study.results.plan.dataset.frequency == DAILY))
@@ -246,6 +259,7 @@ def backtest_tables(
     if not is_part:
         shortfalls = targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
         notes += shortfalls if len(shortfalls) <= _MOST_TARGET_NOTES else targets.shares_notes(tables[0])
+        notes += targets.outside_notes(tables[0])
     if event_table := events.event_table(backtest):
         tables.append(event_table)
         notes += events.event_notes(backtest, event_table, study.results.plan.config.data.delisting_return)

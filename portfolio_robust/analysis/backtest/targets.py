@@ -1,4 +1,4 @@
-"""In how many windows a rule's target was not met, and why."""
+"""In how many windows a rule's target or bounds were not met, and why."""
 
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import Table
@@ -8,6 +8,7 @@ from portfolio_robust.model.front import Forecasts, Target
 from portfolio_robust.numerics.compiled import Floats, Integers
 
 MET, _TOO_LOW, _TOO_HIGH, _MISSED = range(4)
+OUTSIDE = "outside_bounds"
 _MUCH = 0.05  # of the target
 _ROUNDING = 1e-6
 _CLAUSES = {
@@ -47,11 +48,21 @@ def shares_short(shortfalls: Integers) -> dict[str, Floats]:
     return dict(zip(_SHARES, (is_out_of_reach.mean(axis=0), (shortfalls == _MISSED).mean(axis=0)), strict=True))
 
 
+def _shares(performance: Table, key: str) -> str:
+    rows = (row.values for row in performance.rows if row.values.get(key))
+    shares = [f"{Series(row['algorithm'], row['mode'])} {row[key]:.1%}" for row in rows]
+    return listing(shares, most=12) if shares else ""
+
+
 def shares_notes(performance: Table) -> list[str]:
     """Say the same in brief, from the shares in the table of performance."""
-    notes = []
-    for key, clause in _SHARES.items():
-        rows = (row.values for row in performance.rows if row.values.get(key))
-        if shares := [f"{Series(row['algorithm'], row['mode'])} {row[key]:.1%}" for row in rows]:
-            notes.append(f"The share of windows in which the target {clause}: {listing(shares, most=12)}.")
-    return notes
+    found = {clause: _shares(performance, key) for key, clause in _SHARES.items()}
+    return [
+        f"The share of windows in which the target {clause}: {shares}." for clause, shares in found.items() if shares
+    ]
+
+
+def outside_notes(performance: Table) -> list[str]:
+    if not (shares := _shares(performance, OUTSIDE)):
+        return []
+    return [f"The share of windows in which no portfolio was within the bounds, and the nearest was held: {shares}."]

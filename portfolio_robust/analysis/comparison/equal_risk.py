@@ -2,6 +2,7 @@
 
 All four metrics grow with risk, so a front can win them just by crowding toward low risk. Here each portfolio
 is paired with the baseline's front at its own forecast risk, interpolated linearly between two portfolios.
+Of a front with further objectives, only the edge in risk and return takes part.
 """
 
 from collections import defaultdict
@@ -15,8 +16,8 @@ from portfolio_robust.metrics.assessor import window_yardstick
 from portfolio_robust.metrics.yardstick import Yardstick
 from portfolio_robust.numerics.compiled import Floats
 
-_TERMS = ["estimation_error", "stability", "unrealized_returns", "realized_return"]
-_COLUMNS = ["date", *_TERMS, "extreme_risk", "n_matched", "n_portfolios"]
+_TERMS = ["estimation_error", "stability", "unrealized_returns", "realized_return", "extreme_risk"]
+_COLUMNS = ["date", *_TERMS, "n_matched", "n_portfolios"]
 _SAME_RISK = 1e-9
 
 
@@ -24,7 +25,7 @@ class _Front(NamedTuple):
     risk: Floats
     terms: Floats
     weights: Floats
-    yardstick: Yardstick
+    yardstick: Yardstick | None  # None for a risk that is the user's function
 
     def measures(self, shares: Floats, worst: int) -> list[float]:
         """Of a mixture of its portfolios.
@@ -32,8 +33,10 @@ class _Front(NamedTuple):
         The stored terms of Extreme Risk use the worst scenarios of the whole front. They are picked again for
         the mixture, or a narrower front would be judged on scenarios chosen against it and a wider one not.
         """
-        extreme = np.partition(self.yardstick.mean_distances(self.weights, shares), -worst)[-worst:].mean()
-        return [*(shares @ self.terms), extreme]
+        *means, extreme = shares @ self.terms
+        if self.yardstick is not None:
+            extreme = np.partition(self.yardstick.mean_distances(self.weights, shares), -worst)[-worst:].mean()
+        return [*means, extreme]
 
 
 def interpolation_shares(known: Floats, wanted: Floats) -> Floats:
@@ -49,7 +52,7 @@ def _compare(own: _Front, baseline: _Front, worst: int) -> tuple[list[float], li
     inside = np.isclose(own.risk, own.risk.clip(baseline.risk[0], baseline.risk[-1]), rtol=_SAME_RISK, atol=0)
     counts = [int(inside.sum()), len(inside)]
     if not inside.any():
-        nothing = [np.nan] * (len(_TERMS) + 1) + counts
+        nothing = [np.nan] * len(_TERMS) + counts
         return nothing, nothing
     shares = interpolation_shares(baseline.risk, own.risk[inside])
     return own.measures(inside / inside.sum(), worst) + counts, baseline.measures(shares, worst) + counts
@@ -61,12 +64,17 @@ def at_equal_risk(study: Study, pairs: list[Pair]) -> dict[Pair, Matched]:
     rows: dict[Pair, tuple[list, list]] = defaultdict(lambda: ([], []))
     for date in study.dates if pairs else []:
         window = results.window(date)
-        yardstick = window_yardstick(window, settings.scenarios, results.measure)
-        stored = results.fronts(date, ["risk", *_TERMS])
+        yardstick = (
+            None if results.measure.is_function else window_yardstick(window, settings.scenarios, results.measure)
+        )
+        stored = results.fronts(date, ["risk", "expected_return", *_TERMS])
         risk, terms, weights = stored.columns["risk"], stored.matrix(_TERMS), stored.weights_of(window.assets)
         fronts: dict[Series, dict[int, _Front]] = defaultdict(dict)
-        for (label, mode, seed), span in stored.spans.items():
-            fronts[Series(label, mode)][seed] = _Front(risk[span], terms[span], weights[span], yardstick)
+        for job in stored.spans:
+            kept = stored.edge(job) if results.plan.config.objectives else stored.spans[job]
+            fronts[Series(job.algorithm, job.mode)][job.seed] = _Front(
+                risk[kept], terms[kept], weights[kept], yardstick
+            )
         for pair in pairs:
             for own_seed, baseline_seed in study.paired_seeds(pair, fronts[pair.series], fronts[pair.baseline]):
                 found = _compare(fronts[pair.series][own_seed], fronts[pair.baseline][baseline_seed], settings.worst)

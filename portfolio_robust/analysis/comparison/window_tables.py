@@ -1,6 +1,7 @@
 """Comparisons that count windows, not runs: seeds share a realised period, and windows overlap."""
 
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from portfolio_robust.analysis.table import (
     Table,
     interval_keys,
 )
-from portfolio_robust.model.choices import MODES, RESAMPLED, STANDARD, TIMESTAMPED
+from portfolio_robust.model.choices import AGED, MODES, RESAMPLED, STANDARD, TIMESTAMPED
 from portfolio_robust.numerics.compiled import Floats
 
 Matches = dict[Pair, Matched]
@@ -51,7 +52,8 @@ _DIFFERENCE = interval_keys("difference") | {"p_value": "p_value"}
 _RELATIVE = {"mean": "relative_percent", "low": "relative_low_percent", "high": "relative_high_percent"}
 _RELATIVE |= {"p_value": "p_relative", "persistence": "relative_autocorrelation"}
 _STEPS = {"resampling": "Resampling", "time_stamp": "Time stamp"}
-_STEPS |= {f"{key}_equal_risk": f"{title}, equal risk" for key, title in _STEPS.items()}
+_STEPS |= {"age_alone": "Age alone"}
+_AT_EQUAL_RISK = "_equal_risk"
 
 
 def _by_window(jobs: pd.DataFrame, metric: str) -> tuple[Floats, Floats, pd.DatetimeIndex]:
@@ -219,20 +221,23 @@ def with_best_hypervolume(table: Table, study: Study) -> Table:
     return table
 
 
-def ablation_steps(study: Study) -> list[tuple[Pair, Pair]]:
-    """For each algorithm that has all three modes: adding resampling, then adding the time stamp."""
-    steps = []
+def ablation_steps(study: Study) -> list[tuple[Pair, ...]]:
+    """For each algorithm that has the paper's three modes: adding resampling, then the time stamp; and age alone."""
+    steps: list[tuple[Pair, ...]] = []
     for label in study.labels:
         standard, resampled, stamped = (Series(label, mode) for mode in (STANDARD, RESAMPLED, TIMESTAMPED))
         pairs = Pair(resampled, standard), Pair(stamped, resampled)
         if {standard, resampled, stamped} <= set(study.series) and all(len(study.matched(p).own) for p in pairs):
-            steps.append(pairs)
+            aged = Pair(Series(label, AGED), standard)
+            has_aged = aged.series in study.series and len(study.matched(aged).own)
+            steps.append((*pairs, aged) if has_aged else pairs)
     return steps
 
 
 def _adjust_steps(rows: list[Row], level: float) -> None:
     """Correct the tests of all the steps together, as if each were a row."""
-    steps = [(row, step) for row in rows for step in _STEPS]
+    names = [step + where for where in ("", _AT_EQUAL_RISK) for step in _STEPS]
+    steps = [(row, step) for row in rows for step in names if f"{step}_percent" in row.values]
     cells = [Row({p: row.values.get(f"{step}_{p}") for p in ("p_value", "p_relative")}) for row, step in steps]
     for (row, step), cell in zip(steps, _adjust_changes(cells, level), strict=True):
         row.values |= {f"{step}_{p}": cell.values[p] for p in ("p_holm", "p_relative_holm")}
@@ -246,19 +251,24 @@ def _add_step(row: Row, step: str, cell: Row) -> None:
             row.add_test(evidence._replace(keys={"p_value": f"{step}_{p}"}, better=0))
 
 
-def ablation_table(study: Study, steps: list[tuple[Pair, Pair]], at_equal_risk: Matches, level: float) -> Table:
+def ablation_table(study: Study, steps: list[tuple[Pair, ...]], at_equal_risk: Matches, level: float) -> Table:
     rows = []
     for metric in METRIC_TITLES:
         for pairs in steps:
             rows.append(Row({"metric": metric, "algorithm": pairs[0].series.algorithm}))
-            matches = [(pair, study.matched(pair)) for pair in pairs] + [(pair, at_equal_risk[pair]) for pair in pairs]
-            for step, (pair, match) in zip(_STEPS, matches, strict=True):
-                _add_step(rows[-1], step, _compare(pair, match, metric))
-    columns = [METRIC, ALGORITHM, *(Column(f"{key}_percent", title, CHANGE) for key, title in _STEPS.items())]
+            for step, pair in zip(_STEPS, pairs, strict=False):
+                _add_step(rows[-1], step, _compare(pair, study.matched(pair), metric))
+            for step, pair in zip(_STEPS, pairs, strict=False):
+                _add_step(rows[-1], step + _AT_EQUAL_RISK, _compare(pair, at_equal_risk[pair], metric))
+    titles = dict(islice(_STEPS.items(), max(map(len, steps))))
+    titles |= {step + _AT_EQUAL_RISK: f"{title}, equal risk" for step, title in titles.items()}
+    columns = [METRIC, ALGORITHM, *(Column(f"{step}_percent", title, CHANGE) for step, title in titles.items())]
     note = (
         "Resampling is the change from standard to resampled mode, and the time stamp is the further change from "
         f"resampled to timestamped. * p < {level:g} by window, after Holm's correction over the table."
     )
+    if "age_alone" in titles:
+        note += " Age alone is the change from standard to aged mode."
     table = Table("ablation", "What resampling gives, and what the time stamp adds", columns, rows, [note])
     return table.judged(partial(_adjust_steps, level=level))
 

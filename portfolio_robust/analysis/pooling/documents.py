@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.backtest.holding import Backtest, run_backtest
 from portfolio_robust.analysis.backtest.tables import backtest_tables
-from portfolio_robust.analysis.backtest.targets import shares_notes
+from portfolio_robust.analysis.backtest.targets import outside_notes, shares_notes
 from portfolio_robust.analysis.comparison.overview import changes_table
 from portfolio_robust.analysis.pooling import by_market
 from portfolio_robust.analysis.pooling.markets import Markets
@@ -66,7 +66,7 @@ def pooled_backtest(
     check_costs(costs or 0.0, assets, "--cost-bps")
     document.tables += [by_market.markets_table(by_market.BACKTEST, each, level)]
     document.tables += [by_market.draws_table(by_market.BACKTEST, draws)]
-    document.notes += shares_notes(document.tables[0])
+    document.notes += shares_notes(document.tables[0]) + outside_notes(document.tables[0])
     for table in document.tables:  # pooled errors are small enough to need another digit
         table.columns = [own._replace(style=FINE_SIGNED) if own.style == SIGNED else own for own in table.columns]
     return document

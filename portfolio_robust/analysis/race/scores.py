@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.algorithms.search import Search
+from portfolio_robust.algorithms.surface import has_surface, trace_surface
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import KEYS
 from portfolio_robust.metrics.indicators import Indicators, Points, non_dominated
+from portfolio_robust.model.risk import VOLATILITY
 
 TITLES = {
     "hypervolume": "Hypervolume",
@@ -27,6 +29,7 @@ FIRST = "first_hypervolume"
 KNOWN, EXACT, HEURISTIC = "the known front", "our exact frontier", "our heuristic frontier"
 UNION = "the best of the stored fronts, which moves with the entrants"
 MOST_HEURISTIC_FRONTIERS = 24  # each takes up to seconds to find again
+_MOST_OBJECTIVES_WHOLE, _THINNED = 4, 2000  # beyond so many, the volume of a large union would take minutes
 _LEAST_RANGE = 1e-2  # of risk; along a short frontier, return has an even smaller one
 
 
@@ -46,6 +49,8 @@ def affordable_dates(study: Study) -> list[pd.Timestamp]:
     if len(study.dates) <= MOST_HEURISTIC_FRONTIERS:
         return study.dates
     stated = study.metrics["exact_reference"].dropna()
+    if not len(stated) and (study.results.measure.is_function or study.results.plan.config.objectives):
+        return evenly(study.dates, MOST_HEURISTIC_FRONTIERS)
     found = (study.results.reference(study.dates[0], label).is_exact for label in study.labels)
     is_exact = stated.all() if len(stated) else all(found)
     return study.dates if is_exact else evenly(study.dates, MOST_HEURISTIC_FRONTIERS)
@@ -53,9 +58,19 @@ def affordable_dates(study: Study) -> list[pd.Timestamp]:
 
 def _is_nearly_a_point(points: Points) -> bool:
     """Tell whether a frontier's range is too small to measure distances by, beside the size of its own figures."""
-    risk, expected = points
+    risk, expected, *further = points
+    if further:  # the others give it a range
+        return len(risk) == 1
     size = max(np.abs(risk).max(), np.abs(expected).max())
     return bool(np.ptp(risk) <= _LEAST_RANGE * size or np.ptp(expected) <= _LEAST_RANGE**1.5 * size)
+
+
+def _union(fronts: dict[Job, Points]) -> Indicators:
+    points = non_dominated(*map(np.concatenate, zip(*fronts.values(), strict=True)))
+    if len(points) > _MOST_OBJECTIVES_WHOLE:
+        rows = {*evenly(range(len(points[0])), _THINNED), *np.argmin(points, axis=1), *np.argmax(points, axis=1)}
+        points = tuple(values[sorted(rows)] for values in points)
+    return Indicators(points)
 
 
 def _reference(results: Results, date: pd.Timestamp, fronts: dict[Job, Points]) -> tuple[Indicators, str]:
@@ -63,19 +78,28 @@ def _reference(results: Results, date: pd.Timestamp, fronts: dict[Job, Points]) 
     instance, label = results.plan.dataset.instance, next(iter(fronts)).algorithm
     if instance and instance.frontier is not None:
         return Indicators((instance.frontier[:, 0], instance.frontier[:, 1])), KNOWN
-    if results.lacks_covariance(label, date):
-        return Indicators(non_dominated(*map(np.concatenate, zip(*fronts.values(), strict=True)))), UNION
+    if results.lacks_covariance(label, date) or results.measure.is_function:
+        return _union(fronts), UNION
+    if results.plan.config.objectives:
+        problem = results.problem(date, label)
+        if not (has_surface(problem) and problem.measure.name == VOLATILITY.name):
+            return _union(fronts), UNION
+        portfolios, _, is_exact = trace_surface(problem)
+        return Indicators(non_dominated(*problem.points(portfolios))), EXACT if is_exact else HEURISTIC
     reference = results.reference(date, label)
     return Indicators.against(reference.frontier), EXACT if reference.is_exact else HEURISTIC
 
 
 def _of_window(results: Results, date: pd.Timestamp) -> list[dict[str, Any]]:
     """Give a record for each job of the window, but for those whose reference is nearly a point."""
-    stored = results.fronts(date, ["risk", "expected_return"], has_weights=False)
+    config = results.plan.config
+    signs = {"risk": 1, "expected_return": 1}
+    signs |= {column: config.objectives[name].sign for name, column in config.objective_columns.items()}
+    stored = results.fronts(date, list(signs), has_weights=False)
     keys = {label: results.problem_key(date, label) for label in {job.algorithm for job in stored.spans}}
     by_problem: dict[Hashable, dict[Job, Points]] = {}
     for job, span in stored.spans.items():
-        points = stored.columns["risk"][span], stored.columns["expected_return"][span]
+        points = tuple(sign * stored.columns[column][span] for column, sign in signs.items())
         by_problem.setdefault(keys[job.algorithm], {})[job] = points
     records = []
     for number, fronts in enumerate(by_problem.values()):

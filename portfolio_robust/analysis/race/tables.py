@@ -167,7 +167,7 @@ def race_table(standings: Standings) -> Table:
         "indicator."
     )
     if len(standings.markets) > 1:
-        views = [_by_market(standings, rows, note) for rows in by_indicator.values() if rows]
+        views = [_by_market(standings, rows, note) for rows in by_indicator.values() if any(map(_written, rows))]
     else:
         views = [_of_one_market(standings, by_indicator, note)]
     notes = list(_notes(standings, has_power=marked["hypervolume"][1]))

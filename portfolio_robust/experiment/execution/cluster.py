@@ -125,6 +125,7 @@ class ClusterWorkers:
     def warm_up(self, plan: Plan, on_step: Callable[[int, int], None]) -> None:
         """Refuse objects that the workers cannot run. Each compiles before its first batch, as it may join late."""
         codes = [code for entrant in plan.entrants.values() for code in (*entrant.codes, *entrant.estimators)]
+        codes += plan.config.codes
         others = {version.rpartition(".")[0] for version in self.versions["python"].split(", ")} - {PYTHON}
         if others and (objects := [code.name for code in codes if not isinstance(code, FileCode)]):
             raise InputError(f"--scheduler: {other_python(objects[0], min(others))}")

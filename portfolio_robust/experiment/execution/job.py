@@ -16,6 +16,7 @@ from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import IN_BRIEF, OWN_VOLATILITY, VALIDATED
 from portfolio_robust.metrics.assessor import Assessment, describe_front
 from portfolio_robust.model.front import Front
+from portfolio_robust.model.objectives.settings import COLUMN_PREFIX
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.stored_covariance import in_brief, is_kept_whole
@@ -77,7 +78,13 @@ def _own_estimates(problem: PortfolioProblem) -> dict[str, Any]:
 def _of_search(prepared: Prepared, entrant: Entrant, solution: Solution) -> dict[str, Any]:
     """Give the columns of `metrics/` that say what a search spent, and how far it came."""
     columns: dict[str, Any] = {"evaluations": solution.evaluations}
-    if not prepared.plan.config.metrics.enabled or entrant.trading:
+    config = prepared.plan.config
+    if config.has_metrics and config.objectives:  # the assessor knows only risk and return
+        gauge = prepared.gauge(entrant.label, on_sample=True)
+        columns["hypervolume"] = gauge.hypervolume(solution.front.weights)
+        if not gauge.is_exact:
+            columns["exact_reference"] = False
+    if not config.metrics.enabled or entrant.trading:
         return columns
     if solution.first_members is not None:
         columns["first_hypervolume"] = prepared.gauge(entrant.label).hypervolume(solution.first_members)
@@ -92,7 +99,7 @@ def run_job(prepared: Prepared, job: Job, before: Decision | None) -> Result:
     plan, window = prepared.plan, prepared.window
     entrant, metrics = plan.entrants[job.algorithm], plan.config.metrics
     assessor = prepared.assessor(job.algorithm)
-    for code in entrant.codes:
+    for code in (*entrant.codes, *plan.config.codes):
         code.load()
     started = working_clock()
     problem = make_problem(plan, prepared.end, window, entrant, job.mode, before)
@@ -106,6 +113,7 @@ def run_job(prepared: Prepared, job: Job, before: Decision | None) -> Result:
     if plan.dataset.instance:
         del columns["realized_return"]
     columns["age"] = front.age
+    columns |= {COLUMN_PREFIX + name: values for name, values in problem.further_values(front.weights).items()}
     columns |= _validated(entrant, problem, front, seed)
     if entrant.has_own_covariance and problem.measure.name != VOLATILITY.name:
         columns[OWN_VOLATILITY] = problem.forecasts(front.weights).volatility

@@ -2,12 +2,17 @@
 
 from functools import cached_property, lru_cache
 
+from portfolio_robust.algorithms.gde3 import GDE3Entrant
+from portfolio_robust.algorithms.surface import has_surface, trace_surface
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.metrics.assessor import Assessor, Gauge, window_yardstick
+from portfolio_robust.metrics.indicators import non_dominated
+from portfolio_robust.metrics.measures import Hypervolume
 from portfolio_robust.metrics.yardstick import Yardstick
-from portfolio_robust.model.choices import STANDARD
+from portfolio_robust.model.choices import STANDARD, Estimation
 from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.limits.region import make_region
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
 
 
 class Prepared:
@@ -16,7 +21,7 @@ class Prepared:
     def __init__(self, plan: Plan, end: int) -> None:
         self.window = plan.window(end)
         self.plan, self.end = plan, end
-        self._gauges: dict[str, Gauge] = {}
+        self._gauges: dict[Constraints | str, Gauge] = {}
         self._assessors: dict[Constraints, Assessor] = {}
 
     @cached_property
@@ -25,23 +30,38 @@ class Prepared:
 
     def assessor(self, label: str) -> Assessor | None:
         """Give what measures this entrant's fronts, or None if the run has no metrics."""
-        config, names = self.plan.configs[label], self.window.frame.columns
+        config = self.plan.configs[label]
         if config.has_metrics and config.constraints not in self._assessors:
-            region = make_region(config.constraints.in_window(self.window.frame, self.window.benchmark), tuple(names))
+            region = config.problem(self.window, Estimation(), STANDARD).region
             assessor = Assessor(self.window, region, self._yardstick, config.metrics.worst, config.measure)
             self._assessors[config.constraints] = assessor
         return self._assessors.get(config.constraints)
 
-    def gauge(self, label: str) -> Gauge:
+    def gauge(self, label: str, *, on_sample: bool = False) -> Gauge:
         """Give what measures this entrant's searches. It knows nothing of what is held."""
-        entrant, instance = self.plan.entrants[label], self.plan.dataset.instance
-        if entrant.is_sample and (assessor := self.assessor(label)):
+        config, entrant, instance = self.plan.configs[label], self.plan.entrants[label], self.plan.dataset.instance
+        on_sample |= entrant.is_sample
+        if on_sample and not config.objectives and (assessor := self.assessor(label)):
             return assessor.gauge
-        if label not in self._gauges:
-            problem = self.plan.configs[label].problem(self.window, entrant.estimation, STANDARD)
-            known_front = instance.frontier if instance else None
-            self._gauges[label] = Gauge.of(problem.estimator.forecast, problem.region, known_front)
-        return self._gauges[label]
+        key = config.constraints if on_sample else label
+        if key not in self._gauges:
+            problem = config.problem(self.window, Estimation() if on_sample else entrant.estimation, STANDARD)
+            if problem.further:
+                self._gauges[key] = _gauge_in_all_objectives(problem)
+            else:
+                known_front = instance.frontier if instance else None
+                self._gauges[key] = Gauge.of(problem.estimator.forecast, problem.region, known_front)
+        return self._gauges[key]
+
+
+def _gauge_in_all_objectives(problem: PortfolioProblem) -> Gauge:
+    """Measure against the surface, or where no solver takes the problem, against a search with a fixed seed."""
+    if has_surface(problem) and problem.measure.name == VOLATILITY.name:
+        portfolios, _, is_exact = trace_surface(problem)
+    else:
+        portfolios, is_exact = GDE3Entrant(operators="sparse").solve(problem, 0).front.weights, False
+    volume = Hypervolume(*non_dominated(*problem.points(portfolios)))
+    return Gauge(problem.estimator.forecast, volume, is_exact, problem.further)
 
 
 @lru_cache(maxsize=1)

@@ -22,6 +22,7 @@ from portfolio_robust.experiment.storage.schema import (
     fronts_schema,
     weight_columns,
 )
+from portfolio_robust.model.objectives.settings import COLUMN_PREFIX
 
 
 def _keys(metrics: pa.Table, counts: list[int], keys: Sequence[str] = KEYS) -> dict[str, Any]:
@@ -36,8 +37,11 @@ def _fronts(results: list[Result], metrics: pa.Table, assets: Sequence[str]) -> 
         [result.weights.T for result in results], axis=1, out=np.empty((len(assets), sum(counts)))
     )
     columns.update(zip(weight_columns(assets), by_asset, strict=True))
-    filled = {name for result in results for name in result.assessment.portfolios}
-    schema = fronts_schema(assets, has_trading="picked" in filled, has_volatility=OWN_VOLATILITY in filled)
+    filled = dict.fromkeys(name for result in results for name in result.assessment.portfolios)
+    objectives = [name for name in filled if name.startswith(COLUMN_PREFIX)]
+    schema = fronts_schema(
+        assets, has_trading="picked" in filled, has_volatility=OWN_VOLATILITY in filled, objectives=objectives
+    )
     for name in (name for name in schema.names if name not in columns):
         parts = [r.assessment.portfolios.get(name, np.full(n, np.nan)) for r, n in zip(results, counts, strict=True)]
         columns[name] = pa.array(np.concatenate(parts), from_pandas=True)  # NaN becomes null

@@ -9,6 +9,7 @@ from portfolio_robust.algorithms.base import PortfolioAlgorithm
 from portfolio_robust.algorithms.entrant import Solution
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.metrics.assessor import Gauge
+from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, RISK
 from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel, working_clock
 
@@ -35,11 +36,8 @@ class Trace:
         if generation % self._every:
             return
         started = working_clock()
-        weights, ages = algorithm.members()
-        objectives = np.empty((2, len(ages)))
-        algorithm.problem.estimator.forecast.score(weights, objectives)
-        rows, mean_age, mean_risk = _front_in_brief(objectives, np.asarray(ages, np.int64))
-        volume = self._gauge().hypervolume(weights.take(rows, axis=0))
+        weights, mean_age, mean_risk = _front_now(algorithm.problem, *algorithm.members())
+        volume = self._gauge().hypervolume(weights)
         self._steps.append(Step(generation, volume, mean_age, mean_risk, algorithm.evaluator.n_eval))
         self.seconds += working_clock() - started
 
@@ -51,6 +49,17 @@ class Trace:
         volume = self._gauge().hypervolume(last.weights)
         final = Step(self._generation, volume, last.age.mean(), last.risk.mean(), solution.evaluations or 0)
         return [step for step in self._steps if step.generation < final.generation] + [final]
+
+
+def _front_now(problem: PortfolioProblem, weights: Floats, ages: Integers) -> tuple[Floats, float, float]:
+    """Give the weights, the mean age and the mean risk of these members' front."""
+    if problem.further:
+        front = problem.front(weights, ages)
+        return front.weights, front.age.mean(), front.risk.mean()
+    objectives = np.empty((2, len(ages)))
+    problem.estimator.forecast.score(weights, objectives)
+    rows, mean_age, mean_risk = _front_in_brief(objectives, np.asarray(ages, np.int64))
+    return weights.take(rows, axis=0), mean_age, mean_risk
 
 
 @kernel

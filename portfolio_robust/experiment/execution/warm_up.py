@@ -38,6 +38,8 @@ def _needs_all(tiny: Entrant) -> bool:
 
 def warm_up_steps(plan: Plan, *, is_shared: bool = False) -> list[Step]:
     """List the steps. If they are shared out, the parts come first, so that two workers seldom compile the same."""
+    if any(measure.is_function for measure in plan.config.measures.values()):  # it is called for the jobs alone
+        return []
     measured: dict[Hashable, tuple[str, None]] = {}
     searched: dict[Hashable, tuple[str, Entrant]] = {}
     for label, entrant in plan.entrants.items():
@@ -63,6 +65,7 @@ def warm_up(plan: Plan, step: Step) -> None:
             equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
             before = Decision(equal[0], equal)
             mode = TIMESTAMPED if entrant.has_modes else STANDARD
+            entrant = entrant.model_copy(update={"bootstrap": "iid"})
             entrant.solve(make_problem(plan, step.end, window, entrant, mode, before), 0)
         elif assessor := prepare(plan, step.end).assessor(step.label):
             problem = plan.configs[step.label].problem(window, Estimation(), STANDARD)

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.schema import KEYS
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.model.front import non_dominated_rows
+from portfolio_robust.numerics.compiled import Floats, Integers
 
 
 class Fronts(NamedTuple):
@@ -28,6 +29,11 @@ class Fronts(NamedTuple):
     def matrix(self, names: Sequence[str]) -> Floats:
         """Give these columns as `values[portfolio, column]`."""
         return np.column_stack([self.columns[name] for name in names])
+
+    def edge(self, job: Job) -> Integers:
+        """Give the rows of a front that no other of it dominates in risk and return alone."""
+        span = self.spans[job]
+        return span.start + non_dominated_rows(self.columns["risk"][span], self.columns["expected_return"][span])
 
     def weights_of(self, assets: np.ndarray) -> Floats:
         return np.ascontiguousarray(self.weights[:, assets])

@@ -25,7 +25,8 @@ FIRST_ALIGNED_FORMAT = 3  # from which a daily benchmark's returns cover the sam
 FINISHED, UNFINISHED = "finished", "unfinished"
 TOOL = "portfolio-robust"
 PROCESSOR = "processor"  # among the versions; those that have added jobs, parted by commas
-_SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level")
+_SHARED_BY_ALL_JOBS = ("window", "constraints", "metrics", "risk", "risk_level", "objectives")
+OF_RUN = ""  # in place of a label, for the hash of the risk and the objectives
 _PACKAGES = ("pymoo", "numba", "numpy", "scipy", "pandas", "pyarrow", "moocore")
 
 
@@ -66,6 +67,8 @@ class Manifest:
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
         hashes = {label: found for label, entrant in plan.entrants.items() if (found := entrant.source_hash())}
+        if plan.config.code_hash:
+            hashes[OF_RUN] = plan.config.code_hash
         dataset = plan.dataset
         return cls(
             plan.config,
@@ -168,10 +171,13 @@ class Manifest:
         for entrant in self.config.entrants:
             found += self._conflicts_of(entrant, coming.config, given.get(entrant.label, entrant))
         found = list(dict.fromkeys(found))
+        if OF_RUN in self.source_hashes and self.source_hashes[OF_RUN] != coming.source_hashes.get(OF_RUN):
+            found.append("the code of the risk or of an objective has changed")
         changed = (
             label
             for label, stored in self.source_hashes.items()
-            if coming.source_hashes.get(label, stored) != stored
+            if label != OF_RUN
+            and coming.source_hashes.get(label, stored) != stored
             and given[label].source_hash(as_released=True) != stored
         )
         return found + [f"the code or files of {label} have changed (a new label keeps both)" for label in changed]

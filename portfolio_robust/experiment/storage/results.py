@@ -38,6 +38,8 @@ from portfolio_robust.experiment.storage.schema import (
 )
 from portfolio_robust.frontiers.reference import Reference, reference_frontier
 from portfolio_robust.model.choices import FILTERED, STANDARD, Estimation
+from portfolio_robust.model.functions import withheld
+from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.inputs.values import Constant
 from portfolio_robust.returns.windows import Window
@@ -53,7 +55,7 @@ class Results:
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, Manifest.read(folder)
         try:
-            config = with_stored_loadings(folder, self.manifest.config)
+            config = with_stored_loadings(folder, self.manifest.config).with_functions(lambda _, name: withheld(name))
             dataset = read_dataset(folder, self.manifest)
         except UnreadableData as error:
             raise FolderError(f"{error} is missing or damaged. {_MEND}") from None
@@ -181,7 +183,7 @@ class Results:
         """Give one window's portfolios, with at least these columns. A batch stays open while it is asked for."""
         names = self._files[date]
         if self._is_small:  # one reading then serves every table
-            columns, has_weights = _FIGURES, True
+            columns, has_weights = [*_FIGURES, *self.plan.config.objective_columns.values()], True
         else:
             self._open_fronts = {key: own for key, own in self._open_fronts.items() if key[0] in names}
         parts = []
@@ -242,9 +244,13 @@ class Results:
         filtering = (entrant.half_life,) if entrant.volatility == FILTERED else None
         return values, filtering, self.plan.configs[label].constraints
 
+    def problem(self, date: pd.Timestamp, label: str) -> PortfolioProblem:
+        """Give an entrant's problem on the estimates that it had, without what it held."""
+        return self.plan.configs[label].problem(self.window(date), self.estimation(label, date), STANDARD)
+
     def reference(self, date: pd.Timestamp, label: str) -> Reference:
         """Give the frontier of an entrant's estimates within its limits, without what it held."""
         if (key := (date, self.problem_key(date, label))) not in self._references:
-            problem = self.plan.configs[label].problem(self.window(date), self.estimation(label, date), STANDARD)
+            problem = self.problem(date, label)
             self._references[key] = reference_frontier(problem.estimator.forecast, problem.region)
         return self._references[key]

@@ -68,20 +68,22 @@ def weight_columns(assets: Iterable[str]) -> list[str]:
     return [WEIGHT_PREFIX + asset for asset in assets]
 
 
-def fronts_schema(assets: Iterable[str], *, has_trading: bool = False, has_volatility: bool = False) -> pa.Schema:
+def fronts_schema(
+    assets: Iterable[str], *, has_trading: bool = False, has_volatility: bool = False, objectives: Iterable[str] = ()
+) -> pa.Schema:
     points = _floats(["risk", "expected_return", "realized_risk", "realized_return"])
     rest = _floats([*PAPER_METRICS, *weight_columns(assets), *VALIDATED])  # new columns go last, so none moves
     trading = [(TRADING[0], pa.bool_()), *_floats(TRADING[1:])] if has_trading else []
-    return pa.schema(
-        [*_KEY_FIELDS, *points, ("age", pa.int64()), *rest, *trading, *_floats([OWN_VOLATILITY] * has_volatility)]
-    )
+    further = _floats([OWN_VOLATILITY, *objectives] if has_volatility else objectives)
+    return pa.schema([*_KEY_FIELDS, *points, ("age", pa.int64()), *rest, *trading, *further])
 
 
 def run_schema(config: Config, assets: Iterable[str]) -> pa.Schema:
     """Give the columns of `fronts/` that any of the config's entrants fills."""
     entrants = config.entrants
     has_volatility = config.risk != VOLATILITY.name and any(own.has_own_covariance for own in entrants)
-    return fronts_schema(assets, has_trading=any(own.trading for own in entrants), has_volatility=has_volatility)
+    has_trading, objectives = any(own.trading for own in entrants), config.objective_columns.values()
+    return fronts_schema(assets, has_trading=has_trading, has_volatility=has_volatility, objectives=objectives)
 
 
 def _parquet(table: pa.Table) -> bytes:

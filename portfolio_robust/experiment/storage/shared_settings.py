@@ -12,6 +12,8 @@ Shared = dict[str, Any]
 
 _OF_ALL_JOBS = {"risk", "risk_level", "metrics"}
 _INHERITED = {*OF_SEARCH, "trading", *Estimation.model_fields}  # a market may set these
+_CODE = "the code of risk and objectives"
+_NO_GOALS = {"objectives": {}, _CODE: ""}
 _MARKETS_OWN = ("groups", "membership")  # of an entrant's limits, what is spelled out anew for each market's assets
 
 
@@ -28,7 +30,8 @@ def shared_settings(given: Config, loaded: Config) -> Shared:
     entries = {entry.label: _settings_of(entry, entry.model_fields_set) for entry in given.algorithms}
     for entry in loaded.algorithms:
         entries[entry.label] |= {"code": entry.code_hash()} if entry.codes else {}
-    return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries, **_kind(given)}
+    goals = {"objectives": given.objectives_in_common, _CODE: loaded.code_hash}
+    return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries, "goals": goals, **_kind(given)}
 
 
 def shared_in_manifest(config: Config) -> Shared:
@@ -50,6 +53,7 @@ def contradictions(stored: Shared, coming: Shared) -> Iterator[str]:
     for key in sorted(_OF_ALL_JOBS):
         yield from differences({key: stored[key]}, {key: coming[key]})
     yield from differences({"data": stored.get("data", "returns")}, {"data": coming["data"]})
+    yield from differences(stored.get("goals", _NO_GOALS), coming["goals"])
     for label, old in stored["algorithms"].items():
         new = coming["algorithms"].get(label, old)
         if stored.get("is_partial"):

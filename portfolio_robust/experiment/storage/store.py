@@ -29,7 +29,15 @@ from portfolio_robust.experiment.storage.extension import continued_data
 from portfolio_robust.experiment.storage.files import PARTIAL_SUFFIX, batch_names, read_file, write_atomically
 from portfolio_robust.experiment.storage.integrity import batch_fault
 from portfolio_robust.experiment.storage.locking import contents, locked
-from portfolio_robust.experiment.storage.manifest import FINISHED, MANIFEST, PROCESSOR, STUDY, UNFINISHED, Manifest
+from portfolio_robust.experiment.storage.manifest import (
+    FINISHED,
+    MANIFEST,
+    OF_RUN,
+    PROCESSOR,
+    STUDY,
+    UNFINISHED,
+    Manifest,
+)
 from portfolio_robust.experiment.storage.pruning import drop_touched
 from portfolio_robust.experiment.storage.schema import (
     CHECKSUM_KEYS,
@@ -83,7 +91,9 @@ class Store:
             )
         stored = Manifest.read(folder)
         if stored.source_hashes:  # code that has only ever failed may be mended
-            stored = stored.without(set(stored.source_hashes) & set(self.plan.entrants) - self._labels_stored())
+            labels = self._labels_stored()
+            idle = set(self.plan.entrants) - labels if labels else {*self.plan.entrants, OF_RUN}
+            stored = stored.without(set(stored.source_hashes) & idle)
         if stored != self._checked:
             self._take_inputs(stored, stored.conflicts(manifest))
             self._taken_out = self._entrants_taken_out(stored)

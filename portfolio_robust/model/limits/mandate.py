@@ -96,6 +96,12 @@ class Mandate(NamedTuple):
         linear = np.vstack([self.linear, 0 * everything, -everything])
         return self._replace(assets=assets, linear=linear, rows=np.vstack([self.rows, purchases, sales]))
 
+    def with_floor(self, loadings: Floats, least: float) -> "Mandate":
+        """Give it with a further row, which keeps the weights times these loadings at or above a value."""
+        unit = np.abs(loadings).max()  # the kernels' tolerances suit loadings of up to 1
+        rows = np.vstack([self.rows, [least / unit, np.inf, 0, 0]])
+        return self._replace(linear=np.vstack([self.linear, loadings / unit]), rows=rows)
+
     def among(self, assets: Integers) -> "Mandate":
         """Give the mandate of portfolios that hold no other assets. Those must include all that are held now."""
         own = {key: np.ascontiguousarray(getattr(self, key)[:, assets]) for key in ("assets", "linear", "members")}

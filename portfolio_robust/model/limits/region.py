@@ -243,3 +243,8 @@ def make_region(constraints: Constraints, names: tuple[str, ...], turnover: Turn
     if constraints.is_uniform:
         return Region(constraints.limits(len(names)))
     return _mandate_region(constraints, names)
+
+
+def as_mandate(region: Region, constraints: Constraints, names: tuple[str, ...]) -> MandateRegion:
+    """Give the region of these constraints in the form that takes further rows."""
+    return region if isinstance(region, MandateRegion) else _mandate_region(constraints, names)

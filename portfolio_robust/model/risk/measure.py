@@ -1,7 +1,8 @@
 """The interface of a risk measure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Measure:
     is_relative: ClassVar[bool] = False  # of returns less the benchmark's
     is_rugged: ClassVar[bool] = False  # far from convex in the weights
     has_level: ClassVar[bool] = False
+    is_function: ClassVar[bool] = False  # the user's, which the commands that read a folder cannot run
 
     level: float = 0.95
 
@@ -36,9 +38,21 @@ class Measure:
         paths = np.require(paths, np.float64, ["C", "W"])
         return self.of_samples(paths, np.arange(paths.shape[1], dtype=np.uint32)[None])[:, 0]
 
+    def of_portfolios(self, weights: Floats, returns: Floats, carry: Floats) -> Floats:
+        """Give the risk of each row of weights on `returns[period, asset]`. `carry` is what its cash earns a period."""
+        return self.of(weights @ returns.T + carry[:, None])
+
+    def in_window(self, assets: Sequence[str], held: Floats | None = None) -> Self:
+        """Give it for these assets, of which so much is held."""
+        return self
+
     def arranged(self, periods: Indices, market: Floats) -> Indices:
         """A sample in the order that is quickest to measure, given a typical portfolio's returns."""
         return periods
+
+    @property
+    def uses_holdings(self) -> bool:
+        return False
 
     def fewest_periods(self) -> int:
         return 2

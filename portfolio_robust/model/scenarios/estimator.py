@@ -5,9 +5,10 @@ import numpy as np
 from portfolio_robust.model.choices import Estimation
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.model.scenarios.bootstrap import SCHEMES, draw_counts, draw_periods
-from portfolio_robust.model.scenarios.scenario import Sample, Scenario
+from portfolio_robust.model.scenarios.bootstrap import IID, SCHEMES, draw_counts, draw_periods
+from portfolio_robust.model.scenarios.scenario import DrawnTable, Sample, Scenario
 from portfolio_robust.model.scenarios.shrinkage import james_stein, ledoit_wolf
+from portfolio_robust.model.scenarios.simulation import Simulation
 from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel
@@ -17,9 +18,13 @@ from portfolio_robust.numerics.vectors import dot
 MOST_ASSETS_FOR_MATRIX = 32  # beyond this, the series of a few holdings are cheaper than the matrix
 _MOST_ASSETS_KEPT = 1000
 
+Draw = np.ndarray  # periods of the window, or the `returns[period, asset]` of a simulation
+
 
 class Estimator:
     """Estimates from one window of `returns[period, asset]`."""
+
+    simulation: Simulation | None = None  # that takes the place of drawing periods
 
     def __init__(self, returns: Floats, estimation: Estimation | None = None, terms: Terms | None = None) -> None:
         self.estimation = estimation or Estimation()
@@ -30,7 +35,7 @@ class Estimator:
         in_order = np.sort(self._series, axis=1)  # twice as quick as `np.median`
         self._centre = (in_order[:, (self.n_periods - 1) // 2] + in_order[:, self.n_periods // 2]) / 2
         self._series -= self._centre[:, None]
-        self._scheme = SCHEMES[self.estimation.bootstrap]
+        self._scheme = SCHEMES.get(self.estimation.bootstrap, IID)
         self._block_length = min(self.estimation.block_length or round(self.n_periods ** (1 / 3)), self.n_periods)
         self._shrinks = self.estimation.covariance == "ledoit_wolf" or self.estimation.mean == "james_stein"
         self.forecast = self.scenario(np.ones(self.n_periods), is_lasting=True)
@@ -46,9 +51,22 @@ class Estimator:
     def draw_counts(self, stream: Stream) -> Floats:
         return draw_counts(self.n_periods, self._scheme, self._block_length, stream)
 
+    def sample(self, stream: Stream) -> Draw:
+        """Draw what `under` takes, so that several estimators can share it."""
+        return self.simulation.table(stream) if self.simulation else self.draw_periods(stream)
+
+    def under(self, draw: Draw) -> Scenario:
+        return self._of_periods(draw) if draw.ndim == 1 else self._of_table(draw)
+
     def draw(self, stream: Stream) -> Scenario:
         """The scenario of a new bootstrap sample."""
-        return self.scenario(self.draw_counts(stream))
+        return self.under(self.sample(stream)) if self.simulation else self.scenario(self.draw_counts(stream))
+
+    def _of_periods(self, periods: Indices) -> Scenario:
+        return self.scenario(np.bincount(periods, minlength=self.n_periods).astype(np.float64))
+
+    def _of_table(self, returns: Floats) -> Scenario:
+        return Estimator(returns, self.estimation, self._terms).forecast
 
     def scenario(self, counts: Floats, *, is_lasting: bool = False) -> Scenario:
         """Give the scenario of the sample that takes each period `counts` times. A lasting one serves many times."""
@@ -96,7 +114,10 @@ class _MeasureEstimator(Estimator):
         return self._moments
 
     def draw(self, stream: Stream) -> Scenario:
-        return self._of_periods(self.draw_periods(stream))
+        return self.under(self.sample(stream))
+
+    def _of_table(self, returns: Floats) -> Scenario:
+        return _MeasureEstimator(Table(returns), self.estimation, self._measure, self._terms).forecast
 
     def _of_periods(self, periods: Indices) -> Scenario:
         counts = np.bincount(periods, minlength=self.n_periods).astype(np.float64)
@@ -104,6 +125,8 @@ class _MeasureEstimator(Estimator):
         if self._risky is not None:
             has_cash_series = self._risky.n_assets > self.n_assets
             return self._risky.scenario(counts)._replace(mean=scenario.mean, has_cash_series=has_cash_series)
+        if self._measure.is_function:
+            return scenario._replace(sample=DrawnTable(self._measure, self._returns.T[periods]))
         arranged = self._measure.arranged(periods, self._market)
         return scenario._replace(sample=Sample(self._measure, self._returns, arranged[None]))
 

@@ -17,7 +17,7 @@ from portfolio_robust.model.terms import Terms, cash_of
 from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel, summing
 from portfolio_robust.numerics.vectors import add_scaled, dot
 
-RISK, NEGATED_RETURN, NEGATED_AGE = range(3)  # the objectives, all minimised
+RISK, NEGATED_RETURN = range(2)  # the first objectives of every problem, both minimised
 
 
 class Sample(NamedTuple):
@@ -26,6 +26,24 @@ class Sample(NamedTuple):
     measure: Measure
     returns: Floats  # [asset, period]
     periods: Indices  # [1, place]
+
+    def score(self, portfolios: Floats, mean: Floats, carry: Floats | None, objectives: Floats) -> None:
+        paths = _paths(portfolios, mean, self.returns, objectives)
+        if carry is not None:
+            paths += carry[:, None]
+        objectives[RISK] = self.measure.of_samples(paths, self.periods)[:, 0]
+
+
+class DrawnTable(NamedTuple):
+    """The same for the user's function, which takes the table itself."""
+
+    measure: Measure
+    returns: Floats  # [period, asset]
+
+    def score(self, portfolios: Floats, mean: Floats, carry: Floats | None, objectives: Floats) -> None:
+        carry = np.zeros(len(portfolios)) if carry is None else carry
+        objectives[RISK] = self.measure.of_portfolios(portfolios, self.returns, carry)
+        objectives[NEGATED_RETURN] = portfolios @ -mean
 
 
 class Scenario(NamedTuple):
@@ -36,7 +54,7 @@ class Scenario(NamedTuple):
     series: Floats = np.empty((0, 0))  # [asset, period]
     period_weights: Floats = np.empty(0)
     ridge: float = 0.0
-    sample: Sample | None = None
+    sample: Sample | DrawnTable | None = None
     terms: Terms | None = None  # None where portfolios are fully invested, long-only and free to trade
     has_cash_series: bool = False  # against a benchmark, cash has a risk too: the last of the series and the matrix
     whole: list[Floats] | None = None  # if given, it keeps the covariance of all assets, which then serves as excerpt
@@ -63,10 +81,7 @@ class Scenario(NamedTuple):
 
     def _score_assets(self, portfolios: Floats, mean: Floats, carry: Floats | None, objectives: Floats) -> None:
         if self.sample is not None:
-            paths = _paths(portfolios, mean, self.sample.returns, objectives)
-            if carry is not None:
-                paths += carry[:, None]
-            objectives[RISK] = self.sample.measure.of_samples(paths, self.sample.periods)[:, 0]
+            self.sample.score(portfolios, mean, carry, objectives)
         elif self.matrix is not None:
             _score_by_matrix(portfolios, mean, self.matrix, objectives)
         elif (excerpt := self.excerpt(portfolios)) is not None:

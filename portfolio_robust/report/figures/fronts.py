@@ -15,6 +15,7 @@ from portfolio_robust.report.figures.style import (
     panels,
     stack,
 )
+from portfolio_robust.report.figures.surfaces import coloured_scatter
 from portfolio_robust.report.views import RiskAxis, shown_holdings
 
 
@@ -88,6 +89,11 @@ def forecasts(curves: dict[Series, pd.DataFrame], per_year: int, axis: RiskAxis)
 
 
 def coming_front(front: NextFront, axis: RiskAxis) -> Figure:
+    if objectives := front.objectives:
+        scales = [100, 100, *[1] * len(objectives)]
+        points = front.portfolios[["risk", "expected_return", *objectives.values()]].to_numpy() * scales
+        row = int(front.portfolios["picked"].to_numpy().argmax())
+        return coloured_scatter({"The front, and the pick": points}, f"Forecast {axis.usual}", list(objectives), row)
     figure, (left, right) = panels(["", ""], height=3.2, x=f"Forecast {axis.usual}", y="Return (% a year)", sharex=True)
     table = front.portfolios.drop(columns="picked") * 100
     picked, colour = table[front.portfolios["picked"]], MODE_COLOURS[STANDARD]

@@ -17,10 +17,22 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from portfolio_robust.model.choices import RESAMPLED, STANDARD, TIMESTAMPED
+from portfolio_robust.model.choices import AGED, RESAMPLED, STANDARD, TIMESTAMPED, WORST_CASE
 
-MODE_COLOURS = {STANDARD: "#0072B2", RESAMPLED: "#009E73", TIMESTAMPED: "#D55E00"}
-MODE_DASHES = {STANDARD: "-", RESAMPLED: ":", TIMESTAMPED: "--"}
+MODE_COLOURS = {
+    STANDARD: "#0072B2",
+    RESAMPLED: "#009E73",
+    TIMESTAMPED: "#D55E00",
+    AGED: "#CC79A7",
+    WORST_CASE: "#666666",
+}
+MODE_DASHES: dict[str, Any] = {
+    STANDARD: "-",
+    RESAMPLED: ":",
+    TIMESTAMPED: "--",
+    AGED: "-.",
+    WORST_CASE: (0, (4, 1, 1, 1, 1, 1)),
+}
 ASSET_COLOURS = [
     *("#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77"),
     *("#CC6677", "#882255", "#AA4499", "#000000", "#6699CC", "#DDDDDD", "#777777"),

@@ -1,0 +1,48 @@
+"""The surface of variance, return and one linear objective, and the portfolios that stand for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_robust.algorithms.candidates import at_target
+from portfolio_robust.algorithms.thinning import survive_by_volume
+from portfolio_robust.frontiers.surface import floored_frontiers
+from portfolio_robust.model.limits.region import as_mandate
+from portfolio_robust.model.objectives.kinds import Linear
+from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.numerics.compiled import Floats
+
+_RISKS = 64
+_PACE = 0.03
+
+
+class Surface(NamedTuple):
+    portfolios: Floats
+    at_target: Floats  # under each floor, if the rule has a target
+    is_exact: bool
+
+
+def has_surface(problem: PortfolioProblem) -> bool:
+    return len(problem.further) == 1 and isinstance(problem.further[0], Linear)
+
+
+def trace_surface(problem: PortfolioProblem) -> Surface:
+    """Give portfolios at even steps of risk, under floors at even steps of the objective."""
+    (objective,) = problem.further
+    assert isinstance(objective, Linear)
+    region = as_mandate(problem.region, problem.constraints, tuple(map(str, problem.assets)))
+    scores = -objective.sign * objective.loadings
+    frontiers = floored_frontiers(problem.estimator.moments.forecast, region, scores)
+    portfolios, targeted = [], []
+    for reference, floored in frontiers:
+        risks = reference.frontier.risk_levels(_RISKS)
+        portfolios.append(floored.project(reference.frontier.portfolios(risks)))
+        targeted.append(at_target(problem, reference.frontier, risks, portfolios[-1]))
+    is_exact = all(reference.is_exact for reference, _ in frontiers)
+    return Surface(problem.region.project(np.vstack(portfolios)), np.vstack(targeted), is_exact)
+
+
+def spread_over(problem: PortfolioProblem, portfolios: Floats, count: int) -> Floats:
+    """Give up to so many of the portfolios, which keep most of their hypervolume."""
+    risk, expected, further = problem.points(portfolios)
+    return portfolios[survive_by_volume(np.array([risk, -expected, further]), count, _PACE, first_front_only=True)]
