@@ -30,6 +30,17 @@ def nyse_stocks(count: int | None = None) -> pd.DataFrame:
     return returns.iloc[-_THREE_YEARS:].dropna(axis=1)
 
 
+@cache
+def euro_stoxx(end: str, frequency: str, size: int) -> tuple[pd.DataFrame, pd.Series]:
+    """Give a window of the 45 Euro Stoxx stocks' returns, and their ESG scores at its end."""
+    folder = reference_folder() / "downloads"
+    scores = pd.read_csv(folder / "eurostoxx_esg.csv.xz", index_col="date", parse_dates=True)
+    returns = portfolio_robust.read_returns(
+        folder / "eurostoxx_prices.csv.xz", assets=list(scores), end=end, frequency=frequency
+    )
+    return returns.tail(size), scores[:end].iloc[-1]
+
+
 def industries_49(folder: Path) -> pd.DataFrame:
     """Kenneth French's, from when all have returns."""
     return portfolio_robust.read_returns(folder / "downloads" / "french_49_industries.CSV", start="1969-07")

@@ -32,6 +32,7 @@ print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 _SECONDS_BETWEEN_PAUSES = 0.25
 
 Search = Callable[[int], Front]  # from a seed
+Judge = Callable[[Front], float]  # gives its hypervolume
 
 
 class Timing(NamedTuple):
@@ -66,13 +67,16 @@ def _hypervolume() -> Hypervolume:
     return Hypervolume.against(reference_frontier(problem.estimator.forecast, problem.region).frontier)
 
 
-def timed(search: Search, seeds: Iterable[int]) -> list[Timing]:
-    """Of a search on the first window."""
+def _on_first_window(front: Front) -> float:
+    return _hypervolume().share(front.risk, front.expected_return)
+
+
+def timed(search: Search, seeds: Iterable[int], judge: Judge = _on_first_window) -> list[Timing]:
     timings = []
     for seed in seeds:
         started = time.process_time()
         front = search(seed)
-        timings.append(Timing(time.process_time() - started, _hypervolume().share(front.risk, front.expected_return)))
+        timings.append(Timing(time.process_time() - started, judge(front)))
     return timings
 
 
@@ -80,7 +84,7 @@ def _median(timings: list[Timing]) -> Timing:
     return Timing(*map(statistics.median, zip(*timings, strict=True)))
 
 
-def _interleaved(quick: Search, slow: Search, seed: int) -> tuple[list[Timing], Timing]:
+def _interleaved(quick: Search, slow: Search, seed: int, judge: Judge) -> tuple[list[Timing], Timing]:
     """One slow run, paused now and then for a quick one. So both meet the same drift in a shared machine's speed."""
     quick_runs: list[Timing] = []
     paused = 0.0
@@ -88,21 +92,21 @@ def _interleaved(quick: Search, slow: Search, seed: int) -> tuple[list[Timing], 
     def run_quick(*_: object) -> None:
         nonlocal paused
         started = time.process_time()
-        quick_runs.extend(timed(quick, [1000 * seed + len(quick_runs)]))
+        quick_runs.extend(timed(quick, [1000 * seed + len(quick_runs)], judge))
         paused += time.process_time() - started
         signal.setitimer(signal.ITIMER_REAL, _SECONDS_BETWEEN_PAUSES)
 
     signal.signal(signal.SIGALRM, run_quick)
     run_quick()
     paused = 0.0
-    (whole,) = timed(slow, [seed])
+    (whole,) = timed(slow, [seed], judge)
     signal.signal(signal.SIGALRM, signal.SIG_IGN)
     return quick_runs, whole._replace(seconds=whole.seconds - paused)
 
 
-def race(quick: Search, slow: Search, rounds: int) -> tuple[Timing, Timing, float]:
+def race(quick: Search, slow: Search, rounds: int, judge: Judge = _on_first_window) -> tuple[Timing, Timing, float]:
     """The medians of each, and the median over the rounds of the slow run's time against the quick ones' mean."""
-    runs = [_interleaved(quick, slow, seed) for seed in range(rounds)]
+    runs = [_interleaved(quick, slow, seed, judge) for seed in range(rounds)]
     ratios = [slow_run.seconds / statistics.fmean(run.seconds for run in quick_runs) for quick_runs, slow_run in runs]
     all_quick = [run for quick_runs, _ in runs for run in quick_runs]
     return _median(all_quick), _median([slow_run for _, slow_run in runs]), statistics.median(ratios)

@@ -27,6 +27,7 @@ from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.benchmarks.bench_features import features, skfolio
+from scripts.benchmarks.bench_objectives import objective_speed, own_measure, surfaces
 from scripts.benchmarks.bench_release import ROOT, release
 from scripts.benchmarks.bench_stocks import large_universe
 from scripts.benchmarks.bench_study import study
@@ -181,6 +182,9 @@ def main() -> None:
         release,
         search,
         own_operator,
+        surfaces,
+        own_measure,
+        objective_speed,
         population,
         features,
         skfolio,
