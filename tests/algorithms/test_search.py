@@ -17,7 +17,6 @@ from portfolio_robust.algorithms.stock import StockAdapter
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.metrics.measures import Hypervolume
-from portfolio_robust.model.choices import MODES
 from portfolio_robust.model.problem import PortfolioProblem
 from tests.helpers import assert_feasible
 
