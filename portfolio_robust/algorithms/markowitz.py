@@ -37,7 +37,7 @@ class Markowitz(MarkowitzParameters, Entrant):
     def _on_surface(self, problem: PortfolioProblem) -> Front:
         surface = trace_surface(problem)
         chosen = spread_over(problem, surface.portfolios, self.population)
-        portfolios = np.vstack([chosen, surface.at_target])
+        portfolios = np.vstack([chosen, surface.for_rule])
         invested = end_of_line_to_cash(problem, problem.front(portfolios))
         return front_with_no_trade(problem, np.vstack([portfolios, invested]))
 

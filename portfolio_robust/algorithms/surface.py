@@ -18,7 +18,7 @@ _PACE = 0.03
 
 class Surface(NamedTuple):
     portfolios: Floats
-    at_target: Floats  # under each floor, if the rule has a target
+    for_rule: Floats  # those that the rule may pick, with its bound and without, and at its target under each floor
     is_exact: bool
 
 
@@ -32,14 +32,18 @@ def trace_surface(problem: PortfolioProblem) -> Surface:
     assert isinstance(objective, Linear)
     region = as_mandate(problem.region, problem.constraints, tuple(map(str, problem.assets)))
     scores = -objective.sign * objective.loadings
-    frontiers = floored_frontiers(problem.estimator.moments.forecast, region, scores)
-    portfolios, targeted = [], []
-    for reference, floored in frontiers:
+    bound = problem.worst_allowed.get(objective.name)
+    asked = None if bound is None else -objective.sign * bound
+    frontiers = floored_frontiers(problem.estimator.moments.forecast, region, scores, asked)
+    portfolios, for_rule = [], []
+    for reference, floored, floor in frontiers:
         risks = reference.frontier.risk_levels(_RISKS)
         portfolios.append(floored.project(reference.frontier.portfolios(risks)))
-        targeted.append(at_target(problem, reference.frontier, risks, portfolios[-1]))
-    is_exact = all(reference.is_exact for reference, _ in frontiers)
-    return Surface(problem.region.project(np.vstack(portfolios)), np.vstack(targeted), is_exact)
+        for_rule.append(at_target(problem, reference.frontier, risks, portfolios[-1]))
+        if asked is not None and floor in (asked, -np.inf):
+            for_rule.append(portfolios[-1])
+    is_exact = all(frontier.reference.is_exact for frontier in frontiers)
+    return Surface(problem.region.project(np.vstack(portfolios)), np.vstack(for_rule), is_exact)
 
 
 def spread_over(problem: PortfolioProblem, portfolios: Floats, count: int) -> Floats:

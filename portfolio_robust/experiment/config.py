@@ -29,7 +29,7 @@ from portfolio_robust.model.choices import (
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.functions import Function, read_function
 from portfolio_robust.model.limits.mandate import Turnover
-from portfolio_robust.model.objectives.settings import TURNOVER, Goals
+from portfolio_robust.model.objectives.settings import MAX, TURNOVER, Goals
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import RiskSettings
 from portfolio_robust.numerics.compiled import Floats
@@ -337,6 +337,13 @@ class Config(Goals):
                     "%s cannot be held: its min_weight %g is over its max_weight %g. Set both.", name, floor, cap
                 )
 
+    @property
+    def worst_allowed(self) -> dict[str, float]:
+        """By objective, the rule's floor on one that is maximised, or its cap on one that is minimised."""
+        bounds = self.backtest.bounds
+        ends = {name: own.min if self.objectives[name].goal == MAX else own.max for name, own in bounds.items()}
+        return {name: end for name, end in ends.items() if end is not None}
+
     def problem(
         self,
         window: Window,
@@ -363,6 +370,7 @@ class Config(Goals):
             periods_per_year=window.periods_per_year,
             starts=starts,
             holds_pick_alone=trades,
+            worst_allowed=self.worst_allowed,
             target=target_of(self.backtest, window.periods_per_year, self.measure) if window.periods_per_year else None,
         )
 

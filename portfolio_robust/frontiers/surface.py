@@ -4,6 +4,7 @@ The surface of one such objective is made of ordinary frontiers, each under a fl
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ _OVERWHELMING = 1e3  # as a mean: beside it, rates and charges are nothing
 _INSIDE = 1e-7  # of the range of scores, so that the highest floor leaves room for rounding
 _LEVELS = 16
 _FLOORS, _FEWER_FLOORS = 64, 24  # the second where each needs many sets of holdings
+
+
+class Floored(NamedTuple):
+    """The frontier of the portfolios whose score is at least the floor."""
+
+    reference: Reference
+    region: MandateRegion
+    floor: float
 
 
 def _standardised(scores: Floats) -> Floats:
@@ -42,20 +51,26 @@ def _best_scoring(scenario: Scenario, region: Region, scores: Floats) -> Floats:
 
 
 def floored_frontiers(
-    scenario: Scenario, region: MandateRegion, scores: Floats
-) -> list[tuple[Reference, MandateRegion]]:
-    """Give the frontier without a floor, and then those under floors at even steps up to the best score."""
+    scenario: Scenario, region: MandateRegion, scores: Floats, asked: float | None = None
+) -> list[Floored]:
+    """Give the frontier without a floor, and then those under floors at even steps up to the best score.
+
+    The floor that is `asked` for is among them, if it binds and can be reached.
+    """
     unfloored = reference_frontier(scenario, region)
     known = unfloored.frontier.portfolios(unfloored.frontier.risk_levels(_LEVELS))
     best = _best_scoring(scenario, region, scores)
     least, most = (known @ scores).min(), best @ scores
-    found = [(unfloored, region)]
+    found = [Floored(unfloored, region, -np.inf)]
     if most - least <= _INSIDE * np.abs(scores).max():
         return found
     has_one_set = region.limits.most == len(scores) and not region.mandate.assets[FLOOR].any()
-    for floor in least + (most - least) * np.linspace(0, 1 - _INSIDE, _FLOORS if has_one_set else _FEWER_FLOORS)[1:]:
+    floors = least + (most - least) * np.linspace(0, 1 - _INSIDE, _FLOORS if has_one_set else _FEWER_FLOORS)[1:]
+    if asked is not None and least < asked < floors[-1]:
+        floors = np.union1d(floors, [asked])
+    for floor in floors:
         floored = replace(region, mandate=region.mandate.with_floor(scores, floor), feasible=best)
         reference = reference_frontier(scenario, floored, np.vstack([best, known]))
         known = reference.frontier.portfolios(reference.frontier.risk_levels(_LEVELS))
-        found.append((reference, floored))
+        found.append(Floored(reference, floored, floor))
     return found

@@ -71,7 +71,8 @@ class PortfolioProblem(Problem):
 
     `risk_free` is the last known rate, `past_rates` those of the window, and `borrow_fee` the fee, all per period.
     With a `turnover`, the return is net of its charges. A search sets out from what is held, and from `starts`.
-    `markowitz` adds the portfolio at the `target` to its front. If the job `holds_pick_alone`, the rest may be rough.
+    `markowitz` adds the portfolio at the `target` to its front, and those at the `worst_allowed` value of an
+    objective, by its name. If the job `holds_pick_alone`, the rest of the front may be rough.
     """
 
     def __init__(
@@ -92,6 +93,7 @@ class PortfolioProblem(Problem):
         periods_per_year: int | None = None,
         starts: Floats | None = None,
         target: Target | None = None,
+        worst_allowed: Mapping[str, float] | None = None,
         holds_pick_alone: bool = False,
     ) -> None:
         choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level, "objectives": objectives})
@@ -106,6 +108,7 @@ class PortfolioProblem(Problem):
         self.n_asked = 0  # the portfolios that others have had it `evaluate`
         self.starts = starts
         self.target = target
+        self.worst_allowed = dict(worst_allowed or {})
         self._holds_pick_alone = holds_pick_alone
 
         self._history = checked_table(returns)

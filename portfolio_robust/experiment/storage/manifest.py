@@ -183,18 +183,18 @@ class Manifest:
         return found + [f"the code or files of {label} have changed (a new label keeps both)" for label in changed]
 
     def retargeted(self, coming: "Manifest") -> list[str]:
-        """Give the stored entrants that add the portfolio at the rule's target, and now have another target."""
+        """Give the stored entrants that add the portfolio at the rule's target and bounds, and now have others."""
 
-        def target(config: Config, entrant: Entrant) -> tuple[float | None, float | None]:
-            rule = config.of(entrant).backtest
-            return rule.target_volatility, rule.target_risk
+        def aims(config: Config, entrant: Entrant) -> set[tuple[str, float]]:
+            own = config.of(entrant)
+            targets = own.backtest.model_dump(include={"target_volatility", "target_risk"}, exclude_none=True)
+            return {*targets.items(), *own.worst_allowed.items()}
 
         given = {entrant.label: entrant for entrant in coming.config.entrants}
         return [
             old.label
             for old in self.config.entrants
-            if old.meets_target
-            and target(coming.config, given.get(old.label, old)) not in (target(self.config, old), (None, None))
+            if old.meets_target and aims(coming.config, given.get(old.label, old)) - aims(self.config, old)
         ]
 
     def extended(self, coming: "Manifest") -> "Manifest":

@@ -173,8 +173,9 @@ class Store:
             self._remove(broken)
             if stale := [label for label in self._retargeted if label in self._labels_stored()]:
                 log.warning(
-                    f"the stored fronts of {listing(stale)} lack the portfolio at the new target, so `backtest` picks "
-                    "the nearest one below it. To meet it exactly, give the entrant a new label, or use a new --out."
+                    f"the stored fronts of {listing(stale)} lack the portfolio at the new target or bound, so "
+                    "`backtest` picks the nearest one within it. To meet it exactly, give the entrant a new label, or "
+                    "use a new --out."
                 )
             yield done
 
