@@ -30,7 +30,23 @@ def recent(window):
 def halved(window):
     import numpy
     return (window.cov() + numpy.diag(window.var())) / 2
+
+def worst_loss(weights, returns, carry):
+    return -(weights @ returns.T).min(axis=1) - carry
+
+def noisy(window):
+    return lambda generator: window.sample(30, replace=True, random_state=generator) + generator.normal(0, 0.001)
 """
+WORST_LOSS = "mine.py:worst_loss"
+SCORES = {"a0": 70, "a1": 40, "a2": 90, "a3": 55, "a4": 20}
+OBJECTIVES = {
+    "score": {"loadings": SCORES, "goal": "max"},
+    "tail": {"measure": "cvar"},
+    "loss": {"function": WORST_LOSS},
+    "count": {"measure": "holdings"},
+    "traded": {"measure": "turnover"},
+}
+FLOOR = 60
 GROUPS = {
     "x": {"assets": ["a0", "a1", "a2"], "min_weight": 0.4, "max_weight": 0.4},
     "y": {"assets": ["a2", "a3"], "min_weight": 0.2, "min_assets": 1},
@@ -134,7 +150,14 @@ def experiments(seed):
     config |= one({}, {}, {"evaluations": 21})
     entrant |= one({}, {"crossover": "mine.py:Mean"}) if name.endswith(("nsga2", "spea2")) else {}
     can_be_drawn = not {"groups", "exposures"} & set(limits)  # those need every one of their assets here
-    return Experiment(table, members, config, entrant, one("run", "entrant", "market", *["draw"] * can_be_drawn))
+    owner = one("run", "entrant", "market", *["draw"] * can_be_drawn)
+    config |= one({}, {}, {"modes": "aged"}, {"modes": "worst_case"})
+    config |= one({}, {}, {"risk": WORST_LOSS})
+    entrant |= one({}, {"bootstrap": "mine.py:noisy"}) if config["risk"] != "tracking_error" else {}
+    names = one([], [], ["score"], ["score"], ["tail", "count"], ["loss", "score", "traded"])
+    config["objectives"] = {name: OBJECTIVES[name] for name in names if name != "traded" or config["trading"] != "none"}
+    config["backtest"] |= one({}, {"bounds": {"score": {"min": FLOOR}}}) if "score" in names else {}
+    return Experiment(table, members, config, entrant, owner)
 
 
 def dollars_for_a_pound(table):

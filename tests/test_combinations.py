@@ -14,15 +14,19 @@ from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 
 import portfolio_robust as pr
+from portfolio_robust.errors import InfeasibleError
 from tests import naive
 from tests.combinations import (
     CODE,
+    FLOOR,
     HALF_LIFE,
     HORIZON,
     LEVEL,
     MEANS,
     NAMES,
+    SCORES,
     SIZE,
+    WORST_LOSS,
     check_exposure,
     dated_loadings,
     dollars_for_a_pound,
@@ -66,9 +70,10 @@ def funding(experiment):
     return rates, (1 + (data["borrow_fee"] or 0)) ** (1 / 12) - 1
 
 
-def forecasts(experiment, end, weights):
+def forecasts(experiment, end, weights, measure=None):
     """Give the risk and the expected return of each row, on the window before that period."""
     prices, members, config, entrant, _ = experiment
+    measure = measure or config["risk"]
     table = experiment.returns
     rates, fee = funding(experiment)
     rates = rates[1:]
@@ -77,7 +82,7 @@ def forecasts(experiment, end, weights):
     assert not weights[:, ~np.isin(NAMES, window.columns)].any()
     weights = weights[:, np.isin(NAMES, window.columns)]
     returns = window.to_numpy() + rates[end - 1] - rates[end - SIZE : end].mean()
-    is_relative = config["risk"] == "tracking_error"
+    is_relative = measure == "tracking_error"
     index = table["index"].to_numpy()[end - SIZE : end, None] * is_relative
     if entrant["volatility"] == "filtered" and not is_relative:
         returns = np.hstack([naive.filtered(column[:, None], HALF_LIFE) for column in returns.T])
@@ -94,8 +99,28 @@ def forecasts(experiment, end, weights):
     if entrant["mean"] != "sample":
         returns = returns - returns.mean(axis=0) + [MEANS[name] / 12 for name in window]
     paths = [returns @ own + naive.carry(own, rates[end - 1], fee) for own in weights]
-    risks = [naive.risk(path - index[:, 0], config["risk"], LEVEL) for path in paths]
+    risks = [-min(path) if measure == WORST_LOSS else naive.risk(path - index[:, 0], measure, LEVEL) for path in paths]
     return np.array(risks), np.mean(paths, axis=1)
+
+
+def check_objectives(experiment, end, front):
+    """Check a front's further objectives, on the window before that period."""
+    weights, config = weights_of(front), experiment.config
+    expected = {
+        "score": lambda: weights @ list(SCORES.values()),
+        "tail": lambda: forecasts(experiment, end, weights, "cvar")[0],
+        "loss": lambda: forecasts(experiment, end, weights, WORST_LOSS)[0],
+        "count": lambda: (weights != 0).sum(axis=1),
+        "traded": lambda: front["turnover"],
+    }
+    for name in config["objectives"]:
+        np.testing.assert_allclose(front[f"objective_{name}"], expected[name](), atol=1e-9)
+
+
+def check_bound(experiment, front, pick):
+    """The pick is above the floor, or else as near it as the front comes."""
+    if "bounds" in experiment.config["backtest"]:
+        assert pick @ list(SCORES.values()) >= min(FLOOR, front["objective_score"].max()) - 1e-6
 
 
 def weights_of(frame):
@@ -120,6 +145,7 @@ def check_run(experiment, out):
     for date, front in fronts.groupby("date"):
         expected = forecasts(experiment, table.index.get_loc(date) - 1, weights_of(front))
         np.testing.assert_allclose(front[["risk", "expected_return"]].T, expected, atol=1e-10)
+        check_objectives(experiment, table.index.get_loc(date) - 1, front)
         if limits.exposures:
             check_exposure(experiment, table.index.get_loc(date) - 1, weights_of(front))
     assert (fronts["validated_return"].notna() == (entrant["folds"] and config["trading"] == "none")).all()
@@ -129,6 +155,8 @@ def check_run(experiment, out):
     picks = picks_of(
         fronts, pr.backtest(out, lag=0).weights.query("algorithm == 'it'"), table.index[np.add(decided, 1)]
     )
+    for (_, front), pick in zip(fronts.groupby("date"), picks, strict=True):
+        check_bound(experiment, front, pick)
     if limits.exposures:
         planned = [check_exposure(experiment, end, pick[None])[0] for end, pick in zip(decided, picks, strict=True)]
         shown = backtest.tables["exposures"].query("exposure == 'x'").filter(like="planned").iloc[0]
@@ -167,6 +195,7 @@ def check_frontier(experiment, held):
     table, _, config, entrant, _ = experiment
     options = {key: config[key] for key in ("risk", "risk_level", "constraints", "population", "generations", "seeds")}
     options |= {key: entrant[key] for key in ("operators", "mean", "covariance", "volatility", "half_life", "folds")}
+    options |= {"objectives": config["objectives"], "bootstrap": entrant.get("bootstrap", "iid")}
     if config["trading"] != "none":
         options |= {"holdings": dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}, "cost_bps": 20}
         options["sell"] = with_gaps(experiment, len(table) - 1, held)
@@ -175,6 +204,7 @@ def check_frontier(experiment, held):
     )
     assert_within_mandate(weights_of(front), pr.Constraints(**config["constraints"]), NAMES)
     risk, expected = forecasts(experiment, len(table) - 1, weights_of(front))
+    check_objectives(experiment, len(table) - 1, front)
     if "exposures" in config["constraints"]:
         exposures = check_exposure(experiment, len(table) - 1, weights_of(front))
         np.testing.assert_allclose(front["exposure_x"], exposures, atol=1e-12)
@@ -205,7 +235,7 @@ def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, num
     }
     config = config | {"data": config["data"] | {"path": "prices.csv"}, "algorithms": [entrant, "gde3"]}
     if owner != "run":
-        rule = {key: value for key, value in config["backtest"].items() if key == "target_volatility"}
+        rule = {key: value for key, value in config["backtest"].items() if key in ("target_volatility", "bounds")}
         entrant |= {
             "constraints": {"max_weight": 0.8} | config["constraints"],
             "backtest": rule or {"rule": "max_sharpe"},
@@ -234,5 +264,9 @@ def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, num
             holdings = dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}
             options = {"holdings": holdings, "sell": with_gaps(experiment, end, held)}
         experiment.given[: end + 1].to_csv("prices.csv")
+        if "bounds" in experiment.config["backtest"] and picks[number] @ list(SCORES.values()) < FLOOR - 1e-6:
+            with pytest.raises(InfeasibleError, match="no portfolio of the front has score at least"):
+                pr.frontier("c.yaml", entrant="it", **options)
+            return
         front = pr.frontier("c.yaml", entrant="it", **options)
     np.testing.assert_allclose(weights_of(front[front["picked"]])[0], picks[number], atol=1e-6)
