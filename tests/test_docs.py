@@ -11,8 +11,10 @@ from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.config_file import load_config, read_settings
 from portfolio_robust.experiment.markets import parse_markets
 from portfolio_robust.experiment.storage.schema import METRICS_SCHEMA
+from portfolio_robust.model.choices import MODES
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.exposures import ExposureLimits
+from portfolio_robust.model.objectives.settings import ObjectiveSettings
 from portfolio_robust.returns.options import DataSettings
 from tests.helpers import assert_feasible, invoke
 
@@ -56,6 +58,8 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
     ("page", "names"),
     [
         ("reference/config.md", [*ENTRANTS, *(key for kind in ENTRANTS.values() for key in kind.model_fields)]),
+        ("reference/config.md", ObjectiveSettings.model_fields),
+        ("reference/method.md", MODES),
         ("guide/mandates.md", [*Constraints.model_fields.keys() - {"assets", "groups"}, *ExposureLimits.model_fields]),
         ("reference/files.md", DataSettings.model_fields),
         ("reference/results.md", METRICS_SCHEMA.names),
@@ -80,17 +84,36 @@ def test_links_between_pages_lead_somewhere():
                 )
 
 
-@pytest.mark.slow
-def test_the_tutorial_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
-    def without_figures(text):  # another processor sends a search down another path
-        return " ".join(re.sub(r"[-+]?[\d.]*\d", "0", text).split())
+def without_figures(text):
+    """Another processor sends a search down another path."""
+    return " ".join(re.sub(r"[-+]?[\d.]*\d", "0", text).split())
 
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    page, printed = ROOT / "docs" / "guide" / "tutorial.md", ""
+
+def printed_by(page):
+    """Run a page's commands beside a copy of the examples."""
+    shutil.copytree(ROOT / "examples", "examples")
+    printed = ""
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line.partition(" > ")[0])[1:]
         printed += invoke(*words, *["--jobs", 1] * (words[0] == "run")).stdout
+    return printed
+
+
+@pytest.mark.slow
+def test_the_guide_to_objectives_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / "objectives.md"
+    printed = printed_by(page)
+    searched, exact = blocks(page, "text")
+    assert all(without_figures(line) in without_figures(printed) for line in searched.splitlines())
+    assert exact in printed
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / "tutorial.md"
+    printed = printed_by(page)
     *exact, searched = blocks(page, "text")
     assert [line for line in "".join(exact).splitlines() if line != "..." and line not in printed] == []
     assert all(without_figures(line) in without_figures(printed) for line in searched.splitlines() if line != "...")

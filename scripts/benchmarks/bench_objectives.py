@@ -32,9 +32,10 @@ def _search(problem: PortfolioProblem, name: str, operators: str = "paper") -> S
     return lambda seed: entrant.solve(problem, seed).front
 
 
-def _with_esg(window: str) -> PortfolioProblem:
+def _with_esg(window: str, floor: float | None = None) -> PortfolioProblem:
     returns, scores = euro_stoxx(*WINDOWS[window])
-    return PortfolioProblem(returns, LIMITS, objectives={"esg": {"loadings": scores, "goal": "max"}})
+    objectives = {"esg": {"loadings": scores, "goal": "max"}}
+    return PortfolioProblem(returns, LIMITS, objectives=objectives, worst_allowed=floor and {"esg": floor})
 
 
 @cache
@@ -43,6 +44,21 @@ def _judge(window: str) -> Judge:
     optima = grid_of_optima(Oracle(returns, LIMITS), scores, _GRID)
     share = volume_against(points_of(optima, returns, scores))
     return lambda front: share(points_of(front.weights, returns, scores))
+
+
+def _best_ratio(problem: PortfolioProblem, floor: float) -> float:
+    """Give the highest Sharpe ratio among those of markowitz's portfolios that reach the floor."""
+    front = _search(problem, "markowitz")(0)
+    is_within = problem.further_values(front.weights)["esg"] >= floor - 1e-7
+    return (front.expected_return / front.risk)[is_within].max()
+
+
+def _later_bounds() -> None:
+    print_header("Sharpe ratio that markowitz loses if the floor is chosen after the run", "Floor", *WINDOWS)
+    for floor in (70, 75, 80, 85):
+        later = np.array([_best_ratio(_with_esg(window), floor) for window in WINDOWS])
+        known = np.array([_best_ratio(_with_esg(window, floor), floor) for window in WINDOWS])
+        print_row(str(floor), *(f"{loss:.1%}" for loss in 1 - later / known))
 
 
 def surfaces() -> None:
@@ -61,6 +77,7 @@ def surfaces() -> None:
             seconds, shares = zip(*runs, strict=True)
             cells.append(f"{statistics.fmean(shares):.3f} (least {min(shares):.3f}), {statistics.fmean(seconds):.2f} s")
         print_row(name if operators == "paper" else f"sparse {name}", *cells, *targets)
+    _later_bounds()
 
 
 def _least_deviation(window: str) -> float:

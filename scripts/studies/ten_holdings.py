@@ -85,8 +85,9 @@ def main() -> None:
     parser.add_argument("--grid", type=int, default=8, help="floors on the score, and for each on the return")
     parser.add_argument("--seconds", type=float, default=30, help="SCIP's limit for one portfolio")
     options = parser.parse_args()
-    for window in WINDOWS:
-        compare(window, options.grid, options.seconds)
+    with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by 0
+        for window in WINDOWS:
+            compare(window, options.grid, options.seconds)
 
 
 if __name__ == "__main__":

@@ -202,7 +202,7 @@ def _performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         explanation += f" Risk is {measure.title} {study.results.risk_unit}; the realised figure is over all periods."
     elif measure.is_function:
         columns.append(_OWN_MEASURE[0])
-        explanation += f" Risk is the picks' mean {measure.title}. It has no realised figure, as no code is run here."
+        explanation += f" Forecast risk is {measure.title}. It has no realised figure, as no code is run here."
     if backtest.further:
         columns += [Column(COLUMN_PREFIX + name, name, NUMBER) for name in backtest.further]
         explanation += " An objective is the picks' mean, as they were forecast."
