@@ -17,6 +17,7 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.output import Output
 
 from portfolio_robust.algorithms import settings
+from portfolio_robust.algorithms.kernels.many import MOST
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import pareto_ranks
 from portfolio_robust.algorithms.operators import PaperOperators
@@ -159,31 +160,35 @@ class ArrayAlgorithm(PortfolioAlgorithm):
         super()._setup(problem, **options)
         if max(self.n_survivors, self.pop_size) * problem.n_var > settings.MOST_ARRAY_CELLS:
             raise ConfigError(f"pop_size × assets is over the limit of {settings.MOST_ARRAY_CELLS:,}. Lower one.")
+        if problem.n_obj > MOST:
+            raise ConfigError(
+                f"the problem has {problem.n_obj} objectives, and our algorithms take {MOST}. Use pymoo's."
+            )
         self.pool = Pool(self.n_survivors + self.pop_size, problem)
         given = {role: getattr(self, role) for role in KINDS}
         self._own = OwnOperators({role: operator for role, operator in given.items() if operator is not None}, self)
 
     def _cross(self, settings: CrossoverParameters, select: Callable[[int], Indices], children: Floats) -> None:
         """Breed from the members whose rows `select` draws."""
-        if CROSSOVER in self._own:
+        if CROSSOVER in self._own.roles:
             self._own.cross(self.pool.weights, select, children)
         else:
             self.operators.cross(settings, self.pool.weights, self.pool.objectives, select(len(children)), children)
 
     def _mutate(self, settings: MutationParameters, every: int, children: Floats) -> None:
-        if MUTATION in self._own:
+        if MUTATION in self._own.roles:
             self._own.mutate(children[::every])
         else:
             self.operators.mutate(settings, every, children)
 
     def _repair(self, portfolios: Floats) -> None:
-        if REPAIR in self._own:
+        if REPAIR in self._own.roles:
             self._own.repair(portfolios)
         self.operators.repair(portfolios)
 
     def _start(self, portfolios: Floats) -> None:
-        (self._own.sample if SAMPLING in self._own else self.operators.start)(portfolios)
-        if SAMPLING in self._own or REPAIR in self._own:
+        (self._own.sample if SAMPLING in self._own.roles else self.operators.start)(portfolios)
+        if SAMPLING in self._own.roles or REPAIR in self._own.roles:
             self._repair(portfolios)
 
     def run(self) -> Result:

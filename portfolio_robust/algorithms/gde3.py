@@ -38,7 +38,7 @@ class GDE3(ArrayAlgorithm):
 
     def _breed(self, children: Floats) -> None:
         self.operators.differ(self.parameters, self.pool.weights, self.pool.objectives, children)
-        if MUTATION in self._own:
+        if MUTATION in self._own.roles:
             self._own.mutate(children)
 
     def _select(self, objectives: Floats) -> None:

@@ -50,11 +50,9 @@ class OwnOperators:
         for role, operator in operators.items():
             check_kind(role, operator)
         self._operators = copy.deepcopy(dict(operators))  # they may have a state
+        self.roles = frozenset(operators)
         self._algorithm, self._problem, self._random = algorithm, algorithm.problem, algorithm.random_state
         self._context = {"algorithm": algorithm, "random_state": algorithm.random_state}
-
-    def __contains__(self, role: str) -> bool:
-        return role in self._operators
 
     @contextmanager
     def _using(self, role: str) -> Iterator[Any]:

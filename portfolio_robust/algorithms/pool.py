@@ -42,7 +42,8 @@ class Pool:
         if problem.scenario is self._scored_on and not problem.resamples:
             newborn = problem.objectives(self.weights[first:], self.ages[first:])
             self.objectives = np.concatenate((self.objectives, newborn), axis=1)
-            problem.fill_ages(self.objectives, self.ages)
+            if problem.has_age:
+                problem.fill_ages(self.objectives, self.ages)
         else:
             self.objectives, self._scored_on = problem.objectives(self.weights, self.ages), problem.scenario
         return self.objectives

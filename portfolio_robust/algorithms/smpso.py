@@ -100,7 +100,7 @@ class SMPSO(ArrayAlgorithm):
             self.best_ages += 1
             if self.problem.resamples:
                 self._best_objectives = self.problem.objectives(self.bests, self.best_ages)
-            else:
+            elif self.problem.has_age:
                 self.problem.fill_ages(self._best_objectives, self.best_ages)
             update_bests(self.bests, self.best_ages, self._best_objectives, self.positions, objectives)
         else:

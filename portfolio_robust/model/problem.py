@@ -55,12 +55,9 @@ def _fill_ages(ages: Integers, objectives: Floats) -> None:
         objectives[len(objectives) - 1, row] = -ages[row]
 
 
-def _scored(portfolios: Floats, scenario: Scenario, further: Sequence[Objective], n_objectives: int) -> Floats:
-    objectives = np.empty((n_objectives, len(portfolios)))
-    scenario.score(portfolios, objectives)
+def _fill_further(portfolios: Floats, further: Sequence[Objective], objectives: Floats) -> None:
     for row, objective in enumerate(further, NEGATED_RETURN + 1):
         objectives[row] = objective.minimised(portfolios)
-    return objectives
 
 
 class PortfolioProblem(Problem):
@@ -346,16 +343,22 @@ class PortfolioProblem(Problem):
             raise DataError(f"portfolios: give {self.n_var} weights for each age, not the shape {portfolios.shape}.")
         if self.mode == WORST_CASE and not self._other_cases:
             self.begin(fixed_stream())
-        objectives = _scored(portfolios, self.scenario, self._further_now, self.n_obj)
+        objectives = np.empty((self.n_obj, len(portfolios)))
+        self.scenario.score(portfolios, objectives)
+        if self.further:
+            _fill_further(portfolios, self._further_now, objectives)
         for scenario, further in self._other_cases:
-            np.maximum(objectives, _scored(portfolios, scenario, further, self.n_obj), out=objectives)
-        self.fill_ages(objectives, ages)
+            other = objectives.copy()
+            scenario.score(portfolios, other)
+            _fill_further(portfolios, further, other)
+            np.maximum(objectives, other, out=objectives)
+        if self.has_age:
+            _fill_ages(ages, objectives)
         return objectives
 
     def fill_ages(self, objectives: Floats, ages: Integers) -> None:
-        """Write the last objective, if that is the age."""
-        if self.has_age:
-            _fill_ages(ages, objectives)
+        """Write the last objective, in a mode in which that is the age."""
+        _fill_ages(ages, objectives)
 
     def further_values(self, portfolios: Floats) -> dict[str, Floats]:
         """Give the further objectives on the window's own estimates, by name, each in its own sign."""

@@ -164,3 +164,10 @@ def test_the_modes_that_resample_take_other_generational_algorithms_only(first_w
     assert_feasible(result.pop.get("X"), problem.constraints)
     with pytest.raises(ConfigError, match="whole generation"):
         minimize(problem, StockAdapter(MOEAD(directions)), ("n_gen", 2))
+
+
+def test_more_objectives_than_the_kernels_take_are_refused(first_window):
+    problem = PortfolioProblem(first_window.history)
+    problem.n_obj = 7  # as a subclass might
+    with pytest.raises(ConfigError, match="has 7 objectives, and our algorithms take 6"):
+        minimize(problem, NSGA2(), ("n_gen", 2))

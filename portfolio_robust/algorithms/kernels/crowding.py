@@ -7,6 +7,7 @@ The ends of a chain have infinite crowding. Among equally crowded members, the o
 
 import numpy as np
 
+from portfolio_robust.algorithms.kernels.many import MOST
 from portfolio_robust.algorithms.kernels.min_tree import Tree, least_key, least_member, new_tree, set_key
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import is_same_point, pareto_ranks
@@ -40,8 +41,8 @@ def _chain(objectives: Floats, orders: Indices, ranks: Indices, links: Indices, 
 def _crowding_of(objectives: Floats, links: Indices, spans: Floats, front: int, member: int) -> float:
     nobody = objectives.shape[1]
     crowding = 0.0
-    for objective in range(len(objectives)):
-        if spans[objective, front] > 0.0:
+    for objective in range(MOST):
+        if objective < len(objectives) and spans[objective, front] > 0.0:
             before, after = links[objective, _BEFORE, member], links[objective, _AFTER, member]
             if before == nobody or after == nobody:
                 return ENDLESS
@@ -146,7 +147,7 @@ def _demote_copies(objectives: Floats, by_first: Indices, ranks: Indices) -> int
     first, count = objectives[0], 0
     for place in range(1, len(by_first)):
         member, before = by_first[place], place - 1
-        while ranks[member] == 0 and before >= 0 and first[by_first[unsigned(before)]] == first[member]:
+        while before >= 0 and first[by_first[unsigned(before)]] == first[member] and ranks[member] == 0:
             if is_same_point(objectives, by_first[unsigned(before)], member):
                 ranks[member] = 1
                 count += 1

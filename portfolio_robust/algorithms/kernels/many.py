@@ -14,6 +14,7 @@ from portfolio_robust.numerics.compiled import Floats, Indices, inner, leaf
 
 Levels = NDArray[np.uint16]
 FEW = 3  # objectives, up to which sorting does the work
+MOST = 6  # objectives. A loop with this fixed count is unrolled, which shows in a whole search.
 
 
 class _Line(NamedTuple):

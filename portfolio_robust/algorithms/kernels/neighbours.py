@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.kernels.many import FEW
+from portfolio_robust.algorithms.kernels.many import FEW, MOST
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
 
 _RISK, _RETURN, _THIRD = range(3)
@@ -34,8 +34,9 @@ def lay_out(objectives: Floats, orders: Indices, levels: Indices, n_levels: int)
         member = orders[_RISK, rank]
         places[member] = place = free[levels[member]]
         free[levels[member]] += 1
-        for objective in range(len(objectives)):
-            points[place, objective] = objectives[objective, member]
+        for objective in range(MOST):
+            if objective < len(objectives):
+                points[place, objective] = objectives[objective, member]
     return Layout(points, places, levels, starts)
 
 
@@ -72,8 +73,10 @@ def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool)
             if (risk_gap if walk < 2 else third_gap) >= bound:
                 break
             distance = risk_gap + (points[here, _RETURN] - expected) ** 2 + third_gap
-            for objective in range(FEW, points.shape[1]):
-                distance += (points[here, objective] - points[origin, objective]) ** 2
+            if points.shape[1] > FEW:
+                for objective in range(FEW, MOST):
+                    if objective < points.shape[1]:
+                        distance += (points[here, objective] - points[origin, objective]) ** 2
             if apart_only and distance == 0.0:
                 twins += 1
             elif len(nearest) == 1:  # nearly always, and much quicker

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.kernels.many import FEW, Levels, ranks_among_many
+from portfolio_robust.algorithms.kernels.many import FEW, MOST, Levels, ranks_among_many
 from portfolio_robust.algorithms.kernels.ordering import dense_levels, third_levels
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, unsigned
 
@@ -16,10 +16,11 @@ _UNREACHED = np.uint16(2**16 - 1)
 def dominance(objectives: Floats, first: int, second: int) -> int:
     """1 if the first member dominates the second, -1 if the second dominates the first, else 0."""
     better, worse = False, False
-    for objective in range(len(objectives)):
-        ours, theirs = objectives[objective, unsigned(first)], objectives[objective, unsigned(second)]
-        better |= ours < theirs
-        worse |= ours > theirs
+    for objective in range(MOST):
+        if objective < len(objectives):
+            ours, theirs = objectives[objective, unsigned(first)], objectives[objective, unsigned(second)]
+            better |= ours < theirs
+            worse |= ours > theirs
     return int(better) - int(worse)
 
 
@@ -48,8 +49,9 @@ def lexicographic_order(objectives: Floats, levels: Indices, by_first: Indices, 
 @leaf
 def is_same_point(objectives: Floats, first: int, second: int) -> bool:
     same = True
-    for objective in range(len(objectives)):
-        same &= objectives[objective, first] == objectives[objective, second]
+    for objective in range(MOST):
+        if objective < len(objectives):
+            same &= objectives[objective, first] == objectives[objective, second]
     return same
 
 
