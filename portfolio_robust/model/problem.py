@@ -12,7 +12,6 @@ from pymoo.core.problem import Problem
 from portfolio_robust.errors import ConfigError, DataError
 from portfolio_robust.model.choices import (
     DRAWING,
-    FILTERED,
     REDRAWING,
     STANDARD,
     WITH_AGE,
@@ -23,23 +22,20 @@ from portfolio_robust.model.choices import (
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.functions import read_function
+from portfolio_robust.model.history import History, Tables
 from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.limits.region import MandateRegion, make_region
-from portfolio_robust.model.moments import own_covariance, own_mean
 from portfolio_robust.model.objectives.kinds import Holdings, Linear, Measured, Objective, Traded
 from portfolio_robust.model.objectives.settings import HOLDINGS, Goals, ObjectiveSettings
-from portfolio_robust.model.problem_input import checked_benchmark, checked_table
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import Estimator, make_estimator
-from portfolio_robust.model.scenarios.filtering import usual_half_life
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, Scenario, risk_and_return
 from portfolio_robust.model.scenarios.simulation import Simulation
 from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers, plain_kernel
 from portfolio_robust.numerics.stream import Stream, fixed_stream
-from portfolio_robust.returns import frequencies
 
 WORST_OF = 20  # scenarios
 _USE_ADAPTER = "Wrap it, as in portfolio_robust.StockAdapter(NSGA2()), or use portfolio_robust.NSGA2."
@@ -108,34 +104,27 @@ class PortfolioProblem(Problem):
         self.worst_allowed = dict(worst_allowed or {})
         self._holds_pick_alone = holds_pick_alone
 
-        self._history = checked_table(returns)
-        self._dates = returns.index if isinstance(returns, pd.DataFrame) else None
-        self._notes = dict(getattr(returns, "attrs", {}))
-        self._given_per_year = periods_per_year
-        self._rate = risk_free
-        n_periods, n_assets = self._history.shape
-        self.assets = returns.columns.astype(str) if isinstance(returns, pd.DataFrame) else pd.RangeIndex(n_assets)
+        history = History(returns, periods_per_year)
+        n_periods, n_assets = history.returns.shape
+        self.assets = history.assets
         self.estimation = self.estimation.with_sources(Path(), self.assets)
         self._check_length(n_periods)
         if choices.needs_benchmark or self.constraints.has_beta:
-            benchmark = checked_benchmark(benchmark, self._dates, n_periods)
+            benchmark = history.checked_benchmark(benchmark)
         if self.constraints.exposures:
-            self.constraints = self.constraints.with_loadings_of(self._frame(self._history), benchmark)
+            self.constraints = self.constraints.with_loadings_of(history.frame(), benchmark)
         self.loadings = {  # of the linear objectives, with NaN where an asset has none
-            name: objective.values_in(name, self._frame(self._history), benchmark)
+            name: objective.values_in(name, history.frame(), benchmark)
             for name, objective in choices.objectives.items()
             if objective.loadings is not None
         }
         has_cash = self.constraints.has_cash
-        self._windows = {  # by whether a measure is relative to the benchmark
-            is_relative: Table.of(self._history, benchmark if is_relative else None, has_cash, risk_free, past_rates)
+        tables = {
+            is_relative: Table.of(history.returns, benchmark if is_relative else None, has_cash, risk_free, past_rates)
             for is_relative in {measure.is_relative for measure in choices.measures.values()}
         }
-        self._half_life = None
-        if self.estimation.volatility == FILTERED:
-            self._half_life = self.estimation.half_life or usual_half_life(self._dates)
+        self._tables = Tables(history, tables, self.estimation, risk_free)
 
-        self._read_moments()
         self._set_limits(turnover, Terms(risk_free, borrow_fee))
         self._estimate()
         n_objectives = 2 + len(self.further) + self.has_age
@@ -151,39 +140,13 @@ class PortfolioProblem(Problem):
         if n_periods < self._fewest_periods:
             raise ConfigError(f"risk_level: {n_periods} periods leave less than one in the tail. Lower it.")
 
-    def _frame(self, values: Floats) -> pd.DataFrame:
-        frame = pd.DataFrame(values, self._dates, self.assets, copy=True)
-        frame.attrs = dict(self._notes)
-        return frame
+    @property
+    def own_mean(self) -> Floats | None:
+        return self._tables.own_mean
 
-    def _periods_per_year(self) -> int:
-        if self._given_per_year:
-            return self._given_per_year
-        if not isinstance(self._dates, pd.DatetimeIndex):
-            raise ConfigError("periods_per_year: your own estimates need it, as the returns have no dates. Give it.")
-        return frequencies.periods_per_year(self._dates, frequencies.usual_frequency(self._dates))
-
-    def _read_moments(self) -> None:
-        """Ask for the user's own moments, which are kept as `own_mean` and `own_covariance`."""
-        estimation = self.estimation
-        mean, covariance = estimation.source("mean"), estimation.source("covariance")
-        self.own_mean: Floats | None = None
-        self.own_covariance: Floats | None = None
-        if covariance:
-            self.own_covariance = own_covariance(covariance, self._frame(self._history))
-        if mean:
-            self.own_mean = own_mean(
-                mean, self._frame(self._history), self._periods_per_year(), estimation.mean_dates, self._rate
-            )
-
-    def _planned(self, measure: Measure) -> Table:
-        """Give the table for a measure: the window, filtered, and with the user's own moments."""
-        table = self._windows[measure.is_relative]
-        if self._half_life is not None:
-            table = table.filtered(self._half_life)
-        if self.own_covariance is not None:
-            table = table.with_covariance(self.own_covariance)
-        return table if self.own_mean is None else table.with_mean(self.own_mean)
+    @property
+    def own_covariance(self) -> Floats | None:
+        return self._tables.own_covariance
 
     def _set_limits(self, turnover: Turnover | None, terms: Terms) -> None:
         """An asset without a forecast, or without a loading on an objective, is not held."""
@@ -208,18 +171,18 @@ class PortfolioProblem(Problem):
         if name in self.loadings:
             return Linear(name, settings.sign, np.nan_to_num(self.loadings[name]))
         if measure := settings.measure_at(self._goals.risk_level):
-            measure, estimator = self._estimator_of(measure, self._planned(measure))
+            measure, estimator = self._estimator_of(measure, self._tables.planned(measure))
             return Measured(name, settings.sign, measure, estimator, estimator.forecast)
         if settings.measure == HOLDINGS:
             return Holdings(name, settings.sign)
         return Traded(name, settings.sign, self.turnover or Turnover((0.0,) * len(self.assets)))
 
     def _estimate(self) -> None:
-        self.table = self._planned(self._goals.measure)
+        self.table = self._tables.planned(self._goals.measure)
         self.measure, self.estimator = self._estimator_of(self._goals.measure, self.table)
         self.further = tuple(self._objective(*named) for named in self._goals.objectives.items())  # on the window
         if self.estimation.has_own_bootstrap:
-            if True in self._windows:
+            if True in self._tables.as_they_were:
                 raise ConfigError("bootstrap: your own draws no benchmark, which tracking error needs. Use a built-in.")
             function = read_function("bootstrap", self.estimation.bootstrap, None)
             simulation = Simulation(function, self.returns, self._fewest_periods)
@@ -242,7 +205,7 @@ class PortfolioProblem(Problem):
     @property
     def returns(self) -> pd.DataFrame:
         """A copy of the table that it estimates from."""
-        return self._frame(self.table.returns)
+        return self._tables.history.frame(self.table.returns)
 
     @property
     def benchmark(self) -> Floats | None:
@@ -295,18 +258,15 @@ class PortfolioProblem(Problem):
     def without(self, periods: Integers) -> "PortfolioProblem":
         """Give the problem on the rest of the window. It knows nothing of those periods, nor of what is held."""
         rest = copy.copy(self)
-        rest._history = np.delete(self._history, periods, axis=0)
-        rest._dates = None if self._dates is None else self._dates.delete(periods)
-        rest._windows = {key: table.without(periods) for key, table in self._windows.items()}
+        rest._tables = self._tables.without(periods)
         rest.starts = None
-        rest._read_moments()
         rest._set_limits(None, self.terms)
         rest._estimate()
         return rest
 
     def earned(self, portfolios: Floats, periods: Integers, *, as_it_was: bool = False) -> Floats:
         """Give `returns[portfolio, period]` in these periods of its table, or of the window as it was."""
-        table = self._windows[self.measure.is_relative] if as_it_was else self.table
+        table = self._tables.as_they_were[self.measure.is_relative] if as_it_was else self.table
         return portfolios @ table.returns[periods].T + self.terms.carry(portfolios)[:, None]
 
     def risk_of(self, paths: Floats) -> Floats:
