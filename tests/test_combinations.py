@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 
@@ -34,6 +34,19 @@ from tests.combinations import (
 )
 from tests.helpers import assert_within_mandate
 
+N_COMBINATIONS = int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32"))
+A_QUARTER = settings(max_examples=N_COMBINATIONS // 4, phases=[Phase.generate])  # a smaller seed is no simpler
+
+
+def own_and_overridden(config):
+    """Give the limits and the rule for an entrant or a market to state, and a config with others in their place."""
+    rule = dict(config["backtest"])
+    costs = {key: rule.pop(key) for key in ("cost_bps", "lag")}
+    if "target_volatility" not in rule:
+        rule["rule"] = "max_sharpe"
+    own = {"constraints": {"max_weight": 0.8} | config["constraints"], "backtest": rule}
+    return own, config | {"constraints": {"max_weight": 0.6}, "backtest": costs | {"position": 0.5}}
+
 
 def run(experiment):
     """Run it with the limits and the rule at their owner. Give its folder, and what naive code is to expect there."""
@@ -41,10 +54,7 @@ def run(experiment):
     members.to_csv("members.csv")
     dated_loadings(table).to_csv("loadings.csv")
     dollars_for_a_pound(table).to_csv("rates.csv")
-    rule = dict(config["backtest"])
-    costs = {key: rule.pop(key) for key in ("cost_bps", "lag")}
-    own = {"constraints": {"max_weight": 0.8} | config["constraints"], "backtest": rule or {"rule": "max_sharpe"}}
-    overridden = config | {"constraints": {"max_weight": 0.6}, "backtest": costs | {"position": 0.5}}
+    own, overridden = own_and_overridden(config)
     first = experiment.decided[0]
     is_whole = experiment.returns[NAMES][first - SIZE : first].notna().all()
     n_at_first = (is_whole & (members.iloc[first] == 1) & (table[NAMES][: first + 1].ffill().iloc[-1] != 0)).sum()
@@ -215,7 +225,7 @@ def check_frontier(experiment, held):
 
 
 @pytest.mark.parametrize("quarter", [0, *(pytest.param(own, marks=pytest.mark.slow) for own in (1, 2, 3))])
-@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 4)
+@A_QUARTER
 @given(seed=st.integers(0, 10**6))
 def test_features_in_combination_agree_with_naive_code(quarter, seed):
     experiment = experiments(4 * seed + quarter)
@@ -225,7 +235,7 @@ def test_features_in_combination_agree_with_naive_code(quarter, seed):
         check_frontier(experiment, check_run(*run(experiment)))
 
 
-@settings(max_examples=int(os.environ.get("PORTFOLIO_ROBUST_COMBINATIONS", "32")) // 4)
+@A_QUARTER
 @given(seed=st.integers(0, 10**6), number=st.integers(0, 3))
 def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, number):
     experiment = experiments(seed)
@@ -235,13 +245,8 @@ def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, num
     }
     config = config | {"data": config["data"] | {"path": "prices.csv"}, "algorithms": [entrant, "gde3"]}
     if owner != "run":
-        rule = {key: value for key, value in config["backtest"].items() if key in ("target_volatility", "bounds")}
-        entrant |= {
-            "constraints": {"max_weight": 0.8} | config["constraints"],
-            "backtest": rule or {"rule": "max_sharpe"},
-        }
-        costs = {key: config["backtest"][key] for key in ("cost_bps", "lag")}
-        config |= {"constraints": {"max_weight": 0.6}, "backtest": costs | {"position": 0.5}}
+        own, config = own_and_overridden(config)
+        entrant |= own
     number %= len(experiment.decided)
     end = experiment.decided[number]
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
