@@ -121,7 +121,7 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
         f"constraints: {_flow(suited['constraints'])}",
         "",
         "algorithms: [nsga2, markowitz]  # also spea2, smpso, gde3, michaud, or {name: gde3, label: slow, cr: 0.3}",
-        "modes: [standard, timestamped]  # also resampled",
+        "modes: [standard, timestamped]  # also aged, resampled and worst_case",
         f"operators: {suited['operators']}  # paper, or sparse for few holdings among many assets",
         "population: 200",
         "generations: 300",
