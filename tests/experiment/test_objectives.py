@@ -199,3 +199,11 @@ def test_what_cannot_work_is_refused_before_any_work(folder, settings, message):
     refusal = invoke("run", write_experiment(folder, **settings), "--out", folder / "out", "--jobs", 1, code=2).stderr
     assert message in refusal
     assert not (folder / "out").exists()
+
+
+def test_a_missing_score_never_causes_an_order():
+    objectives = {"esg": {"loadings": {"a0": 70, "a1": 40, "a2": 90}, "goal": "max"}}
+    options = {"objectives": objectives, "algorithm": "markowitz", "holdings": {"a0": 0.5, "a4": 0.5}}
+    with pytest.raises(pr.InputError, match=r"a4 is held, .* no loading on esg.*objectives\.esg\.default"):
+        pr.frontier(RETURNS, **options)
+    assert not pr.frontier(RETURNS, **options, sell=["a4"])["weight_a4"].any()
