@@ -71,7 +71,7 @@ def ranks_among_many(objectives: Floats, orders: Indices, wanted: int) -> tuple[
     front, total = -1, 0
     while total < min(wanted, size):
         front += 1
-        total += sizes[front]
+        total += int(sizes[front])
     ranks = np.empty(size, np.uint32)
     for place in range(size):
         ranks[line.members[place]] = min(following[place] - 1, front + 1)

@@ -132,7 +132,7 @@ def rank_points(points: Points, n_levels: int, wanted: int) -> tuple[Indices, in
     best = np.empty(padded(n_levels + 1) if n_levels > 1 else 0, np.uint16)
     while total < wanted and n_left:
         n_left, n_members = _peel(points, left[:n_left], best, ranks)
-        front, total = front + 1, total + n_members
+        front, total = front + 1, total + int(n_members)
     return ranks, front, total
 
 

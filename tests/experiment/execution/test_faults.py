@@ -156,9 +156,14 @@ def test_it_works_when_other_libraries_move_their_private_parts():
 
 
 @pytest.mark.slow
-def test_kernels_run_as_plain_python(tmp_path):
+@pytest.mark.parametrize("n_further", [0, 1, 3])
+def test_kernels_run_as_plain_python(tmp_path, n_further):
+    """That checks every index, which compiled code does not."""
+    further = [("score", {"loadings": {f"a{n}": n for n in range(5)}})]
+    further += [(measure, {"measure": measure}) for measure in ("holdings", "turnover")]
     settings = {"algorithms": ["nsga2", "spea2", "smpso", "gde3"], "window": {"size": 28}, "seeds": 1, "trading": True}
     settings |= {"constraints": {"max_short": 0.2, "max_assets": 3}, "backtest": {"cost_bps": 5}}
+    settings |= {"objectives": dict(further[:n_further]), "operators": "sparse", "metrics": "none"} if n_further else {}
     config = write_experiment(tmp_path, **settings, population=5, generations=2)
     finish(start(config, tmp_path / "out", "--jobs", 1, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}))
     assert len(stored(tmp_path / "out", "metrics")) == 16
