@@ -1,6 +1,5 @@
 """The interface of an algorithm. An entrant is one item under a config's `algorithms`, and knows how it is run."""
 
-import hashlib
 from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from pathlib import Path
@@ -27,7 +26,7 @@ from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.returns.inputs.values import Computed
 from portfolio_robust.settings import ONE_OR_MORE, Count, distinct
 from portfolio_robust.trading.settings import OwnRule, Trading
-from portfolio_robust.usercode.code import Code
+from portfolio_robust.usercode.code import Code, joint_fingerprint
 from portfolio_robust.usercode.files import FileCode
 
 LONGEST_LABEL = 100
@@ -168,10 +167,10 @@ class Entrant(Estimation):
 
     def source_hash(self, *, as_released: bool = False) -> str:
         """Add its estimators in files to that. One that is an object may grow with the data, so its answers count."""
-        prints = "".join(code.fingerprint() for code in self.estimators if isinstance(code, FileCode))
+        watched: list[Code] = [code for code in self.estimators if isinstance(code, FileCode)]
         if isinstance(self.bootstrap, Computed):  # as an object too, since none of its answers is stored
-            prints += self.bootstrap.code.fingerprint()
-        return self.code_hash(as_released=as_released) + (prints and hashlib.sha256(prints.encode()).hexdigest())
+            watched.append(self.bootstrap.code)
+        return self.code_hash(as_released=as_released) + joint_fingerprint(watched)
 
     @property
     def can_be_validated(self) -> bool:

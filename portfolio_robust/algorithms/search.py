@@ -1,6 +1,5 @@
 """An entrant that is an evolutionary algorithm, and the operators that the user gives it."""
 
-import hashlib
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -18,7 +17,7 @@ from portfolio_robust.returns.in_memory import IN_MEMORY, CodeName
 from portfolio_robust.returns.inputs.forms import as_stored
 from portfolio_robust.returns.inputs.reading import code_at
 from portfolio_robust.settings import KeyFault
-from portfolio_robust.usercode.code import Code, global_seed
+from portfolio_robust.usercode.code import Code, global_seed, joint_fingerprint
 from portfolio_robust.usercode.files import names_code
 from portfolio_robust.usercode.objects import ObjectCode, name_of
 
@@ -74,8 +73,7 @@ class Search(Entrant):
         return list(self._codes.values())
 
     def code_hash(self, *, as_released: bool = False) -> str:
-        prints = "".join(code.fingerprint() for code in self.codes)
-        return prints and hashlib.sha256(prints.encode()).hexdigest()
+        return joint_fingerprint(self.codes)
 
     def loaded(self, folder: Path) -> Self:
         entrant = self.model_copy()

@@ -10,6 +10,7 @@ from portfolio_robust.frontiers.surface import floored_frontiers
 from portfolio_robust.model.limits.region import as_mandate
 from portfolio_robust.model.objectives.kinds import Linear
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Floats
 
 _RISKS = 64
@@ -44,6 +45,11 @@ def trace_surface(problem: PortfolioProblem) -> Surface:
             for_rule.append(portfolios[-1])
     is_exact = all(frontier.reference.is_exact for frontier in frontiers)
     return Surface(problem.region.project(np.vstack(portfolios)), np.vstack(for_rule), is_exact)
+
+
+def reference_surface(problem: PortfolioProblem) -> Surface | None:
+    """Give the surface if it is the best that the problem allows, which it is for volatility alone."""
+    return trace_surface(problem) if has_surface(problem) and problem.measure.name == VOLATILITY.name else None
 
 
 def spread_over(problem: PortfolioProblem, portfolios: Floats, count: int) -> Floats:

@@ -1,7 +1,5 @@
 """The settings of an experiment."""
 
-import hashlib
-import logging
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -13,14 +11,13 @@ from portfolio_robust.algorithms.entrant import Entrant, Modes
 from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sweep import Entrants
-from portfolio_robust.errors import ConfigError, listing
+from portfolio_robust.errors import ConfigError
 from portfolio_robust.experiment.goal_checks import check_goals
+from portfolio_robust.experiment.idle_settings import warn_of_idle_settings
 from portfolio_robust.experiment.instance_checks import check_instance
 from portfolio_robust.experiment.membership import with_members
 from portfolio_robust.model.choices import (
-    DRAWING,
     FEWEST_PER_FOLD,
-    FILTERED,
     STANDARD,
     TIMESTAMPED,
     Estimation,
@@ -29,9 +26,8 @@ from portfolio_robust.model.choices import (
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.functions import Function, read_function
 from portfolio_robust.model.limits.mandate import Turnover
-from portfolio_robust.model.objectives.settings import MAX, TURNOVER, Goals
+from portfolio_robust.model.objectives.settings import MAX, Goals
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.model.risk import RiskSettings
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.inputs.forms import identity
@@ -52,14 +48,12 @@ from portfolio_robust.settings import (
 )
 from portfolio_robust.trading.rules import target_of
 from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings, check_costs
-from portfolio_robust.usercode.code import Code
+from portfolio_robust.usercode.code import Code, joint_fingerprint
 
 MOST_SEEDS = 10_000
 OF_SEARCH = "population", "generations", "evaluations", "operators"  # the keys that an entrant inherits
 
 Estimated = TypeVar("Estimated", bound=Estimation)
-
-log = logging.getLogger(__name__)
 
 
 def _seed_list(given: Any) -> Any:
@@ -260,7 +254,7 @@ class Config(Goals):
                 entrants.append(entry.with_sources(folder, assets, read).model_copy(update=update).loaded(folder))
             except ConfigError as error:
                 raise ConfigError(f"algorithms.{entry.entry} ({entry.label}): {error}") from None
-        self._warn_of_idle_settings()
+        warn_of_idle_settings(self)
         window = self.window
         if dataset.instance:
             window = WindowSettings(size=len(dataset.returns) - 1)
@@ -295,8 +289,7 @@ class Config(Goals):
     @property
     def code_hash(self) -> str:
         """It is empty without any."""
-        prints = "".join(code.fingerprint() for code in self.codes)
-        return prints and hashlib.sha256(prints.encode()).hexdigest()
+        return joint_fingerprint(self.codes)
 
     def _spelled_out(self, entry: Entrant, shared: Constraints, folder: Path, assets: Collection[str]) -> Any:
         """Give an entry's own limits as they lie over the `shared` ones, whose groups have their assets already."""
@@ -309,33 +302,6 @@ class Config(Goals):
             return entry.constraints
         groups = dict.fromkeys(shared.groups) | own.given.get("groups", {})
         return entry.constraints | {"groups": groups, "membership": None}
-
-    def _warn_of_idle_settings(self) -> None:
-        limits = {self.of(entrant).constraints: None for entrant in self.algorithms}
-        if any(e.half_life for e in self.entrants) and not any(e.volatility == FILTERED for e in self.entrants):
-            log.warning("half_life has no effect unless volatility is filtered.")
-        fitted = [entrant for entrant in self.entrants if entrant.has_own_bootstrap]
-        if fitted and not any(entrant.draws for entrant in fitted):
-            log.warning("bootstrap has no effect on the search unless the mode is one of %s.", listing(DRAWING))
-        if self.evaluations and self.generations != Config.model_fields["generations"].default:
-            log.warning("generations has no effect, as evaluations takes its place.")
-        if self.risk_level != RiskSettings().risk_level and not any(m.has_level for m in self.measures.values()):
-            log.warning("risk_level has no effect on %s.", self.measure.noun if self.measure.is_function else self.risk)
-        if any(own.has_cash for own in limits) and self.backtest.risk_free:
-            log.warning("cash earns nothing, as backtest.risk_free is for the ratios alone. Move it to data.risk_free.")
-        for own in (own for own in limits if not own.max_short):
-            if own.max_short_weight or (own.max_gross or 0) > 1 - own.min_cash:
-                key = "max_short_weight" if own.max_short_weight else "max_gross"
-                log.warning("%s has no effect, as max_short is 0 and nothing is sold short. Set that too.", key)
-        trading = {entrant.label: entrant.trading for entrant in self.entrants if entrant.trading}
-        free = [label for label, terms in trading.items() if not terms.cost_bps and terms.max_turnover is None]
-        if free and not any(objective.measure == TURNOVER for objective in self.objectives.values()):
-            log.warning("%s plans its trades without costs or a limit. Set backtest.cost_bps.", listing(free))
-        for name, (floor, cap) in {(name, own.bounds_of(name)): None for own in limits for name in own.assets}:
-            if 0 < cap < floor:
-                log.warning(
-                    "%s cannot be held: its min_weight %g is over its max_weight %g. Set both.", name, floor, cap
-                )
 
     @property
     def worst_allowed(self) -> dict[str, float]:

@@ -1,9 +1,10 @@
 """The one carrier of the user's code: how it is called, how it gets its seed, and how its failures are told."""
 
+import hashlib
 import inspect
 import random
 import traceback
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -102,3 +103,9 @@ class Code:
     def arguments_for(self, options: Collection[str], is_method: bool) -> dict[str, str] | None:
         """Give its `further_arguments`, or None if it takes the problem and the seed by their places."""
         return further_arguments(self.load(), options)
+
+
+def joint_fingerprint(codes: Iterable[Code]) -> str:
+    """Give one hash of several pieces of code. It is empty without any."""
+    prints = "".join(code.fingerprint() for code in codes)
+    return prints and hashlib.sha256(prints.encode()).hexdigest()

@@ -207,3 +207,12 @@ def test_a_missing_score_never_causes_an_order():
     with pytest.raises(pr.InputError, match=r"a4 is held, .* no loading on esg.*objectives\.esg\.default"):
         pr.frontier(RETURNS, **options)
     assert not pr.frontier(RETURNS, **options, sell=["a4"])["weight_a4"].any()
+
+
+def test_one_linear_objective_is_measured_against_the_exact_surface(tmp_path):
+    out = run_experiment(tmp_path, objectives=ESG, algorithms=["markowitz"], population=200, window=TWO_WINDOWS)
+    metrics, tables = stored(out, "metrics"), pr.stats(out)
+    assert metrics["exact_reference"].all()
+    assert metrics["hypervolume"].between(0.95, 1 + 1e-9).all()
+    assert tables["indicators"]["hypervolume"].item() == pytest.approx(metrics["hypervolume"].mean())
+    assert "against our exact frontier" in " ".join(tables["race"].attrs["notes"])

@@ -51,8 +51,7 @@ _CHANGE_COLUMNS = [
 _DIFFERENCE = interval_keys("difference") | {"p_value": "p_value"}
 _RELATIVE = {"mean": "relative_percent", "low": "relative_low_percent", "high": "relative_high_percent"}
 _RELATIVE |= {"p_value": "p_relative", "persistence": "relative_autocorrelation"}
-_STEPS = {"resampling": "Resampling", "time_stamp": "Time stamp"}
-_STEPS |= {"age_alone": "Age alone"}
+_STEPS = {"resampling": "Resampling", "time_stamp": "Time stamp", "age_alone": "Age alone"}
 _AT_EQUAL_RISK = "_equal_risk"
 
 

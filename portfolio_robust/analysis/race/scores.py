@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.surface import has_surface, trace_surface
+from portfolio_robust.algorithms.surface import reference_surface
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import KEYS
 from portfolio_robust.metrics.indicators import Indicators, Points, non_dominated
-from portfolio_robust.model.risk import VOLATILITY
 
 TITLES = {
     "hypervolume": "Hypervolume",
@@ -82,10 +81,9 @@ def _reference(results: Results, date: pd.Timestamp, fronts: dict[Job, Points]) 
         return _union(fronts), UNION
     if results.plan.config.objectives:
         problem = results.problem(date, label)
-        if not (has_surface(problem) and problem.measure.name == VOLATILITY.name):
+        if (surface := reference_surface(problem)) is None:
             return _union(fronts), UNION
-        portfolios, _, is_exact = trace_surface(problem)
-        return Indicators(non_dominated(*problem.points(portfolios))), EXACT if is_exact else HEURISTIC
+        return Indicators(non_dominated(*problem.points(surface.portfolios))), EXACT if surface.is_exact else HEURISTIC
     reference = results.reference(date, label)
     return Indicators.against(reference.frontier), EXACT if reference.is_exact else HEURISTIC
 

@@ -3,7 +3,7 @@
 from functools import cached_property, lru_cache
 
 from portfolio_robust.algorithms.gde3 import GDE3Entrant
-from portfolio_robust.algorithms.surface import has_surface, trace_surface
+from portfolio_robust.algorithms.surface import reference_surface
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.metrics.assessor import Assessor, Gauge, window_yardstick
 from portfolio_robust.metrics.indicators import non_dominated
@@ -12,7 +12,6 @@ from portfolio_robust.metrics.yardstick import Yardstick
 from portfolio_robust.model.choices import STANDARD, Estimation
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.model.risk import VOLATILITY
 
 
 class Prepared:
@@ -56,8 +55,8 @@ class Prepared:
 
 def _gauge_in_all_objectives(problem: PortfolioProblem) -> Gauge:
     """Measure against the surface, or where no solver takes the problem, against a search with a fixed seed."""
-    if has_surface(problem) and problem.measure.name == VOLATILITY.name:
-        portfolios, _, is_exact = trace_surface(problem)
+    if surface := reference_surface(problem):
+        portfolios, is_exact = surface.portfolios, surface.is_exact
     else:
         portfolios, is_exact = GDE3Entrant(operators="sparse").solve(problem, 0).front.weights, False
     volume = Hypervolume(*non_dominated(*problem.points(portfolios)))
