@@ -8,7 +8,7 @@ import pandas as pd
 from portfolio_robust import Constraints, PortfolioProblem
 from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.frontiers.reference import reference_frontier
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from scripts.convex import Oracle
 
 _RATE, _FEE = 0.001, 0.0005

@@ -89,10 +89,10 @@ class SparseOperators(PaperOperators):
     def _descend(self, portfolios: Floats) -> Floats:
         scenario, region = self.problem.scenario, self.problem.region
         if excerpt := scenario.excerpt(portfolios, np.float32):  # enough for a direction, and twice as fast
-            descend_by_excerpt(portfolios, scenario.mean, *excerpt, self._asset_limits, self._loadings)
+            descend_by_excerpt(portfolios, scenario.mean, self._cost, *excerpt, self._asset_limits, self._loadings)
         else:
             series = scenario.series, scenario.period_weights, scenario.ridge
-            descend(portfolios, scenario.mean, *series, self._asset_limits, self._loadings)
+            descend(portfolios, scenario.mean, self._cost, *series, self._asset_limits, self._loadings)
         if region.ties_weights:
             region.restore(portfolios, self.stream)
         return portfolios
@@ -102,6 +102,10 @@ class SparseOperators(PaperOperators):
         if not self.problem.further:
             return sorted_orders(objectives[:1])[0]
         return winding_order(objectives[: 2 + len(self.problem.further)], self.stream)
+
+    @cached_property
+    def _cost(self) -> tuple:
+        return self.problem.terms.cost_or_free(self.problem.n_var)[:]
 
     @cached_property
     def _asset_limits(self) -> Floats:

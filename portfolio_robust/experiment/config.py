@@ -25,7 +25,7 @@ from portfolio_robust.model.choices import (
 )
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.functions import Function, read_function
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.objectives.settings import MAX, Goals
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats

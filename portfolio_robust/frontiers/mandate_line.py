@@ -4,15 +4,17 @@ A set lists positions. Position p is asset p held long, and position n + p is th
 are the set's weights and, last, the cash. A weight has knots at its limits, at zero and at what is held.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from portfolio_robust.frontiers.active_set import Programme, find_corners
 from portfolio_robust.frontiers.critical_line import CUT_SHORT, GAIN, NO_ASSET, RETURN, check_whole, describe
+from portfolio_robust.model.costs import cost_of, slope_of
 from portfolio_robust.model.limits.enforcement import tally_breaches
 from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
-    CHARGE,
     CURRENT,
     FLOOR,
     HIGH,
@@ -35,15 +37,21 @@ from portfolio_robust.model.limits.projection import (
 )
 from portfolio_robust.numerics.compiled import Floats, Indices, Integers, inner, kernel, leaf
 
-Market = tuple[
-    Floats, Floats, float, float
-]  # covariance (with cash last, if that has any risk), expected returns, the rate and the fee
-
 _RIDGE = 1e-9  # keeps the path unique; results use the true moments
 _BUDGETS_CURVATURE = 1.0  # in every entry of the Hessian: a constant within the budget, which gives cash a curvature
 _ON_KNOT = 1e-11
 _MOST_PIECES = 3
 _STEPS_PER_VARIABLE = 30
+
+
+class Outlook(NamedTuple):
+    """What portfolios are expected to earn, pay and risk in one period. It ends with the fields of a `TradeCost`."""
+
+    covariance: Floats  # with cash last, if that has any risk
+    mean: Floats
+    rate: float
+    fee: float  # on what is borrowed
+    spread: Floats
 
 
 @leaf
@@ -58,16 +66,16 @@ def _set_knots(knots: Floats, low: float, high: float, current: float) -> int:
 
 
 @inner
-def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Programme, float]:
+def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Programme, float]:
     """Give the programme of these holdings and, last, cash, and the factor that its returns were scaled by."""
-    covariance, mean, rate, fee = market
+    covariance, mean, rate, fee = outlook.covariance, outlook.mean, outlook.rate, outlook.fee
     size, n_rows, rows = len(assets) - 1, len(mandate.rows), mandate.rows
     n_risky = size + (len(covariance) > len(mean))
     variance, gain = 1e-300, 1e-300 + fee
     for place in range(n_risky):
         variance += covariance[assets[place], assets[place]] / size
     for place in range(size):
-        gain = max(gain, abs(mean[assets[place]] - rate) + mandate.assets[CHARGE, assets[place]])
+        gain = max(gain, abs(mean[assets[place]] - rate) + outlook.spread[assets[place]])
     hessian = np.full((size + 1, size + 1), _BUDGETS_CURVATURE)
     for first in range(n_risky):
         line, own = hessian[first], covariance[assets[first]]
@@ -79,13 +87,13 @@ def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floa
     knots, slopes = np.full((size + 1, _MOST_PIECES + 2), np.nan), np.zeros((size + 1, _MOST_PIECES, n_rows + 1))
     for place in range(size):
         asset = assets[place]
-        current, charge = mandate.assets[CURRENT, asset], mandate.assets[CHARGE, asset]
+        current = mandate.assets[CURRENT, asset]
         for piece in range(_set_knots(knots[place], holdings[place, LOWEST], holdings[place, HIGHEST], current)):
             is_short, is_bought = knots[place, piece] < 0.0, knots[place, piece] >= current
             for row in range(n_rows):
                 kinked = is_bought * rows[row, ON_PURCHASES] - is_short * rows[row, ON_SHORTS]
                 slopes[place, piece, row] = mandate.linear[row, asset] + kinked
-            cost = charge if is_bought else -charge
+            cost = slope_of(outlook.spread[asset], 0.0, 1.0 if is_bought else -1.0)
             slopes[place, piece, n_rows] = (mean[asset] - rate + is_short * fee - cost) / gain
     for piece in range(_set_knots(knots[size], 1.0 - rows[BUDGET, HIGH], 1.0 - rows[BUDGET, LOW], 0.0)):
         slopes[size, piece, BUDGET] = 1.0
@@ -97,14 +105,14 @@ def _programme(market: Market, mandate: Mandate, assets: Indices, holdings: Floa
 
 
 @inner
-def _start(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Floats, Floats, float]:
+def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Floats, Floats, float]:
     """Give the holdings' weights and cash as a point, the values of its rows, and its net return."""
-    _, mean, rate, fee = market
+    mean, rate, fee = outlook.mean, outlook.rate, outlook.fee
     rows = mandate.rows
     point, values = np.empty(len(assets) + 1), np.zeros(len(rows) + 1)
     net_return, cash = 0.0, 1.0
     for asset in range(len(mean)):
-        net_return -= mandate.assets[CHARGE, asset] * abs(mandate.assets[CURRENT, asset])
+        net_return -= cost_of(outlook.spread[asset], mandate.assets[CURRENT, asset])
     for place in range(len(assets)):
         asset = assets[place]
         weight, current = holdings[place, WEIGHT], mandate.assets[CURRENT, asset]
@@ -114,8 +122,8 @@ def _start(market: Market, mandate: Mandate, assets: Indices, holdings: Floats) 
         for row in range(len(rows)):
             kinked = short * rows[row, ON_SHORTS] + purchase(weight, current) * rows[row, ON_PURCHASES]
             values[row] += mandate.linear[row, asset] * weight + kinked
-        traded = abs(weight - current) - abs(current)
-        net_return += mean[asset] * weight - fee * short - mandate.assets[CHARGE, asset] * traded
+        saved = cost_of(outlook.spread[asset], current) - cost_of(outlook.spread[asset], weight - current)
+        net_return += mean[asset] * weight - fee * short + saved
     point[-1] = cash = min(max(cash, 1.0 - rows[BUDGET, HIGH]), 1.0 - rows[BUDGET, LOW])
     values[BUDGET] = 1.0
     return point, values, net_return + cash * rate - fee * max(-cash, 0.0)
@@ -181,7 +189,7 @@ def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Ind
 
 @kernel
 def _trace_into(
-    market: Market,
+    figures: tuple,
     arrays: tuple,
     sets: Integers,
     ranges: Floats,
@@ -191,7 +199,7 @@ def _trace_into(
     curves: Floats,
 ) -> tuple[int, int]:
     """Trace sets while the buffers have room. Give how many sets and segments were done, or CUT_SHORT."""
-    mandate, width = Mandate(*arrays), sets.shape[1]
+    outlook, mandate, width = Outlook(*figures), Mandate(*arrays), sets.shape[1]
     holdings, state = new_workspace(width, len(mandate.rows))
     assets, counts = np.empty(width + 1, np.uint32), np.empty(len(mandate.tallies))
     corners = np.empty((most_steps, width + 2))
@@ -202,9 +210,9 @@ def _trace_into(
             is_counted = not tally_breaches(assets, size, mandate, counts)
             if not (is_counted and project_holdings(holdings, size, mandate.rows, state, 0.0)):
                 continue
-        assets[size] = len(market[1])  # cash
-        programme, gain = _programme(market, mandate, assets[: size + 1], holdings)
-        point, values, base = _start(market, mandate, assets[:size], holdings)
+        assets[size] = len(outlook.mean)  # cash
+        programme, gain = _programme(outlook, mandate, assets[: size + 1], holdings)
+        point, values, base = _start(outlook, mandate, assets[:size], holdings)
         found = find_corners(programme, point, values, corners)
         if not found:
             return CUT_SHORT, count
@@ -213,7 +221,7 @@ def _trace_into(
             return owner, count
         _snap_to_knots(corners[:found], programme.knots)
         _fill_segments(
-            corners[:found], market[0], assets[: size + 1], base, gain, lines[count:stop], curves[count:stop]
+            corners[:found], outlook.covariance, assets[: size + 1], base, gain, lines[count:stop], curves[count:stop]
         )
         for segment in range(count, stop):
             owners[segment] = owner
@@ -222,7 +230,7 @@ def _trace_into(
 
 
 def trace_sets(
-    market: Market, mandate: Mandate, sets: Integers, ranges: Floats | None = None
+    outlook: Outlook, mandate: Mandate, sets: Integers, ranges: Floats | None = None
 ) -> tuple[Integers, Floats, Floats]:
     """Give the positions, lines and curves of the feasible sets' segments.
 
@@ -235,7 +243,7 @@ def trace_sets(
     parts = []
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
-        traced, count = _trace_into(market, mandate[:], sets, ranges, most_steps, owners, lines, curves)
+        traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_steps, owners, lines, curves)
         check_whole(traced)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]
@@ -245,9 +253,9 @@ def trace_sets(
     return positions, lines, curves
 
 
-def trace_relaxed(market: Market, mandate: Mandate, feasible: Floats) -> tuple[Integers, Floats, Floats]:
+def trace_relaxed(outlook: Outlook, mandate: Mandate, feasible: Floats) -> tuple[Integers, Floats, Floats]:
     """Give the same for all assets at once, on either side. Only one that must be held long keeps its floor."""
     floors, long_caps, short_caps = mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
     is_required = mandate.members[mandate.tallies[:, LOW] >= mandate.members.sum(axis=1)].any(axis=0)
     ranges = np.array([np.where(short_caps > 0, -short_caps, floors * is_required), long_caps.clip(min=0), feasible])
-    return trace_sets(market, mandate, np.arange(len(feasible))[None], ranges)
+    return trace_sets(outlook, mandate, np.arange(len(feasible))[None], ranges)

@@ -73,8 +73,8 @@ def _sparse_portfolio(mean: Floats, region: MandateRegion) -> Floats:
 def _tracer_among(scenario: Scenario, region: MandateRegion, assets: Integers) -> Tracer:
     limits = region.limits
     limits = limits._replace(max_assets=min(limits.max_assets, len(assets)), most=min(limits.most, len(assets)))
-    own = MandateRegion(limits, region.mandate.among(assets), region.feasible[assets])
-    return make_tracer(scenario.among(assets), own)
+    narrowed = replace(region, limits=limits, mandate=region.mandate.among(assets), feasible=region.feasible[assets])
+    return make_tracer(scenario.among(assets), narrowed)
 
 
 def _entrants(whole: MandateTracer, weights: Floats, pull: Floats, appetite: float, is_listed: Flags) -> Integers:

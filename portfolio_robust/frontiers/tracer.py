@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.frontiers.envelope import Envelope
-from portfolio_robust.frontiers.mandate_line import Market, trace_relaxed, trace_sets
+from portfolio_robust.frontiers.mandate_line import Outlook, trace_relaxed, trace_sets
 from portfolio_robust.model.constraints import SMALLEST_HOLDING
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
-    CHARGE,
     CURRENT,
     FLOOR,
     HIGH,
@@ -107,22 +106,23 @@ class MandateTracer(Tracer):
         super().__init__(scenario, region)
         self._mandate = region.mandate
         self._terms = scenario.terms or Terms()
+        self._cost = self._terms.cost_or_free(self.n_assets)
         self.has_floors = bool(self._mandate.assets[FLOOR].any())
 
     @property
-    def _market(self) -> Market:
-        return self.covariance, self.mean, float(self._terms.rate), float(self._terms.fee)
+    def _outlook(self) -> Outlook:
+        return Outlook(self.covariance, self.mean, float(self._terms.rate), float(self._terms.fee), *self._cost)
 
     @cached_property
     def is_open(self) -> Flags:
         return self._mandate.assets[[LONG_CAP, SHORT_CAP]].ravel() > 0
 
     def sets(self, sets: Integers) -> Envelope:
-        return Envelope(self.n_assets, *trace_sets(self._market, self._mandate, sets)).pruned()
+        return Envelope(self.n_assets, *trace_sets(self._outlook, self._mandate, sets)).pruned()
 
     @cached_property
     def relaxed(self) -> Envelope:
-        return Envelope(self.n_assets, *trace_relaxed(self._market, self._mandate, self.region.feasible))
+        return Envelope(self.n_assets, *trace_relaxed(self._outlook, self._mandate, self.region.feasible))
 
     def has_few_enough(self, portfolios: Floats) -> bool:
         return bool((self._mandate.counts(portfolios) <= self._mandate.tallies[:, HIGH]).all())
@@ -171,10 +171,10 @@ class MandateTracer(Tracer):
     def gradient(self, weights: Floats, appetite: float, pull: Floats | None = None) -> Floats:
         """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
         margins, terms = self._margins(weights), self._terms
-        charges = np.tile(self._mandate.assets[CHARGE], 2)
         is_borrowing = 1 - weights.sum() < -_TIGHT
         gains = np.tile(self.mean, 2) - terms.rate + terms.fee * (margins.signs < 0) - terms.fee * is_borrowing
-        gains -= np.where(margins.is_bought, charges, -charges)
+        trades = np.array([weights.clip(min=0), weights.clip(max=0)]) - self._mandate.assets[CURRENT]
+        gains -= self._cost.slopes(trades, np.where(margins.is_bought, 1.0, -1.0).reshape(2, -1)).ravel()
         gradient = np.tile(self._pull(weights) if pull is None else pull, 2) - appetite * gains
 
         slopes, is_held = margins.slopes[:, margins.is_tight], margins.is_held

@@ -23,8 +23,8 @@ from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.functions import read_function
 from portfolio_robust.model.history import History, Tables
-from portfolio_robust.model.limits.mandate import Turnover
 from portfolio_robust.model.limits.region import MandateRegion, make_region
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.objectives.kinds import Holdings, Linear, Measured, Objective, Traded
 from portfolio_robust.model.objectives.settings import HOLDINGS, Goals, ObjectiveSettings
 from portfolio_robust.model.risk import VOLATILITY
@@ -159,8 +159,8 @@ class PortfolioProblem(Problem):
         self.region = make_region(constraints, names, turnover)
         self.limits = self.region.limits
         self.terms = Terms(terms.rate, terms.fee)
-        if turnover is not None and any(turnover.charges):
-            self.terms = self.terms._replace(held=np.array(turnover.current), charges=np.array(turnover.charges))
+        if turnover is not None and not turnover.cost.is_free:
+            self.terms = self.terms._replace(held=np.array(turnover.current), cost=turnover.cost)
 
     def _estimator_of(self, measure: Measure, table: Table) -> tuple[Measure, Estimator]:
         measure = measure.in_window(self._names, None if self.turnover is None else np.array(self.turnover.current))

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.numerics.compiled import Floats, kernel, summing
+from portfolio_robust.model.costs import TradeCost
+from portfolio_robust.numerics.compiled import Floats, Integers, kernel
 
 
 class Terms(NamedTuple):
@@ -13,7 +14,17 @@ class Terms(NamedTuple):
     rate: float = 0.0
     fee: float = 0.0
     held: Floats | None = None  # None where trading is free
-    charges: Floats | None = None  # by asset, on each unit traded
+    cost: TradeCost | None = None  # what a trade takes from the return of one period
+
+    def among(self, assets: Integers) -> "Terms":
+        """Give the terms of these assets alone."""
+        if self.held is None or self.cost is None:
+            return self
+        return self._replace(held=self.held[assets], cost=self.cost.among(assets))
+
+    def cost_or_free(self, n_assets: int) -> TradeCost:
+        """Give the cost, as one of zeros where trading is free."""
+        return self.cost or TradeCost.proportional(np.zeros(n_assets))
 
     def carry(self, portfolios: Floats) -> Floats:
         """Give cash × rate − borrowed × fee for each row, where both short positions and negative cash are borrowed."""
@@ -22,25 +33,14 @@ class Terms(NamedTuple):
         return _carry(np.require(portfolios, np.float64, ["C", "W"]), float(self.rate), float(self.fee))
 
     def charged(self, portfolios: Floats) -> Floats:
-        """Give Σ charge × |weight − held| for each row."""
-        if self.held is None or self.charges is None:
+        """Give the charge for trading to each row."""
+        if self.held is None or self.cost is None:
             return np.zeros(len(portfolios))
-        charged = np.empty(len(portfolios))
-        _fill_charges(np.ascontiguousarray(portfolios, np.float64), self.held, self.charges, charged)
-        return charged
+        return self.cost.of_moves(self.held, portfolios)
 
 
 def cash_of(portfolios: Floats) -> Floats:
     return 1 - portfolios.sum(axis=-1)
-
-
-@summing
-def _fill_charges(portfolios: Floats, held: Floats, charges: Floats, charged: Floats) -> None:
-    for row in range(len(portfolios)):
-        total = 0.0
-        for asset in range(len(held)):
-            total += charges[asset] * abs(portfolios[row, asset] - held[asset])
-        charged[row] = total
 
 
 @kernel

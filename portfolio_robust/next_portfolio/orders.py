@@ -3,6 +3,7 @@
 from itertools import repeat
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import listing
@@ -11,7 +12,7 @@ from portfolio_robust.model.limits.mandate import HIGH, LOW, make_mandate
 from portfolio_robust.next_portfolio.request import Request
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.trading.orders import round_orders
-from portfolio_robust.trading.settings import cost_shares
+from portfolio_robust.trading.settings import trade_cost
 
 _ROUNDING = 1e-8
 _LAST_DIGIT = 1e-12  # of the capital, so that orders which spend all of it are not refused
@@ -85,10 +86,10 @@ def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data:
     prices = all_prices[is_priced]
     current = capital * trades["current"]
     target = capital * trades["target"]
-    costs = pd.Series(cost_shares(request.trading.cost_bps or 0.0, trades.index), trades.index)
+    cost = trade_cost(request.trading.cost_bps or 0.0, trades.index)
     amounts = (target - current).where(~is_priced, 0.0)  # what has no price is closed at its value in the holdings
     borrowed = max(target.sum() - capital, 0.0)
-    cash = capital - current.sum() + borrowed - amounts.sum() - costs @ amounts.abs()
+    cash = capital - current.sum() + borrowed - amounts.sum() - cost.of(amounts.to_numpy())
 
     # The shares that are held are those that the book lists, or else those that the position is worth.
     held = current[is_priced] / prices
@@ -98,14 +99,14 @@ def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data:
         current[is_priced].to_numpy(),
         target[is_priced].to_numpy(),
         request.lot * prices.to_numpy(),
-        costs[is_priced].to_numpy(),
+        cost.among(np.flatnonzero(is_priced)),
         cash + _LAST_DIGIT * capital,
         (-held.to_numpy() / request.lot).round(_LOT_DIGITS),
     )
     shares = pd.Series(request.lot * lots, prices.index).round(_SHARE_DIGITS)
     amounts[is_priced] = shares * prices
 
-    paid = costs @ amounts.abs()
+    paid = cost.of(amounts.to_numpy())
     left = capital - current.sum() - amounts.sum() - paid
     is_closed = ((shares + held).abs() < _ROUNDING).reindex(trades.index, fill_value=False)
     after = (current + amounts).mask(is_closed, 0.0) / capital

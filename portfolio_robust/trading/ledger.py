@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.trading.market import Market
@@ -64,7 +65,7 @@ def drifted(weights: Floats, market: Market) -> Floats:
     return weights
 
 
-def hold(targets: Floats, market: Market, lengths: int | Sequence[int], costs: Floats, lag: int = 0) -> Path:
+def hold(targets: Floats, market: Market, lengths: int | Sequence[int], cost: TradeCost, lag: int = 0) -> Path:
     """Trade to `targets[window, strategy, asset]` from cash, and hold each for its length in periods.
 
     With a lag, each trade comes that many periods later, and is to the target as it has drifted by then.
@@ -94,7 +95,7 @@ def hold(targets: Floats, market: Market, lengths: int | Sequence[int], costs: F
             target = drifted(due[period], market.during(range(period - lag, period))) * is_alive[:, None]
             trades = target - held
             path.turnover[period] = np.maximum(trades.clip(min=0).sum(axis=1), -trades.clip(max=0).sum(axis=1))
-            path.costs[period] = np.minimum(np.abs(trades) @ costs, 1)
+            path.costs[period] = np.minimum(cost.of(trades), 1)
             # The costs come out of the wealth that the open trades of earlier periods are shares of.
             left = np.where(path.costs[period] < 1, 1 - path.costs[period], np.inf)[:, None]
             unsettled = np.where(is_halted[period], (held + unsettled) / left - target, 0.0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.numerics.compiled import Flags, Floats
 
 _ROUNDING = 1e-9  # of a lot
@@ -20,14 +21,14 @@ class _Rounding(NamedTuple):
 
     wanted: Floats
     lot_values: Floats
-    costs: Floats
+    cost: TradeCost
     lowest: Floats
     highest: Floats
     budget: float
 
     def spending(self, lots: Floats) -> Floats:
         amounts = lots * self.lot_values
-        return amounts + self.costs * np.abs(amounts)
+        return amounts + self.cost.by_asset(amounts)
 
     def errors(self, lots: Floats) -> Floats:
         return np.square(lots * self.lot_values - self.wanted)
@@ -74,7 +75,7 @@ class _Rounding(NamedTuple):
 
 
 def round_orders(
-    current: Floats, target: Floats, lot_values: Floats, costs: Floats, cash: float, closing: Floats
+    current: Floats, target: Floats, lot_values: Floats, cost: TradeCost, cash: float, closing: Floats
 ) -> Floats:
     """Give the lots to buy or, if negative, sell: those nearest to the target that `cash` pays for, costs included.
 
@@ -88,7 +89,7 @@ def round_orders(
     lowest = np.where(wanted > 0, 0.0, np.where(target < 0, -beyond, np.minimum(whole_closing, 0)))
     highest = np.where(wanted < 0, 0.0, np.where(target > 0, beyond, np.maximum(whole_closing, 0)))
     wanted = np.where(target == 0, closing * lot_values, wanted)
-    problem = _Rounding(wanted, lot_values, costs, lowest * is_traded, highest * is_traded, cash)
+    problem = _Rounding(wanted, lot_values, cost, lowest * is_traded, highest * is_traded, cash)
     best = problem.affordable()
     if best is None:  # not even the sales pay for the cash that is wanted
         return problem.lowest + 0.0

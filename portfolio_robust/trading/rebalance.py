@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.model.front import Forecasts, Front
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.trading.rules import candidates, pick
-from portfolio_robust.trading.settings import BacktestSettings, TradingSettings, cost_shares
+from portfolio_robust.trading.settings import BacktestSettings, TradingSettings, trade_cost
 
 
 class Decision(NamedTuple):
@@ -37,17 +37,17 @@ def plan_trades(held: pd.Series, in_window: pd.Index, settings: TradingSettings,
     if (columns := held.index.get_indexer(in_window)).min(initial=0) < 0:
         held = held.reindex(in_window.union(held.index, sort=False), fill_value=0.0)
         columns = np.arange(len(in_window))
-    charges = cost_shares(settings.cost_bps or 0.0, held.index) / (settings.horizon or 1)
+    cost = trade_cost(settings.cost_bps or 0.0, held.index).per_period(settings.horizon or 1)
     weights = held.to_numpy()
     leaving = weights.copy()
     leaving[columns] = 0
     return Turnover(
         current=tuple(weights[columns].tolist()),
         most=math.inf if settings.max_turnover is None else settings.max_turnover,
-        charges=tuple(charges[columns].tolist()),
+        charges=cost.among(columns),
         sold=float(leaving.clip(min=0).sum()),
         bought=float(-leaving.clip(max=0).sum()),
-        paid=float(np.abs(leaving) @ charges),
+        paid=float(cost.of(leaving)),
         gives_way=gives_way,
     )
 

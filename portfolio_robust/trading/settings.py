@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from portfolio_robust.errors import ConfigError, listing, suggestion
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.settings import KeyFault, Number, Section, Share, Whole, is_off, one_of
 
@@ -50,11 +51,10 @@ def costs_among(costs: float | dict[str, float], assets: Collection[str]) -> flo
     return {name: cost for name, cost in costs.items() if name in assets or name == _DEFAULT}
 
 
-def cost_shares(costs: float | dict[str, float], assets: Sequence[str]) -> Floats:
-    """Give each asset's cost as a share of what is traded."""
-    if isinstance(costs, dict):
-        return BASIS_POINT * np.array([costs.get(name, costs.get(_DEFAULT, 0.0)) for name in assets])
-    return np.full(len(assets), BASIS_POINT * costs)
+def trade_cost(costs: float | dict[str, float], assets: Sequence[str]) -> TradeCost:
+    """Give the cost of trading these assets."""
+    by_asset = costs if isinstance(costs, dict) else {_DEFAULT: costs}
+    return TradeCost.proportional([BASIS_POINT * by_asset.get(name, by_asset.get(_DEFAULT, 0.0)) for name in assets])
 
 
 def describe_costs(costs: float | dict[str, float]) -> str:

@@ -161,7 +161,7 @@ def growth() -> None:
 def warm_start() -> None:
     """Compare warm searches with `markowitz`'s full search over holdings, from the same holdings at the same risk."""
     from portfolio_robust.frontiers.reference import reference_frontier
-    from portfolio_robust.model.limits.mandate import Turnover
+    from portfolio_robust.model.limits.turnover import Turnover
 
     print_header("What a warm search gives up, in basis points a year", "Generations", "Mean", "Most")
     returns = stocks(74, 60)

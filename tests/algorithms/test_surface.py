@@ -14,7 +14,7 @@ from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.algorithms.thinning import survive_by_volume
 from portfolio_robust.model.choices import MODES
 from portfolio_robust.model.front import Target
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from scripts.convex import Oracle
 from scripts.surfaces import grid_of_optima, points_of, volume_against
 from tests.helpers import assert_feasible, made_up_returns

@@ -9,7 +9,7 @@ from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.errors import InfeasibleError, RunError
 from portfolio_robust.frontiers import critical_line, mandate_line
 from portfolio_robust.model.limits import feasibility
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from scripts.degenerate import draw_case, gaps
 from tests.helpers import invoke, made_up_returns
 

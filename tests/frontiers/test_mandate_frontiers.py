@@ -14,7 +14,7 @@ from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.frontiers.holdings_search import search_holdings
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.frontiers.tracer import make_tracer
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from scripts.convex import Oracle
 from scripts.data_sets import convex_mandates, no_limit_on_holdings
 from tests import naive

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import portfolio_robust as pr
 from portfolio_robust.frontiers import shortlist
 from portfolio_robust.frontiers.reference import reference_frontier
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from scripts.convex import Oracle
 from scripts.data_sets import no_limit_on_holdings
 from tests.helpers import assert_within_mandate, made_up_returns

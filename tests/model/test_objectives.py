@@ -8,7 +8,7 @@ from examples.measures import conditional_drawdown, mean_absolute_deviation, ske
 from portfolio_robust import Constraints, PortfolioProblem
 from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.errors import ConfigError, MethodError
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.numerics.stream import fixed_stream
 from tests import naive
 from tests.helpers import made_up_returns

@@ -10,8 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import portfolio_robust as pr
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.trading.orders import _Rounding, round_orders
 from tests.helpers import invoke, made_up_returns
+
+proportional = TradeCost.proportional
 
 
 def case(seed, n_assets, capital, short=0.0):
@@ -27,12 +30,12 @@ def case(seed, n_assets, capital, short=0.0):
 @given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([1e3, 1e9]), st.sampled_from([0, 0.1]))
 def test_orders_never_overspend_and_a_portfolio_that_is_there_trades_nothing(seed, n_assets, capital, short):
     current, target, lot_values, costs, cash = case(seed, n_assets, capital, short)
-    lots = round_orders(current, target, lot_values, costs, cash, -current / lot_values)
+    lots = round_orders(current, target, lot_values, proportional(costs), cash, -current / lot_values)
     amounts = lots * lot_values
     assert (lots % 1 == 0).all()
     assert amounts.sum() + costs @ np.abs(amounts) <= cash + 1e-12 * capital
     assert short or (current + amounts >= -1e-9 * capital).all()
-    assert not round_orders(current, current, lot_values, costs, cash, -current / lot_values).any()
+    assert not round_orders(current, current, lot_values, proportional(costs), cash, -current / lot_values).any()
 
 
 @pytest.mark.slow
@@ -40,7 +43,7 @@ def test_orders_never_overspend_and_a_portfolio_that_is_there_trades_nothing(see
 @given(st.integers(0, 10**6))
 def test_the_rounding_is_within_a_lot_of_the_best_by_enumeration(seed):
     current, target, lot_values, costs, cash = case(seed, 3, 1000)
-    lots = round_orders(current, target, lot_values, costs, cash, -current / lot_values)
+    lots = round_orders(current, target, lot_values, proportional(costs), cash, -current / lot_values)
     every = np.array(list(product(*(range(-round(own), 35) for own in current / lot_values))))
     amounts = every * lot_values
     errors = np.square(current + amounts - target).sum(axis=1)
@@ -53,7 +56,7 @@ def test_the_rounding_is_within_a_lot_of_the_best_by_enumeration(seed):
 def test_what_a_dear_lot_leaves_is_shared_among_cheap_ones(capital, cheap):
     """Each is to get a third. That is 1.6 dear lots: 2 cost 5/12, which leaves 7/24 for each cheap asset."""
     lot_values, nothing = np.array([capital / 4.8, cheap, 3 * cheap]), np.zeros(3)
-    lots = round_orders(nothing, np.full(3, capital / 3), lot_values, nothing, capital, nothing)
+    lots = round_orders(nothing, np.full(3, capital / 3), lot_values, proportional(nothing), capital, nothing)
     np.testing.assert_allclose(lots * lot_values / capital, [5 / 12, 7 / 24, 7 / 24], rtol=1e-6)
 
 
@@ -63,7 +66,7 @@ def test_the_steps_of_rounding_do_not_grow_with_the_number_of_lots(monkeypatch):
     for cheap in (1e-2, 1e-9):
         # Two equal lots step together, so cutting evenly leaves the price of one of them.
         lot_values, nothing = np.array([700, 700, cheap, 3 * cheap]), np.zeros(4)
-        lots = round_orders(nothing, np.full(4, 2600.0), lot_values, nothing + 0.01, 10_000, nothing)
+        lots = round_orders(nothing, np.full(4, 2600.0), lot_values, proportional(nothing + 0.01), 10_000, nothing)
         assert 1.01 * lots @ lot_values == pytest.approx(10_000, abs=3 * cheap + 1e-6)
     assert len(calls) < 20_000
 

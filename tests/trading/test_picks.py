@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 import portfolio_robust as pr
 from portfolio_robust.algorithms.catalogue import make_entrant
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.trading.rebalance import choose
 from portfolio_robust.trading.settings import BacktestSettings
 from scripts.convex import Oracle

@@ -2,15 +2,16 @@
 
 Crowding is blind to how far from the frontier a non-dominated child is, so slightly inefficient children keep
 replacing efficient parents. This step takes most of that slack out of them. `assets` are those of a mandate,
-and `loadings[objective, asset]` those of the linear objectives beside the net return.
+`cost` has the fields of a `TradeCost`, and `loadings[objective, asset]` are those of the other linear objectives.
 """
 
 import math
 
 import numpy as np
 
+from portfolio_robust.model.costs import slope_of
 from portfolio_robust.model.limits.holdings import list_holdings
-from portfolio_robust.model.limits.mandate import CHARGE, CURRENT, bounds_of
+from portfolio_robust.model.limits.mandate import CURRENT, bounds_of
 from portfolio_robust.model.scenarios.excerpt import excerpt_variance, gather_pulls, new_gathering
 from portfolio_robust.model.scenarios.scenario import series_variance
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, plain_inner
@@ -21,7 +22,9 @@ _ROUNDING = 1e-16  # a direction this short, relative to the gradient and square
 
 
 @leaf
-def _list_free(portfolio: Floats, held: Indices, mean: Floats, assets: Floats, gains: Floats, free: Indices) -> int:
+def _list_free(
+    portfolio: Floats, held: Indices, mean: Floats, cost: tuple, assets: Floats, gains: Floats, free: Indices
+) -> int:
     """List the holdings that are at no limit and are being traded, fill in their net gains, and count them.
 
     If they are too few to move, the count is 0.
@@ -30,7 +33,7 @@ def _list_free(portfolio: Floats, held: Indices, mean: Floats, assets: Floats, g
     for asset in held:
         free[n_free] = asset
         trade = portfolio[asset] - assets[CURRENT, asset]
-        gains[asset] = mean[asset] - math.copysign(assets[CHARGE, asset], trade)
+        gains[asset] = mean[asset] - slope_of(cost[0][asset], trade, math.copysign(1.0, trade))
         low, high = bounds_of(assets, asset, portfolio[asset] < 0.0, 0.0)
         n_free += low < portfolio[asset] < high and trade != 0.0
     return n_free if n_free >= _FEWEST_FREE else 0
@@ -115,6 +118,7 @@ def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, asse
 def descend(
     portfolios: Floats,
     mean: Floats,
+    cost: tuple,
     series: Floats,
     period_weights: Floats,
     ridge: float,
@@ -128,7 +132,7 @@ def descend(
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
         count = list_holdings(portfolio, held)
-        free = listed[: _list_free(portfolio, held[:count], mean, assets, gains, listed)]
+        free = listed[: _list_free(portfolio, held[:count], mean, cost, assets, gains, listed)]
         if not len(free):
             continue
         series_variance(portfolio, held[:count], series, period_weights, ridge, path)
@@ -142,7 +146,7 @@ def descend(
 
 @kernel
 def descend_by_excerpt(
-    portfolios: Floats, mean: Floats, places: Indices, covariance: Floats, assets: Floats, loadings: Floats
+    portfolios: Floats, mean: Floats, cost: tuple, places: Indices, covariance: Floats, assets: Floats, loadings: Floats
 ) -> None:
     """Take the same step, from the covariance of the assets that the portfolios hold."""
     held, gathering = np.empty(len(mean), np.uint32), new_gathering(len(mean))
@@ -151,7 +155,7 @@ def descend_by_excerpt(
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
         count = list_holdings(portfolio, held)
-        free = listed[: _list_free(portfolio, held[:count], mean, assets, gains, listed)]
+        free = listed[: _list_free(portfolio, held[:count], mean, cost, assets, gains, listed)]
         if not len(free):
             continue
         gather_pulls(portfolio, held[:count], places, covariance, gathering)

@@ -32,7 +32,7 @@ from portfolio_robust.trading.settings import (
     BacktestSettings,
     check_bounds,
     check_costs,
-    cost_shares,
+    trade_cost,
 )
 
 EQUAL_WEIGHT = Series("equal-weight", "")
@@ -233,7 +233,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(rows):,} period(s). Lower it.")
     picks = picks_of(whole, jobs, n_windows, rules)
     market = plan.market.during(schedule.rows)
-    path = hold(picks.targets, market, schedule.lengths, cost_shares(settings.cost_bps, plan.assets), settings.lag)
+    path = hold(picks.targets, market, schedule.lengths, trade_cost(settings.cost_bps, plan.assets), settings.lag)
 
     # Only rebalances count, and not the first purchase or what a ruined fund plans.
     is_rebalance = path.is_alive[np.array(schedule.ends) - schedule.rows.start]

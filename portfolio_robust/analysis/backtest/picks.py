@@ -19,10 +19,7 @@ from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.ledger import drifted
 from portfolio_robust.trading.market import known_market
 from portfolio_robust.trading.rules import breaches, candidates, pick, pick_with_charges, target_of
-from portfolio_robust.trading.settings import (
-    BASIS_POINT,
-    BacktestSettings,
-)
+from portfolio_robust.trading.settings import BacktestSettings, trade_cost
 
 
 class _Pick(NamedTuple):
@@ -46,9 +43,10 @@ def _weighed_against_trades(
     problem = stored.problem(job.algorithm)
     keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
     weights, kept = np.vstack([stored.weights[stored.spans[job]], keepable]), problem.forecasts(keepable)
-    per_period = settings.trade_penalty_bps * BASIS_POINT / results.plan.config.window.mean_held(results.plan.dataset)
+    n_held = results.plan.config.window.mean_held(results.plan.dataset)
+    penalty = trade_cost(settings.trade_penalty_bps, problem.assets).per_period(n_held)
     rule = settings, results.periods_per_year, results.measure, stored.window.rate
-    row = pick_with_charges(front, kept, per_period * np.abs(weights - held).sum(axis=1), *rule)
+    row = pick_with_charges(front, kept, penalty.of(weights - held), *rule)
     return _Pick(weights[row], np.hstack([front, kept])[:, row], front)
 
 

@@ -26,9 +26,9 @@ from portfolio_robust.model.limits.mandate import (
     ON_SHORTS,
     SHORT_CAP,
     TOLERANCE,
-    Turnover,
     make_mandate,
 )
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.numerics.compiled import Floats
 
 log = logging.getLogger(__name__)

@@ -16,39 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers, leaf
 
-FLOOR, LONG_CAP, SHORT_CAP, CURRENT, CHARGE = range(5)
+FLOOR, LONG_CAP, SHORT_CAP, CURRENT = range(4)
 LOW, HIGH, ON_SHORTS, ON_PURCHASES = range(4)
 BUDGET = 0  # the first row
 BARRED = -1.0  # as a cap
 TOLERANCE = 1e-10
-
-
-class Turnover(NamedTuple):
-    """What is held, how much of it may be traded, and what that costs."""
-
-    current: tuple[float, ...]  # by asset of the window
-    most: float = math.inf  # of what is bought, and of what is sold
-    charges: tuple[float, ...] = ()  # by asset: what a unit traded takes from the return of one period
-    sold: float = 0.0  # long positions outside the window, which go in any case
-    bought: float = 0.0  # the same for short ones
-    paid: float = 0.0  # the charge for closing those
-    gives_way: bool = False  # whether `most` is raised where the other limits need more
-
-    @property
-    def matters(self) -> bool:
-        """Whether the best portfolios depend on what is held."""
-        return math.isfinite(self.most) or any(self.charges)
-
-    def of(self, portfolios: Floats) -> Floats:
-        """Give the turnover to each portfolio: the larger of what is bought and what is sold."""
-        trades = portfolios - np.array(self.current)
-        return np.maximum(self.bought + trades.clip(min=0).sum(axis=1), self.sold - trades.clip(max=0).sum(axis=1))
-
-    def charged(self, portfolios: Floats) -> Floats:
-        """Give what trading to each portfolio takes from the return of one period."""
-        return np.abs(portfolios - np.array(self.current)) @ np.array(self.charges) + self.paid
 
 
 class Mandate(NamedTuple):
@@ -86,7 +61,6 @@ class Mandate(NamedTuple):
     def with_turnover(self, turnover: Turnover) -> "Mandate":
         assets = self.assets.copy()
         assets[CURRENT] = turnover.current
-        assets[CHARGE] = turnover.charges or 0
         if not math.isfinite(turnover.most):
             return self._replace(assets=assets)
         # With nothing held, all short positions are bought back and all long ones are sold. Rows count from there.
@@ -163,7 +137,7 @@ def limited_totals(constraints: Constraints, names: Sequence[str]) -> list[Total
 
 
 def _asset_limits(constraints: Constraints, names: Sequence[str]) -> Floats:
-    assets = np.zeros((5, len(names)))
+    assets = np.zeros((4, len(names)))
     floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
     may_be_short = np.array([name not in constraints.assets or constraints.assets[name].short for name in names])
     assets[FLOOR] = floors

@@ -12,7 +12,6 @@ from portfolio_robust.model.limits.enforcement import enforce
 from portfolio_robust.model.limits.mandate import (
     BARRED,
     BUDGET,
-    CHARGE,
     FLOOR,
     HIGH,
     LONG_CAP,
@@ -21,10 +20,10 @@ from portfolio_robust.model.limits.mandate import (
     SHORT_CAP,
     TOLERANCE,
     Mandate,
-    Turnover,
     make_mandate,
 )
 from portfolio_robust.model.limits.repair import initial_portfolios, repair
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.limits.uniform import enforce_uniform, project
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.numerics.stream import Stream, fixed_stream, uniforms
@@ -61,7 +60,7 @@ class Region:
 
     def asset_limits(self, n_assets: int) -> Floats:
         """Give the `assets` of a mandate."""
-        return np.repeat([[self.limits.floor], [self.limits.cap], [BARRED], [0.0], [0.0]], n_assets, axis=1)
+        return np.repeat([[self.limits.floor], [self.limits.cap], [BARRED], [0.0]], n_assets, axis=1)
 
     def draw(self, portfolios: Floats, stream: Stream) -> None:
         """Fill the rows with random feasible portfolios."""
@@ -101,6 +100,7 @@ class MandateRegion(Region):
 
     mandate: Mandate
     feasible: Floats
+    is_sticky: bool = False  # whether its repair undoes small trades, as it does where trading costs something
 
     @cached_property
     def lowest_weight(self) -> float:
@@ -109,10 +109,6 @@ class MandateRegion(Region):
     @property
     def has_cash(self) -> bool:
         return bool((self.mandate.rows[BUDGET, [LOW, HIGH]] != 1).any())
-
-    @cached_property
-    def _has_costs(self) -> bool:
-        return bool(self.mandate.assets[CHARGE].any())
 
     def largest_multiple(self, weights: Floats) -> float:
         """A limit on turnover does not grow in proportion, and is left out."""
@@ -139,7 +135,7 @@ class MandateRegion(Region):
         return self.enforce(portfolios, stream)
 
     def enforce(self, portfolios: Floats, stream: Stream) -> int:
-        return enforce(portfolios, self.mandate, self.limits, self.feasible, stream, is_sticky=self._has_costs)
+        return enforce(portfolios, self.mandate, self.limits, self.feasible, stream, is_sticky=self.is_sticky)
 
     @cached_property
     def ties_weights(self) -> bool:
@@ -233,7 +229,7 @@ def _within_reach(constraints: Constraints, names: tuple[str, ...], turnover: Tu
                 f"takes a turnover of {math.ceil(needed * 1e4 - 1e-6) / 1e4:.2%}. Allow at least that."
             )
         mandate = region.mandate.with_turnover(turnover._replace(most=needed))
-    return replace(region, mandate=mandate, feasible=feasible)
+    return replace(region, mandate=mandate, feasible=feasible, is_sticky=not turnover.cost.is_free)
 
 
 def make_region(constraints: Constraints, names: tuple[str, ...], turnover: Turnover | None = None) -> Region:

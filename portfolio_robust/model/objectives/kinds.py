@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import Draw, Estimator
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return

@@ -98,9 +98,7 @@ class Scenario(NamedTuple):
 
     def among(self, assets: Integers) -> "Scenario":
         """Give the mean and the covariance of these assets alone, and the terms."""
-        terms = self.terms
-        if terms is not None and terms.held is not None and terms.charges is not None:
-            terms = terms._replace(held=terms.held[assets], charges=terms.charges[assets])
+        terms = self.terms and self.terms.among(assets)
         whole = [own[np.ix_(assets, assets)] for own in self.whole or ()]
         return Scenario(
             self.mean[assets], None, self.series[assets], self.period_weights, self.ridge, terms=terms, whole=whole

@@ -7,6 +7,7 @@ from skfolio import Portfolio
 import portfolio_robust
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.trading.ledger import Market, hold
 from portfolio_robust.trading.rules import pick, pick_with_charges
@@ -46,7 +47,10 @@ def test_three_periods_with_drift_costs_and_a_step_of_two_by_hand(tmp_path):
 
 def test_a_new_target_is_traded_from_the_drifted_weights():
     path = hold(
-        np.array([[[0.5, 0.5]], [[0.2, 0.8]]]), Market(np.array([[0.5, 0], [0, 0.1]]), np.zeros(2)), 1, np.full(2, 0.01)
+        np.array([[[0.5, 0.5]], [[0.2, 0.8]]]),
+        Market(np.array([[0.5, 0], [0, 0.1]]), np.zeros(2)),
+        1,
+        TradeCost.proportional([0.01] * 2),
     )
     np.testing.assert_allclose(path.turnover.ravel(), [1, 0.4])
     np.testing.assert_allclose(path.returns.ravel(), [0.99 * 1.25 - 1, 0.992 * 1.08 - 1])

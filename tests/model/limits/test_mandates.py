@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import portfolio_robust as pr
 from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.errors import InfeasibleError
-from portfolio_robust.model.limits.mandate import Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.numerics.stream import new_stream
 from scripts.data_sets import limits_for
 from scripts.optima import least_risk, most_return

@@ -9,6 +9,7 @@ from sklearn.covariance import LedoitWolf
 
 from portfolio_robust.algorithms.kernels.descent import descend, descend_by_excerpt
 from portfolio_robust.model.choices import Estimation
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.front import final_front
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.bootstrap import SCHEMES, draw_periods
@@ -132,7 +133,10 @@ def test_a_long_window_scores_and_descends_by_an_excerpt_as_by_its_series(covari
     np.testing.assert_allclose(risk_and_return(scenario, weights), expected)
     by_series, by_excerpt = weights.copy(), weights.copy()
     assets = problem.region.asset_limits(problem.n_var)
-    descend(by_series, scenario.mean, scenario.series, scenario.period_weights, scenario.ridge, assets, weights[:0])
-    descend_by_excerpt(by_excerpt, scenario.mean, *scenario.excerpt(weights), assets, weights[:0])
+    free = TradeCost.proportional(0 * scenario.mean)[:]
+    descend(
+        by_series, scenario.mean, free, scenario.series, scenario.period_weights, scenario.ridge, assets, weights[:0]
+    )
+    descend_by_excerpt(by_excerpt, scenario.mean, free, *scenario.excerpt(weights), assets, weights[:0])
     np.testing.assert_allclose(by_excerpt, by_series, atol=1e-12)
     assert (risk_and_return(scenario, by_excerpt)[0] < expected[0]).mean() > 0.9
