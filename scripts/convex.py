@@ -1,5 +1,6 @@
 """Optima by cvxpy, written apart from the package so that they can check it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import cvxpy as cp
@@ -25,6 +26,10 @@ class Oracle:
     counts_holdings: bool = False  # which makes it a mixed-integer problem, for SCIP
     solver_options: dict = field(default_factory=dict)
     covariance: np.ndarray | None = None  # in place of the sample's
+    mean: np.ndarray | None = None  # the same
+    impact: np.ndarray | None = None  # by asset, on |trade|^1.5
+    largest_trades: np.ndarray | None = None  # by asset
+    short_fees: np.ndarray | None = None  # by asset, in place of the fee
 
     def __post_init__(self) -> None:
         names, limits = list(self.returns), self.limits
@@ -42,10 +47,16 @@ class Oracle:
         self.rules += self._between(cash, limits.min_cash, limits.max_cash)
         for group in limits.groups.values():
             self.rules += self._between(np.isin(names, group.assets) @ weights, group.min_weight, group.max_weight)
-        self.net = self.returns.mean().to_numpy() @ weights + self.rate * cash - self.fee * (shorts + cp.neg(cash))
+        mean = self.returns.mean().to_numpy() if self.mean is None else self.mean
+        on_shorts = self.fee * shorts if self.short_fees is None else self.short_fees @ cp.neg(weights)
+        self.net = mean @ weights + self.rate * cash - self.fee * cp.neg(cash) - on_shorts
         if self.held is not None:
             trades = weights - self.held
             self.net -= cp.sum(cp.multiply(self.charges, cp.abs(trades)))
+            if self.impact is not None:  # Clarabel fails on the powers of small numbers
+                self.net -= self.impact @ cp.power(cp.abs(PERCENT * trades), 1.5) / PERCENT**1.5
+            if self.largest_trades is not None:
+                self.rules += [cp.abs(trades) <= self.largest_trades]
             if self.max_turnover is not None:
                 self.rules += [cp.sum(side(trades)) <= self.max_turnover for side in (cp.pos, cp.neg)]
         if self.counts_holdings:
@@ -91,10 +102,10 @@ class Oracle:
         )
         return self._point()
 
-    def most_return(self, risk: float | None = None) -> tuple[float, float] | None:
-        """Give the risk and the net return of the best portfolio with at most that risk, if there is one."""
+    def most_return(self, risk: float | None = None, further: Sequence = ()) -> tuple[float, float] | None:
+        """Give the risk and the net return of the best portfolio with at most that risk, within any further rules."""
         rules = [] if risk is None else [cp.norm(self.exposures) <= PERCENT * risk]
-        self._solve(cp.Maximize(PERCENT * self.net), rules)
+        self._solve(cp.Maximize(PERCENT * self.net), [*rules, *further])
         return self._point()
 
     def nearest(self, target: np.ndarray) -> np.ndarray | None:

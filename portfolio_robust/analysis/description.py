@@ -3,6 +3,7 @@
 from portfolio_robust.analysis.table import COUNT, PERCENT, Column, Document, Row, Table
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES, open_weekdays
+from portfolio_robust.returns.volumes import usual_volumes
 from portfolio_robust.returns.windows import iso
 
 _COLUMNS = [
@@ -19,6 +20,7 @@ _COLUMNS = [
 
 def describe_assets(dataset: Dataset) -> Document:
     returns, per_year = dataset.table, dataset.periods_per_year
+    volumes = usual_volumes(dataset)
     rows = []
     for asset, column in returns.items():
         own = column.dropna()
@@ -27,7 +29,12 @@ def describe_assets(dataset: Dataset) -> Document:
         is_own = dataset.given_per_year is None and len(open_weekdays(own.index)) <= 5
         periods = min(per_year, FREQUENCIES[dataset.frequency].per_year) if is_own else per_year
         moments = {"mean": own.mean() * periods, "volatility": own.std() * periods**0.5}
-        rows.append(Row(span | moments | {"worst": own.min(), "best": own.max()}))
+        volume = {} if volumes is None else {"volume": volumes.get(asset)}
+        rows.append(Row(span | moments | {"worst": own.min(), "best": own.max()} | volume))
     first, last = map(iso, returns.index[[0, -1]])
     note = f"{len(returns):,} {dataset.frequency} returns, {first} to {last}, at {per_year} a year."
-    return Document([note], [Table("assets", f"{len(rows):,} asset{'s' * (len(rows) > 1)}", _COLUMNS, rows)])
+    columns = _COLUMNS
+    if volumes is not None:
+        columns = [*_COLUMNS, Column("volume", "Volume", COUNT)]
+        note += f" Volume is the mean amount of money traded in a {FREQUENCIES[dataset.frequency].word}."
+    return Document([note], [Table("assets", f"{len(rows):,} asset{'s' * (len(rows) > 1)}", columns, rows)])

@@ -14,7 +14,6 @@ from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.scenarios.scenario import risk_and_return
-from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.trading.market import Market
 
@@ -54,7 +53,8 @@ class StoredWindow:
 
     def earned(self, weights: Floats) -> Floats:
         """Give `returns[portfolio, period]` up to the next window, with the weights kept as they are."""
-        carry = [Terms(rate, self.market.fee).carry(weights) for rate in self.market.rates]
+        periods = range(len(self.market.rates))
+        carry = [self.market.terms(period).among(self.window.assets).carry(weights) for period in periods]
         return weights @ self.following.T + np.transpose(carry)
 
     def problem(self, label: str | None = None, *, on_sample: bool = False) -> PortfolioProblem:

@@ -34,7 +34,7 @@ class Summary:
         self.is_race = study.results.plan.config.is_race
         self.is_instance = study.results.plan.dataset.instance is not None
         self._stated_baseline = baseline
-        self.has_costs = bool(study.results.plan.config.backtest.cost_bps)
+        self.has_costs = study.results.plan.config.backtest.has_costs
         pairs, self.baseline = choose_baselines(study.series, baseline)
         self._matches = {pair: match for pair in pairs if len((match := study.matched(pair)).own)}
         self._makers = {key: cache(maker) for key, maker in self._possible(compare_paper).items()}

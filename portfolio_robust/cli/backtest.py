@@ -40,9 +40,11 @@ def backtest(
     `backtest` section sets the defaults. The baseline is markowitz if the run has it, else standard mode.
     `--table spread` shows how much the seeds differ, `--table volatility` tests the volatilities,
     `--table years` has turnover, costs, cash and exposure by year, and `--table events` what gaps and delistings cost.
+    `--table capacity` charges the same trades at other sizes of fund.
     A study is pooled: `--table markets` has each market, and `--table draws` each draw.
     """
     with importing():
+        from portfolio_robust.analysis.backtest.charges import CAPACITY, NO_CAPACITY
         from portfolio_robust.analysis.backtest.holding import run_backtest
         from portfolio_robust.analysis.backtest.tables import ON_REQUEST, backtest_tables
         from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_backtest
@@ -66,6 +68,8 @@ def backtest(
     command = "" if tables else f"portfolio-robust report {quoted(folder)}{options.market_flag(market)}"
     if not tables and output_format == "table":
         document.tables = [table for table in document.tables if table.key not in ON_REQUEST]
+    if CAPACITY in tables and document.get(CAPACITY) is None:
+        raise InputError(NO_CAPACITY)
     if "events" in tables and document.get("events") is None:
         document.notes.append("No gap or delisting touched a holding.")
         tables = tuple(key for key in tables if key != "events") or ("performance",)

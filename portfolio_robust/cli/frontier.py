@@ -63,7 +63,10 @@ _SEARCH = {
 _TRADING = {
     "holdings_column": ("NAME", "The column of market values or weights in --holdings. [default: inferred]"),
     "holdings_table": ("N", "Which of its tables to read. [default: inferred]"),
-    "cost_bps": ("N", "Plan with this cost in basis points, or by asset: default=10,gold=30. [default: 0]"),
+    "cost_bps": ("N", "Plan with this cost in basis points, by asset as default=10,gold=30, or a file. [default: 0]"),
+    "impact": ("N", "Plan with market impact from the data's volumes; 1 is the square-root law. [default: 0]"),
+    "order_fee": ("AMOUNT", "Plan with this fixed sum for each order. [default: 0]"),
+    "max_participation": ("SHARE", "Trade at most this share of an asset's usual volume in one period."),
     "horizon": ("N", "The periods that a trade's cost is spread over. [default: 3]"),
     "max_turnover": ("SHARE", "Search only what so much turnover reaches from --holdings."),
     "cash": ("AMOUNT", "The cash beside --holdings, in place of any in the file; negative if it is borrowed."),
@@ -124,7 +127,7 @@ def frontier(
         data, dataset = options.read_files(files, given, bridged=[DAILY])
     except InputError as error:
         raise InputError(f"{error}{_OF_MEAN if may_be_for_mean else ''}") from None
-    inputs: list[str | Path] = [*data.paths, *filter(None, map(given.get, ("holdings", "prices", "mean")))]
+    inputs: list[str | Path] = [*data.paths, *filter(None, map(given.get, ("holdings", "prices", "mean", "cost_bps")))]
     if trades and not (given["holdings"] or given["capital"]):
         raise InputError(
             "--trades: they start from today's portfolio. Give that with --holdings, or --capital for cash."

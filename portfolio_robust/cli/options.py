@@ -29,7 +29,9 @@ _READING = {
     "benchmark": ("NAME", "A column or a file to compare with, and never to hold."),
     "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
     "risk_free_as": ("KIND", "It is percent-yields, decimal-yields, percent-returns, decimal-returns or an index."),
-    "borrow_fee": ("RATE", "The fee a year on short positions and borrowed cash. [default: 0]"),
+    "borrow_fee": ("RATE", "A year, on short positions and borrowed cash; also default=1%,GME=30%, or a file."),
+    "volumes": ("FILE", "The money traded in each asset and period. [default: the data's own column]"),
+    "volumes_as": ("UNIT", "What volumes count: money, shares, or lots of so many shares, such as 100."),
     "universe": ("FILE", "Which assets may be held on each date, such as an index's history."),
     "delisting_return": ("RATE", "What an asset earns when its prices end, such as -30%. [default: 0]"),
     "longest_halt": ("DAYS", "A ticker that comes back after a longer gap is another asset. [default: 366]"),
@@ -147,7 +149,10 @@ rule_options = together(
 accounting_options = text_options(
     {
         "risk_free": ("RATE", "The risk-free rate a year, such as 2%, for a run without data.risk_free. [default: 0]"),
-        "cost_bps": ("N", "Basis points on what is bought or sold, or by asset: default=10,gold=30. [default: 0]"),
+        "cost_bps": ("N", "Basis points on what is traded; by asset as default=10,gold=30; or a file. [default: 0]"),
+        "capital": ("AMOUNT", "The fund's size at every trade, for --impact and --order-fee."),
+        "impact": ("N", "Charge market impact from the data's volumes; 1 is the square-root law. [default: 0]"),
+        "order_fee": ("AMOUNT", "A fixed sum for each order. [default: 0]"),
         "lag": ("N", "Trade so many periods after each decision, such as 1 for the next close. [default: 0]"),
         "trade_penalty_bps": ("N", "Weigh each pick against this cost. `trading` in the config does that better."),
     }

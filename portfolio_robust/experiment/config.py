@@ -12,6 +12,7 @@ from portfolio_robust.algorithms.search import Search
 from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sweep import Entrants
 from portfolio_robust.errors import ConfigError
+from portfolio_robust.experiment.cost_keys import check_cost_keys
 from portfolio_robust.experiment.goal_checks import check_goals
 from portfolio_robust.experiment.idle_settings import warn_of_idle_settings
 from portfolio_robust.experiment.instance_checks import check_instance
@@ -46,8 +47,9 @@ from portfolio_robust.settings import (
     laid_over,
     parse_whole,
 )
+from portfolio_robust.trading.cost_settings import check_costs
 from portfolio_robust.trading.rules import target_of
-from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings, check_costs
+from portfolio_robust.trading.settings import STEPS_IN_HORIZON, BacktestSettings, Trading, TradingSettings
 from portfolio_robust.usercode.code import Code, joint_fingerprint
 
 MOST_SEEDS = 10_000
@@ -177,6 +179,7 @@ class Config(Goals):
     @model_validator(mode="after")
     def _check_goals(self) -> Self:
         check_goals(self)
+        check_cost_keys(self)
         return self
 
     def _fault(self, message: str, number: int, key: str) -> KeyFault:
@@ -229,9 +232,9 @@ class Config(Goals):
         if own is None:
             return None
         keys = (self.trading or own).model_dump() | own.model_dump(exclude_unset=True)
-        horizon = None if dataset is None else float(STEPS_IN_HORIZON * self.window.mean_held(dataset))
-        defaults = {"cost_bps": self.backtest.cost_bps, "horizon": horizon}
-        return TradingSettings.parse(keys | {key: value for key, value in defaults.items() if keys[key] is None})
+        if keys["horizon"] is None and dataset is not None:
+            keys["horizon"] = float(STEPS_IN_HORIZON * self.window.mean_held(dataset))
+        return TradingSettings.parse(keys).with_costs_of(self.backtest)
 
     def seeds_of(self, entrant: Entrant) -> tuple[int, ...]:
         return self.seeds if entrant.is_random else (0,)
@@ -333,6 +336,7 @@ class Config(Goals):
             risk_free=window.rate,
             past_rates=window.past_rates,
             borrow_fee=window.borrow_fee,
+            short_fees=window.short_fees,
             periods_per_year=window.periods_per_year,
             starts=starts,
             holds_pick_alone=trades,

@@ -33,9 +33,15 @@ def warn_of_idle_settings(config: "Config") -> None:
             key = "max_short_weight" if own.max_short_weight else "max_gross"
             log.warning("%s has no effect, as max_short is 0 and nothing is sold short. Set that too.", key)
     trading = {entrant.label: entrant.trading for entrant in config.entrants if entrant.trading}
-    free = [label for label, terms in trading.items() if not terms.cost_bps and terms.max_turnover is None]
+    free = [
+        label
+        for label, terms in trading.items()
+        if not (terms.has_costs or terms.max_participation) and terms.max_turnover is None
+    ]
     if free and not any(objective.measure == TURNOVER for objective in config.objectives.values()):
         log.warning("%s plans its trades without costs or a limit. Set backtest.cost_bps.", listing(free))
+    if config.backtest.capital and not any(each.keys_by_size for each in (config.backtest, *trading.values())):
+        log.warning("capital has no effect without impact, order_fee or max_participation.")
     for name, (floor, cap) in {(name, own.bounds_of(name)): None for own in limits for name in own.assets}:
         if 0 < cap < floor:
             log.warning("%s cannot be held: its min_weight %g is over its max_weight %g. Set both.", name, floor, cap)

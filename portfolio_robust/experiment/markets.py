@@ -12,7 +12,8 @@ from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.schedule import make_schedule
 from portfolio_robust.settings import Count, KeyPath, Section, Whole, explain_at, laid_over
-from portfolio_robust.trading.settings import KEYS_OF_RULE, costs_among
+from portfolio_robust.trading.cost_settings import costs_among
+from portfolio_robust.trading.settings import KEYS_OF_RULE
 
 MARKETS, DRAW = "markets", "draw"
 MOST_DRAWS = 10_000

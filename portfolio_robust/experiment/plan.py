@@ -13,6 +13,8 @@ from portfolio_robust.algorithms.settings import MOST_ARRAY_CELLS
 from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.cost_checks import check_costs_known
+from portfolio_robust.experiment.cost_keys import cost_sections
 from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
 from portfolio_robust.experiment.function_checks import check_functions
@@ -116,6 +118,7 @@ class Plan:
                 "column `unpriced_weight` shows how much was held. `backtest` counts every move.",
                 listing(cases),
             )
+        check_costs_known(self.config, list(cost_sections(self.config).values()), self.dataset, self.ends)
         check_search_settings(self.config, self.window(self.ends[0]), begun)
         check_own_estimates(self.config, self.dataset, self.schedule, begun)
         check_functions(self.config, self.window(self.ends[0]))

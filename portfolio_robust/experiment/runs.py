@@ -12,6 +12,7 @@ from typing import Any
 from portfolio_robust.digest import Digest, held_back
 from portfolio_robust.errors import ConfigError, InputError
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.cost_keys import with_spreads_of
 from portfolio_robust.experiment.markets import MARKETS, Market, Places, Urn, folder_names, parse_markets
 from portfolio_robust.experiment.plan import MOST_JOBS, Plan
 from portfolio_robust.experiment.storage.manifest import labels_begun
@@ -134,7 +135,7 @@ def _checked_store(folder: Path, make_plan: Callable[[], Plan], recompute: bool)
 
 def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataSettings], Dataset], home: Path) -> None:
     with study.summing_up(), study.speaking_of(market, market):
-        dataset = load(given.config.data)
+        dataset = with_spreads_of(given.config, load(given.config.data), home)
         config = _loaded(given.config, home, dataset)
         if not study.shared:
             study.share(shared_settings(given.config, config))
@@ -175,7 +176,8 @@ def prepare_experiment(
 
     if settings.get(MARKETS) is None:
         config = Config.parse({key: value for key, value in settings.items() if key != MARKETS}, places)
-        plan = Plan(_loaded(config, home, load(config.data)), load(config.data))
+        dataset = with_spreads_of(config, load(config.data), home)
+        plan = Plan(_loaded(config, home, dataset), dataset)
         plan.check(labels_begun(out))
         store = _checked_store(out, lambda: plan, recompute)
         return Experiment(out, config, [Run(out, lambda: store, plan.n_jobs)])

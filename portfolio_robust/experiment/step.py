@@ -9,14 +9,17 @@ from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.rebalance import plan_trades
+from portfolio_robust.trading.tariff import Tariff
 
 
 def step_problem(
     config: Config,
     entrant: Entrant,
     mode: str,
+    dataset: Dataset,
     window: Window,
     held: pd.Series | None,
     starts: Floats | None = None,
@@ -27,9 +30,10 @@ def step_problem(
 
     `held` has weights by asset, also of assets outside the window. An entrant without `trading` is blind to them.
     With None it buys from cash, and plans with no charge and no limit on turnover. A search sets out from `starts`.
-    If `gives_way`, the limit on turnover is raised where the other limits need more.
+    If `gives_way`, the limits on turnover and participation are raised where the other limits need more.
     """
     turnover = None
     if held is not None and entrant.trading is not None:
-        turnover = plan_trades(held, window.frame.columns, entrant.trading, gives_way=gives_way)
+        tariff = Tariff(dataset, entrant.trading, config.window.size)
+        turnover = plan_trades(held, window, entrant.trading, tariff, gives_way)
     return config.problem(window, entrant.estimation, mode, turnover, starts, trades=entrant.trading is not None)

@@ -280,16 +280,20 @@ def _record(path: _Path, corners: Floats, count: int) -> int:
 
 
 @inner
-def find_corners(programme: Programme, point: Floats, values: Floats, corners: Floats) -> int:
+def find_corners(
+    programme: Programme, point: Floats, values: Floats, corners: Floats, most_steps: int, resolution: float
+) -> int:
     """From a feasible point and its rows' values, fill rows of `corners` from the most return to the least variance.
 
-    Each row is a point and then its return. Give how many there are, or 0 if they ran out of room.
+    Each row is a point and then its return. Give how many there are, or 0 if they ran out of room or of steps. A corner
+    is left out if the λ of the next is more than `resolution` times that of the one before, unless that is 0.
     """
     path, n_free = _new_path(programme, point, values)
     size, greed, count = len(point), _GREED, 0
     is_at_optimum = is_at_top = False
     least_gain, n_stalled = _LEAST_GAIN, 0
-    for _ in range(len(corners) - 1):
+    greed_at_last = greed_before_last = np.inf
+    for _ in range(most_steps):
         _find_move(programme, path, n_free, greed, is_at_top)
         urgency, leaver, piece = 0.0, _NOTHING, 0
         if is_at_optimum:
@@ -314,7 +318,13 @@ def find_corners(programme: Programme, point: Floats, values: Floats, corners: F
         is_unchanged = obstacle == _NOTHING and leaver == _NOTHING
 
         if (has_moved and is_at_top) or (is_unchanged and is_at_optimum and not is_at_top):
-            count = _record(path, corners, count)
+            if resolution and greed - length > resolution * greed_before_last:
+                count -= 1
+            else:
+                greed_before_last = greed_at_last
+            if count == len(corners):
+                return 0
+            count, greed_at_last = _record(path, corners, count), greed - length * is_at_top
         if is_at_top:
             if is_unchanged:
                 return count

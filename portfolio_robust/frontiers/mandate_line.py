@@ -1,7 +1,8 @@
 """The frontiers of sets of holdings under a mandate: each set as a programme for `active_set`.
 
 A set lists positions. Position p is asset p held long, and position n + p is the same asset sold short. The variables
-are the set's weights and, last, the cash. A weight has knots at its limits, at zero and at what is held.
+are the set's weights and, last, the cash. A weight has knots at its limits, at zero and at what is held. With market
+impact it has further ones, between which that is taken as straight. A fee for each order is left out.
 """
 
 from typing import NamedTuple
@@ -10,19 +11,16 @@ import numpy as np
 
 from portfolio_robust.frontiers.active_set import Programme, find_corners
 from portfolio_robust.frontiers.critical_line import CUT_SHORT, GAIN, NO_ASSET, RETURN, check_whole, describe
-from portfolio_robust.model.costs import cost_of, slope_of
+from portfolio_robust.model.costs import LADDER, cost_of, first_knot, slope_of, slope_of_piece
 from portfolio_robust.model.limits.enforcement import tally_breaches
 from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
     CURRENT,
-    FLOOR,
     HIGH,
-    LONG_CAP,
     LOW,
     ON_PURCHASES,
     ON_SHORTS,
-    SHORT_CAP,
     Mandate,
     purchase,
 )
@@ -40,28 +38,85 @@ from portfolio_robust.numerics.compiled import Floats, Indices, Integers, inner,
 _RIDGE = 1e-9  # keeps the path unique; results use the true moments
 _BUDGETS_CURVATURE = 1.0  # in every entry of the Hessian: a constant within the budget, which gives cash a curvature
 _ON_KNOT = 1e-11
-_MOST_PIECES = 3
+_PLAIN_PIECES = 3  # the most that a weight has without impact
 _STEPS_PER_VARIABLE = 30
+_STEPS_PER_KNOT = 8
+_USUAL_TRADE = 0.01
+_RESOLUTION = 0.97  # with impact, corners are so many that those this near in λ are merged
+_MOST_MERGED_CORNERS = 2500
 
 
 class Outlook(NamedTuple):
-    """What portfolios are expected to earn, pay and risk in one period. It ends with the fields of a `TradeCost`."""
+    """What portfolios are expected to earn, pay and risk in one period."""
 
     covariance: Floats  # with cash last, if that has any risk
     mean: Floats
     rate: float
-    fee: float  # on what is borrowed
-    spread: Floats
+    fee: float  # on borrowed cash
+    short_fees: Floats
+    spread: Floats  # this and the next are those of a `TradeCost`
+    impact: Floats
+    precision: float  # see `Terms`
 
 
 @leaf
-def _set_knots(knots: Floats, low: float, high: float, current: float) -> int:
-    """Fill in the ends, with zero and the current weight where they lie between. Give the number of pieces."""
-    knots[0], count = low, 0
-    for knot in (min(current, 0.0), max(current, 0.0), high):
-        if knots[count] < knot <= high:
+def _add_knot(knots: Floats, count: int, knot: float, high: float) -> int:
+    """Add a knot that lies above the last one and not above `high`, after a knot at zero if it passes that."""
+    for each in (min(knot, 0.0), knot):
+        if knots[count] < each <= high:
             count += 1
-            knots[count] = knot
+            knots[count] = each
+    return count
+
+
+@leaf
+def _set_knots(knots: Floats, low: float, high: float, current: float, first: float) -> int:
+    """Fill in the ends, and between them zero, the current weight, and the trades of `first` × LADDER.
+
+    Give the number of pieces.
+    """
+    knots[0], count = low, 0
+    for rung in range(_n_rungs(current - low, first) - 1, -1, -1):
+        count = _add_knot(knots, count, current - first * LADDER[rung], high)
+    count = _add_knot(knots, count, current, high)
+    for rung in range(_n_rungs(high - current, first)):
+        count = _add_knot(knots, count, current + first * LADDER[rung], high)
+    return _add_knot(knots, count, high, high)
+
+
+@leaf
+def _n_rungs(largest_trade: float, first: float) -> int:
+    count = 0
+    while count < len(LADDER) and first * LADDER[count] < largest_trade - _ON_KNOT:
+        count += 1
+    return count
+
+
+@inner
+def _knots(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats) -> Floats:
+    """Give `knots[variable, knot]` of these holdings and, last, of cash."""
+    size = len(assets) - 1
+    # A weight that rests on a knot, beside its best value, loses a third of the piece's error on average.
+    error = 3.0 * outlook.precision / size
+    firsts, most = np.empty(size), 0
+    for place in range(size):
+        current = mandate.assets[CURRENT, assets[place]]
+        firsts[place] = first = first_knot(outlook.impact[assets[place]], error)
+        below, above = current - holdings[place, LOWEST], holdings[place, HIGHEST] - current
+        most = max(most, _n_rungs(below, first) + _n_rungs(above, first))
+    knots = np.full((size + 1, most + _PLAIN_PIECES + 2), np.nan)
+    for place in range(size):
+        current = mandate.assets[CURRENT, assets[place]]
+        _set_knots(knots[place], holdings[place, LOWEST], holdings[place, HIGHEST], current, firsts[place])
+    _set_knots(knots[size], 1.0 - mandate.rows[BUDGET, HIGH], 1.0 - mandate.rows[BUDGET, LOW], 0.0, np.inf)
+    return knots
+
+
+@leaf
+def _n_pieces(knots: Floats) -> int:
+    count = 0
+    while not np.isnan(knots[count + 1]):
+        count += 1
     return count
 
 
@@ -74,8 +129,12 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Fl
     variance, gain = 1e-300, 1e-300 + fee
     for place in range(n_risky):
         variance += covariance[assets[place], assets[place]] / size
+    least_impact = np.inf
     for place in range(size):
-        gain = max(gain, abs(mean[assets[place]] - rate) + outlook.spread[assets[place]])
+        asset = assets[place]
+        gain = max(gain, abs(mean[asset] - rate) + outlook.spread[asset], outlook.short_fees[asset])
+        least_impact = min(least_impact, outlook.impact[asset])
+    gain = max(gain, slope_of(0.0, least_impact, _USUAL_TRADE, 1.0))
     hessian = np.full((size + 1, size + 1), _BUDGETS_CURVATURE)
     for first in range(n_risky):
         line, own = hessian[first], covariance[assets[first]]
@@ -84,18 +143,20 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Fl
         line[first] += _RIDGE * (first < size)
 
     # Returns count from the rate, which the budget makes a constant.
-    knots, slopes = np.full((size + 1, _MOST_PIECES + 2), np.nan), np.zeros((size + 1, _MOST_PIECES, n_rows + 1))
+    knots = _knots(outlook, mandate, assets, holdings)
+    slopes = np.zeros((size + 1, knots.shape[1] - 2, n_rows + 1))
     for place in range(size):
         asset = assets[place]
-        current = mandate.assets[CURRENT, asset]
-        for piece in range(_set_knots(knots[place], holdings[place, LOWEST], holdings[place, HIGHEST], current)):
-            is_short, is_bought = knots[place, piece] < 0.0, knots[place, piece] >= current
+        current, spread, impact = mandate.assets[CURRENT, asset], outlook.spread[asset], outlook.impact[asset]
+        for piece in range(_n_pieces(knots[place])):
+            low, high = knots[place, piece], knots[place, piece + 1]
+            is_short, is_bought = low < 0.0, low >= current
             for row in range(n_rows):
                 kinked = is_bought * rows[row, ON_PURCHASES] - is_short * rows[row, ON_SHORTS]
                 slopes[place, piece, row] = mandate.linear[row, asset] + kinked
-            cost = slope_of(outlook.spread[asset], 0.0, 1.0 if is_bought else -1.0)
-            slopes[place, piece, n_rows] = (mean[asset] - rate + is_short * fee - cost) / gain
-    for piece in range(_set_knots(knots[size], 1.0 - rows[BUDGET, HIGH], 1.0 - rows[BUDGET, LOW], 0.0)):
+            cost = slope_of_piece(spread, impact, low - current, high - current)
+            slopes[place, piece, n_rows] = (mean[asset] - rate + is_short * outlook.short_fees[asset] - cost) / gain
+    for piece in range(_n_pieces(knots[size])):
         slopes[size, piece, BUDGET] = 1.0
         slopes[size, piece, n_rows] = (knots[size, piece] < 0.0) * fee / gain
     bounds = np.ones((n_rows, 2))
@@ -112,7 +173,7 @@ def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats
     point, values = np.empty(len(assets) + 1), np.zeros(len(rows) + 1)
     net_return, cash = 0.0, 1.0
     for asset in range(len(mean)):
-        net_return -= cost_of(outlook.spread[asset], mandate.assets[CURRENT, asset])
+        net_return -= cost_of(outlook.spread[asset], outlook.impact[asset], 0.0, mandate.assets[CURRENT, asset])
     for place in range(len(assets)):
         asset = assets[place]
         weight, current = holdings[place, WEIGHT], mandate.assets[CURRENT, asset]
@@ -122,20 +183,23 @@ def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats
         for row in range(len(rows)):
             kinked = short * rows[row, ON_SHORTS] + purchase(weight, current) * rows[row, ON_PURCHASES]
             values[row] += mandate.linear[row, asset] * weight + kinked
-        saved = cost_of(outlook.spread[asset], current) - cost_of(outlook.spread[asset], weight - current)
-        net_return += mean[asset] * weight - fee * short + saved
+        spread, impact = outlook.spread[asset], outlook.impact[asset]
+        saved = cost_of(spread, impact, 0.0, current) - cost_of(spread, impact, 0.0, weight - current)
+        net_return += mean[asset] * weight - outlook.short_fees[asset] * short + saved
     point[-1] = cash = min(max(cash, 1.0 - rows[BUDGET, HIGH]), 1.0 - rows[BUDGET, LOW])
     values[BUDGET] = 1.0
     return point, values, net_return + cash * rate - fee * max(-cash, 0.0)
 
 
 @leaf
-def _snap_to_knots(corners: Floats, knots: Floats) -> None:
-    for corner in range(len(corners)):
-        for place in range(len(knots)):
-            for knot in range(_MOST_PIECES + 1):
-                if abs(corners[corner, place] - knots[place, knot]) < _ON_KNOT:
-                    corners[corner, place] = knots[place, knot]
+def _snap_to_kinks(corners: Floats, mandate: Mandate, assets: Indices, holdings: Floats) -> None:
+    """Put the weights that rounding left beside a limit, beside zero or beside what is held, exactly on it."""
+    for place in range(len(assets)):
+        low, high, current = holdings[place, LOWEST], holdings[place, HIGHEST], mandate.assets[CURRENT, assets[place]]
+        for kink in (low, min(current, 0.0), max(current, 0.0), high):
+            for corner in range(len(corners) if low <= kink <= high else 0):
+                if abs(corners[corner, place] - kink) < _ON_KNOT:
+                    corners[corner, place] = kink
 
 
 @inner
@@ -193,7 +257,7 @@ def _trace_into(
     arrays: tuple,
     sets: Integers,
     ranges: Floats,
-    most_steps: int,
+    most_corners: int,
     owners: Integers,
     lines: Floats,
     curves: Floats,
@@ -202,8 +266,8 @@ def _trace_into(
     outlook, mandate, width = Outlook(*figures), Mandate(*arrays), sets.shape[1]
     holdings, state = new_workspace(width, len(mandate.rows))
     assets, counts = np.empty(width + 1, np.uint32), np.empty(len(mandate.tallies))
-    corners = np.empty((most_steps, width + 2))
-    count = 0
+    corners = np.empty((most_corners, width + 2))
+    count, resolution = 0, _RESOLUTION if outlook.impact.any() else 0.0
     for owner in range(len(sets)):
         size = _list_set(mandate, sets[owner], ranges, assets, holdings)
         if not len(ranges):
@@ -213,13 +277,15 @@ def _trace_into(
         assets[size] = len(outlook.mean)  # cash
         programme, gain = _programme(outlook, mandate, assets[: size + 1], holdings)
         point, values, base = _start(outlook, mandate, assets[:size], holdings)
-        found = find_corners(programme, point, values, corners)
+        n_rungs = programme.knots.shape[1] - _PLAIN_PIECES - 2
+        most_steps = (_STEPS_PER_VARIABLE + _STEPS_PER_KNOT * n_rungs) * (width + len(mandate.rows) + 1)
+        found = find_corners(programme, point, values, corners, most_steps, resolution)
         if not found:
             return CUT_SHORT, count
         stop = count + max(found - 1, 1)  # a lone corner is a segment of no length
         if stop > len(owners):
             return owner, count
-        _snap_to_knots(corners[:found], programme.knots)
+        _snap_to_kinks(corners[:found], mandate, assets[:size], holdings)
         _fill_segments(
             corners[:found], outlook.covariance, assets[: size + 1], base, gain, lines[count:stop], curves[count:stop]
         )
@@ -238,12 +304,14 @@ def trace_sets(
     """
     width = sets.shape[1]
     ranges = np.empty((0, 0)) if ranges is None else ranges
-    most_steps = _STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1)
-    room = max(most_steps, min(2 * width * len(sets), 1_000_000 // width))
+    most_corners = (
+        _MOST_MERGED_CORNERS if outlook.impact.any() else _STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1)
+    )
+    room = max(most_corners, min(2 * width * len(sets), 1_000_000 // width))
     parts = []
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
-        traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_steps, owners, lines, curves)
+        traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_corners, owners, lines, curves)
         check_whole(traced)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]
@@ -254,8 +322,6 @@ def trace_sets(
 
 
 def trace_relaxed(outlook: Outlook, mandate: Mandate, feasible: Floats) -> tuple[Integers, Floats, Floats]:
-    """Give the same for all assets at once, on either side. Only one that must be held long keeps its floor."""
-    floors, long_caps, short_caps = mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
-    is_required = mandate.members[mandate.tallies[:, LOW] >= mandate.members.sum(axis=1)].any(axis=0)
-    ranges = np.array([np.where(short_caps > 0, -short_caps, floors * is_required), long_caps.clip(min=0), feasible])
+    """Give the same for all assets at once, on either side. Only one that must be held keeps its floor."""
+    ranges = np.array([*mandate.weight_ranges(), feasible])
     return trace_sets(outlook, mandate, np.arange(len(feasible))[None], ranges)

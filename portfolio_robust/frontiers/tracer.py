@@ -107,11 +107,13 @@ class MandateTracer(Tracer):
         self._mandate = region.mandate
         self._terms = scenario.terms or Terms()
         self._cost = self._terms.cost_or_free(self.n_assets)
-        self.has_floors = bool(self._mandate.assets[FLOOR].any())
+        self.has_floors = self._mandate.has_gaps
 
     @property
     def _outlook(self) -> Outlook:
-        return Outlook(self.covariance, self.mean, float(self._terms.rate), float(self._terms.fee), *self._cost)
+        terms, cost = self._terms, self._cost
+        funding = float(terms.rate), float(terms.fee), terms.fees_by_asset(self.n_assets)
+        return Outlook(self.covariance, self.mean, *funding, cost.spread, cost.impact, terms.precision)
 
     @cached_property
     def is_open(self) -> Flags:
@@ -171,8 +173,9 @@ class MandateTracer(Tracer):
     def gradient(self, weights: Floats, appetite: float, pull: Floats | None = None) -> Floats:
         """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
         margins, terms = self._margins(weights), self._terms
+        short_fees = np.tile(terms.fees_by_asset(self.n_assets), 2)
         is_borrowing = 1 - weights.sum() < -_TIGHT
-        gains = np.tile(self.mean, 2) - terms.rate + terms.fee * (margins.signs < 0) - terms.fee * is_borrowing
+        gains = np.tile(self.mean, 2) - terms.rate + short_fees * (margins.signs < 0) - terms.fee * is_borrowing
         trades = np.array([weights.clip(min=0), weights.clip(max=0)]) - self._mandate.assets[CURRENT]
         gains -= self._cost.slopes(trades, np.where(margins.is_bought, 1.0, -1.0).reshape(2, -1)).ravel()
         gradient = np.tile(self._pull(weights) if pull is None else pull, 2) - appetite * gains

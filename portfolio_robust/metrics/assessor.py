@@ -32,12 +32,14 @@ def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILI
     if measure.name == VOLATILITY.name:
         return Yardstick(window.history, counts_of(samples))
     measure = measure.in_window(window.frame.columns.tolist())
-    return MeasureYardstick(_table(window, measure), samples, measure, Terms(window.rate, window.borrow_fee))
+    return MeasureYardstick(
+        _table(window, measure), samples, measure, Terms(window.rate, window.borrow_fee, window.short_fees)
+    )
 
 
 def sample_estimates(window: Window, measure: Measure, region: Region) -> Scenario:
     """Give what all fronts of a window are measured on, whatever estimates they were chosen on."""
-    terms = Terms(window.rate, window.borrow_fee) if isinstance(region, MandateRegion) else None
+    terms = Terms(window.rate, window.borrow_fee, window.short_fees) if isinstance(region, MandateRegion) else None
     measure = measure.in_window(window.frame.columns.tolist())
     return make_estimator(_table(window, measure, region.has_cash), None, measure, terms).forecast
 
@@ -59,7 +61,9 @@ def describe_front(front: Front, window: Window) -> Assessment:
         "n_assets": len(window.assets),
         "unpriced_weight": float(np.abs(front.weights[:, window.unpriced]).sum(axis=1).mean()),
     }
-    realized = front.weights @ window.outcome + Terms(window.rate_outcome, window.borrow_fee).carry(front.weights)
+    realized = front.weights @ window.outcome + Terms(window.rate_outcome, window.borrow_fee, window.short_fees).carry(
+        front.weights
+    )
     return Assessment(
         {"risk": front.risk, "expected_return": front.expected_return, "realized_return": realized}, summary
     )

@@ -33,9 +33,10 @@ from portfolio_robust.model.scenarios.estimator import Estimator, make_estimator
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, Scenario, risk_and_return
 from portfolio_robust.model.scenarios.simulation import Simulation
 from portfolio_robust.model.scenarios.table import Table
-from portfolio_robust.model.terms import Terms
+from portfolio_robust.model.terms import YEARLY_PRECISION, Terms
 from portfolio_robust.numerics.compiled import Floats, Integers, plain_kernel
 from portfolio_robust.numerics.stream import Stream, fixed_stream
+from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES
 
 WORST_OF = 20  # scenarios
 _USE_ADAPTER = "Wrap it, as in portfolio_robust.StockAdapter(NSGA2()), or use portfolio_robust.NSGA2."
@@ -63,6 +64,7 @@ class PortfolioProblem(Problem):
     [−1, 1] with short positions. The constraints are met by repair, so pymoo sees none.
 
     `risk_free` is the last known rate, `past_rates` those of the window, and `borrow_fee` the fee, all per period.
+    `short_fees`, by asset, take that fee's place on short positions.
     With a `turnover`, the return is net of its charges. A search sets out from what is held, and from `starts`.
     `markowitz` adds the portfolio at the `target` to its front, and those at the `worst_allowed` value of an
     objective, by its name. If the job `holds_pick_alone`, the rest of the front may be rough.
@@ -88,6 +90,7 @@ class PortfolioProblem(Problem):
         target: Target | None = None,
         worst_allowed: Mapping[str, float] | None = None,
         holds_pick_alone: bool = False,
+        short_fees: Floats | None = None,
     ) -> None:
         choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level, "objectives": objectives})
         self._goals = choices.with_functions(lambda key, given: read_function(key, given, None))
@@ -125,7 +128,8 @@ class PortfolioProblem(Problem):
         }
         self._tables = Tables(history, tables, self.estimation, risk_free)
 
-        self._set_limits(turnover, Terms(risk_free, borrow_fee))
+        precision = YEARLY_PRECISION / (periods_per_year or FREQUENCIES[DAILY].per_year)
+        self._set_limits(turnover, Terms(risk_free, borrow_fee, short_fees, precision=precision))
         self._estimate()
         n_objectives = 2 + len(self.further) + self.has_age
         super().__init__(n_var=n_assets, n_obj=n_objectives, xl=self.region.lowest_weight, xu=1.0, requires_kwargs=True)
@@ -158,7 +162,7 @@ class PortfolioProblem(Problem):
         self.turnover = turnover
         self.region = make_region(constraints, names, turnover)
         self.limits = self.region.limits
-        self.terms = Terms(terms.rate, terms.fee)
+        self.terms = terms._replace(held=None, cost=None)
         if turnover is not None and not turnover.cost.is_free:
             self.terms = self.terms._replace(held=np.array(turnover.current), cost=turnover.cost)
 

@@ -17,7 +17,7 @@ from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.windows import Window, iso
 from portfolio_robust.trading import rules
 from portfolio_robust.trading.rebalance import Choice
-from portfolio_robust.trading.settings import BacktestSettings, describe_costs
+from portfolio_robust.trading.settings import BacktestSettings
 
 _NEAR_TARGET = 0.05
 _ROUNDING = 1e-8
@@ -142,12 +142,14 @@ def forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) -> 
     return [describe_means(source, problem.own_mean, per_year) + example + unheld]
 
 
-def cost_note(picked: pd.Series, current: pd.Series, request: Request, period: str) -> str:
+def cost_note(picked: pd.Series, current: pd.Series | None, request: Request, period: str) -> str:
     trading = request.trading
     charge = picked["expected_return"] - picked["net_return"]
-    gain = picked["expected_return"] - current["expected_return"]
-    return (
-        f"The trades cost {picked['cost']:.2%} of the portfolio ({describe_costs(trading.cost_bps or 0.0)}). "
-        f"Spread over {trading.horizon:g} {period}s, that is {charge:.2%} a year. They change the forecast return "
-        f"by {gain:+z.2%} a year, and the risk by {picked['risk'] - current['risk']:+z.2%}."
+    note = (
+        f"The trades cost {picked['cost']:.2%} of the portfolio ({trading.describe_costs()}). "
+        f"Spread over {trading.horizon:g} {period}s, that is {charge:.2%} a year."
     )
+    if current is None:
+        return note
+    gain, risk = picked["expected_return"] - current["expected_return"], picked["risk"] - current["risk"]
+    return f"{note} They change the forecast return by {gain:+z.2%} a year, and the risk by {risk:+z.2%}."

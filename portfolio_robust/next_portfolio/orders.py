@@ -8,11 +8,11 @@ import pandas as pd
 
 from portfolio_robust.errors import listing
 from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.limits.mandate import HIGH, LOW, make_mandate
 from portfolio_robust.next_portfolio.request import Request
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.trading.orders import round_orders
-from portfolio_robust.trading.settings import trade_cost
 
 _ROUNDING = 1e-8
 _LAST_DIGIT = 1e-12  # of the capital, so that orders which spend all of it are not refused
@@ -79,17 +79,16 @@ def _in_own_currencies(table: pd.DataFrame, quotes: Quotes, notes: list[str]) ->
     return Orders(table.assign(**local), [*notes, note])
 
 
-def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data: pd.Index) -> Orders:
+def make_orders(request: Request, trades: pd.DataFrame, capital: float, cost: TradeCost, in_data: pd.Index) -> Orders:
     """Round the trades to lots."""
     all_prices = request.quotes.prices.reindex(trades.index)
     is_priced = all_prices.notna()
     prices = all_prices[is_priced]
     current = capital * trades["current"]
     target = capital * trades["target"]
-    cost = trade_cost(request.trading.cost_bps or 0.0, trades.index)
     amounts = (target - current).where(~is_priced, 0.0)  # what has no price is closed at its value in the holdings
     borrowed = max(target.sum() - capital, 0.0)
-    cash = capital - current.sum() + borrowed - amounts.sum() - cost.of(amounts.to_numpy())
+    cash = capital - current.sum() + borrowed - amounts.sum() - capital * cost.of(amounts.to_numpy() / capital)
 
     # The shares that are held are those that the book lists, or else those that the position is worth.
     held = current[is_priced] / prices
@@ -102,11 +101,12 @@ def make_orders(request: Request, trades: pd.DataFrame, capital: float, in_data:
         cost.among(np.flatnonzero(is_priced)),
         cash + _LAST_DIGIT * capital,
         (-held.to_numpy() / request.lot).round(_LOT_DIGITS),
+        capital,
     )
     shares = pd.Series(request.lot * lots, prices.index).round(_SHARE_DIGITS)
     amounts[is_priced] = shares * prices
 
-    paid = cost.of(amounts.to_numpy())
+    paid = capital * cost.of(amounts.to_numpy() / capital)
     left = capital - current.sum() - amounts.sum() - paid
     is_closed = ((shares + held).abs() < _ROUNDING).reindex(trades.index, fill_value=False)
     after = (current + amounts).mask(is_closed, 0.0) / capital

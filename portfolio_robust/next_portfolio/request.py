@@ -7,13 +7,14 @@ import pandas as pd
 from pydantic import Field
 
 from portfolio_robust.errors import ConfigError, suggestion
-from portfolio_robust.next_portfolio.strategy import Strategy, flag
+from portfolio_robust.next_portfolio.strategy import OF_TRADING, Strategy, flag
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.prices import Quotes, read_prices
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.settings import ONE_OR_MORE, Count, Number, Section
+from portfolio_robust.trading.cost_settings import check_costs
 from portfolio_robust.trading.holdings import Holdings, read_holdings
-from portfolio_robust.trading.settings import TradingSettings, check_costs
+from portfolio_robust.trading.settings import CASH, TradingSettings
 
 
 class _Options(Section):
@@ -25,8 +26,8 @@ class _Options(Section):
     sell: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
 
 
-KEYS = ("holdings", "prices", *TradingSettings.model_fields, *_Options.model_fields)
-_NEED_HOLDINGS = ("max_turnover", "horizon", "holdings_column", "holdings_table", "cash", "sell")
+KEYS = ("holdings", "prices", *OF_TRADING, *_Options.model_fields)
+_NEED_HOLDINGS = ("max_turnover", "holdings_column", "holdings_table", "cash", "sell")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Request:
     needs_orders: bool  # whether they were asked for, as against being possible
     sold: list[str]  # whatever the data say of them
     stated: frozenset[str]  # the keys of `trading` that options gave
+    plans_trades: bool  # from the holdings or from cash; if not, it buys as a backtest's free first step does
 
     @property
     def held(self) -> pd.Series:
@@ -59,11 +61,24 @@ def _to_sell(names: tuple[str, ...], holdings: Holdings) -> list[str]:
     return [held.match(name) or name for name in names]
 
 
+def _with_size(trading: TradingSettings, capital: float | None) -> TradingSettings:
+    if trading.keys_by_size and capital is None:
+        key = flag(trading.keys_by_size[0])
+        raise ConfigError(f"{key}: it depends on the portfolio's worth. Give --capital, or holdings in money.")
+    return trading.model_copy(update={"capital": capital})
+
+
+def _plans_trades(holdings: Holdings | None, trading: TradingSettings, is_as_backtested: bool) -> bool:
+    if trading.start == CASH or (holdings is not None and len(holdings.weights)):
+        return True
+    return not is_as_backtested and (holdings is not None or bool(trading.keys_by_size))
+
+
 def make_request(given: dict[str, Any], strategy: Strategy, dataset: Dataset) -> Request:
     """Check the options that KEYS names, and read their files."""
     places: Any = {(key,): flag(key) for key in KEYS}
     options = _Options.parse({key: given[key] for key in _Options.model_fields if key in given}, places)
-    stated = {key: given[key] for key in TradingSettings.model_fields if key in given}
+    stated = {key: given[key] for key in OF_TRADING if key in given}
     trading = TradingSettings.parse(strategy.trading.model_dump() | stated, places)
     assets = dataset.returns.columns
     check_costs(trading.cost_bps or 0.0, assets, "--cost-bps")
@@ -81,9 +96,14 @@ def make_request(given: dict[str, Any], strategy: Strategy, dataset: Dataset) ->
             prices=given.get("prices"),
         )
         holdings = holdings.with_capital(options.capital) if options.capital else holdings
-    elif idle := [key for key in given if key in _NEED_HOLDINGS or (key == "cost_bps" and not options.capital)]:
-        raise ConfigError(f"{flag(idle[0])}: it is counted from today's portfolio. Give that with --holdings.")
     capital = options.capital or (holdings.capital if holdings else None)
+    trading = _with_size(trading, capital or strategy.capital)
+    plans_trades = _plans_trades(holdings, trading, strategy.is_backtested and not stated)
+    idle = [key for key in given if key in _NEED_HOLDINGS]
+    if not plans_trades:
+        idle += [key for key in given if key == "horizon" or (key == "cost_bps" and not capital)]
+    if idle and holdings is None:
+        raise ConfigError(f"{flag(idle[0])}: it is counted from today's portfolio. Give that with --holdings.")
     asked = [key for key in ("capital", "prices", "lot") if key in given]
     if asked and not capital:
         raise ConfigError(f"{flag(asked[0])}: orders need the portfolio's worth. Give --capital, or holdings in money.")
@@ -98,4 +118,4 @@ def make_request(given: dict[str, Any], strategy: Strategy, dataset: Dataset) ->
     if capital:
         quotes.check_one_currency(assets.union(holdings.weights.index) if holdings else assets)
     sold = _to_sell(options.sell, holdings) if holdings else []
-    return Request(holdings, trading, capital, quotes, options.lot, bool(asked), sold, frozenset(stated))
+    return Request(holdings, trading, capital, quotes, options.lot, bool(asked), sold, frozenset(stated), plans_trades)

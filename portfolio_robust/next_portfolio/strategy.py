@@ -30,6 +30,8 @@ _SECTIONS = (
 )
 _PATHS: dict[str, KeyPath] = {key: (section, key) for key, section in _SECTIONS.items()}  # of options, in a config
 _PATHS |= {"window": ("window", "size"), "algorithm": ("algorithms",), "mode": ("modes",)}
+# The keys of `trading` that are options too. `--capital` also makes orders, and `--start` is of the data.
+OF_TRADING = tuple(key for key in TradingSettings.model_fields if key not in ("capital", "start"))
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +40,7 @@ class Strategy(NamedTuple):
     config: Config  # loaded, with one entrant in one mode
     trading: TradingSettings  # for the options to override
     is_backtested: bool  # whether it is an entrant of a config, as against put together from options
+    capital: float | None  # the config's, for costs where no option or book gives the portfolio's worth
 
     @property
     def entrant(self) -> Entrant:
@@ -85,8 +88,9 @@ def _not_taken(config: Config, given: dict[str, Any]) -> list[str]:
     if not KEYS_OF_RULE & set(given):
         keys_of_rule = KEYS_OF_RULE & config.backtest.model_fields_set
         left += [f"backtest.{key}" for key in sorted(keys_of_rule - {"rule"} or keys_of_rule)]
-    if config.backtest.cost_bps and config.trading is None and "cost_bps" not in given:
-        left.append("backtest.cost_bps")
+    if config.trading is None:
+        costs = ("cost_bps", "impact", "order_fee")
+        left += [f"backtest.{key}" for key in costs if getattr(config.backtest, key) and key not in given]
     if config.backtest.risk_free:
         left.append("backtest.risk_free")
     search = {"mode": "modes"} | {key: key for key in (*OF_SEARCH, "seeds")}
@@ -111,7 +115,7 @@ def _settings_from(config: Config, label: str | None, given: dict[str, Any]) -> 
         raise ConfigError("--algorithm: --entrant gives the algorithm already. Leave out one of them.")
     entrant, mode = _find_entrant(config, label, given.pop("mode", None))
     changes = [flag(key) for key in given if key in _PATHS or key in Config.model_fields]
-    changes += [flag(key) for key in given if key in TradingSettings.model_fields]
+    changes += [flag(key) for key in given if key in OF_TRADING]
     if mode not in entrant.modes:
         changes.append("--mode")
     if changes:
@@ -178,7 +182,7 @@ def _trading(config: Config, stated: Config | None, dataset: Dataset, is_backtes
     if not is_backtested:
         return (stated and stated.trading_of(None, dataset)) or TradingSettings(horizon=STEPS_IN_HORIZON)
     horizon = STEPS_IN_HORIZON * config.window.mean_held(dataset)
-    return config.entrants[0].trading or TradingSettings(cost_bps=config.backtest.cost_bps, horizon=horizon)
+    return config.entrants[0].trading or TradingSettings(horizon=horizon).with_costs_of(config.backtest)
 
 
 def make_strategy(dataset: Dataset, options: dict[str, Any], source: Path | None) -> Strategy:
@@ -189,7 +193,7 @@ def make_strategy(dataset: Dataset, options: dict[str, Any], source: Path | None
         raise ConfigError("--entrant: it names an entrant of a config. Give that config in place of the data files.")
     stated = load_config(source) if source else None
     from_config = _settings_from(stated, label, given) if stated else {}
-    given = {key: value for key, value in given.items() if key not in TradingSettings.model_fields}
+    given = {key: value for key, value in given.items() if key not in OF_TRADING}
     if source:
         given |= {
             key: _from_here(given[key])
@@ -207,4 +211,7 @@ def make_strategy(dataset: Dataset, options: dict[str, Any], source: Path | None
     config = config.loaded(home, dataset)
     if n_assets and size <= len(dataset.returns):
         config = tabulated(config, dataset, home, [len(dataset.returns)])
-    return Strategy(config, _trading(config, stated, dataset, label is not None), label is not None)
+    trading = _trading(config, stated, dataset, label is not None)
+    return Strategy(
+        config, trading, label is not None, trading.capital or (stated.backtest.capital if stated else None)
+    )

@@ -2,14 +2,26 @@
 
 import numpy as np
 
-from portfolio_robust.analysis.table import MONEY, NUMBER, PERCENT, PRICE, SHARES, TEXT, Column, Document, Row, Table
+from portfolio_robust.analysis.table import (
+    COUNT,
+    MONEY,
+    NUMBER,
+    PERCENT,
+    PRICE,
+    SHARES,
+    TEXT,
+    Column,
+    Document,
+    Row,
+    Table,
+)
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.storage.schema import weight_columns
-from portfolio_robust.next_portfolio.front import NextFront
+from portfolio_robust.next_portfolio.result import NextFront
 
 _ROWS_SHOWN = 10
 _MOST_WEIGHT_COLUMNS = 8
-_ORDER_STYLES = {"price": PRICE, "shares": SHARES, "amount": MONEY}
+_ORDER_STYLES = {"price": PRICE, "shares": SHARES, "amount": MONEY, "volume": COUNT}
 _ORDER_STYLES |= {"currency": TEXT, "local_price": PRICE, "local_amount": MONEY}
 
 

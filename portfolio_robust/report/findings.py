@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.analysis.backtest.charges import CAPACITY
 from portfolio_robust.analysis.comparison.window_tables import NO_POWER
 from portfolio_robust.analysis.pooling.documents import PooledSummary
 from portfolio_robust.analysis.race.tables import BETTER, RACE, RANKS, WORSE
@@ -198,6 +199,22 @@ def _of_sharpe(table: Table, explained: bool) -> str:
     return f"Against {rival}, {verdicts} than luck explains. In all, {gaps}.{further}"
 
 
+def _of_capacity(table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
+    rows = table[table["break_even_capital"].notna()].drop_duplicates(["algorithm", "mode"])
+    if rows.empty:
+        return "From a hundredth to a hundred times this capital, no gain over a baseline turns into a loss."
+    if len(rows) > 1:
+        sizes = _span(rows["break_even_capital"].map(lambda size: float(f"{size:.2g}")), "{:,.0f}")
+        return (
+            f"With the same trades, {len(rows)} entrants lose their gain at a capital of {sizes}; see --table capacity."
+        )
+    name, row = _names(rows).iloc[0], rows.iloc[0]
+    size = float(f"{row['break_even_capital']:.2g}")
+    return f"With the same trades, {name} loses its gain over {row['baseline']} at a capital of about {size:,.0f}."
+
+
 def backtest_findings(backtest: Document) -> list[str]:
     if (table := _frame(backtest, "performance")).empty:
         return []
@@ -217,4 +234,5 @@ def backtest_findings(backtest: Document) -> list[str]:
         sentences.append(f"Ruined, having lost everything: {listing(ruined['algorithm'] + ' ' + ruined['mode'])}.")
     tests = [table for table in backtest.tables if table.key.startswith("sharpe")]
     sentences += [_of_sharpe(table, bool(number)) for number, table in enumerate(reversed(tests))]
+    sentences.append(_of_capacity(_frame(backtest, CAPACITY)))
     return list(filter(None, sentences))

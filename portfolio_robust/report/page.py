@@ -25,7 +25,7 @@ from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.report import views
 from portfolio_robust.report.cells import cells
-from portfolio_robust.report.figures import comparison, fronts, holding, race, search, style, surfaces
+from portfolio_robust.report.figures import capacity, comparison, fronts, holding, race, search, style, surfaces
 from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
 from portfolio_robust.report.findings import AnySummary, backtest_findings, stats_findings
 from portfolio_robust.report.narrowing import without_constants, without_spare
@@ -74,8 +74,8 @@ def _backtest(
     except FolderError as error:  # an unfinished run may lack its first window
         return Document([f"No backtest: {error}"], []), {}, []
     labels = list(dict.fromkeys(job.algorithm for job in backtest.strategies[:-1]))
-    drawings = holding.drawings(backtest, evenly(labels, MOST_ENTRANTS), trades)
-    return backtest_tables(study, backtest, baseline, level), drawings, labels
+    tables, drawn = backtest_tables(study, backtest, baseline, level), evenly(labels, MOST_ENTRANTS)
+    return tables, holding.drawings(backtest, drawn, trades) | capacity.drawings(tables, drawn), labels
 
 
 def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Drawings:

@@ -14,6 +14,7 @@ from portfolio_robust.analysis.summary import STATS_LEVEL, Summary
 from portfolio_robust.experiment.markets import folder_names
 from portfolio_robust.experiment.storage.manifest import MANIFEST, Manifest
 from portfolio_robust.experiment.storage.study_folder import market_folder
+from portfolio_robust.report.figures import capacity
 from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
 from portfolio_robust.report.figures.markets import MeanWealth, intervals
 from portfolio_robust.report.findings import backtest_findings, stats_findings
@@ -54,7 +55,8 @@ def build_study_report(
     drawings: Drawings = {
         "wealth": cache(partial(wealth.figure, drawn)),
         "markets": cache(partial(intervals, money, markets.draws)),
-    } | race_drawings
+    }
+    drawings |= race_drawings | capacity.drawings(money, drawn)
     html = render(
         "study.html",
         drawings,

@@ -15,7 +15,8 @@ from portfolio_robust.returns.exchange import Exchange
 from portfolio_robust.returns.file_options import BUILTIN, FileOptions, currency_code
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, WEEKLY
 from portfolio_robust.returns.holidays import LONGEST_HOLIDAY
-from portfolio_robust.returns.options import DEFAULT, DataSettings
+from portfolio_robust.returns.inputs.forms import DEFAULT
+from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.reading.currencies import assets_by_currency
 from portfolio_robust.returns.reading.labelled import no_asset_found, read_tables
 from portfolio_robust.returns.reading.names import AssetNames

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.frequencies import DAILY, days_a_year, periodic_rate, periods_per_year
-from portfolio_robust.returns.inputs.declared import RATES, UNIVERSE, Declared
+from portfolio_robust.returns.inputs.declared import BORROW_FEES, RATES, UNIVERSE, VOLUMES, Declared
 from portfolio_robust.returns.instances import Instance
 from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
 from portfolio_robust.returns.prices import Quotes
@@ -38,7 +38,7 @@ class Dataset:
     given_per_year: int | None = None
     chosen: dict[str, Any] = field(default_factory=dict)  # settings that the user left to us
     inputs: dict[Declared, pd.DataFrame] = field(default_factory=dict)  # on the same dates
-    borrow_fee: float = 0.0  # a year
+    borrow_fee: float = 0.0  # a year, on borrowed cash, and on short positions unless they have fees by asset
     last_prices: Quotes = field(default_factory=Quotes.none)
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
@@ -84,10 +84,14 @@ class Dataset:
 
     def with_input(self, declared: Declared, table: pd.DataFrame, *accounts: Account) -> "Dataset":
         """Give the data with one more input, and with the accounts of the files that it was read from."""
-        warnings = dict.fromkeys([*self.warnings, *(warning for account in accounts for warning in account.warnings)])
-        return replace(
-            self, inputs=self.inputs | {declared: table}, accounts=[*self.accounts, *accounts], warnings=list(warnings)
-        )
+        extended = replace(self, inputs=self.inputs | {declared: table}, accounts=[*self.accounts, *accounts])
+        return extended.with_warnings([warning for account in accounts for warning in account.warnings])
+
+    def with_warnings(self, warnings: list[str]) -> "Dataset":
+        return replace(self, warnings=list(dict.fromkeys([*self.warnings, *warnings])))
+
+    def without_inputs(self, left_out: Collection[Declared]) -> "Dataset":
+        return replace(self, inputs={key: table for key, table in self.inputs.items() if key not in left_out})
 
     @property
     def local(self) -> pd.DataFrame:
@@ -158,6 +162,23 @@ class Dataset:
         return periodic_rate(self.borrow_fee, self.periods_per_year)
 
     @cached_property
+    def volumes(self) -> NDArray[np.float64]:
+        """`volumes[period, asset]` in the fund's currency, with NaN where none is known."""
+        table = self.input(VOLUMES)
+        return np.full(self.returns.shape, np.nan) if table is None else np.ascontiguousarray(table.to_numpy(float))
+
+    @cached_property
+    def short_fees(self) -> NDArray[np.float64] | None:
+        """`fees[period, asset]` on short positions, per period, as known at its start; None if they are all the same.
+
+        The last row is that of the coming period.
+        """
+        if (yearly := self.input(BORROW_FEES)) is None:
+            return None
+        known = periodic_rate(yearly.fillna(0.0).to_numpy(), self.periods_per_year)
+        return np.vstack([np.zeros(known.shape[1]), known])
+
+    @cached_property
     def moves(self) -> Moves:
         """What the assets earned. Without a record of that, it is their returns."""
         return self.recorded_moves or Moves.of_returns(self.returns)
@@ -187,7 +208,14 @@ class Dataset:
             is_delisted = self.moves.states[end, window.assets] == DELISTED
             last_returns = np.where(is_delisted, self.moves.changes[end, window.assets], window.outcome)
             window = replace(window, outcome=last_returns, unpriced=window.unpriced & ~is_delisted)
-        window = replace(window, periods_per_year=self.periods_per_year, borrow_fee=self.periodic_fee)
+        short_fees = None if self.short_fees is None else self.short_fees[stop, window.assets]
+        window = replace(
+            window,
+            end=stop,
+            periods_per_year=self.periods_per_year,
+            borrow_fee=self.periodic_fee,
+            short_fees=short_fees,
+        )
         if self.rates is None:
             return window
         earned = self.rates[EARNED].to_numpy()

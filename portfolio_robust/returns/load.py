@@ -13,10 +13,12 @@ from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.conversion import complete_currencies, converted, currencies_of, prices_by_period
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.exchange import Exchange
+from portfolio_robust.returns.fee_forms import default_of
+from portfolio_robust.returns.fees import read_fees
 from portfolio_robust.returns.file_options import BUILTIN, FileOptions
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.in_memory import TableName
-from portfolio_robust.returns.inputs.declared import EXCHANGE_RATES, RATES, UNIVERSE
+from portfolio_robust.returns.inputs.declared import BORROW_FEES, EXCHANGE_RATES, RATES, UNIVERSE
 from portfolio_robust.returns.inputs.reading import advising_on, read_declared
 from portfolio_robust.returns.joining import joined_table
 from portfolio_robust.returns.moves import LONGEST_HALT, long_gaps, read_moves
@@ -29,6 +31,7 @@ from portfolio_robust.returns.reading.instance_files import read_frontier, read_
 from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.universe import coverage, read_universe
+from portfolio_robust.returns.volumes import with_volumes
 from portfolio_robust.returns.windows import iso
 
 
@@ -76,7 +79,6 @@ def _namesakes(name: str, read: list[Reading]) -> list[str]:
 
 
 def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
-    dataset = replace(dataset, borrow_fee=settings.borrow_fee or 0.0)
     dates, per_year = dataset.returns.index, dataset.periods_per_year
     if settings.risk_free is None:
         return dataset
@@ -101,8 +103,17 @@ def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
     return dataset.with_input(UNIVERSE, members, account)
 
 
+def _with_borrow_fees(dataset: Dataset, settings: DataSettings) -> Dataset:
+    dataset = replace(dataset, borrow_fee=default_of(settings.borrow_fee) or 0.0)
+    if isinstance(settings.borrow_fee, float | None):
+        return dataset
+    fees = read_fees(BORROW_FEES, settings.borrow_fee, "data.borrow_fee", Path(), dataset.returns)
+    return dataset.with_input(BORROW_FEES, fees)
+
+
 def _with_inputs(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
     dataset = _with_universe(_with_rates(dataset, settings, read), settings)
+    dataset = _with_borrow_fees(dataset, settings)
     for declared in (declared for declared in settings.declared if not declared.has_reader):
         table = read_declared(declared, getattr(settings, declared.key), dataset.returns)
         dataset = dataset.with_input(declared, table)
@@ -235,6 +246,7 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
         warnings.append(notice)
     if exchange and settings.exchange_rates:
         dataset = dataset.with_input(EXCHANGE_RATES, prices_by_period(exchange, dataset.returns.index), *of_rates)
+    dataset = with_volumes(dataset, settings, local_sources, currencies, exchange)
     return _with_new_listings(_with_inputs(dataset, settings, read), settings, sources)
 
 

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from os import PathLike
 from os.path import isfile
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, TypeAdapter, model_validator
 
+from portfolio_robust.returns.fee_forms import BorrowFees
 from portfolio_robust.returns.file_options import (
     Currency,
     DataFile,
@@ -28,21 +30,22 @@ from portfolio_robust.returns.in_memory import (
     as_path,
     is_table,
 )
-from portfolio_robust.returns.inputs.declared import EXCHANGE_RATES, RATES, UNIVERSE, Declared
-from portfolio_robust.returns.inputs.forms import AS_STORED, has_path, parse_input
+from portfolio_robust.returns.inputs.declared import BORROW_FEES, EXCHANGE_RATES, RATES, UNIVERSE, VOLUMES, Declared
+from portfolio_robust.returns.inputs.forms import AS_STORED, DEFAULT, FILE_NAME, has_path, parse_input, text_as_mapping
+from portfolio_robust.returns.reading.volumes import MONEY, SHARES
 from portfolio_robust.settings import (
     ONE_OR_MORE,
     Count,
     KeyFault,
     Number,
+    fold,
     one_of,
     parse_number,
 )
 from portfolio_robust.usercode.code import is_code
 
-SHARED, DEFAULT = "shared", "default"
+SHARED = "shared"
 _OF_INSTANCE = "moments", "frontier", "assets"
-_FILE_NAME = re.compile(r"(?i)^builtin:|\.(csv|tsv|txt|xlsx?|ods|parquet|dta|mat|zip|gz|bz2|xz)$")
 RATE_INDEX = "index"
 RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_returns", RATE_INDEX
 
@@ -101,7 +104,7 @@ def _with_benchmark_listed(given: dict[str, Any]) -> dict[str, Any]:
     files = given.get("path")
     if is_code(benchmark):
         raise KeyFault("it is data, and no function. Give its prices or returns by date.", "benchmark")
-    is_file = isinstance(benchmark, PathLike) or (isinstance(benchmark, str) and _FILE_NAME.search(benchmark))
+    is_file = isinstance(benchmark, PathLike) or (isinstance(benchmark, str) and FILE_NAME.search(benchmark))
     if not (is_file or is_table(benchmark) or isinstance(benchmark, Mapping)):
         return given
     files = list(files) if isinstance(files, list | tuple) else [files]
@@ -114,16 +117,9 @@ def _with_benchmark_listed(given: dict[str, Any]) -> dict[str, Any]:
     return given | {"path": [*files, listed], "benchmark": listed["name"]}
 
 
-def _by_name(given: Any) -> Any:
-    """Read a mapping as the command line has it: `default=EUR,AAPL=USD`."""
-    if not (isinstance(given, str) and "=" in given) or _FILE_NAME.search(given):
-        return given
-    return {name.strip(): value for name, _, value in (item.rpartition("=") for item in given.split(","))}
-
-
 def _currencies(given: Any) -> Any:
     """Give one currency or one for each asset as a mapping, or else their file."""
-    given = _by_name(given)
+    given = text_as_mapping(given)
     if isinstance(given, str) and len(given) == 3 and given.isalpha():
         given = {DEFAULT: given}
     if isinstance(given, pd.Series) or (isinstance(given, Mapping) and "path" not in given):
@@ -137,7 +133,7 @@ def _exchange_rates(given: Any) -> Any:
         return None
     found: list[Any] = []
     for item in given if isinstance(given, list | tuple) else [given]:
-        parsed = item if isinstance(item, RateFile) else parse_input(_by_name(item), RateFile)
+        parsed = item if isinstance(item, RateFile) else parse_input(text_as_mapping(item), RateFile)
         if isinstance(parsed, float | CodeName | None) or parsed == {}:
             raise ValueError("give a file, or rates such as {EURUSD: 1.1}.")
         found.append(RateFile.model_validate(parsed) if has_path(parsed) else parsed)
@@ -157,6 +153,16 @@ def _risk_free(given: Any) -> Any:
     return _rate_or_name(given)
 
 
+def _volume_unit(given: Any) -> Any:
+    """Give `money`, `shares`, or the number of shares in a lot."""
+    if given is None or fold(str(given)) in (MONEY, SHARES):
+        return given and fold(given)
+    with suppress(ValueError, TypeError):
+        if (lot := float(parse_number(given))) > 0:
+            return lot
+    raise ValueError("give money, shares, or the number of shares in a lot, such as 100.")
+
+
 def _moved(given: Any, move: Callable[[str], str]) -> Any:
     """Give a setting with the path of each of its files moved."""
     if isinstance(given, tuple):
@@ -168,7 +174,7 @@ def _moved(given: Any, move: Callable[[str], str]) -> Any:
     return given | {"path": _moved(given["path"], move)} if isinstance(given, dict) else move(given)
 
 
-GivenInput = Annotated[Any, BeforeValidator(lambda given: parse_input(given, FileOptions)), AS_STORED]
+GivenInput = Annotated[Any, BeforeValidator(lambda given: parse_input(text_as_mapping(given), FileOptions)), AS_STORED]
 
 
 class DataSettings(ReadingOptions):
@@ -184,13 +190,15 @@ class DataSettings(ReadingOptions):
     benchmark: Text | None = None  # a column that is compared with, and never held
     risk_free: Annotated[Any, BeforeValidator(_risk_free), RATES] = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
-    borrow_fee: Annotated[Number, Field(ge=0, le=0.5)] | None = None  # a year, on short positions and borrowed cash
+    borrow_fee: Annotated[BorrowFees, BORROW_FEES] = None  # a year, on short positions and borrowed cash
     universe: Annotated[UniverseFile | None, UNIVERSE] = None  # which assets may be held, by date
     delisting_return: Annotated[Number, AfterValidator(_last_return)] | None = None  # where the data give none
     longest_halt: Count | None = None  # in days; a ticker that comes back later is another asset
     currency: Currency | None = None  # the fund's, which all is converted to
     currencies: Annotated[Any, BeforeValidator(_currencies)] = None  # the assets'
     exchange_rates: Annotated[Any, BeforeValidator(_exchange_rates), EXCHANGE_RATES] = None
+    volumes: Annotated[GivenInput, VOLUMES] = None  # in place of those in the data's own files
+    volumes_as: Annotated[str | float | None, BeforeValidator(_volume_unit)] = None
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

@@ -28,6 +28,8 @@ class Window:
     past_rates: NDArray[np.float64] | None = None
     rate_outcome: float = 0.0
     borrow_fee: float = 0.0
+    short_fees: NDArray[np.float64] | None = None  # by asset, in place of that fee on short positions
+    end: int = 0  # the row of the period `day` in the data
 
     def moved_on(self) -> "Window":
         """Give the window with `outcome` as its last period. Only its returns and rates move."""

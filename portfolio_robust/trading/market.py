@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
@@ -32,6 +33,11 @@ class Market(NamedTuple):
     is_halted: Flags | None = None  # its last price is an old one, so a trade waits for the next
     is_over: Flags | None = None  # it has ended, and what was left of it is cash
     events: Sequence[Event] = ()  # in order of time
+    short_fees: Floats | None = None  # [period, asset], in place of `fee` on short positions
+
+    def terms(self, period: int) -> Terms:
+        """Give what cash earns and borrowing costs in that period."""
+        return Terms(self.rates[period], self.fee, None if self.short_fees is None else self.short_fees[period])
 
     def during(self, rows: range) -> "Market":
         periods, moments = slice(rows.start, rows.stop), slice(rows.start, rows.stop + 1)
@@ -43,6 +49,7 @@ class Market(NamedTuple):
             None if self.is_halted is None else self.is_halted[moments],
             None if self.is_over is None else self.is_over[moments],
             [event._replace(period=event.period - rows.start) for event in self.events[first:stop]],
+            None if self.short_fees is None else self.short_fees[periods],
         )
 
 
@@ -85,7 +92,9 @@ def known_market(dataset: Dataset, rows: range) -> Market:
     is_worthless = _for_good(states == WORTHLESS) | _until_relisting(states == WORTHLESS, is_relisted)
     returns = np.where(_onsets(is_worthless), -1.0, np.nan_to_num(dataset.moves.changes[periods]))
     is_over = _a_period_later(is_worthless | (states == DELISTED) | is_relisted)
-    return Market(np.ascontiguousarray(returns), _rates(dataset)[periods], dataset.periodic_fee, is_over=is_over)
+    short_fees = None if dataset.short_fees is None else dataset.short_fees[periods]
+    rates = _rates(dataset)[periods]
+    return Market(np.ascontiguousarray(returns), rates, dataset.periodic_fee, is_over=is_over, short_fees=short_fees)
 
 
 def market_of(dataset: Dataset) -> Market:

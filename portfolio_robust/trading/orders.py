@@ -1,5 +1,6 @@
 """From trades in weights to orders in whole lots."""
 
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
@@ -21,14 +22,14 @@ class _Rounding(NamedTuple):
 
     wanted: Floats
     lot_values: Floats
-    cost: TradeCost
+    cost: Callable[[Floats], Floats]  # of each asset's amount
     lowest: Floats
     highest: Floats
     budget: float
 
     def spending(self, lots: Floats) -> Floats:
         amounts = lots * self.lot_values
-        return amounts + self.cost.by_asset(amounts)
+        return amounts + self.cost(amounts)
 
     def errors(self, lots: Floats) -> Floats:
         return np.square(lots * self.lot_values - self.wanted)
@@ -75,11 +76,18 @@ class _Rounding(NamedTuple):
 
 
 def round_orders(
-    current: Floats, target: Floats, lot_values: Floats, cost: TradeCost, cash: float, closing: Floats
+    current: Floats,
+    target: Floats,
+    lot_values: Floats,
+    cost: TradeCost,
+    cash: float,
+    closing: Floats,
+    capital: float = 1.0,
 ) -> Floats:
     """Give the lots to buy or, if negative, sell: those nearest to the target that `cash` pays for, costs included.
 
-    Positions are in money, and nearness is in squares of money. `closing` is the lots that would close each position.
+    Positions are in money, and nearness is in squares of money. `closing` is the lots that would close each position,
+    and `capital` the wealth that the cost is in shares of.
     An asset that the target does not trade is not traded, and a position changes side only if its target does.
     """
     wanted = target - current
@@ -89,7 +97,11 @@ def round_orders(
     lowest = np.where(wanted > 0, 0.0, np.where(target < 0, -beyond, np.minimum(whole_closing, 0)))
     highest = np.where(wanted < 0, 0.0, np.where(target > 0, beyond, np.maximum(whole_closing, 0)))
     wanted = np.where(target == 0, closing * lot_values, wanted)
-    problem = _Rounding(wanted, lot_values, cost, lowest * is_traded, highest * is_traded, cash)
+
+    def in_money(amounts: Floats) -> Floats:
+        return capital * cost.by_asset(amounts / capital)
+
+    problem = _Rounding(wanted, lot_values, in_money, lowest * is_traded, highest * is_traded, cash)
     best = problem.affordable()
     if best is None:  # not even the sales pay for the cash that is wanted
         return problem.lowest + 0.0

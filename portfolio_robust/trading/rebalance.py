@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.model.front import Forecasts, Front
-from portfolio_robust.model.limits.turnover import Turnover
+from portfolio_robust.model.limits.turnover import Reach, Turnover
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Flags, Floats
+from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.rules import candidates, pick
-from portfolio_robust.trading.settings import BacktestSettings, TradingSettings, trade_cost
+from portfolio_robust.trading.settings import BacktestSettings, TradingSettings
+from portfolio_robust.trading.tariff import Tariff
 
 
 class Decision(NamedTuple):
@@ -32,12 +34,27 @@ class Choice(NamedTuple):
     forecasts: Forecasts  # whose return is net of the charge for trading
 
 
-def plan_trades(held: pd.Series, in_window: pd.Index, settings: TradingSettings, *, gives_way: bool) -> Turnover:
+def _reach(held: Floats, depth: Floats, max_participation: float | None) -> Reach | None:
+    """Give the weights that the volumes allow. A position in an asset without one may only shrink."""
+    is_known = depth > 0
+    if max_participation is None and is_known.all():
+        return None
+    room = np.where(is_known, np.inf, 0.0) if max_participation is None else max_participation * depth
+    lowest = np.where(is_known, held - room, held.clip(max=0))
+    highest = np.where(is_known, held + room, held.clip(min=0))
+    return Reach(lowest, highest, room)
+
+
+def plan_trades(
+    held: pd.Series, window: Window, settings: TradingSettings, tariff: Tariff, gives_way: bool
+) -> Turnover:
     """Give the terms of trading from the weights `held`, whose assets outside the window are closed in any case."""
+    in_window = window.frame.columns
     if (columns := held.index.get_indexer(in_window)).min(initial=0) < 0:
         held = held.reindex(in_window.union(held.index, sort=False), fill_value=0.0)
         columns = np.arange(len(in_window))
-    cost = trade_cost(settings.cost_bps or 0.0, held.index).per_period(settings.horizon or 1)
+    cost, depth = tariff.on(window.end, held.index)
+    cost = cost.per_period(settings.horizon or 1)
     weights = held.to_numpy()
     leaving = weights.copy()
     leaving[columns] = 0
@@ -49,6 +66,7 @@ def plan_trades(held: pd.Series, in_window: pd.Index, settings: TradingSettings,
         bought=float(-leaving.clip(max=0).sum()),
         paid=float(cost.of(leaving)),
         gives_way=gives_way,
+        reach=None if depth is None else _reach(weights[columns], depth[columns], settings.max_participation),
     )
 
 

@@ -1,74 +1,40 @@
 """The `backtest` and `trading` sections of a config."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from portfolio_robust.errors import ConfigError, listing, suggestion
-from portfolio_robust.model.costs import TradeCost
+from portfolio_robust.errors import suggestion
 from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.returns.fee_forms import Spreads
 from portfolio_robust.settings import KeyFault, Number, Section, Share, Whole, is_off, one_of
+from portfolio_robust.trading.cost_settings import CostSettings, Impact, OrderFee
 
-BASIS_POINT = 1e-4
 STEPS_IN_HORIZON = 3
-_DEFAULT = "default"
-_BasisPoints = Annotated[Number, Field(ge=0, le=1000)]
-_ONE_COST: TypeAdapter[float] = TypeAdapter(_BasisPoints)
-_COST_BY_ASSET: TypeAdapter[dict[str, float]] = TypeAdapter(dict[str, _BasisPoints])
+CASH, FREE = "cash", "free"
 
 
-def _costs(given: Any) -> Any:
-    """Check one number, a mapping by asset, or that mapping as text: `default=10,crude_oil=30`."""
-    if isinstance(given, str) and "=" in given:
-        given = {name.strip(): cost for name, _, cost in (item.rpartition("=") for item in given.split(","))}
-    if hasattr(given, "items"):
-        return _COST_BY_ASSET.validate_python({str(name): cost for name, cost in given.items()})
-    if isinstance(given, str) and given.strip().endswith("%"):
-        raise ValueError("it is in basis points, without a percent sign. For 0.1%, write 10.")
-    return _ONE_COST.validate_python(given)
+class TradingSettings(CostSettings):
+    """How an entrant plans its trades. The config fills in what is left out, and its costs from `backtest`."""
 
-
-Costs = Annotated[float | dict[str, float], BeforeValidator(_costs)]  # basis points on each unit bought or sold
-
-
-def check_costs(costs: float | dict[str, float], assets: Collection[str], place: str) -> None:
-    if not isinstance(costs, dict):
-        return
-    if unknown := [name for name in costs if name not in assets and name != _DEFAULT]:
-        advice = suggestion(unknown[0], [*assets, _DEFAULT])
-        raise ConfigError(f"{place}: '{unknown[0]}' is not among the assets. {advice}")
-    if _DEFAULT not in costs and (unlisted := [name for name in assets if name not in costs]):
-        raise ConfigError(f"{place}: it has no cost for {listing(unlisted)}. Add them, or a `default`.")
-
-
-def costs_among(costs: float | dict[str, float], assets: Collection[str]) -> float | dict[str, float]:
-    """Give the costs without those of other assets."""
-    if not isinstance(costs, dict):
-        return costs
-    return {name: cost for name, cost in costs.items() if name in assets or name == _DEFAULT}
-
-
-def trade_cost(costs: float | dict[str, float], assets: Sequence[str]) -> TradeCost:
-    """Give the cost of trading these assets."""
-    by_asset = costs if isinstance(costs, dict) else {_DEFAULT: costs}
-    return TradeCost.proportional([BASIS_POINT * by_asset.get(name, by_asset.get(_DEFAULT, 0.0)) for name in assets])
-
-
-def describe_costs(costs: float | dict[str, float]) -> str:
-    if isinstance(costs, dict):
-        return f"by asset, in basis points: {listing(f'{name} {cost:g}' for name, cost in costs.items())}"
-    return f"{costs:g} basis points"
-
-
-class TradingSettings(Section):
-    """How an entrant plans its trades. The config fills in what is left out."""
-
-    cost_bps: Costs | None = None  # by default the backtest's
     horizon: Annotated[Number, Field(gt=0, le=1_000_000)] | None = None  # periods that a trade's cost is spread over
     max_turnover: Share | None = None  # of one rebalance
+    max_participation: Annotated[Number, Field(gt=0, le=100)] | None = None  # of an asset's usual volume, in one trade
+    start: Annotated[str, one_of([CASH, FREE])] | None = None  # whether the first purchase is planned like any other
+
+    @field_validator("start")
+    @classmethod
+    def _has_one_spelling(cls, start: str | None) -> str | None:
+        return None if start == FREE else start
+
+    def with_costs_of(self, ledger: CostSettings) -> "TradingSettings":
+        """Fill in the costs that it leaves out. It takes the capital only if it has a use for that."""
+        stated = {key: value for key, value in self if value is not None}
+        filled = self.model_copy(update={key: getattr(ledger, key) for key in CostSettings.model_fields} | stated)
+        return filled if filled.keys_by_size else filled.model_copy(update={"capital": self.capital})
 
 
 def _switch(given: Any) -> Any:
@@ -131,7 +97,7 @@ def check_bounds(bounds: Collection[str], objectives: Collection[str]) -> None:
         raise KeyFault(f"there is no objective '{name}'. {advice}", name)
 
 
-class BacktestSettings(Section):
+class BacktestSettings(CostSettings):
     """Defaults for `backtest` and `report`. In `run`, trading entrants pick by the rule, and `markowitz` meets it."""
 
     rule: Annotated[str, one_of(RULES, {"lowest_risk": MIN_RISK, "sharpe": MAX_SHARPE})] = MAX_SHARPE
@@ -139,7 +105,9 @@ class BacktestSettings(Section):
     target_risk: Annotated[Number, Field(ge=-1, le=2)] | None = None  # in the run's measure, as tables show it
     position: Share | None = None  # from 0 at the front's least risk to 1 at its most
     bounds: Annotated[dict[str, Bound], BeforeValidator(_bounds)] = Field(default_factory=dict)  # by objective
-    cost_bps: Costs = 0.0
+    cost_bps: Spreads = 0.0
+    impact: Impact = 0.0
+    order_fee: OrderFee = 0.0
     risk_free: Annotated[Number, Field(ge=-0.1, le=0.5)] = 0.0  # a year
     trade_penalty_bps: Annotated[Number, Field(ge=0, le=10_000)] = 0.0  # what the pick charges itself for trading
     lag: Annotated[Whole, Field(ge=0, le=1_000_000)] = 0  # the periods between a decision and its trade
@@ -159,6 +127,12 @@ class BacktestSettings(Section):
                 raise KeyFault("the rule needs this setting. Give it, as in 10%.", rule)
             if self.rule != rule and getattr(self, rule) is not None:
                 raise KeyFault(f"the rule is {self.rule}, which does not use it. Remove one of them.", rule)
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if self.keys_by_size and self.capital is None:
+            raise KeyFault("it depends on the fund's size. Give `capital` too, or --capital.", self.keys_by_size[0])
         return self
 
     @property

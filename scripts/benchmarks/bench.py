@@ -26,6 +26,7 @@ from portfolio_robust.experiment.execution.worker import run_batch
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
+from scripts.benchmarks.bench_costs import impact
 from scripts.benchmarks.bench_features import features, skfolio
 from scripts.benchmarks.bench_objectives import objective_speed, own_measure, surfaces
 from scripts.benchmarks.bench_release import ROOT, release
@@ -177,6 +178,7 @@ def main() -> None:
     parts = (
         rebalances,
         large_universe,
+        impact,
         growth,
         warm_start,
         release,

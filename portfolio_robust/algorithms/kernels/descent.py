@@ -29,11 +29,11 @@ def _list_free(
 
     If they are too few to move, the count is 0.
     """
-    n_free = 0
+    (spread, impact, _), n_free = cost, 0
     for asset in held:
         free[n_free] = asset
         trade = portfolio[asset] - assets[CURRENT, asset]
-        gains[asset] = mean[asset] - slope_of(cost[0][asset], trade, math.copysign(1.0, trade))
+        gains[asset] = mean[asset] - slope_of(spread[asset], impact[asset], trade, math.copysign(1.0, trade))
         low, high = bounds_of(assets, asset, portfolio[asset] < 0.0, 0.0)
         n_free += low < portfolio[asset] < high and trade != 0.0
     return n_free if n_free >= _FEWEST_FREE else 0

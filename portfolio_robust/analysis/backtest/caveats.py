@@ -9,10 +9,12 @@ from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.frequencies import DAILY
 from portfolio_robust.returns.universe import coverage
+from portfolio_robust.returns.volumes import volume_notices
 from portfolio_robust.trading.ledger import Path
 from portfolio_robust.trading.settings import BacktestSettings
 
 _ROUNDING = 1e-8
+_PARTICIPATION_ROUNDING = 1e-3  # of the limit
 
 
 def trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: BacktestSettings) -> list[str]:
@@ -36,6 +38,45 @@ def trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: Ba
         notes.append("Cash earns nothing, as the run has no data.risk_free.")
     if currency := plan.config.data.currency:
         notes.append(f"Returns are in {currency}, and no currency is hedged.")
+    return notes
+
+
+def participation_notes(study: Study, jobs: list[Job], participation: Floats) -> list[str]:
+    """Say how often an entrant's limit on its share of volume gave way. `participation` is by window and job."""
+    notes = []
+    for label in dict.fromkeys(job.algorithm for job in jobs):
+        trading = study.results.plan.entrants[label].trading
+        if trading is None or trading.max_participation is None:
+            continue
+        largest = participation[:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
+        if n_forced := int((largest > (1 + _PARTICIPATION_ROUNDING) * trading.max_participation).sum()):
+            notes.append(
+                f"{label}: in {n_forced:,} of {largest.size:,} decisions the other limits took more than its "
+                f"max_participation of {100 * trading.max_participation:g}%, and at most {largest.max():.1%}."
+            )
+    return notes
+
+
+def volume_notes(study: Study, settings: BacktestSettings, path: Path) -> list[str]:
+    """Say what the impact rests on, and where the trades leave its ground."""
+    plan, notes = study.results.plan, []
+    sizes = {label: trading.capital for label in study.labels if (trading := plan.entrants[label].trading)}
+    if settings.keys_by_size and (others := [name for name in sizes if sizes[name] not in (None, settings.capital)]):
+        notes.append(f"{listing(others)} planned for a fund of another size, and would trade otherwise at this one.")
+    if not settings.needs_volumes:
+        return notes
+    summary, warnings = volume_notices(plan.dataset)
+    notes += [summary, *warnings]
+    if n_periods := int((path.without_volume > _ROUNDING).any(axis=1).sum()):
+        notes.append(
+            f"On {n_periods:,} date(s), assets without a known volume were traded. They are charged the highest "
+            "impact of the others."
+        )
+    if (largest := path.participation.max(initial=0)) > 1:
+        notes.append(
+            f"The largest trade is {largest:,.1f} times its asset's usual volume. The square-root law was measured on "
+            "far smaller ones, so its cost is a rough guess."
+        )
     return notes
 
 

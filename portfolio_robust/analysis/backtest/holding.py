@@ -3,39 +3,49 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest import caveats
+from portfolio_robust.analysis.backtest.options import check_options, rule_notes, settled, tariff_of, under_rules
 from portfolio_robust.analysis.backtest.picks import picks_of
 from portfolio_robust.analysis.study import Series, Study
-from portfolio_robust.errors import FolderError, InputError, listing
-from portfolio_robust.experiment.goal_checks import NO_TRADE_PENALTY
-from portfolio_robust.experiment.plan import Job, Plan
+from portfolio_robust.errors import FolderError, InputError
+from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import weight_columns
-from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part, iso
-from portfolio_robust.settings import KeyFault
 from portfolio_robust.trading.ledger import Path, hold
 from portfolio_robust.trading.market import Market
-from portfolio_robust.trading.rules import describe
 from portfolio_robust.trading.settings import (
-    KEYS_OF_RULE,
     BacktestSettings,
-    check_bounds,
-    check_costs,
-    trade_cost,
 )
+from portfolio_robust.trading.tariff import Conditions
 
 EQUAL_WEIGHT = Series("equal-weight", "")
+
+
+class Life(NamedTuple):
+    """All that the ledger needs to follow the funds from their first trade, and the periods of that to show."""
+
+    targets: Floats  # [window, strategy, asset]
+    market: Market
+    lengths: Sequence[int]
+    conditions: list[Conditions]
+    lag: int
+    shown: range
+
+    def path(self, multiple: float = 1.0) -> Path:
+        """Give the whole path, for a fund of so many times the size."""
+        conditions = self.conditions if multiple == 1 else [each.for_multiple(multiple) for each in self.conditions]
+        return hold(self.targets, self.market, self.lengths, conditions, self.lag)
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,13 @@ class Backtest:
     benchmark: pd.Series | None
     active_returns: Floats | None  # [span, strategy], less the benchmark's over the same days
     rates: Floats  # the risk-free one of each period
+    life: Life
+
+    @property
+    def years_alive(self) -> Floats:
+        """By strategy, the years of this span before its ruin. They are NaN if that came earlier."""
+        years = self.path.is_alive.sum(axis=0) / self.periods_per_year
+        return np.where(years > 0, years, np.nan)
 
     @property
     def is_ruined(self) -> Flags:
@@ -121,47 +138,6 @@ def _unbroken(study: Study) -> tuple[list[Job], int]:
     return [Job(*s, seed) for s, by_seed in lengths.items() for seed, n in by_seed.items() if n >= horizon], horizon
 
 
-def _settled(settings: BacktestSettings, results: Results) -> BacktestSettings:
-    """Write a target risk that is a volatility as one, so that its miss is measured too."""
-    is_volatility = settings.target_risk and results.measure.name == VOLATILITY.name
-    return settings.overridden(target_volatility=settings.target_risk) if is_volatility else settings
-
-
-def _under_rules(study: Study, rules: dict[str, BacktestSettings]) -> tuple[Study, list[str]]:
-    """Leave out the trading entrants that would have to pick by another rule than they did, and say so."""
-    results = study.results
-    theirs = {label: _settled(results.plan.configs[label].backtest, results) for label in study.labels}
-    trading = [label for label in study.labels if results.plan.entrants[label].trading]
-    left_out = [label for label in trading if rules[label].rule_keys != theirs[label].rule_keys]
-    if not left_out:
-        return study, []
-    described = dict.fromkeys(describe(theirs[label], results.measure, results.risk_unit) for label in left_out)
-    why = f"each of their fronts was searched from the pick before, which was {'; or '.join(described)}"
-    if len(left_out) == len(study.labels):
-        raise InputError(
-            f"all entrants trade, and {why}. Leave the rule's options out, or run again with the new rule."
-        )
-    kept = study.among([label for label in study.labels if label not in left_out])
-    return kept, [f"Left out under this rule are the trading entrants ({listing(left_out)}): {why}."]
-
-
-def _rule_notes(study: Study, settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> list[str]:
-    """Say which entrants pick by a rule of their own, and which had theirs replaced by an option."""
-    results = study.results
-    by_rule: dict[str, list[str]] = {}
-    replaced = []
-    for label in study.labels:
-        if rules[label].rule_keys != settings.rule_keys:
-            by_rule.setdefault(describe(rules[label], results.measure, results.risk_unit), []).append(label)
-        elif results.plan.entrants[label].backtest:
-            theirs = _settled(results.plan.configs[label].backtest, results)
-            replaced += [label] * any(
-                getattr(theirs, key) != getattr(settings, key) for key in (*KEYS_OF_RULE, "bounds")
-            )
-    notes = [f"{', '.join(own)} pick{'s' * (len(own) == 1)} {rule}." for rule, own in by_rule.items()]
-    return notes + [f"That rule takes the place of the entrants' own ({listing(replaced)})."] * bool(replaced)
-
-
 def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, list[str]]:
     """Give the returns less the benchmark's, over the spans in which both are known, and a note on the rest."""
     dataset = results.plan.dataset
@@ -199,18 +175,6 @@ def _shown_rows(study: Study, rows: range) -> range:
     return rows[shown]
 
 
-def _check_options(settings: BacktestSettings, plan: Plan) -> None:
-    if settings.risk_free and plan.dataset.rates is not None:
-        raise InputError("--risk-free: the run has its rate from data.risk_free. Leave this one out.")
-    check_costs(settings.cost_bps, plan.assets, "--cost-bps")
-    try:
-        check_bounds(settings.bounds, plan.config.objectives)
-    except KeyFault as fault:
-        raise InputError(f"--bound: {fault}") from None
-    if settings.trade_penalty_bps and not plan.config.takes_trade_penalty:
-        raise InputError(f"--trade-penalty-bps: {NO_TRADE_PENALTY}")
-
-
 def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     """Hold every strategy's picks from the first window on, and give the span that the study asks for.
 
@@ -219,11 +183,11 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     results, plan = study.results, study.results.plan
     if plan.dataset.instance:
         raise InputError("backtest: the instance of data.moments has no future to trade in. Use `stats` or `report`.")
-    settings = _settled(plan.config.backtest.overridden(**options), results)
-    rules = {label: _settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
-    _check_options(settings, plan)
-    study, notes = _under_rules(study, rules)
-    notes += _rule_notes(study, settings, rules)
+    settings = settled(plan.config.backtest.overridden(**options), results)
+    rules = {label: settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
+    check_options(settings, plan)
+    study, notes = under_rules(study, rules)
+    notes += rule_notes(study, settings, rules)
     whole, span_notes = _whole_life(study)
     jobs, n_windows = _unbroken(whole)
     schedule = plan.schedule.part(results.row_of(whole.planned_dates[0]), n_windows)
@@ -231,9 +195,13 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     first_trade = schedule.rows.start + settings.lag - rows.start
     if first_trade >= len(rows):
         raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(rows):,} period(s). Lower it.")
+    traded = [min(end + settings.lag, len(results.returns)) for end in schedule.ends]
+    conditions = tariff_of(plan, settings, options).on_each(traded)
     picks = picks_of(whole, jobs, n_windows, rules)
     market = plan.market.during(schedule.rows)
-    path = hold(picks.targets, market, schedule.lengths, trade_cost(settings.cost_bps, plan.assets), settings.lag)
+    shown = range(rows.start - schedule.rows.start, rows.stop - schedule.rows.start)
+    life = Life(picks.targets, market, schedule.lengths, conditions, settings.lag, shown)
+    path = life.path()
 
     # Only rebalances count, and not the first purchase or what a ruined fund plans.
     is_rebalance = path.is_alive[np.array(schedule.ends) - schedule.rows.start]
@@ -241,7 +209,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     windows = slice(max(bisect_right(schedule.ends, rows.start - settings.lag) - 1, 0), None)
     turnovers = (picks.turnover * is_rebalance)[max(windows.start, 1) :]
     picks, ends = picks.of(windows), schedule.ends[windows]
-    path = path.during(range(rows.start - schedule.rows.start, rows.stop - schedule.rows.start), market)
+    path = path.during(shown, market)
     market, periods = plan.market.during(rows), results.returns.iloc[rows]
 
     if len(whole.metrics) < whole.n_planned:
@@ -252,6 +220,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     active, benchmark_notes = _active_returns(results, rows.start, path.returns)
     notes += span_notes + caveats.universe_notes(results, ends) + caveats.unrecorded_notes(results, rows, path)
     notes += benchmark_notes + caveats.trading_notes(study, jobs, turnovers, settings)
+    notes += caveats.participation_notes(study, jobs, picks.participation) + caveats.volume_notes(study, settings, path)
     notes += caveats.lag_notes(study, settings) + study.entrant_notes
     if plan.dataset.year_notice:
         notes.append(f"Note that {plan.dataset.year_notice}")
@@ -278,4 +247,17 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         benchmark=None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
         active_returns=active,
         rates=market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
+        life=life,
+    )
+
+
+def resized(study: Study, backtest: Backtest, multiple: float) -> Backtest:
+    """Give the backtest of the same trades in a fund of so many times the size."""
+    life, settings = backtest.life, backtest.settings
+    path = life.path(multiple).during(life.shown, life.market)
+    return replace(
+        backtest,
+        settings=settings.model_copy(update={"capital": multiple * (settings.capital or 0)}),
+        path=path,
+        active_returns=_active_returns(study.results, backtest.first_row, path.returns)[0],
     )

@@ -10,16 +10,19 @@ from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.errors import InputError
 from portfolio_robust.experiment.plan import Job
+from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.table import Table
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.windows import Window
+from portfolio_robust.trading.cost_settings import spreads_by_asset
 from portfolio_robust.trading.ledger import drifted
 from portfolio_robust.trading.market import known_market
 from portfolio_robust.trading.rules import breaches, candidates, pick, pick_with_charges, target_of
-from portfolio_robust.trading.settings import BacktestSettings, trade_cost
+from portfolio_robust.trading.settings import CASH, BacktestSettings
+from portfolio_robust.trading.tariff import Tariff
 
 
 class _Pick(NamedTuple):
@@ -44,7 +47,7 @@ def _weighed_against_trades(
     keepable = last[None][problem.region.contains(last[None])]  # not if one of its assets has left
     weights, kept = np.vstack([stored.weights[stored.spans[job]], keepable]), problem.forecasts(keepable)
     n_held = results.plan.config.window.mean_held(results.plan.dataset)
-    penalty = trade_cost(settings.trade_penalty_bps, problem.assets).per_period(n_held)
+    penalty = TradeCost.proportional(spreads_by_asset(settings.trade_penalty_bps, problem.assets)).per_period(n_held)
     rule = settings, results.periods_per_year, results.measure, stored.window.rate
     row = pick_with_charges(front, kept, penalty.of(weights - held), *rule)
     return _Pick(weights[row], np.hstack([front, kept])[:, row], front)
@@ -87,6 +90,7 @@ class Picks(NamedTuple):
     targets: Floats  # [window, strategy, asset]
     forecasts: Floats  # [window, strategy, kind]
     turnover: Floats  # [window, strategy], as a trading entrant planned it
+    participation: Floats  # the same: its largest trade as a share of volume, if it has a limit on that
     shortfalls: Integers  # [window, strategy]: why the rule's target was not met, without equal weights
     is_outside: Flags  # the same: whether no portfolio was within the bounds
     further: Floats  # [window, strategy, objective]; NaN for equal weights
@@ -104,7 +108,13 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
     forecasts = np.empty((*targets.shape[:2], len(Forecasts._fields)))
     further = np.full((*targets.shape[:2], len(plan.config.objectives)), np.nan)
     turnover = np.zeros(targets.shape[:2])
+    participation = np.zeros(targets.shape[:2])
     held = np.zeros(targets.shape[1:])
+    limited = {
+        label: (entrant.trading, Tariff(plan.dataset, entrant.trading, plan.config.window.size))
+        for label, entrant in plan.entrants.items()
+        if entrant.trading and entrant.trading.max_participation
+    }
     aims = {label: target_of(rule, plan.dataset.periods_per_year, plan.config.measure) for label, rule in rules.items()}
     shortfalls = np.full((n_windows, len(jobs)), MET)
     is_outside = np.zeros(shortfalls.shape, bool)
@@ -119,9 +129,14 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
                 shortfalls[number, place] = shortfall(target, chosen.among, Forecasts(*chosen.forecasts))
             if plan.trades(job):
                 turnover[number, place] = stored.columns["turnover"][stored.picked(job)]
+        for label, (trading, tariff) in limited.items():
+            if number or trading.start == CASH:
+                places = [place for place, job in enumerate(jobs) if job.algorithm == label]
+                shares = tariff.on(stored.window.end).participation(targets[number, places] - held[places])
+                participation[number, places] = shares.max(axis=1)
         targets[number, -1, assets] = 1 / len(assets)
         forecasts[number, -1] = _equal_weight_forecasts(stored.window, plan.config.measure)
-        if any(rule.trade_penalty_bps for rule in rules.values()):
+        if limited or any(rule.trade_penalty_bps for rule in rules.values()):
             rows = plan.schedule.held(study.results.row_of(date))
             held = drifted(targets[number], known_market(plan.dataset, rows))
-    return Picks(targets, forecasts, turnover, shortfalls, is_outside, further)
+    return Picks(targets, forecasts, turnover, participation, shortfalls, is_outside, further)

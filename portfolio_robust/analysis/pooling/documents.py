@@ -19,7 +19,7 @@ from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import FINE_SIGNED, SIGNED, Document, Row, Table
 from portfolio_robust.errors import InputError
 from portfolio_robust.experiment.markets import folder_names
-from portfolio_robust.trading.settings import BacktestSettings, check_costs, costs_among
+from portfolio_robust.trading.cost_settings import CostSettings, check_costs, costs_among
 
 _BY_MARKET = ("markets", "draws")
 _OF_RACE = (RACE, RANKS)
@@ -48,13 +48,13 @@ def pooled_backtest(
     watch: Callable[[str, Backtest], None] | None = None,
 ) -> Document:
     """Give the pooled tables. Only one market is in memory at a time, and `watch` sees each."""
-    costs = None if options.get("cost_bps") is None else BacktestSettings().overridden(**options).cost_bps
+    costs = CostSettings.parse({"cost_bps": options.get("cost_bps")}, {(): "--cost-bps"}).cost_bps
     assets: dict[str, None] = {}
     draws: list[Row] = []
 
     def analyse(name: str, study: Study) -> Document:
         assets.update(dict.fromkeys(study.results.plan.assets))
-        own_costs = None if costs is None else costs_among(costs, study.results.plan.assets)
+        own_costs = costs_among(costs, study.results.plan.assets)
         held = run_backtest(study, {**options, "cost_bps": own_costs})
         if watch:
             watch(name, held)
@@ -63,7 +63,7 @@ def pooled_backtest(
         return document
 
     document, each = markets.pooled(analyse)
-    check_costs(costs or 0.0, assets, "--cost-bps")
+    check_costs(costs, assets, "--cost-bps")
     document.tables += [by_market.markets_table(by_market.BACKTEST, each, level)]
     document.tables += [by_market.draws_table(by_market.BACKTEST, draws)]
     document.notes += shares_notes(document.tables[0]) + outside_notes(document.tables[0])

@@ -12,7 +12,18 @@ from portfolio_robust.analysis.pooling.series import PooledSeries
 from portfolio_robust.analysis.table import P_VALUE, PERCENT, RUINED, Column, Evidence, Row, Table
 
 AHEAD = Column("ahead", "Ahead", PERCENT)
-_IDENTITY = ("metric", "compared", "algorithm", "mode", "baseline", "year", "event", "generation", "exposure")
+_IDENTITY = (
+    "metric",
+    "compared",
+    "algorithm",
+    "mode",
+    "baseline",
+    "year",
+    "event",
+    "generation",
+    "exposure",
+    "multiple",
+)
 _COUNTED = ("jobs", "windows", "events", RUINED)  # these are added up
 _LARGEST = ("largest_effect", "largest_asset", "largest_date")
 _EXTREMES = {"planned_min": min, "planned_max": max, "drifted_min": min, "drifted_max": max}

@@ -26,6 +26,7 @@ from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.ledger import drifted
 from portfolio_robust.trading.market import known_market
 from portfolio_robust.trading.rebalance import Decision, choose
+from portfolio_robust.trading.settings import CASH
 
 
 class Result(NamedTuple):
@@ -47,14 +48,16 @@ def make_problem(
     plan: Plan, end: int, window: Window, entrant: Entrant, mode: str, before: Decision | None
 ) -> PortfolioProblem:
     """Give the problem of a job. One that trades starts from what the pick `before` has drifted to."""
-    config = plan.configs[entrant.label]
-    if before is None or entrant.trading is None:
-        return step_problem(config, entrant, mode, window, None)
-    held = drifted(before.pick[None], known_market(plan.dataset, plan.schedule.held_until(end)))[0]
-    if not held.any():  # it is ruined, and the ledger ends it
-        return step_problem(config, entrant, mode, window, None)
-    by_asset = pd.Series(held, plan.dataset.returns.columns)
-    return step_problem(config, entrant, mode, window, by_asset, before.front[:, window.assets])
+    step = partial(step_problem, plan.configs[entrant.label], entrant, mode, plan.dataset, window)
+    if entrant.trading is None:
+        return step(None)
+    assets = plan.dataset.returns.columns
+    held = np.zeros(len(assets))
+    if before is not None:
+        held = drifted(before.pick[None], known_market(plan.dataset, plan.schedule.held_until(end)))[0]
+    if not held.any():  # it has just begun, all that it held has ended, or it is ruined and the ledger ends it
+        return step(pd.Series(held, assets) if entrant.trading.start == CASH else None)
+    return step(pd.Series(held, assets), None if before is None else before.front[:, window.assets])
 
 
 def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: int) -> dict[str, Floats]:

@@ -17,6 +17,8 @@ from portfolio_robust.experiment.storage.manifest import (
 )
 from portfolio_robust.experiment.window_loadings import Place, tables_of, with_loadings
 from portfolio_robust.returns.dataset import Dataset
+from portfolio_robust.returns.fee_forms import default_of
+from portfolio_robust.returns.inputs.declared import SPREADS
 from portfolio_robust.returns.inputs.values import Dated
 from portfolio_robust.returns.instances import Instance
 from portfolio_robust.returns.moves import Moves
@@ -32,7 +34,7 @@ DATA_FILES = (
     LOADINGS_FILE,
     MOMENTS_FILE,
     FRONTIER_FILE,
-    *(each.file for each in DataSettings.declarations()),
+    *(each.file for each in (*DataSettings.declarations(), SPREADS)),
 )
 _LOADING_KEYS = [*Place._fields, "known_on"]  # a window's last day
 
@@ -126,9 +128,9 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
     return replace(
         dataset,
         recorded_moves=moves,
-        inputs={declared: _read(folder / declared.file, dates) for declared in settings.declared},
+        inputs={declared: _read(folder / declared.file, dates) for declared in manifest.stored_inputs},
         n_inherited_rates=n_inherited_rates,
         n_inherited_rows=manifest.n_inherited_rows if is_read_as_today else len(dates),
-        borrow_fee=settings.borrow_fee or 0.0,
+        borrow_fee=default_of(settings.borrow_fee) or 0.0,
         delisting_return=settings.delisting_return or 0.0,
     )

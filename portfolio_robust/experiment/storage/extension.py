@@ -15,7 +15,7 @@ from portfolio_robust.experiment.storage.data_files import UnreadableData, read_
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT, FIRST_FORMAT_WITH_MOVES, Manifest
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import DAILY
-from portfolio_robust.returns.inputs.declared import RATES, Declared
+from portfolio_robust.returns.inputs.declared import RATES, SPREADS, VOLUMES, Declared
 from portfolio_robust.returns.moves import DELISTED, LISTED, RELISTED, WORTHLESS, Moves
 from portfolio_robust.returns.rates import EARNED, KNOWN
 from portfolio_robust.returns.rounding import LEAST_ROUNDING
@@ -110,7 +110,7 @@ def _input_changes(stored: Dataset, given: Dataset, declared: Declared) -> Itera
     if declared.is_by_asset:
         differs &= stored.returns.notna().cummax().to_numpy()
     words = _MEMBER_WORDS if isinstance(declared.lacking, bool) else None
-    yield from first_change(differs, old, new, f"data.{declared.key} differs", words)
+    yield from first_change(differs, old, new, f"{declared.place} differs", words)
 
 
 def _stored_benchmark(stored: Dataset, given: Dataset, manifest: Manifest) -> pd.Series | None:
@@ -230,7 +230,8 @@ def _restored(given: Dataset, manifest: Manifest, damaged: UnreadableData) -> tu
     is_earlier_format = manifest.format_version < FIRST_FORMAT_WITH_MOVES
     unrecorded = Moves.unrecorded(given.returns[: None if is_earlier_format else manifest.n_unrecorded])
     restored = replace(given, recorded_moves=_continued_moves(unrecorded, given, np.arange(given.returns.shape[1])))
-    if manifest.data_hash != (restored.table_digest if is_earlier_format else restored.digest):
+    as_stored = restored.without_inputs({VOLUMES, SPREADS} - set(manifest.stored_inputs))
+    if manifest.data_hash != (restored.table_digest if is_earlier_format else as_stored.digest):
         return given, Change(f"the data differ, and {damaged}, which would say where, is missing or damaged")
     return restored, None
 
@@ -245,4 +246,8 @@ def continued_data(folder: Path, manifest: Manifest, given: Dataset) -> tuple[Da
         stored = read_dataset(folder, manifest)
     except UnreadableData as damaged:
         return _restored(given, manifest, damaged)
-    return _continued(stored, given, manifest)
+    # Only the ledger reads the volumes and spreads that no entrant has planned with, so those may change.
+    planned = {each for entrant in manifest.config.entrants if entrant.trading for each in entrant.trading.inputs}
+    for declared in planned & stored.inputs.keys() - given.inputs.keys():
+        return given, Change(f"stored entrants planned with a table of {declared.key}, which this run lacks")
+    return _continued(stored.without_inputs({VOLUMES, SPREADS} - planned), given, manifest)

@@ -15,6 +15,7 @@ from portfolio_robust.errors import ConfigError, FolderError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.numerics.processor import describe_processor
+from portfolio_robust.returns.inputs.declared import BORROW_FEES, SPREADS, Declared
 
 MANIFEST = "manifest.json"
 STUDY = "study.json"  # in its place, in the folder of a study
@@ -63,6 +64,7 @@ class Manifest:
     n_inherited_rates: int = 0  # see `Dataset`
     n_inherited_rows: int = 0
     taken_out: dict[str, str] = field(default_factory=dict)  # entrants that the config no longer has, and how they left
+    inputs: tuple[str, ...] | None = None  # the keys of the dated inputs that the folder has; None before format 5
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
@@ -79,6 +81,7 @@ class Manifest:
             n_unrecorded=dataset.moves.n_unrecorded,
             n_inherited_rates=dataset.n_inherited_rates,
             n_inherited_rows=dataset.n_inherited_rows,
+            inputs=tuple(sorted(declared.key for declared in dataset.inputs)),
         )
 
     @classmethod
@@ -105,6 +108,7 @@ class Manifest:
                 stored.get("inherited_rates", 0),
                 stored.get("inherited_rows", 0),
                 dict(stored.get("taken_out", {})),
+                tuple(stored["inputs"]) if "inputs" in stored else None,
             )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
@@ -124,8 +128,17 @@ class Manifest:
             "inherited_rates": self.n_inherited_rates,
             "inherited_rows": self.n_inherited_rows,
             "taken_out": self.taken_out,
+            "inputs": [declared.key for declared in self.stored_inputs],
         }
         return json.dumps(content, indent=2).encode() + b"\n"
+
+    @property
+    def stored_inputs(self) -> list[Declared]:
+        """The dated inputs that have a file in the folder."""
+        settings = self.config.data
+        if self.inputs is None:
+            return [declared for declared in settings.declared if declared != BORROW_FEES]  # that was one number
+        return [declared for declared in (*settings.declarations(), SPREADS) if declared.key in self.inputs]
 
     def without(self, labels: set[str]) -> "Manifest":
         entrants = tuple(entrant for entrant in self.config.algorithms if entrant.label not in labels)

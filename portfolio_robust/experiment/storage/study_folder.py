@@ -20,7 +20,7 @@ from portfolio_robust.experiment.storage.shared_settings import (
     laid_together,
     shared_in_manifest,
 )
-from portfolio_robust.trading.settings import costs_among
+from portfolio_robust.trading.cost_settings import costs_among
 
 Draws = dict[str, int | None]  # by market, its number of draws, or None if it has none
 

@@ -1,7 +1,7 @@
 """Whether any portfolio meets a mandate, and which limits conflict if none does, by scipy's `milp`.
 
 The variables are each asset's long and short size, whether it is held on either side, how much of it is bought, and
-last the turnover.
+last the turnover. Where the reach is stretched, the last two are rather each asset's stretch, and the largest.
 """
 
 import logging
@@ -28,7 +28,7 @@ from portfolio_robust.model.limits.mandate import (
     TOLERANCE,
     make_mandate,
 )
-from portfolio_robust.model.limits.turnover import Turnover
+from portfolio_robust.model.limits.turnover import Reach, Turnover
 from portfolio_robust.numerics.compiled import Floats
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,7 @@ _MOST_RETRIES = 20
 _MAGNIFIER = 1000  # on the rows, which shrinks the solver's tolerance to ours
 _CLEAR_HOLDING = 1e-4  # the solver cannot tell a much smaller one from none while it chooses the holdings
 _N_PARTS = 5
+_OF_LARGEST = 10  # times the mean stretch, that the largest one counts
 _DIGITS = 8  # beyond these, a solution has rounding alone
 
 
@@ -49,7 +50,9 @@ class _Limit(NamedTuple):
 
 
 class _Programme:
-    def __init__(self, constraints: Constraints, names: Sequence[str], turnover: Turnover | None) -> None:
+    def __init__(
+        self, constraints: Constraints, names: Sequence[str], turnover: Turnover | None, stretches: bool
+    ) -> None:
         self.constraints = constraints
         self.names = names
         self.deadline = time.monotonic() + _MOST_SECONDS
@@ -72,7 +75,10 @@ class _Programme:
             self.always.append(LinearConstraint(self.is_short, ub=0))
         if not constraints.has_cash:
             self.always.append(LinearConstraint(self.weight.sum(axis=0)[None], 1, 1))
-        if turnover is not None:
+        self.of_reach: list[_Limit] = []
+        if turnover is not None and turnover.reach is not None:
+            self._keep_within(turnover.reach, bought if stretches else None)
+        if turnover is not None and not stretches:
             purchases = bought.sum(axis=0) - self.cost
             self.always += [
                 LinearConstraint(self.weight - bought, ub=turnover.current),
@@ -81,6 +87,18 @@ class _Programme:
                     (purchases - self.weight.sum(axis=0))[None], ub=-turnover.sold - sum(turnover.current)
                 ),
             ]
+
+    def _keep_within(self, reach: Reach, stretch: sparse.csr_array | None) -> None:
+        """Limit the weights to their reach. With a `stretch` of it for each asset, minimise the largest, then all."""
+        beyond = 0 * self.weight
+        if stretch is not None:
+            beyond = sparse.diags_array(np.where(np.isfinite(reach.room), reach.room, 0.0)) @ stretch
+            largest = sparse.csr_array(np.ones((len(self.names), 1))) @ sparse.csr_array(self.cost[None])
+            self.always.append(LinearConstraint(stretch - largest, ub=0))
+            self.cost = self.cost + stretch.sum(axis=0) / (_OF_LARGEST * len(self.names))
+        rows = sparse.vstack([self.weight - beyond, -self.weight - beyond])
+        name = "the volumes, as an asset without one is not bought"
+        self.of_reach.append(_Limit(name, LinearConstraint(rows, ub=np.r_[reach.highest, -reach.lowest])))
 
     def _limits_on_assets(self) -> Iterator[_Limit]:
         constraints, names = self.constraints, self.names
@@ -111,7 +129,7 @@ class _Programme:
             del totals[BUDGET]
         counts = mandate.members.astype(float) @ self.held
         totals += zip(counts, mandate.tallies, self.called.tallies, repeat(0.0))
-        found = list(self._limits_on_assets())
+        found = [*self._limits_on_assets(), *self.of_reach]
         for row, bounds, names, unit in totals:
             for side, bound, name in zip(("lb", "ub"), bounds, names, strict=False):
                 if math.isfinite(bound):
@@ -192,9 +210,14 @@ class _Programme:
         return ""
 
 
-def feasible_portfolio(constraints: Constraints, names: Sequence[str], turnover: Turnover | None = None) -> Floats:
-    """Find a feasible portfolio, with the least turnover, or raise an InfeasibleError that says why none is."""
-    programme = _Programme(constraints, names, turnover)
+def feasible_portfolio(
+    constraints: Constraints, names: Sequence[str], turnover: Turnover | None = None, *, stretches: bool = False
+) -> Floats:
+    """Find a feasible portfolio, or raise an InfeasibleError that says why none is.
+
+    It has the least turnover within the reach, or if it `stretches` the reach, goes the least beyond that.
+    """
+    programme = _Programme(constraints, names, turnover, stretches)
     limits = programme.limits()
     found = programme.portfolio(limits)
     if found is None or not programme.mandate.is_met(found[None], 5 * TOLERANCE)[0]:
@@ -204,4 +227,7 @@ def feasible_portfolio(constraints: Constraints, names: Sequence[str], turnover:
             f"{'; '.join(limit.name for limit in conflict)}. Loosen one of them.{programme.arithmetic(conflict)}"
         )
     floors, long_caps, short_caps = programme.mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
-    return np.sign(found) * np.abs(found).clip(floors, np.where(found < 0, short_caps, long_caps)) + 0.0
+    found = np.sign(found) * np.abs(found).clip(floors, np.where(found < 0, short_caps, long_caps))
+    if turnover is not None and turnover.reach is not None and not stretches:
+        found = found.clip(turnover.reach.lowest, turnover.reach.highest)
+    return found + 0.0

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.model.constraints import Constraints
-from portfolio_robust.model.limits.turnover import Turnover
+from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
+from portfolio_robust.model.limits.turnover import Reach, Turnover
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers, leaf
 
 FLOOR, LONG_CAP, SHORT_CAP, CURRENT = range(4)
@@ -58,7 +58,54 @@ class Mandate(NamedTuple):
         has_count = (counts >= self.tallies[:, LOW]) & (counts <= self.tallies[:, HIGH])
         return has_size.all(axis=1) & has_value.all(axis=1) & has_count.all(axis=1)
 
+    @property
+    def is_required(self) -> Flags:
+        """By asset, whether every feasible portfolio holds it."""
+        return self.members[self.tallies[:, LOW] >= self.members.sum(axis=1)].any(axis=0)
+
+    def weight_ranges(self) -> tuple[Floats, Floats]:
+        """Give each asset's lowest and highest weight. Only one that must be held on one side keeps its floor."""
+        floors, long_caps, short_caps = self.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        floors = floors * self.is_required
+        return np.where(short_caps > 0, -short_caps, floors), np.where(long_caps > 0, long_caps, 0.0 - floors)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a floor cuts a hole into some asset's range of weights."""
+        floors, long_caps, short_caps = self.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        is_one_range = self.is_required & ((long_caps < 0) | (short_caps < 0))
+        return bool(floors[~is_one_range].any())
+
+    def nearest_sizes(self, weights: Floats) -> Floats:
+        """Give the weights nearest to these that each asset's own limits allow."""
+        floors, long_caps, short_caps = self.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        floors = np.maximum(floors, SMALLEST_HOLDING * self.is_required)
+        choices = np.array(
+            [
+                np.where(self.is_required, np.inf, 0.0),
+                np.where(long_caps > 0, weights.clip(floors, long_caps), np.inf),
+                np.where(short_caps > 0, weights.clip(-short_caps, -floors), np.inf),
+            ]
+        )
+        return np.choose(np.abs(choices - weights).argmin(axis=0), choices)
+
+    def within(self, reach: Reach) -> "Mandate":
+        """Narrow each asset's sizes to its reach. One further tally keeps those that cannot be closed."""
+        assets = self.assets.copy()
+        least = np.maximum(reach.lowest, -reach.highest)
+        assets[FLOOR] = np.maximum(assets[FLOOR], least)
+        for side, most in ((LONG_CAP, reach.highest), (SHORT_CAP, -reach.lowest)):
+            caps = np.minimum(assets[side], most)
+            assets[side] = np.where((caps > 0) & (caps >= assets[FLOOR]), caps, BARRED)
+        is_kept = least > 0
+        if not is_kept.any():
+            return self._replace(assets=assets)
+        tallies = np.vstack([self.tallies, [is_kept.sum(), np.inf]])
+        return self._replace(assets=assets, members=np.vstack([self.members, is_kept]), tallies=tallies)
+
     def with_turnover(self, turnover: Turnover) -> "Mandate":
+        if turnover.reach is not None:
+            return self.within(turnover.reach).with_turnover(turnover._replace(reach=None))
         assets = self.assets.copy()
         assets[CURRENT] = turnover.current
         if not math.isfinite(turnover.most):

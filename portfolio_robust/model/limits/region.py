@@ -189,10 +189,12 @@ def _repaired(start: Floats, mandate: Mandate, limits: Limits) -> Floats | None:
     return next(iter(tries[mandate.is_met(tries, TOLERANCE)]), None)
 
 
-def _proven_feasible(constraints: Constraints, names: tuple[str, ...], turnover: Turnover | None = None) -> Floats:
+def _proven_feasible(
+    constraints: Constraints, names: tuple[str, ...], turnover: Turnover | None = None, *, stretches: bool = False
+) -> Floats:
     from portfolio_robust.model.limits.feasibility import feasible_portfolio  # scipy.optimize is slow to import
 
-    return feasible_portfolio(constraints, names, turnover)
+    return feasible_portfolio(constraints, names, turnover, stretches=stretches)
 
 
 @lru_cache(maxsize=8)
@@ -214,12 +216,32 @@ def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> Mandate
     return MandateRegion(loosest.limits(len(names)), mandate, feasible)
 
 
+def _with_reach_stretched(constraints: Constraints, names: tuple[str, ...], turnover: Turnover) -> Turnover:
+    """Widen the reach by the least that lets a portfolio meet the constraints, whatever its turnover."""
+    assert turnover.reach is not None
+    reach = turnover.reach
+    nearest = _proven_feasible(constraints, names, turnover, stretches=True)
+    beyond = np.maximum(nearest - reach.highest, reach.lowest - nearest)
+    if beyond.max() > _SOLVERS_ROUNDING and not turnover.gives_way:
+        times = 1 + (beyond / np.where(reach.room > 0, reach.room, np.inf)).max()
+        raise InfeasibleError(
+            f"--max-participation: it is too tight. Meeting the constraints from these holdings takes "
+            f"{math.ceil(times * 100) / 100:,g} times as much. Allow at least that, or some cash with --max-cash."
+        )
+    # A hair of room, as the solvers that follow meet rows only up to their tolerances.
+    margin = _SOLVERS_ROUNDING * (reach.room > 0)
+    return turnover._replace(reach=reach.including(nearest - margin).including(nearest + margin))
+
+
 def _within_reach(constraints: Constraints, names: tuple[str, ...], turnover: Turnover) -> MandateRegion:
-    region = _mandate_region(constraints, names)
-    mandate = region.mandate.with_turnover(turnover)
-    feasible = _repaired(np.array(turnover.current), mandate, region.limits)
+    region, current = _mandate_region(constraints, names), np.array(turnover.current)
+    if turnover.reach is not None:  # a trade that an asset's own limits force goes through in any case
+        turnover = turnover._replace(reach=turnover.reach.including(region.mandate.nearest_sizes(current)))
+    feasible = _repaired(current, region.mandate.with_turnover(turnover), region.limits)
+    if feasible is None and turnover.reach is not None:
+        turnover = _with_reach_stretched(constraints, names, turnover)
     if feasible is None:
-        is_limited = math.isfinite(turnover.most)
+        is_limited = math.isfinite(turnover.most) or turnover.reach is not None
         feasible = _proven_feasible(constraints, names, turnover) if is_limited else region.feasible
     needed = float(turnover.of(feasible[None])[0])
     if needed > turnover.most + TOLERANCE:
@@ -228,7 +250,8 @@ def _within_reach(constraints: Constraints, names: tuple[str, ...], turnover: Tu
                 f"--max-turnover: {turnover.most:.2%} is too tight. Meeting the constraints from these holdings "
                 f"takes a turnover of {math.ceil(needed * 1e4 - 1e-6) / 1e4:.2%}. Allow at least that."
             )
-        mandate = region.mandate.with_turnover(turnover._replace(most=needed))
+        turnover = turnover._replace(most=needed)
+    mandate = region.mandate.with_turnover(turnover)
     return replace(region, mandate=mandate, feasible=feasible, is_sticky=not turnover.cost.is_free)
 
 

@@ -10,6 +10,17 @@ from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.numerics.compiled import Floats
 
 
+class Reach(NamedTuple):
+    """The weights that each asset's volume lets one rebalance reach."""
+
+    lowest: Floats
+    highest: Floats
+    room: Floats  # the largest trade; 0 for an asset without a volume, whose range is never stretched
+
+    def including(self, weights: Floats) -> "Reach":
+        return self._replace(lowest=np.minimum(self.lowest, weights), highest=np.maximum(self.highest, weights))
+
+
 class Turnover(NamedTuple):
     """What is held, how much of it may be traded, and what that costs."""
 
@@ -19,7 +30,8 @@ class Turnover(NamedTuple):
     sold: float = 0.0  # long positions outside the window, which go in any case
     bought: float = 0.0  # the same for short ones
     paid: float = 0.0  # the charge for closing those
-    gives_way: bool = False  # whether `most` is raised where the other limits need more
+    gives_way: bool = False  # whether `most` and `reach` are widened where the other limits need more
+    reach: Reach | None = None
 
     @property
     def cost(self) -> TradeCost:
@@ -31,7 +43,7 @@ class Turnover(NamedTuple):
     @property
     def matters(self) -> bool:
         """Whether the best portfolios depend on what is held."""
-        return math.isfinite(self.most) or not self.cost.is_free
+        return math.isfinite(self.most) or self.reach is not None or not self.cost.is_free
 
     def of(self, portfolios: Floats) -> Floats:
         """Give the turnover to each portfolio: the larger of what is bought and what is sold."""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED
-from portfolio_robust.next_portfolio.front import NextFront
+from portfolio_robust.next_portfolio.result import NextFront
 from portfolio_robust.report.figures.style import (
     MODE_COLOURS,
     legend,

@@ -1,5 +1,6 @@
 """The one parser of inputs: from whatever the user gives, to settings that can be stored and read."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from portfolio_robust.returns.in_memory import IN_MEMORY, ObjectName, as_path, i
 from portfolio_robust.returns.inputs.values import Input
 from portfolio_robust.settings import KeyFault, Section, parse_number
 
+DEFAULT = "default"  # among numbers by asset, that of all others
+FILE_NAME = re.compile(r"(?i)^builtin:|\.(csv|tsv|txt|xlsx?|ods|parquet|dta|mat|zip|gz|bz2|xz)$")
 _TABLE = IN_MEMORY + "a table"
 FORMS = "a number, a number for each asset as in {gold: 0.1, oil: 0.7}, a file, or FILE.py:NAME"
 
@@ -34,6 +37,13 @@ def _numbers_by_asset(given: pd.Series) -> dict[str, float]:
         if not np.isnan(number):
             numbers[str(name)] = number
     return numbers
+
+
+def text_as_mapping(given: Any) -> Any:
+    """Read a mapping as the command line has it: `default=EUR,AAPL=USD`, or `path=fees.csv,unit=percent`."""
+    if not (isinstance(given, str) and "=" in given) or (FILE_NAME.search(given) and "path=" not in given):
+        return given
+    return {name.strip(): value for name, _, value in (item.rpartition("=") for item in given.split(","))}
 
 
 def parse_input(given: Any, options: type[Section]) -> Any:

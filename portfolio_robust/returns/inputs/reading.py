@@ -137,7 +137,7 @@ def _read_matrix(options: FileOptions, names: AssetNames) -> pd.DataFrame:
 
 def read_declared(declared: Declared, given: Any, returns: pd.DataFrame) -> pd.DataFrame:
     """Read a dated input of the `data` section, whose paths are as seen from the working directory."""
-    key = f"data.{declared.key}"
+    key = declared.place
     try:
         return read_input(given, Wanted(key, declared.noun), Path(), returns.columns).on_dates(returns)
     except InputError as error:
@@ -167,11 +167,11 @@ def read_input(given: Any, wanted: Wanted, folder: Path, assets: pd.Index) -> In
         if wanted.is_matrix:
             return Constant(given, _read_matrix(options, names))
         values, has_signs = _read_table(options, names, wanted)
-        if has_signs or options.unit == PERCENT:
+        if was_percent := has_signs or options.unit == PERCENT:
             values = (values / 100).round(14)
         if isinstance(values, pd.Series):
-            return Constant(given, values.to_dict(), spacing=declared or yearly)
-        table = Dated.of(given, values.dropna(how="all"))
+            return Constant(given, values.to_dict(), spacing=declared or yearly, was_percent=was_percent)
+        table = Dated.of(given, values.dropna(how="all"), was_percent=was_percent)
         if not wanted.is_per_period:
             return table
         return replace(

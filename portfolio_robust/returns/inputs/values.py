@@ -76,6 +76,7 @@ class Input:
     given: Any  # as the settings have it
     spacing: Spacing | None = field(default=None, kw_only=True)  # that a value is for; None is the window's period
     coefficient: float | None = field(default=None, kw_only=True)  # if it holds scores, theirs with the returns
+    was_percent: bool = field(default=False, kw_only=True)  # whether its decimals were written in percent
 
     @property
     def path(self) -> str | None:
@@ -116,6 +117,9 @@ class Constant(Input):
 
     def answer(self, window: pd.DataFrame, dating: str = KNOWN) -> Any:
         return np.full(window.shape[1], self.values) if isinstance(self.values, float) else self.values
+
+    def on_dates(self, returns: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(np.tile(self.by_asset(returns), (len(returns), 1)), returns.index, returns.columns)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ from portfolio_robust.returns.reading.screening import without_other_columns, wi
 from portfolio_robust.returns.reading.shapes import select_cells
 from portfolio_robust.returns.reading.undated import with_dates_joined, with_made_up_dates
 from portfolio_robust.returns.reading.vocabulary import FRED_YIELD, HIGHEST_YIELD, TENOR
+from portfolio_robust.returns.reading.volumes import Traded, read_traded
 
 _LAST_DATES = 60  # enough to settle the decimal mark, and more than any price that is not stale goes back
 
@@ -45,6 +47,7 @@ class Source:
     delistings: pd.DataFrame | None = None  # decimal returns from an asset's last value to its end
     closes: pd.DataFrame | None = None  # the traded prices of its last dates
     currencies: dict[str, list[str]] = field(default_factory=dict)  # that the file names for an asset, the latest last
+    traded: Traded = field(default_factory=Traded)
 
 
 class Raw(NamedTuple):
@@ -100,10 +103,14 @@ def _closes(
     return assemble(grid, last, options, copy.deepcopy(account)).values
 
 
-def _interpret(layout: Layout, chosen: Selection, options: DataFile, are_named: bool, account: Account) -> Source:
+def _interpret(
+    layout: Layout, chosen: Selection, options: DataFile, settings: DataSettings, account: Account
+) -> Source:
+    @cache
     def read_field(title: str) -> Panel | None:
         return panel_beside(layout.grid, chosen, title, options, account)
 
+    are_named = bool(settings.wanted or options.assets)
     panel = assemble(layout.grid, chosen, options, account)
     panel = panel if are_named else without_other_columns(panel, account)
     dates = panel.values.dropna(how="all").index
@@ -128,6 +135,10 @@ def _interpret(layout: Layout, chosen: Selection, options: DataFile, are_named: 
     )
     account.assets = list(values.columns)
     zeros = panel.values[values.columns] == 0
+    volume_unit = settings.volumes_as if settings.volumes is None else None
+    traded = read_traded(chosen, panel.values if are_prices else None, read_field, volume_unit)
+    if traded.account:
+        account.facts["volumes"] = traded.account
     return Source(
         options,
         account,
@@ -138,6 +149,7 @@ def _interpret(layout: Layout, chosen: Selection, options: DataFile, are_named: 
         zeros if are_prices and zeros.any(axis=None) else None,
         read_delistings(layout.grid, chosen, values, unit, options, account),
         currencies=read_currencies(layout, chosen),
+        traded=traded,
     )
 
 
@@ -240,7 +252,7 @@ def read_source(options: DataFile, settings: DataSettings) -> Reading:
             cause = str(fault).partition(": ")[2].partition(". ")[0]
             attempt.warn(f"only the selected dates are read. Outside them: {cause}.")
         try:
-            source = _interpret(layout, selection, options, bool(wanted or options.assets), attempt)
+            source = _interpret(layout, selection, options, settings, attempt)
         except DataError as error:
             fault = error
         else:

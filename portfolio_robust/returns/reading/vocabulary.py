@@ -50,6 +50,7 @@ _FIELD_WORDS = {
         market cap, shares outstanding""",
 }
 FIELDS = {word: field for field, listed in _FIELD_WORDS.items() for word in _words(listed)}
+MONEY_TRADED = _words("turnover, value traded, traded value, dollar volume, amount, 成交额")
 _ADJUSTED_STEM = re.compile(
     "(?<!un)(?<!non)(" + "|".join(_words("adj, ajust, aggiust, bereinig, korrig, 調整, 复权, 수정")) + ")"
 )

@@ -12,6 +12,7 @@ from portfolio_robust.model.front import Forecasts
 from portfolio_robust.trading.ledger import Market, hold
 from portfolio_robust.trading.rules import pick, pick_with_charges
 from portfolio_robust.trading.settings import BacktestSettings
+from portfolio_robust.trading.tariff import Conditions
 from tests.helpers import assert_feasible, invoke, made_up_returns, run_experiment, stored
 
 RULES = [{"rule": "min-risk"}, {"rule": "max-sharpe"}, {"target_volatility": "10%"}, {"position": 0.7}]
@@ -50,7 +51,7 @@ def test_a_new_target_is_traded_from_the_drifted_weights():
         np.array([[[0.5, 0.5]], [[0.2, 0.8]]]),
         Market(np.array([[0.5, 0], [0, 0.1]]), np.zeros(2)),
         1,
-        TradeCost.proportional([0.01] * 2),
+        [Conditions(TradeCost.proportional([0.01] * 2))] * 2,
     )
     np.testing.assert_allclose(path.turnover.ravel(), [1, 0.4])
     np.testing.assert_allclose(path.returns.ravel(), [0.99 * 1.25 - 1, 0.992 * 1.08 - 1])
