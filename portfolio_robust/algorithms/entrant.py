@@ -213,10 +213,7 @@ class Entrant(Estimation):
         operators = algorithm.operators
         beyond_repair = operators.n_beyond_repair / max(operators.n_children, 1)
         portfolios, ages = algorithm.members()
-        further = operators.spared
-        if not problem.is_on_window and problem.terms.held is not None:
-            # The scenarios' noise drowns a small cost, so few members stay near what is held.
-            further = operators.partial_trades(problem.front(portfolios).weights)
+        further = operators.further_candidates(portfolios)
         if len(further):
             portfolios, ages = np.vstack([portfolios, further]), np.append(ages, np.zeros(len(further), np.int64))
         front = front_with_no_trade(problem, portfolios, ages)

@@ -73,6 +73,14 @@ class PaperOperators:
             problem.region.enforce(known, self.stream)
             portfolios[1 : 2 * len(known) : 2] = known
 
+    def further_candidates(self, members: Floats) -> Floats:
+        """Give the portfolios that join a finished search's members as candidates for its front."""
+        problem = self.problem
+        if not problem.is_on_window and problem.terms.held is not None:
+            # The scenarios' noise drowns a small cost, so few members stay near what is held.
+            return self.partial_trades(problem.front(members).weights)
+        return self.spared
+
     def partial_trades(self, targets: Floats) -> Floats:
         """Give feasible portfolios that go a random part of the way from what is held to each target."""
         held = self.problem.known_portfolios(1)

@@ -14,9 +14,11 @@ from portfolio_robust.algorithms.kernels.sparse_moves import (
 )
 from portfolio_robust.algorithms.operators import PaperOperators
 from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
+from portfolio_robust.frontiers.orders import resized_trades
 from portfolio_robust.frontiers.reference import heuristic_frontier
 from portfolio_robust.frontiers.surface import leaning_frontiers
 from portfolio_robust.model.choices import WORST_CASE
+from portfolio_robust.model.limits.region import MandateRegion
 from portfolio_robust.model.objectives.kinds import Holdings, Linear
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import uniforms
@@ -60,6 +62,16 @@ class SparseOperators(PaperOperators):
             rows[:] = problem.region.project(frontier.portfolios(risks))
             spared.append(rows[at_aim])
         self.spared = np.vstack(spared)  # crowding may drop them, and leave the pick well below the aim
+
+    def further_candidates(self, members: Floats) -> Floats:
+        """Under a fee for each order, add the best sizes of the members' orders, where a frontier gives those."""
+        problem, found = self.problem, super().further_candidates(members)
+        has_fee = problem.terms.cost is not None and problem.terms.cost.order_fee > 0
+        if not (has_fee and problem.is_on_window and problem.scenario.sample is None):
+            return found
+        assert isinstance(problem.region, MandateRegion)
+        aim = problem.aim and _WITHIN * problem.aim
+        return np.vstack([found, resized_trades(problem.scenario, problem.region, members, aim)])
 
     @cached_property
     def _loadings(self) -> Floats:

@@ -126,6 +126,16 @@ class MandateTracer(Tracer):
     def relaxed(self) -> Envelope:
         return Envelope(self.n_assets, *trace_relaxed(self._outlook, self._mandate, self.region.feasible))
 
+    def of_trades(self, weights: Floats, is_traded: Flags) -> Envelope:
+        """Give the frontier of a feasible portfolio's holdings, on which only the traded ones change."""
+        floors, long_caps, short_caps = self._mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        limits = np.where(weights < 0, [-short_caps, -floors], [floors, long_caps])
+        lowest, highest = np.where(is_traded, limits, weights)
+        ranges = np.array([lowest, highest, weights.clip(lowest, highest)])
+        held = np.flatnonzero(weights)
+        positions = held + self.n_assets * (weights[held] < 0)
+        return Envelope(self.n_assets, *trace_sets(self._outlook, self._mandate, positions[None], ranges))
+
     def has_few_enough(self, portfolios: Floats) -> bool:
         return bool((self._mandate.counts(portfolios) <= self._mandate.tallies[:, HIGH]).all())
 
