@@ -1,6 +1,5 @@
 """Optima by cvxpy, written apart from the package so that they can check it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import cvxpy as cp
@@ -102,10 +101,10 @@ class Oracle:
         )
         return self._point()
 
-    def most_return(self, risk: float | None = None, further: Sequence = ()) -> tuple[float, float] | None:
-        """Give the risk and the net return of the best portfolio with at most that risk, within any further rules."""
+    def most_return(self, risk: float | None = None) -> tuple[float, float] | None:
+        """Give the risk and the net return of the best portfolio with at most that risk, if there is one."""
         rules = [] if risk is None else [cp.norm(self.exposures) <= PERCENT * risk]
-        self._solve(cp.Maximize(PERCENT * self.net), [*rules, *further])
+        self._solve(cp.Maximize(PERCENT * self.net), rules)
         return self._point()
 
     def nearest(self, target: np.ndarray) -> np.ndarray | None:

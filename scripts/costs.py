@@ -6,11 +6,12 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 import portfolio_robust
-from scripts.convex import Oracle
+from scripts.convex import PERCENT, Oracle
 from scripts.data_sets import nyse_stocks, reference_folder
 
 
@@ -70,14 +71,18 @@ def oracle_for(stocks: Stocks, config: dict, picks: pd.DataFrame, number: int, p
 
 def best_with_fees(oracle: Oracle, fee: float, risk: float) -> float:
     """Give the most net return within a risk, over all sets of traded assets. `fee` is one order's, per period."""
-    n_assets, best = len(oracle.held), -np.inf
-    for is_traded in sorted(product([False, True], repeat=n_assets), key=sum, reverse=True):
-        if sum(is_traded) == n_assets:
-            ceiling = oracle.most_return(risk)[1]
-        if ceiling - fee * sum(is_traded) > best:
-            kept = np.flatnonzero(~np.array(is_traded))
-            found = oracle.most_return(risk, [oracle.weights[kept] == oracle.held[kept]] if len(kept) else [])
-            best = max(best, found[1] - fee * sum(is_traded)) if found else best
+    is_kept = cp.Parameter(len(oracle.held))
+    rules = [cp.multiply(is_kept, oracle.weights - oracle.held) == 0, cp.norm(oracle.exposures) <= PERCENT * risk]
+    problem = cp.Problem(cp.Maximize(PERCENT * oracle.net), oracle.rules + rules)
+    best = -np.inf
+    for flags in product([0, 1], repeat=len(oracle.held)):
+        is_kept.value = np.array(flags)
+        try:
+            problem.solve(solver="CLARABEL")
+        except cp.SolverError:  # where a single portfolio is feasible, or nearly so
+            problem.solve(solver="SCS", eps=1e-9)
+        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            best = max(best, problem.value / PERCENT - fee * flags.count(0))
     return best
 
 
@@ -86,7 +91,7 @@ def given_up(stocks: Stocks, config: dict, per_year: int = 252, every: int = 1) 
     picks, gaps = picks_of(stocks, config), []
     fee = config["backtest"].get("order_fee", 0) / config["backtest"]["capital"] / config["trading"]["horizon"]
     for number in range(1, len(picks), every):
-        oracle, risk = oracle_for(stocks, config, picks, number, per_year), picks["risk"].iloc[number] * (1 + 1e-9)
+        oracle, risk = oracle_for(stocks, config, picks, number, per_year), picks["risk"].iloc[number] * (1 + 1e-6)
         best = best_with_fees(oracle, fee, risk) if fee else oracle.most_return(risk)[1]
         gaps.append(best - picks["net_return"].iloc[number])
     return 1e4 * per_year * np.array(gaps)

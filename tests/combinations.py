@@ -1,11 +1,13 @@
 """Experiments whose features are drawn in combination. A new key belongs in `experiments`."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from portfolio_robust.model.risk import MEASURES
+from tests import naive
 from tests.helpers import assert_within_exposure, made_up_returns
 
 SIZE, LEVEL, HALF_LIFE, HORIZON = 24, 0.9, 3, 4
@@ -47,6 +49,8 @@ OBJECTIVES = {
     "traded": {"measure": "turnover"},
 }
 FLOOR = 60
+CAPITAL, PARTICIPATION, CASH_FEE = 1e6, 0.02, 0.02
+OF_LEDGER = "cost_bps", "lag", "capital", "impact", "order_fee"
 GROUPS = {
     "x": {"assets": ["a0", "a1", "a2"], "min_weight": 0.4, "max_weight": 0.4},
     "y": {"assets": ["a2", "a3"], "min_weight": 0.2, "min_assets": 1},
@@ -157,11 +161,57 @@ def experiments(seed):
     names = one([], [], ["score"], ["score"], ["tail", "count"], ["loss", "score", "traded"])
     config["objectives"] = {name: OBJECTIVES[name] for name in names if name != "traded" or config["trading"] != "none"}
     config["backtest"] |= one({}, {"bounds": {"score": {"min": FLOOR}}}) if "score" in names else {}
+    data |= one({}, {}, {"borrow_fee": {"path": "fees.csv", "default": CASH_FEE}})
+    config["backtest"] |= one({}, {}, {"cost_bps": "spreads.csv"})
+    config["backtest"] |= one({}, {"impact": 1}, {"order_fee": 200}, {"impact": 0.5, "order_fee": 50})
+    if config["trading"] != "none":
+        config["trading"] = (
+            config["trading"] | one({}, {"max_participation": PARTICIPATION}) | one({}, {"start": "cash"})
+        )
+    data["volumes"], config["backtest"]["capital"] = "volumes.csv", CAPITAL
     return Experiment(table, members, config, entrant, owner)
 
 
 def dollars_for_a_pound(table):
     return pd.Series(1.5 + np.sin(np.arange(len(table))) / 20, table.index, name="GBPUSD")
+
+
+def varying(table, usual):
+    """Give each asset values around its usual one, which differ from day to day."""
+    return pd.DataFrame(usual * (1.5 + np.sin(np.arange(len(table))[:, None] + np.arange(5))), table.index, NAMES)
+
+
+def cost_files(table):
+    """Give spreads and fees for every other month, and volumes in each asset's own currency."""
+    volumes = varying(table, np.array([9e8, 2e6, 1e7, 5e6, 3e7]))
+    return {"spreads.csv": varying(table, 20)[::2], "fees.csv": varying(table, 0.03)[::2], "volumes.csv": volumes}
+
+
+def write_inputs(experiment):
+    table = experiment.table
+    Path("mine.py").write_text(CODE)
+    files = {
+        "members.csv": experiment.members,
+        "loadings.csv": dated_loadings(table),
+        "rates.csv": dollars_for_a_pound(table),
+    }
+    for name, content in (files | cost_files(table)).items():
+        content.to_csv(name)
+
+
+def tariff_of(experiment, **costs):
+    """Give the costs for naive code: those of the config, but for any that are given."""
+    table, files, costs = experiment.table, cost_files(experiment.table), experiment.config["backtest"] | costs
+    spreads, volumes = costs["cost_bps"], files["volumes.csv"]
+    if spreads == "spreads.csv":
+        spreads = files[spreads].reindex(table.index).ffill().to_numpy()
+    elif isinstance(spreads, dict):
+        spreads = np.array([spreads.get(name, spreads["default"]) for name in NAMES])
+    if "currency" in experiment.config["data"]:
+        volumes["a0"] *= dollars_for_a_pound(table) / 100
+    returns = experiment.returns[NAMES].reindex(table.index).to_numpy()
+    by_size = CAPITAL, costs.get("impact", 0), costs.get("order_fee", 0)
+    return naive.Tariff(np.broadcast_to(spreads / 1e4, returns.shape), returns, volumes.to_numpy(), 12, *by_size)
 
 
 def dated_loadings(table):

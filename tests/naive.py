@@ -1,11 +1,55 @@
 """The manual's definitions as plain loops, written apart from the package."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 
-def carry(weights, rate, fee):
-    cash = 1 - sum(weights)
-    return cash * rate - fee * (sum(-weight for weight in weights if weight < 0) + max(-cash, 0))
+class Fees(NamedTuple):
+    """Fees on what is borrowed, per period."""
+
+    on_cash: float
+    on_shorts: np.ndarray  # [day, asset], as known on that day
+
+
+def carry(weights, rate, fee, on_shorts=None):
+    cash, on_shorts = 1 - sum(weights), [fee] * len(weights) if on_shorts is None else on_shorts
+    shorts = sum(-weight * own for weight, own in zip(weights, on_shorts, strict=True) if weight < 0)
+    return cash * rate - shorts - fee * max(-cash, 0)
+
+
+class Tariff(NamedTuple):
+    """Tables have a row for each day of prices, and a column per asset."""
+
+    spreads: np.ndarray  # shares of what is traded
+    returns: np.ndarray | None = None
+    volumes: np.ndarray | None = None  # in money
+    span: int = 0
+    capital: float = 1.0
+    impact: float = 0.0
+    order_fee: float = 0.0
+
+    def volume(self, day, asset):
+        """Give the mean over the span, from the asset's first volume on, or 0 if it has too few returns."""
+        days = range(max(day + 1 - self.span, 1), day + 1)
+        known = [
+            np.nan_to_num(self.volumes[d, asset]) for d in days if not np.isnan(self.volumes[1 : d + 1, asset]).all()
+        ]
+        return np.mean(known) if known and np.isfinite(self.returns[days, asset]).sum() > 1 else 0.0
+
+    def impacts(self, day):
+        found = {}
+        for asset in range(self.spreads.shape[1]):
+            if volume := self.volume(day, asset):
+                volatility = np.nanstd(self.returns[max(day + 1 - self.span, 1) : day + 1, asset], ddof=1)
+                found[asset] = self.impact * volatility * (self.capital / volume) ** 0.5
+        highest = max(value for asset, value in found.items() if not np.isnan(self.returns[day, asset]))
+        return np.array([found.get(asset, highest) for asset in range(self.spreads.shape[1])])
+
+    def cost(self, day, trades, is_ordered=True):
+        sizes = np.abs(trades)
+        impact = self.impacts(day) @ sizes**1.5 if self.impact else 0.0
+        return self.spreads[day] @ sizes + impact + self.order_fee / self.capital * sum((sizes > 1e-9) & is_ordered)
 
 
 def risk(path, measure, level=0.95):
@@ -72,9 +116,9 @@ class Account:
     def weights(self):
         return self.shares * self.last / self.wealth
 
-    def trade(self, weights, costs):
+    def trade(self, weights, tariff=None, is_ordered=True):
         weights = np.where(self.day >= self.ends, 0, weights)
-        wealth = self.wealth * (1 - sum(costs * abs(weights - self.weights)))
+        wealth = self.wealth * (1 - (tariff.cost(self.day, weights - self.weights, is_ordered) if tariff else 0))
         shares = np.array(
             [weight and wealth * weight / price for weight, price in zip(weights, self.last, strict=True)]
         )
@@ -83,9 +127,10 @@ class Account:
 
     def wait(self):
         before = self.last
-        borrowed = -self.shares.clip(max=0) @ before + max(-self.cash, 0)
+        on_cash, on_shorts = (self.fee[0], self.fee[1][self.day]) if isinstance(self.fee, Fees) else [self.fee] * 2
+        fees = -self.shares.clip(max=0) @ (on_shorts * before) + on_cash * max(-self.cash, 0)
         self.day += 1
-        self.cash += self.cash * self.rates[self.day] - self.fee * borrowed
+        self.cash += self.cash * self.rates[self.day] - fees
         for asset, price in enumerate(self.prices[self.day]):
             if not np.isnan(price):
                 self.cash -= self.open_orders[asset] * (price - before[asset])
@@ -98,7 +143,7 @@ class Account:
 def drifted(weights, prices, ends, rates, fee, first, last):
     """Give the weights on the last date of shares that were fixed on the first."""
     account = Account(prices, ends, rates, fee, first)
-    account.trade(weights, 0)
+    account.trade(weights)
     account.open_orders[:] = 0
     for _ in range(first, last):
         account.wait()
@@ -114,11 +159,16 @@ def planned_from(pick, prices, rates, fee, first, last):
 def ledger(picks, prices, costs, rates, fee, lag=0, late=2, delisting_return=0):
     """Give the net returns of `picks`, which are by the row of `prices` that they were decided on."""
     market = *quoted(prices, late, delisting_return), rates, fee
+    tariff = costs if isinstance(costs, Tariff) else Tariff(np.broadcast_to(costs, prices.shape))
     account, net = Account(*market, min(picks)), []
     for day in range(min(picks), len(prices) - 1):
         start = account.wealth
         if day - lag in picks:
-            account.trade(drifted(picks[day - lag], *market, day - lag, day), costs)
+            last = max((row for row in picks if row < day - lag), default=None)
+            held = 0 if last is None else drifted(picks[last], *market, last, day - lag)
+            account.trade(
+                drifted(picks[day - lag], *market, day - lag, day), tariff, abs(picks[day - lag] - held) > 1e-9
+            )
         account.wait()
         net.append(account.wealth / start - 1)
     return np.array(net)

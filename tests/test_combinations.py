@@ -17,20 +17,25 @@ import portfolio_robust as pr
 from portfolio_robust.errors import InfeasibleError
 from tests import naive
 from tests.combinations import (
-    CODE,
+    CAPITAL,
+    CASH_FEE,
     FLOOR,
     HALF_LIFE,
     HORIZON,
     LEVEL,
     MEANS,
     NAMES,
+    OF_LEDGER,
+    PARTICIPATION,
     SCORES,
     SIZE,
     WORST_LOSS,
     check_exposure,
+    cost_files,
     dated_loadings,
-    dollars_for_a_pound,
     experiments,
+    tariff_of,
+    write_inputs,
 )
 from tests.helpers import assert_within_mandate
 
@@ -41,7 +46,7 @@ A_QUARTER = settings(max_examples=N_COMBINATIONS // 4, phases=[Phase.generate]) 
 def own_and_overridden(config):
     """Give the limits and the rule for an entrant or a market to state, and a config with others in their place."""
     rule = dict(config["backtest"])
-    costs = {key: rule.pop(key) for key in ("cost_bps", "lag")}
+    costs = {key: rule.pop(key) for key in OF_LEDGER if key in rule}
     if "target_volatility" not in rule:
         rule["rule"] = "max_sharpe"
     own = {"constraints": {"max_weight": 0.8} | config["constraints"], "backtest": rule}
@@ -51,9 +56,7 @@ def own_and_overridden(config):
 def run(experiment):
     """Run it with the limits and the rule at their owner. Give its folder, and what naive code is to expect there."""
     table, members, config, entrant, owner = experiment
-    members.to_csv("members.csv")
-    dated_loadings(table).to_csv("loadings.csv")
-    dollars_for_a_pound(table).to_csv("rates.csv")
+    write_inputs(experiment)
     own, overridden = own_and_overridden(config)
     first = experiment.decided[0]
     is_whole = experiment.returns[NAMES][first - SIZE : first].notna().all()
@@ -77,7 +80,11 @@ def funding(experiment):
     data, table = experiment.config["data"], experiment.table
     yearly = data["risk_free"] or 0
     rates = table["RF"].to_numpy() if yearly == "RF" else np.full(len(table), (1 + yearly) ** (1 / 12) - 1)
-    return rates, (1 + (data["borrow_fee"] or 0)) ** (1 / 12) - 1
+    on_cash = on_shorts = data["borrow_fee"] or 0
+    if isinstance(on_cash, dict):
+        on_cash, on_shorts = CASH_FEE, cost_files(table)["fees.csv"].reindex(table.index).ffill().to_numpy()
+    on_shorts = np.broadcast_to(on_shorts, (len(table), len(NAMES)))
+    return rates, naive.Fees((1 + on_cash) ** (1 / 12) - 1, (1 + on_shorts) ** (1 / 12) - 1)
 
 
 def forecasts(experiment, end, weights, measure=None):
@@ -108,7 +115,8 @@ def forecasts(experiment, end, weights, measure=None):
         returns, index = returns + change, index + change @ np.linalg.lstsq(deviations, index)[0]
     if entrant["mean"] != "sample":
         returns = returns - returns.mean(axis=0) + [MEANS[name] / 12 for name in window]
-    paths = [returns @ own + naive.carry(own, rates[end - 1], fee) for own in weights]
+    on_shorts = fee.on_shorts[end, np.isin(NAMES, window.columns)]
+    paths = [returns @ own + naive.carry(own, rates[end - 1], fee.on_cash, on_shorts) for own in weights]
     risks = [-min(path) if measure == WORST_LOSS else naive.risk(path - index[:, 0], measure, LEVEL) for path in paths]
     return np.array(risks), np.mean(paths, axis=1)
 
@@ -171,8 +179,7 @@ def check_run(experiment, out):
         planned = [check_exposure(experiment, end, pick[None])[0] for end, pick in zip(decided, picks, strict=True)]
         shown = backtest.tables["exposures"].query("exposure == 'x'").filter(like="planned").iloc[0]
         np.testing.assert_allclose(shown, [np.mean(planned), min(planned), max(planned)], atol=1e-12)
-    costs = config["backtest"]["cost_bps"]
-    costs = np.array([costs.get(name, 10) if isinstance(costs, dict) else costs for name in NAMES]) / 1e4
+    costs = tariff_of(experiment)
     rates, fee = funding(experiment)
     prices, last_return = table[NAMES].to_numpy(), config["data"]["delisting_return"] or 0
     net = naive.ledger(dict(zip(decided, picks, strict=True)), prices, costs, rates, fee, lag, 2, last_return)
@@ -182,12 +189,23 @@ def check_run(experiment, out):
         spans = zip(picks, pairwise(decided), strict=False)
         held = np.array([0 * picks[0], *(naive.planned_from(pick, prices, rates, fee, *span) for pick, span in spans)])
         np.testing.assert_allclose(picked["turnover"], list(map(naive.turnover, picks, held)), atol=1e-12)
-        charges = np.r_[0, (np.abs(picks - held) @ costs)[1:] / HORIZON]
+        is_planned = (np.arange(len(picks)) > 0) | ("start" in config["trading"])
+        charges = is_planned * list(map(costs.cost, decided, picks - held)) / HORIZON
         np.testing.assert_allclose(picked["net_return"], picked["expected_return"] - charges, atol=1e-12)
         n_forced = (picked["turnover"][1:] > 0.3 + 1e-8).sum()
         notes = " ".join(backtest.tables["performance"].attrs["notes"])
         if "max_turnover" in config["trading"]:
             assert (f"in {n_forced} of {len(picks) - 1} rebalances" in notes) == (n_forced > 0)
+        if "max_participation" in config["trading"]:
+            volumes = np.array([[costs.volume(day, asset) or np.inf for asset in range(5)] for day in decided])
+            n_forced = ((CAPITAL * np.abs(picks - held) / volumes).max(axis=1) > 1.001 * PARTICIPATION)[
+                is_planned
+            ].sum()
+            assert (
+                (f"in {n_forced} of {len(picks)} decisions" in notes)
+                == ("max_participation" in notes)
+                == (n_forced > 0)
+            )
     return picks[-1]
 
 
@@ -208,7 +226,13 @@ def check_frontier(experiment, held):
     options |= {"objectives": config["objectives"], "bootstrap": entrant.get("bootstrap", "iid")}
     if config["trading"] != "none":
         options |= {"holdings": dict(zip(NAMES, held, strict=True)) | {"cash": 1 - held.sum()}, "cost_bps": 20}
+        options |= {key: config["backtest"][key] for key in ("impact", "order_fee") if key in config["backtest"]}
         options["sell"] = with_gaps(experiment, len(table) - 1, held)
+        options |= (
+            {"capital": CAPITAL, "prices": dict.fromkeys(NAMES, 1.0)}
+            if len(options.keys() & set(OF_LEDGER)) > 1
+            else {}
+        )
     front = pr.frontier(
         experiment.given, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
     )
@@ -221,7 +245,9 @@ def check_frontier(experiment, held):
     scale = 12**0.5 if config["risk"] in ("volatility", "semi_deviation", "tracking_error") else 1
     np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-9)
     if config["trading"] != "none":
-        np.testing.assert_allclose(front["cost"], 0.002 * np.abs(weights_of(front) - held).sum(axis=1), atol=1e-12)
+        tariff = tariff_of(experiment, cost_bps=20)
+        costs = [tariff.cost(len(table) - 1, weights - held) for weights in weights_of(front)]
+        np.testing.assert_allclose(front["cost"], costs, atol=1e-12)
 
 
 @pytest.mark.parametrize("quarter", [0, *(pytest.param(own, marks=pytest.mark.slow) for own in (1, 2, 3))])
@@ -231,7 +257,6 @@ def test_features_in_combination_agree_with_naive_code(quarter, seed):
     experiment = experiments(4 * seed + quarter)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        Path("mine.py").write_text(CODE)
         check_frontier(experiment, check_run(*run(experiment)))
 
 
@@ -239,7 +264,7 @@ def test_features_in_combination_agree_with_naive_code(quarter, seed):
 @given(seed=st.integers(0, 10**6), number=st.integers(0, 3))
 def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, number):
     experiment = experiments(seed)
-    table, members, config, entrant, owner = experiment
+    table, _, config, entrant, owner = experiment
     entrant = {key: value for key, value in entrant.items() if key not in ("samples", "crossover")} | {
         "name": "markowitz"
     }
@@ -251,11 +276,8 @@ def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, num
     end = experiment.decided[number]
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        Path("mine.py").write_text(CODE)
+        write_inputs(experiment)
         Path("c.yaml").write_text(yaml.safe_dump(config))
-        members.to_csv("members.csv")
-        dated_loadings(table).to_csv("loadings.csv")
-        dollars_for_a_pound(table).to_csv("rates.csv")
         experiment.given.to_csv("prices.csv")
         pr.run("c.yaml", "out", jobs=1)
         fronts = pd.read_parquet("out/fronts").query("algorithm == 'it'")

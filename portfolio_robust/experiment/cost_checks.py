@@ -9,7 +9,6 @@ from portfolio_robust.errors import ConfigError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.numerics.compiled import Flags
 from portfolio_robust.returns.dataset import Dataset
-from portfolio_robust.returns.fee_forms import default_of
 from portfolio_robust.returns.inputs.declared import BORROW_FEES, SPREADS
 from portfolio_robust.returns.volumes import volume_notices
 from portfolio_robust.trading.cost_settings import CostSettings
@@ -26,7 +25,7 @@ def _check_borrowing(config: Config, dataset: Dataset, ends: Sequence[int], pres
         may_be_short = np.array([name not in limits.assets or limits.assets[name].short for name in names])
         if limits.max_short:
             check_fees_known(dataset, BORROW_FEES, ends, present & may_be_short)
-        if limits.min_cash < 0 and default_of(config.data.borrow_fee) is None:
+        if limits.min_cash < 0 and dataset.borrow_fee is None:
             raise ConfigError("data.borrow_fee: borrowed cash pays its `default`, and it has none. Add one, or 0.")
 
 

@@ -257,7 +257,7 @@ def _trace_into(
     arrays: tuple,
     sets: Integers,
     ranges: Floats,
-    most_corners: int,
+    most_steps: int,
     owners: Integers,
     lines: Floats,
     curves: Floats,
@@ -266,8 +266,9 @@ def _trace_into(
     outlook, mandate, width = Outlook(*figures), Mandate(*arrays), sets.shape[1]
     holdings, state = new_workspace(width, len(mandate.rows))
     assets, counts = np.empty(width + 1, np.uint32), np.empty(len(mandate.tallies))
-    corners = np.empty((most_corners, width + 2))
-    count, resolution = 0, _RESOLUTION if outlook.impact.any() else 0.0
+    has_impact = outlook.impact.any()
+    corners = np.empty((_MOST_MERGED_CORNERS if has_impact else most_steps, width + 2))
+    count, resolution = 0, _RESOLUTION if has_impact else 0.0
     for owner in range(len(sets)):
         size = _list_set(mandate, sets[owner], ranges, assets, holdings)
         if not len(ranges):
@@ -278,8 +279,8 @@ def _trace_into(
         programme, gain = _programme(outlook, mandate, assets[: size + 1], holdings)
         point, values, base = _start(outlook, mandate, assets[:size], holdings)
         n_rungs = programme.knots.shape[1] - _PLAIN_PIECES - 2
-        most_steps = (_STEPS_PER_VARIABLE + _STEPS_PER_KNOT * n_rungs) * (width + len(mandate.rows) + 1)
-        found = find_corners(programme, point, values, corners, most_steps, resolution)
+        steps = most_steps + _STEPS_PER_KNOT * n_rungs * size
+        found = find_corners(programme, point, values, corners, steps, resolution)
         if not found:
             return CUT_SHORT, count
         stop = count + max(found - 1, 1)  # a lone corner is a segment of no length
@@ -304,14 +305,13 @@ def trace_sets(
     """
     width = sets.shape[1]
     ranges = np.empty((0, 0)) if ranges is None else ranges
-    most_corners = (
-        _MOST_MERGED_CORNERS if outlook.impact.any() else _STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1)
-    )
+    most_steps = _STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1)
+    most_corners = _MOST_MERGED_CORNERS if outlook.impact.any() else most_steps
     room = max(most_corners, min(2 * width * len(sets), 1_000_000 // width))
     parts = []
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
-        traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_corners, owners, lines, curves)
+        traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_steps, owners, lines, curves)
         check_whole(traced)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]

@@ -38,7 +38,7 @@ class Dataset:
     given_per_year: int | None = None
     chosen: dict[str, Any] = field(default_factory=dict)  # settings that the user left to us
     inputs: dict[Declared, pd.DataFrame] = field(default_factory=dict)  # on the same dates
-    borrow_fee: float = 0.0  # a year, on borrowed cash, and on short positions unless they have fees by asset
+    borrow_fee: float | None = None  # a year, on borrowed cash, and on short positions unless they have fees by asset
     last_prices: Quotes = field(default_factory=Quotes.none)
     recorded_moves: Moves | None = None  # see `moves`
     delisting_return: float = 0.0
@@ -159,7 +159,7 @@ class Dataset:
 
     @property
     def periodic_fee(self) -> float:
-        return periodic_rate(self.borrow_fee, self.periods_per_year)
+        return periodic_rate(self.borrow_fee or 0.0, self.periods_per_year)
 
     @cached_property
     def volumes(self) -> NDArray[np.float64]:

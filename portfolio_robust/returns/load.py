@@ -104,7 +104,7 @@ def _with_universe(dataset: Dataset, settings: DataSettings) -> Dataset:
 
 
 def _with_borrow_fees(dataset: Dataset, settings: DataSettings) -> Dataset:
-    dataset = replace(dataset, borrow_fee=default_of(settings.borrow_fee) or 0.0)
+    dataset = replace(dataset, borrow_fee=default_of(settings.borrow_fee))
     if isinstance(settings.borrow_fee, float | None):
         return dataset
     fees = read_fees(BORROW_FEES, settings.borrow_fee, "data.borrow_fee", Path(), dataset.returns)

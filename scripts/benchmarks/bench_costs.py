@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from scripts.benchmarks.bench_stocks import N_FACTORS
 from scripts.benchmarks.bench_trading import (
     COST_BPS,
     HORIZON,
@@ -47,6 +48,8 @@ def cvxportfolio(stocks: Stocks, count: int) -> None:
     rolling = returns.index[SIZE] - returns.index[0]
     forecast = cvx.ReturnsForecast(cvx.forecast.HistoricalMeanReturn(rolling=rolling))
     risk = cvx.FullCovariance(cvx.forecast.HistoricalFactorizedCovariance(rolling=rolling))
+    if returns.shape[1] > SIZE:  # where its full covariance asks for 60 GB
+        risk = cvx.FactorModelCovariance(num_factors=N_FACTORS, Sigma=None)
     planned = cvx.TransactionCost(a=COST_BPS / 1e4 / HORIZON, b=1 / HORIZON)
     limits = [cvx.LongOnly(), cvx.NoCash(), cvx.MaxWeights(0.8)]
     policy = cvx.SinglePeriodOptimization(forecast - 5 * risk - planned, limits)
@@ -79,13 +82,13 @@ def megabytes(stocks: Stocks, entrant: object, limits: dict, count: int) -> floa
 def impact() -> None:
     titles = "cvxportfolio", "markowitz", "Ratio", "Sparse GDE3, ten holdings", "Ratio", "Memory"
     print_header("CPU time of a daily rebalance with impact", "Assets", *titles)
-    for stocks, count, n_turns in ((stocks_with_volumes(), 104, 3), (nyse_with_volumes(), 14, 1)):
+    for stocks, count in ((stocks_with_volumes(), 104), (nyse_with_volumes(), 24)):
         stocks, n_assets = stocks.head(SIZE + count + 1), stocks.returns.shape[1]
         entrants = ("markowitz", no_limit_on_holdings(n_assets)), (SEARCH, TEN_HOLDINGS)
         backtests = [partial(cvxportfolio, stocks), *(partial(ours, stocks, *entrant) for entrant in entrants)]
-        for backtest in backtests[n_turns == 1 :]:
+        for backtest in backtests:
             backtest(SHORT)
-        turns = np.array([[per_rebalance(backtest, count) for backtest in backtests] for _ in range(n_turns)])
+        turns = np.array([[per_rebalance(backtest, count) for backtest in backtests] for _ in range(3)])
         times, ratios = 1e3 * np.median(turns, axis=0), np.median(turns / turns[:, :1], axis=0)
         cells = f"{times[1]:,.1f} ms", f"{ratios[1]:.2f}", f"{times[2]:,.1f} ms", f"{ratios[2]:.2f}"
         memory = max(megabytes(stocks, *entrant, count) for entrant in entrants)

@@ -43,9 +43,9 @@ def fees() -> None:
     print_header("Given up under a fee of 5 an order, in basis points a year", *titles)
     for capital, rule in product((3e3, 2e4, 2e5), ({"target_volatility": 0.08}, {"rule": "max_sharpe"})):
         config = {
-            "window": {"size": 60, "step": 6, "count": 21},
+            "window": {"size": 60, "step": 12, "count": 13},
             "constraints": no_limit_on_holdings(8),
-            "trading": {"horizon": 18},
+            "trading": {"horizon": 12},
             "backtest": {"cost_bps": 5, "capital": capital, "order_fee": 5} | rule,
         }
         print_row(

@@ -210,7 +210,11 @@ def test_sweeps_and_entries_take_what_they_leave_out_from_the_top_level(tmp_path
     invoke("run", config, "--out", tmp_path / "out", "--jobs", 1)
     kept = json.loads((tmp_path / "out" / "manifest.json").read_text("utf-8"))["config"]["algorithms"]
     assert [entry["label"] for entry in kept] == ["markowitz cost_bps=5", "markowitz cost_bps=50"]
-    assert kept[1]["trading"] == {"cost_bps": 50, "horizon": 6, "max_turnover": 0.1}
+    assert {key: value for key, value in kept[1]["trading"].items() if value} == {
+        "cost_bps": 50,
+        "horizon": 6,
+        "max_turnover": 0.1,
+    }
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,6 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
         inputs={declared: _read(folder / declared.file, dates) for declared in manifest.stored_inputs},
         n_inherited_rates=n_inherited_rates,
         n_inherited_rows=manifest.n_inherited_rows if is_read_as_today else len(dates),
-        borrow_fee=default_of(settings.borrow_fee) or 0.0,
+        borrow_fee=default_of(settings.borrow_fee),
         delisting_return=settings.delisting_return or 0.0,
     )
