@@ -199,20 +199,13 @@ def _of_sharpe(table: Table, explained: bool) -> str:
     return f"Against {rival}, {verdicts} than luck explains. In all, {gaps}.{further}"
 
 
-def _of_capacity(table: pd.DataFrame) -> str:
-    if table.empty:
+def _of_capacity(table: pd.DataFrame, key: str, rival: str) -> str:
+    """Say at what sizes of fund the gain over a rival is gone, where that is among the sizes of the table."""
+    if table.empty or (rows := table[table[key].notna()].drop_duplicates(["algorithm", "mode"])).empty:
         return ""
-    rows = table[table["break_even_capital"].notna()].drop_duplicates(["algorithm", "mode"])
-    if rows.empty:
-        return "From a hundredth to a hundred times this capital, no gain over a baseline turns into a loss."
-    if len(rows) > 1:
-        sizes = _span(rows["break_even_capital"].map(lambda size: float(f"{size:.2g}")), "{:,.0f}")
-        return (
-            f"With the same trades, {len(rows)} entrants lose their gain at a capital of {sizes}; see --table capacity."
-        )
-    name, row = _names(rows).iloc[0], rows.iloc[0]
-    size = float(f"{row['break_even_capital']:.2g}")
-    return f"With the same trades, {name} loses its gain over {row['baseline']} at a capital of about {size:,.0f}."
+    sizes = _span(rows[key].map(lambda size: float(f"{size:.2g}")), "{:,.0f}")
+    who = listing(_names(rows), most=_MOST_NAMED)
+    return f"With the same trades, the gain over {rival} is gone at a capital of about {sizes} for {who}."
 
 
 def backtest_findings(backtest: Document) -> list[str]:
@@ -234,5 +227,7 @@ def backtest_findings(backtest: Document) -> list[str]:
         sentences.append(f"Ruined, having lost everything: {listing(ruined['algorithm'] + ' ' + ruined['mode'])}.")
     tests = [table for table in backtest.tables if table.key.startswith("sharpe")]
     sentences += [_of_sharpe(table, bool(number)) for number, table in enumerate(reversed(tests))]
-    sentences.append(_of_capacity(_frame(backtest, CAPACITY)))
+    capacity = _frame(backtest, CAPACITY)
+    sentences.append(_of_capacity(capacity, "break_even_capital", "the baseline"))
+    sentences.append(_of_capacity(capacity, "zero_sharpe_capital", "cash"))
     return list(filter(None, sentences))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -28,6 +28,7 @@ CAPACITY = "capacity"
 NO_CAPACITY = "--table capacity: costs must depend on the fund's size. Give --capital, with --impact or --order-fee."
 _MULTIPLES = 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0  # of `capital`
 _NO_GAIN, _BEYOND = "no gain", "beyond these"
+_BREAK_EVENS = {"break_even_capital": "gain", "zero_sharpe_capital": "sharpe"}  # and the figure that is 0 there
 _SHOWN = "annual_return", "sharpe"
 
 
@@ -65,12 +66,12 @@ def _rows_at(study: Study, backtest: Backtest, baselines: dict[Series, Series], 
     return rows
 
 
-def _break_even(rows: Sequence[Row]) -> tuple[float, str]:
-    """Give the size at which a gain turns into a loss, from one series' rows by rising size, or else the reason.
+def _break_even(rows: Sequence[Row], key: str) -> tuple[float, str]:
+    """Give the size at which a figure falls to 0, from one series' rows by rising size, or else the reason.
 
-    Impact grows with the root of the size, so between two sizes the gain is taken as straight in that root.
+    Impact grows with the root of the size, so between two sizes the figure is taken as straight in that root.
     """
-    gains = [-math.inf if row.values[RUINED] else row.values["gain"] for row in rows]
+    gains = [-math.inf if row.values[RUINED] else row.values[key] for row in rows]
     roots = [math.sqrt(row.values["capital"]) for row in rows]
     for (before, after), (low, high) in zip(pairwise(gains), pairwise(roots), strict=True):
         if before > 0 >= after:
@@ -82,12 +83,13 @@ def _add_break_evens(rows: list[Row]) -> None:
     by_series: dict[tuple[str, str], list[Row]] = {}
     for row in (row for row in rows if "gain" in row.values):
         by_series.setdefault((row.values["algorithm"], row.values["mode"]), []).append(row)
-    for sizes in by_series.values():
-        capital, excuse = _break_even(sizes)
+    for sizes, (key, figure) in product(by_series.values(), _BREAK_EVENS.items()):
+        capital, excuse = _break_even(sizes, figure)
         for row in sizes:
-            row.values["break_even_capital"] = capital
-            row.excuses = {key: why for key, why in row.excuses.items() if key != "break_even_capital"}
-            row.excuses |= {"break_even_capital": excuse} if excuse else {}
+            row.values[key] = capital
+            row.excuses.pop(key, None)
+            if excuse:
+                row.excuses[key] = excuse
 
 
 def capacity_table(study: Study, backtest: Backtest, pairs: list[Pair], baseline: str) -> Table | None:
