@@ -9,10 +9,11 @@ from portfolio_robust.errors import DataError, InputError, listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.exchange import Exchange
-from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES
+from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.inputs.declared import VOLUMES
 from portfolio_robust.returns.inputs.reading import Wanted, read_input, spacing_of
 from portfolio_robust.returns.inputs.values import Dated
+from portfolio_robust.returns.moves import rows_of
 from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.returns.reading.currencies import assets_by_currency, describe_mix
 from portfolio_robust.returns.reading.source import Source
@@ -36,12 +37,8 @@ def _in_fund_currency(amounts: pd.DataFrame, exchange: Exchange | None) -> pd.Da
 def _by_period(amounts: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """Add up the amounts of each of the data's periods. One without any is NaN."""
     dates = dataset.returns.index
-    if dataset.frequency == DAILY:  # a day that the calendar lacks counts toward the next, as its return does
-        amounts = amounts[dates[0] : dates[-1]]
-        periods, wanted = dates.searchsorted(amounts.index), np.arange(len(dates))
-    else:
-        periods, wanted = (days.to_period(FREQUENCIES[dataset.frequency].code) for days in (amounts.index, dates))
-    return amounts.groupby(periods).sum(min_count=1).reindex(wanted).set_axis(dates)
+    rows = rows_of(amounts.index, dates, dataset.frequency)
+    return amounts.groupby(rows).sum(min_count=1).reindex(range(len(dates))).set_axis(dates)
 
 
 def _with_idle_periods(volumes: pd.DataFrame) -> pd.DataFrame:
