@@ -3,6 +3,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import portfolio_robust
@@ -16,7 +17,8 @@ from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.exposures import ExposureLimits
 from portfolio_robust.model.objectives.settings import ObjectiveSettings
 from portfolio_robust.returns.options import DataSettings
-from tests.helpers import assert_feasible, invoke
+from portfolio_robust.trading.settings import TradingSettings
+from tests.helpers import assert_feasible, invoke, made_up_returns
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*/*.md"))]
@@ -59,6 +61,7 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
     [
         ("reference/config.md", [*ENTRANTS, *(key for kind in ENTRANTS.values() for key in kind.model_fields)]),
         ("reference/config.md", ObjectiveSettings.model_fields),
+        ("reference/config.md", TradingSettings.model_fields),
         ("reference/method.md", MODES),
         ("guide/mandates.md", [*Constraints.model_fields.keys() - {"assets", "groups"}, *ExposureLimits.model_fields]),
         ("reference/files.md", DataSettings.model_fields),
@@ -107,6 +110,19 @@ def test_the_guide_to_objectives_runs_and_shows_what_it_prints(tmp_path, monkeyp
     searched, exact = blocks(page, "text")
     assert all(without_figures(line) in without_figures(printed) for line in searched.splitlines())
     assert exact in printed
+
+
+def test_the_guide_to_costs_finds_a_capacity(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / "costs.md"
+    Path("capacity.yaml").write_text(blocks(page, "yaml")[0])
+    closes = (50 * (1 + made_up_returns(280, 8) / 4).cumprod()).set_axis(pd.bdate_range("2020", periods=280))
+    rows = closes.rename_axis(index="Date", columns="Ticker").stack().to_frame("Close")
+    rows.assign(Volume=2_000_000).to_csv("stocks.csv")
+    printed = printed_by(page)
+    assert f"{2e6 * closes['a0'][1:].mean():,.0f}" in printed
+    assert "Break-even" in printed
+    assert "10,000,000,000" in printed
 
 
 @pytest.mark.slow
