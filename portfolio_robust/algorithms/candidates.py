@@ -5,23 +5,27 @@ import numpy as np
 from portfolio_robust.frontiers.reference import Frontier
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.compiled import Floats
 
 _ROUNDS, _POINTS = 7, 32  # each round narrows the gap to a target by about as many times as it has points
 _INSIDE = 1e-10  # of a target: the margin that keeps rounding from putting its portfolio beyond it
 
 
-def at_target(problem: PortfolioProblem, frontier: Frontier, risks: Floats, portfolios: Floats) -> Floats:
+def at_target(
+    problem: PortfolioProblem, scenario: Scenario, frontier: Frontier, risks: Floats, portfolios: Floats
+) -> Floats:
     """Give a row with the frontier's portfolio at the problem's target, if that lies between two of `portfolios`.
 
-    Those are the frontier's at the ascending `risks`. The target may be in another measure, so it is closed in on.
+    Those are the frontier's at the ascending `risks` of the scenario. A target in another measure is closed in on.
     """
     target, found = problem.target, portfolios[:0]
     if target is None:
         return found
-    if target.is_volatility and risks[0] < target.level < risks[-1]:  # the frontier's own risk, unless limits move it
+    estimator = problem.estimator.moments if target.is_volatility else problem.estimator
+    if scenario is estimator.forecast and risks[0] < target.level < risks[-1]:  # it is there, unless limits move it
         direct = problem.region.project(frontier.portfolios(np.array([target.level * (1 - 2 * _INSIDE)])))
-        if 0.5 * _INSIDE < 1 - problem.forecasts(direct).volatility[0] / target.level < 4 * _INSIDE:
+        if 0.5 * _INSIDE < 1 - risk_and_return(scenario, direct)[0][0] / target.level < 4 * _INSIDE:
             return direct
     for _ in range(_ROUNDS):
         levels = target.levels(problem.forecasts(portfolios))

@@ -3,7 +3,18 @@
 import re
 from typing import Annotated, Any
 
-from portfolio_robust.algorithms import gde3, markowitz, michaud, nsga2, own_code, smpso, spea2, stock_entrants
+from portfolio_robust.algorithms import (
+    fixed,
+    gde3,
+    markowitz,
+    michaud,
+    nsga2,
+    own_code,
+    risk_parity,
+    smpso,
+    spea2,
+    stock_entrants,
+)
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.settings import KeyFault, Section, one_of
 from portfolio_robust.usercode.code import is_code
@@ -15,7 +26,10 @@ _LISTED: list[type[Entrant]] = [
     gde3.GDE3Entrant,
     *stock_entrants.STOCK,
     markowitz.Markowitz,
+    markowitz.Reference,
     michaud.Michaud,
+    risk_parity.RiskParity,
+    fixed.Fixed,
     own_code.OwnCode,
 ]
 ENTRANTS: dict[str, type[Entrant]] = {kind.model_fields["name"].default: kind for kind in _LISTED}

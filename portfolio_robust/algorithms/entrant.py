@@ -17,7 +17,7 @@ from portfolio_robust.algorithms.settings import Budget, Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.model.choices import DRAWING, Estimation, Mode, OperatorSet
-from portfolio_robust.model.constraints import OwnLimits
+from portfolio_robust.model.constraints import Constraints, OwnLimits
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
@@ -80,6 +80,7 @@ class Entrant(Estimation):
     optimises_variance: ClassVar[bool] = False  # whatever the run's measure
     meets_target: ClassVar[bool] = False  # whether it adds the portfolio at the rule's target to its front
     is_control: ClassVar[bool] = False  # the baseline of a backtest, unless another is named
+    can_trade: ClassVar[bool] = True  # whether it has a front to pick from, given what is held
 
     name: str
     label: Annotated[str, Field(max_length=LONGEST_LABEL), AfterValidator(_printable)] = ""
@@ -176,6 +177,11 @@ class Entrant(Estimation):
     def can_be_validated(self) -> bool:
         """Whether its portfolios come from its window alone, so that folds can judge them."""
         return True
+
+    @property
+    def limits_in_place(self) -> Constraints | None:
+        """What takes the place of the run's limits, if it ignores those."""
+        return None
 
     @property
     def entry(self) -> int:

@@ -1,4 +1,6 @@
-"""Markowitz's frontier on the window's own estimates: the control that needs no evolution."""
+"""The frontiers that need no evolution: Markowitz's, which is the control, and that of the run's own measure."""
+
+from typing import ClassVar
 
 import numpy as np
 
@@ -6,9 +8,10 @@ from portfolio_robust.algorithms.base import Watch
 from portfolio_robust.algorithms.candidates import at_target, end_of_line_to_cash
 from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
 from portfolio_robust.algorithms.surface import has_surface, spread_over, trace_surface
-from portfolio_robust.frontiers.reference import reference_frontier
+from portfolio_robust.frontiers.reference import Frontier, frontier_down_to, reference_frontier
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.settings import Section
 
 _STARTS = 24
@@ -25,7 +28,9 @@ class Markowitz(MarkowitzParameters, Entrant):
     """
 
     name: str = "markowitz"
-    is_control = optimises_variance = meets_target = True
+    is_control: ClassVar[bool] = True
+    optimises_variance: ClassVar[bool] = True
+    meets_target = True
 
     @property
     def is_random(self) -> bool:
@@ -34,27 +39,56 @@ class Markowitz(MarkowitzParameters, Entrant):
     def rough_seconds(self, n_assets: int) -> float:
         return 0.02 * max(1.0, n_assets / 8)
 
+    def _scenario(self, problem: PortfolioProblem) -> Scenario:
+        return problem.estimator.moments.forecast if self.optimises_variance else problem.estimator.forecast
+
     def _on_surface(self, problem: PortfolioProblem) -> Front:
-        surface = trace_surface(problem)
+        surface = trace_surface(problem, self._scenario(problem))
         chosen = spread_over(problem, surface.portfolios, self.population)
         portfolios = np.vstack([chosen, surface.for_rule])
         invested = end_of_line_to_cash(problem, problem.front(portfolios))
         return front_with_no_trade(problem, np.vstack([portfolios, invested]))
 
-    def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
-        if has_surface(problem):
-            return Solution(self._on_surface(problem))
-        scenario = problem.estimator.moments.forecast
+    def _frontier(self, problem: PortfolioProblem, aim: float | None) -> Frontier:
         starts = None if problem.starts is None else problem.known_portfolios(_STARTS)
-        frontier = reference_frontier(scenario, problem.region, problem.no_trade(), problem.aim, starts).frontier
+        return reference_frontier(self._scenario(problem), problem.region, problem.no_trade(), aim, starts).frontier
+
+    def _aim(self, problem: PortfolioProblem) -> float | None:
+        return problem.aim
+
+    def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
+        scenario = self._scenario(problem)
+        if has_surface(problem) and scenario.sample is None:
+            return Solution(self._on_surface(problem))
+        frontier = self._frontier(problem, self._aim(problem))
         risks = frontier.risk_levels(self.population)
         # Under min_weight: 0 the frontier may hold fewer than min_assets; projecting adds the least that counts.
         portfolios = problem.region.project(frontier.portfolios(risks))
-        portfolios = np.vstack([portfolios, at_target(problem, frontier, risks, portfolios)])
+        portfolios = np.vstack([portfolios, at_target(problem, scenario, frontier, risks, portfolios)])
         front = front_with_no_trade(problem, portfolios)
         if not len(invested := end_of_line_to_cash(problem, front)):
             return Solution(front)
         # Costs and limits may bend that line away from the frontier, so take the frontier's own at the same risk.
-        levels = np.minimum(problem.forecasts(invested).volatility, risks[-1])
+        levels = np.minimum(risk_and_return(scenario, invested)[0], risks[-1])
         ends = problem.region.project(frontier.portfolios(levels))
         return Solution(front_with_no_trade(problem, np.vstack([portfolios, ends])))
+
+
+class Reference(Markowitz):
+    """The same along the frontier of the run's own measure, which is exact for a standard deviation.
+
+    It traces a surface for such a measure alone.
+    """
+
+    name: str = "reference"
+    is_control = optimises_variance = False
+
+    def rough_seconds(self, n_assets: int) -> float:
+        return 5 * super().rough_seconds(n_assets)
+
+    def _aim(self, problem: PortfolioProblem) -> float | None:
+        return problem.aim_in_own_measure
+
+    def _frontier(self, problem: PortfolioProblem, aim: float | None) -> Frontier:
+        upper = None if aim is None else frontier_down_to(self._scenario(problem), problem.region, aim)
+        return upper or super()._frontier(problem, aim)

@@ -47,7 +47,7 @@ class SparseOperators(PaperOperators):
         problem = self.problem
         problem.redraw(self.stream)
         known = None if problem.starts is None else portfolios[1::2]
-        aim = problem.aim if problem.is_on_window else None
+        aim = problem.aim_in_own_measure if problem.is_on_window and problem.measure.is_deviation else None
         frontiers = [heuristic_frontier(problem.scenario, problem.region, not problem.is_on_window, known, aim)]
         informed = portfolios[::2]
         if len(self._loadings):
@@ -70,7 +70,7 @@ class SparseOperators(PaperOperators):
         if not (has_fee and problem.is_on_window and problem.scenario.sample is None):
             return found
         assert isinstance(problem.region, MandateRegion)
-        aim = problem.aim and _WITHIN * problem.aim
+        aim = problem.aim_in_own_measure and _WITHIN * problem.aim_in_own_measure
         return np.vstack([found, resized_trades(problem.scenario, problem.region, members, aim)])
 
     @cached_property

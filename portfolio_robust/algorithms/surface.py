@@ -10,7 +10,7 @@ from portfolio_robust.frontiers.surface import floored_frontiers
 from portfolio_robust.model.limits.region import as_mandate
 from portfolio_robust.model.objectives.kinds import Linear
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.model.risk import VOLATILITY
+from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats
 
 _RISKS = 64
@@ -27,7 +27,7 @@ def has_surface(problem: PortfolioProblem) -> bool:
     return len(problem.further) == 1 and isinstance(problem.further[0], Linear)
 
 
-def trace_surface(problem: PortfolioProblem) -> Surface:
+def trace_surface(problem: PortfolioProblem, scenario: Scenario) -> Surface:
     """Give portfolios at even steps of risk, under floors at even steps of the objective."""
     (objective,) = problem.further
     assert isinstance(objective, Linear)
@@ -35,12 +35,12 @@ def trace_surface(problem: PortfolioProblem) -> Surface:
     scores = -objective.sign * objective.loadings
     bound = problem.worst_allowed.get(objective.name)
     asked = None if bound is None else -objective.sign * bound
-    frontiers = floored_frontiers(problem.estimator.moments.forecast, region, scores, asked)
+    frontiers = floored_frontiers(scenario, region, scores, asked)
     portfolios, for_rule = [], []
     for reference, floored, floor in frontiers:
         risks = reference.frontier.risk_levels(_RISKS)
         portfolios.append(floored.project(reference.frontier.portfolios(risks)))
-        for_rule.append(at_target(problem, reference.frontier, risks, portfolios[-1]))
+        for_rule.append(at_target(problem, scenario, reference.frontier, risks, portfolios[-1]))
         if asked is not None and floor in (asked, -np.inf):
             for_rule.append(portfolios[-1])
     is_exact = all(frontier.reference.is_exact for frontier in frontiers)
@@ -49,7 +49,11 @@ def trace_surface(problem: PortfolioProblem) -> Surface:
 
 def reference_surface(problem: PortfolioProblem) -> Surface | None:
     """Give the surface if it is the best that the problem allows, which it is for volatility alone."""
-    return trace_surface(problem) if has_surface(problem) and problem.measure.name == VOLATILITY.name else None
+    return (
+        trace_surface(problem, problem.estimator.forecast)
+        if has_surface(problem) and problem.is_of_volatility
+        else None
+    )
 
 
 def spread_over(problem: PortfolioProblem, portfolios: Floats, count: int) -> Floats:

@@ -22,7 +22,7 @@ def settings_of(entrant: Entrant) -> dict[str, Any]:
 
 def _is_section(key: str) -> bool:
     """Tell whether a mapping under this key holds settings. Others, such as returns by asset, are one value."""
-    return key.startswith("constraints.") or (key != "mean" and "." not in key)
+    return key.startswith("constraints.") or (key not in ("mean", "weights", "budgets") and "." not in key)
 
 
 def flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -19,6 +19,7 @@ _LIMITS = {
     "max_short": ("SHARE", "The short positions together, such as 30% for 130/30. [default: 0]"),
     "max_short_weight": ("SHARE", "The most size of one short position. [default: --max-weight]"),
     "max_gross": ("SHARE", "The sizes of all positions together, such as 160%. [default: no limit]"),
+    "max_active_weight": ("SHARE", "How far a weight may be from that in --benchmark-weights. [default: no limit]"),
     "min_cash": ("SHARE", "The least cash; negative cash is borrowed. [default: 0]"),
     "max_cash": ("SHARE", "The most cash. [default: 0]"),
 }
@@ -50,7 +51,10 @@ _OF_MEAN = (
     "mean: {path: FILE, column: NAME}."
 )
 _SEARCH = {
-    "algorithm": ("NAME", "nsga2, spea2, smpso, gde3, markowitz, michaud, or your own FILE.py:NAME. [default: gde3]"),
+    "algorithm": (
+        "NAME",
+        "nsga2, spea2, smpso, gde3, markowitz, reference, michaud, risk-parity, or FILE.py:NAME. [default: gde3]",
+    ),
     "mode": ("MODE", "standard, aged, resampled, timestamped or worst-case. [default: timestamped]"),
     "operators": ("SET", "paper or sparse. [default: sparse from 30 assets on]"),
     "seeds": ("N", "How many runs to pool. [default: 10]"),

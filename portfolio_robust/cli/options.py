@@ -27,6 +27,7 @@ _READING = {
     "end": ("DATE", "The last period to keep."),
     "assets": ("A,B", "Keep only these assets."),
     "benchmark": ("NAME", "A column or a file to compare with, and never to hold."),
+    "benchmark_weights": ("FILE", "An index's weights or market values by date, for tracking error and active limits."),
     "risk_free": ("RATE", "What cash earns: a rate a year, a column of returns or yields, a file, or builtin:bills."),
     "risk_free_as": ("KIND", "It is percent-yields, decimal-yields, percent-returns, decimal-returns or an index."),
     "borrow_fee": ("RATE", "A year, on short positions and borrowed cash; also default=1%,GME=30%, or a file."),

@@ -222,6 +222,8 @@ class Config(Goals):
         own: dict[str, Any] = {}
         if entrant.constraints:
             own["constraints"] = Constraints.model_validate(laid_over(self.constraints.given, entrant.constraints))
+        if limits := entrant.limits_in_place:
+            own["constraints"] = limits
         if entrant.backtest:
             own["backtest"] = self.backtest.overridden(**entrant.backtest)
         return self.model_copy(update=own) if own else self
@@ -229,7 +231,7 @@ class Config(Goals):
     def trading_of(self, entry: Entrant | None, dataset: Dataset | None = None) -> TradingSettings | None:
         """Give an entry's `trading`, or the top level's, with what it leaves out filled in. `horizon` needs data."""
         own = entry.trading if entry and "trading" in entry.model_fields_set else self.trading
-        if own is None:
+        if own is None or (entry and not entry.can_trade):
             return None
         keys = (self.trading or own).model_dump() | own.model_dump(exclude_unset=True)
         if keys["horizon"] is None and dataset is not None:
@@ -332,6 +334,7 @@ class Config(Goals):
             risk_level=self.risk_level,
             objectives=self.objectives,
             benchmark=window.benchmark,
+            benchmark_weights=window.index_weights,
             turnover=turnover,
             risk_free=window.rate,
             past_rates=window.past_rates,

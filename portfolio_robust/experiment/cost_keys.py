@@ -33,6 +33,12 @@ def check_cost_keys(config: "Config") -> None:
     for place, section in cost_sections(config).items():
         if section.keys_by_size and section.capital is None:
             raise KeyFault("it depends on the fund's size. Set backtest.capital.", *place, section.keys_by_size[0])
+    limits = [key for key in ("max_turnover", "max_participation") if getattr(config.trading, key, None) is not None]
+    for entry in config.algorithms if limits else ():
+        if not entry.can_trade and not entry.limits_in_place and "trading" not in entry.model_fields_set:
+            remedy = f"Write it as {{name: {entry.name}, trading: none}}."
+            message = f"it plans no trades, so it cannot keep trading.{limits[0]}. {remedy}"
+            raise KeyFault(message, "algorithms", entry.entry)
 
 
 def with_spreads_of(config: "Config", dataset: Dataset, folder: Path) -> Dataset:

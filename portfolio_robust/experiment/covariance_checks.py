@@ -10,6 +10,7 @@ from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.estimate_sizes import covariance_fault
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.problem import PortfolioProblem
+from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.windows import Window
 
@@ -49,7 +50,8 @@ def _check_uses(entrant: Entrant, problem: PortfolioProblem) -> None:
     problems = [problem]
     if entrant.folds:
         problems.append(problem.without(np.array_split(np.arange(n_periods), entrant.folds)[0]))
-    for use in entrant.uses_of_periods(problem.measure) + (problem.uses_of_periods if entrant.has_modes else []):
+    measure = VOLATILITY if problem.follows_from_covariance(problem.measure) else problem.measure
+    for use in entrant.uses_of_periods(measure) + (problem.uses_of_periods if entrant.has_modes else []):
         for own in problems:
             try:
                 own.require_periods(use)

@@ -18,11 +18,11 @@ log = logging.getLogger(__name__)
 
 
 def check_exposures(limits: Constraints, windows: Iterable[Window], objectives: Mapping[str, Loaded]) -> None:
-    """Refuse exposures that some window cannot meet, and warn of the assets that lack a loading."""
+    """Refuse exposures and active limits that some window cannot meet, and warn of the assets that lack a loading."""
     loaded: dict[_Key, Loaded] = {("exposures", name): exposure for name, exposure in limits.exposures.items()}
     loaded |= {("objectives", name): each for name, each in objectives.items() if each.loadings is not None}
     n_lacking: dict[_Key, Counter[str]] = {key: Counter() for key in loaded}
-    for window in windows if loaded else ():
+    for window in windows if loaded or limits.differs_by_window else ():
         names = window.frame.columns
         barred, remarks = set(), ""
         for key, exposure in loaded.items():
@@ -33,7 +33,7 @@ def check_exposures(limits: Constraints, windows: Iterable[Window], objectives: 
         try:
             if len(barred) == len(names):
                 raise InfeasibleError("constraints: no asset is left.")
-            make_region(limits.in_window(window.frame, window.benchmark).without(barred), tuple(names))
+            make_region(limits.in_window(window).without(barred), tuple(names))
         except InfeasibleError as error:
             raise InfeasibleError(f"for {window.day}, {error}{remarks}") from None
     for key, counts in n_lacking.items():

@@ -63,9 +63,7 @@ def describe_means(source: Input, means: Floats, per_year: int) -> str:
 def _check_unforecast(config: Config, window: Window, is_lacking: np.ndarray) -> None:
     names = window.frame.columns
     try:
-        make_region(
-            config.constraints.in_window(window.frame, window.benchmark).without(names[is_lacking]), tuple(names)
-        )
+        make_region(config.constraints.in_window(window).without(names[is_lacking]), tuple(names))
     except InfeasibleError as error:
         raise InfeasibleError(
             f"mean: for {window.day}, {listing(names[is_lacking])} have no forecast and cannot be held. Add forecasts, "

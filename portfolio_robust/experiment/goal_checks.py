@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
+from portfolio_robust.algorithms.fixed import Fixed
 from portfolio_robust.settings import KeyFault
 from portfolio_robust.trading.settings import check_bounds
 
@@ -22,6 +23,17 @@ def _check_benchmark(config: "Config") -> None:
             raise KeyFault(f"beta {_NAME_BENCHMARK}", "objectives", name)
     if any(config.of(entrant).constraints.has_beta for entrant in config.algorithms):
         raise KeyFault(f"beta {_NAME_BENCHMARK}", "constraints", "exposures")
+
+
+def _check_needs_no_index(config: "Config") -> None:
+    message = "it counts from an index's weights. Give those in data.benchmark_weights, or --benchmark-weights."
+    for key in config.constraints.relative_keys:
+        raise KeyFault(message, "constraints", *key)
+    for entry in config.algorithms:
+        for key in config.of(entry).constraints.relative_keys:
+            raise KeyFault(message, "algorithms", entry.entry, "constraints", *key)
+        if isinstance(entry, Fixed) and entry.is_the_index:
+            raise KeyFault(message, "algorithms", entry.entry, "weights")
 
 
 def _check_tails(config: "Config") -> None:
@@ -47,7 +59,9 @@ def _check_bounds(config: "Config") -> None:
 
 
 def check_goals(config: "Config") -> None:
-    if config.data.benchmark is None:
+    if config.data.benchmark_weights is None:
+        _check_needs_no_index(config)
+    if config.data.benchmark is None and config.data.benchmark_weights is None:
         _check_benchmark(config)
     _check_tails(config)
     _check_bounds(config)

@@ -32,6 +32,8 @@ def _faults(config: "Config") -> Iterator[tuple[KeyPath, str]]:
         place = "algorithms", entrant.entry
         yield from (((*place, key), _PERIODS) for key in estimates if getattr(entrant, key) != estimates[key])
         yield from (((*place, key), _FUTURE) for key in ("trading", "backtest") if getattr(entrant, key))
+        if not entrant.can_trade:
+            yield place, f"{entrant.name} gives one portfolio to hold, so {_FUTURE}"
         yield from ((place, f"{use} needs the periods of a window") for use in entrant.uses_of_periods(config.measure))
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
+from portfolio_robust.algorithms.fixed import Fixed
 from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan
@@ -134,6 +135,10 @@ class Urn:
         ].tolist()
         mandates = [config.constraints, *(config.of(entrant).constraints for entrant in config.algorithms)]
         self._required = {name for limits in mandates for name, own in limits.assets.items() if own.required}
+        for entrant in (each for each in config.algorithms if isinstance(each, Fixed) and not each.is_the_index):
+            raise ConfigError(
+                f"draw: a draw lacks some of the fixed weights of {entrant.label}. Remove one of the two."
+            )
         if size >= len(self.assets):
             raise DataError(
                 f"draw.assets: a draw takes {size:,} of the assets that have the whole first window, and there are "

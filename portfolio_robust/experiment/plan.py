@@ -18,6 +18,7 @@ from portfolio_robust.experiment.cost_keys import cost_sections
 from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_own_estimates
 from portfolio_robust.experiment.function_checks import check_functions
+from portfolio_robust.experiment.index_checks import check_index, check_risk_budgets
 from portfolio_robust.experiment.setting_checks import check_search_settings
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
@@ -47,8 +48,8 @@ class Job(NamedTuple):
 
 
 def _check_feasible(limits: Constraints, names: list[str]) -> None:
-    """Check all limits but the exposures, whose loadings differ by window."""
-    make_region(limits.model_copy(update={"exposures": {}}).among(set(names)), tuple(names))
+    """Check all limits but those that differ by window."""
+    make_region(limits.in_any_window().among(set(names)), tuple(names))
 
 
 class Plan:
@@ -99,6 +100,7 @@ class Plan:
         self._check_each_mandate(lambda limits: _check_feasible(limits, self.assets))
         self._check_benchmark()
         self._check_universe()
+        check_index(self.dataset, self.ends, size)
         ends = np.array(self.ends)
         present = self.dataset.takes_part(self.ends, size)
         counts = present.sum(axis=1)
@@ -118,6 +120,7 @@ class Plan:
                 "column `unpriced_weight` shows how much was held. `backtest` counts every move.",
                 listing(cases),
             )
+        check_risk_budgets(self.config, self.window, ends[np.unique(present, axis=0, return_index=True)[1]].tolist())
         check_costs_known(self.config, list(cost_sections(self.config).values()), self.dataset, self.ends)
         check_search_settings(self.config, self.window(self.ends[0]), begun)
         check_own_estimates(self.config, self.dataset, self.schedule, begun)
@@ -131,7 +134,8 @@ class Plan:
 
     def _check_each_mandate(self, check: Callable[[Constraints], object]) -> None:
         """Check the run's limits, and then those that entrants have of their own."""
-        check(self.config.constraints)
+        if not all(entrant.limits_in_place for entrant in self.entrants.values()):
+            check(self.config.constraints)
         labels = {config.constraints: label for label, config in reversed(self.configs.items())}
         labels.pop(self.config.constraints, None)
         for limits, label in labels.items():

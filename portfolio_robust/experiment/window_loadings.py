@@ -1,6 +1,7 @@
 """The loadings that come from the user's files and code, worked out for every window before any job.
 
 Workers and a results folder then need neither. Beta and plain mappings are not among them: the config gives those.
+An entrant's fixed weights or risk budgets are kept in the same way.
 """
 
 import logging
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from portfolio_robust.algorithms.allocation import Allocation
 from portfolio_robust.errors import InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.model.exposures import is_from_outside, loadings_in, read_loadings
@@ -17,7 +19,7 @@ from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.inputs.forms import identity
 from portfolio_robust.returns.inputs.values import Constant, Dated, Input
 
-_OBJECTIVE = "objectives."
+_OBJECTIVE, _SETTING = "objectives.", "algorithms."
 _STALE_GAPS = 3  # times the usual gap between a table's dates
 
 log = logging.getLogger(__name__)
@@ -27,11 +29,19 @@ class Place(NamedTuple):
     """Where a config states some loadings."""
 
     algorithm: str  # the label of the entrant, or "" for the run
-    exposure: str  # its name, or an objective's after _OBJECTIVE
+    exposure: str  # its name, or an objective's after _OBJECTIVE, or a setting's after _SETTING
 
     @property
     def name(self) -> str:
-        return self.exposure.removeprefix(_OBJECTIVE)
+        return self.exposure.removeprefix(_OBJECTIVE).removeprefix(_SETTING)
+
+    @property
+    def is_setting(self) -> bool:
+        return self.exposure.startswith(_SETTING)
+
+    @property
+    def title(self) -> str:
+        return f"the {self.name} of {self.algorithm}" if self.is_setting else f"the loadings on {self.name}"
 
     @property
     def key(self) -> str:
@@ -57,6 +67,9 @@ def with_loadings(config: Config, change: Callable[[Place, Any], Any]) -> Config
                 name: own and own | changed(entrant.label, name, own.get("loadings")) for name, own in stated.items()
             }
             entrant = entrant.model_copy(update={"constraints": entrant.constraints | {"exposures": exposures}})
+        if isinstance(entrant, Allocation) and entrant.has_input:
+            place = Place(entrant.label, _SETTING + entrant.input_key)
+            entrant = entrant.model_copy(update={entrant.input_key: change(place, getattr(entrant, entrant.input_key))})
         entrants.append(entrant)
     objectives = {
         name: objective.model_copy(update=changed("", _OBJECTIVE + name, objective.loadings))
@@ -96,7 +109,14 @@ def tabulated(config: Config, dataset: Dataset, folder: Path, ends: Sequence[int
             values[row, window.assets] = loadings_in(window.frame, name, source)
         return Dated(source.given, days, tuple(returns.columns), values)
 
-    def change(place: Place, given: Any) -> Dated:
+    def change(place: Place, given: Any) -> Any:
+        if place.is_setting:
+            entrant = next(entrant for entrant in config.algorithms if entrant.label == place.algorithm)
+            assert isinstance(entrant, Allocation)
+            try:
+                return entrant.tabulate(dataset, folder, ends, size)
+            except InputError as error:
+                raise type(error)(f"algorithms.{entrant.entry} ({entrant.label}): {place.name}: {error}") from None
         key = place.name, identity(given)
         if key not in made:
             try:

@@ -35,6 +35,7 @@ class Programme(NamedTuple):
     knots: Floats  # [variable, knot], ascending; NaN beyond the last
     slopes: Floats  # [variable, piece, row]; piece p lies between the knots p and p + 1
     bounds: Floats  # [row, low or high]
+    enough: float  # the xᵀHx below which the frontier is not needed
 
 
 class _Path(NamedTuple):
@@ -326,7 +327,7 @@ def find_corners(
                 return 0
             count, greed_at_last = _record(path, corners, count), greed - length * is_at_top
         if is_at_top:
-            if is_unchanged:
+            if is_unchanged or (has_moved and dot(point, path.pull) < programme.enough):
                 return count
             greed = urgency if obstacle == _NOTHING else greed - length
             n_stalled = n_stalled + 1 if length <= _NOISE * greed else 0

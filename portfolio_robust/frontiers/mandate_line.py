@@ -57,6 +57,7 @@ class Outlook(NamedTuple):
     spread: Floats  # this and the next are those of a `TradeCost`
     impact: Floats
     precision: float  # see `Terms`
+    least_risk: float  # below which the frontier is not needed
 
 
 @leaf
@@ -162,7 +163,8 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Fl
     bounds = np.ones((n_rows, 2))
     for row in range(BUDGET + 1, n_rows):
         bounds[row, 0], bounds[row, 1] = rows[row, LOW], rows[row, HIGH]
-    return Programme(hessian, knots, slopes, bounds), gain
+    enough = _BUDGETS_CURVATURE + outlook.least_risk**2 / variance if outlook.least_risk else -np.inf
+    return Programme(hessian, knots, slopes, bounds, enough), gain
 
 
 @inner

@@ -12,13 +12,15 @@ from portfolio_robust.frontiers.envelope import Envelope
 from portfolio_robust.frontiers.holdings_search import pad_sets, search_holdings
 from portfolio_robust.frontiers.shortlist import Shortlist, shortlist
 from portfolio_robust.frontiers.staircase import Staircase
-from portfolio_robust.frontiers.tracer import Tracer, make_tracer
+from portfolio_robust.frontiers.tracer import MandateTracer, Tracer, make_tracer
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.excerpt import LONG_WINDOW
 from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats, Integers
 
 MOST_SETS = 25_000  # of up to six holdings; fewer of larger ones, as each costs more to trace
+_MANY_TO_TRACE = 100  # assets
+_BELOW_AIM = 0.97
 _ROUGH_EFFORT = 0.25
 _EFFORT_AT_AIM = 0.25  # among many assets, where a search would seldom find the swaps that the gradient does
 _KNOWN_STRIDE = 4  # with an aim, the first of the known portfolios is what is held, and the others matter little
@@ -94,6 +96,17 @@ def heuristic_frontier(
         return frontier
     starts = frontier.portfolios(frontier.risk_levels(LEVELS))
     return anneal(scenario, region, region.project(starts if known is None else np.vstack([starts, known])), is_rough)
+
+
+def frontier_down_to(scenario: Scenario, region: Region, aim: float) -> Envelope | None:
+    """Give the exact frontier from the most return to just below the aim, if the assets are many and that is convex.
+
+    Near the least tracking error nearly every asset is held, so the rest of the frontier would take far longer.
+    """
+    if scenario.sample is not None or not isinstance(region, MandateRegion) or len(scenario.mean) < _MANY_TO_TRACE:
+        return None
+    tracer = MandateTracer(scenario, region, _BELOW_AIM * aim)
+    return tracer.relaxed if _is_relaxed_feasible(tracer) else None
 
 
 def reference_frontier(

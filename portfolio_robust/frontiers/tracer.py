@@ -102,8 +102,10 @@ class _Margins(NamedTuple):
 class MandateTracer(Tracer):
     region: MandateRegion
 
-    def __init__(self, scenario: Scenario, region: MandateRegion) -> None:
+    def __init__(self, scenario: Scenario, region: MandateRegion, least_risk: float = 0.0) -> None:
+        """Its frontiers may end once they are below `least_risk`."""
         super().__init__(scenario, region)
+        self._least_risk = least_risk
         self._mandate = region.mandate
         self._terms = scenario.terms or Terms()
         self._cost = self._terms.cost_or_free(self.n_assets)
@@ -113,7 +115,9 @@ class MandateTracer(Tracer):
     def _outlook(self) -> Outlook:
         terms, cost = self._terms, self._cost
         funding = float(terms.rate), float(terms.fee), terms.fees_by_asset(self.n_assets)
-        return Outlook(self.covariance, self.mean, *funding, cost.spread, cost.impact, terms.precision)
+        return Outlook(
+            self.covariance, self.mean, *funding, cost.spread, cost.impact, terms.precision, self._least_risk
+        )
 
     @cached_property
     def is_open(self) -> Flags:

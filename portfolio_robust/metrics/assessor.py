@@ -23,7 +23,7 @@ from portfolio_robust.returns.windows import Window
 
 def _table(window: Window, measure: Measure, has_cash: bool = False) -> Table:
     benchmark = window.benchmark if measure.is_relative else None
-    return Table.of(window.history, benchmark, has_cash, window.rate, window.past_rates)
+    return Table.of(window.history, benchmark, has_cash, window.rate, window.past_rates, window.index_weights)
 
 
 def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILITY) -> Yardstick:

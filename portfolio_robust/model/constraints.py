@@ -1,18 +1,32 @@
 """What makes a portfolio feasible: its cash and short positions, its number of holdings, and each one's size."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
-from portfolio_robust.errors import ConfigError, InfeasibleError, suggestion
+from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing, suggestion
 from portfolio_robust.model.exposures import ExposureLimits
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.in_memory import IN_MEMORY, or_object
 from portfolio_robust.returns.inputs.forms import AS_STORED
-from portfolio_robust.settings import ONE_OR_MORE, Count, KeyFault, Number, Section, Share, Whole, distinct, laid_over
+from portfolio_robust.returns.windows import Window
+from portfolio_robust.settings import (
+    ONE_OR_MORE,
+    Count,
+    KeyFault,
+    KeyPath,
+    Number,
+    Section,
+    Share,
+    Whole,
+    distinct,
+    dotted,
+    laid_over,
+)
 
 ROUNDING = 1e-9  # lets three weights of 1/3 make a whole
 SMALLEST_HOLDING = 1e-6  # the floor under min_weight: 0, where a held asset still has a positive weight
@@ -56,6 +70,7 @@ class GroupLimits(Section):
     max_weight: Exposure | None = 1.0
     min_assets: Annotated[Whole, Field(ge=0, le=1_000_000)] = 0
     max_assets: Annotated[Whole, Field(ge=0, le=1_000_000)] | None = None
+    relative: bool = False  # whether the weight is that less the index's; its limits are then open by default
 
     @model_validator(mode="after")
     def _has_members(self, info: ValidationInfo) -> Self:
@@ -82,6 +97,9 @@ class Constraints(Section):
     max_gross: Annotated[Exposure, Field(gt=0)] | None = None  # the sizes of all positions together
     max_short_weight: Share | None = None  # of one short position; by default max_weight
     exposures: dict[str, ExposureLimits] = Field(default_factory=dict)
+    max_active_weight: Share | None = None  # of each asset, above or below its weight in the index
+
+    _index: dict[str, float] | None = PrivateAttr(None)  # a window's weights, by asset
 
     @model_validator(mode="after")
     def _exposures_have_loadings(self, info: ValidationInfo) -> Self:
@@ -97,7 +115,7 @@ class Constraints(Section):
         is_leveraged = self.max_short > 0 or self.min_cash < 0
         for name, group in self.groups.items():
             keys = ("min_weight", "max_weight")
-            if is_leveraged:
+            if is_leveraged or group.relative:
                 opened: dict[str, Any] = dict(group) | dict.fromkeys(set(keys) - group.model_fields_set)
                 self.groups[name] = GroupLimits.model_construct(group.model_fields_set, **opened)
             elif beyond := [key for key in keys if not 0 <= (getattr(group, key) or 0) <= 1]:
@@ -116,7 +134,31 @@ class Constraints(Section):
     @property
     def is_uniform(self) -> bool:
         """Whether portfolios are long-only and fully invested, with all assets treated alike, as in the paper."""
-        return not (self.assets or self.groups or self.exposures or self.max_short or self.has_cash)
+        return not (
+            self.assets or self.groups or self.exposures or self.max_short or self.has_cash or self.relative_keys
+        )
+
+    @property
+    def relative_keys(self) -> list[KeyPath]:
+        """Those of the limits that count from the index's weights."""
+        keys: list[KeyPath] = [] if self.max_active_weight is None else [("max_active_weight",)]
+        for section, limits in (("groups", self.groups), ("exposures", self.exposures)):
+            keys += [(section, name, "relative") for name, each in limits.items() if each.relative]
+        return keys
+
+    @property
+    def differs_by_window(self) -> bool:
+        return bool(self.exposures or self.relative_keys)
+
+    def in_any_window(self) -> "Constraints":
+        """Give the limits without those that differ by window."""
+        groups = {name: group for name, group in self.groups.items() if not group.relative}
+        return self.model_copy(update={"exposures": {}, "groups": groups, "max_active_weight": None})
+
+    def index_weights(self, names: Sequence[str]) -> Floats:
+        if self._index is None:
+            raise ConfigError(f"constraints.{dotted(self.relative_keys[0])}: it needs benchmark_weights. Give those.")
+        return np.array([self._index.get(name, 0.0) for name in names])
 
     def without(self, names: Collection[str]) -> "Constraints":
         """Give the same limits, with these assets barred from being held."""
@@ -153,18 +195,28 @@ class Constraints(Section):
     def has_beta(self) -> bool:
         return any(exposure.is_beta for exposure in self.exposures.values())
 
-    def in_window(self, window: pd.DataFrame, benchmark: Floats | None) -> "Constraints":
-        """Give the limits for the window's assets, with its loadings. An asset that lacks one of those is barred."""
-        names = window.columns.astype(str).tolist()
-        return self.among(set(names)).with_loadings_of(window, benchmark)
+    def in_window(self, window: Window) -> "Constraints":
+        """Give the limits for the window's assets, with its loadings and its index."""
+        names = window.frame.columns.astype(str).tolist()
+        return self.among(set(names)).with_values_of(window.frame, window.benchmark, window.index_weights)
 
-    def with_loadings_of(self, window: pd.DataFrame, benchmark: Floats | None) -> "Constraints":
-        if not self.exposures:
-            return self
-        exposures = {name: own.in_window(name, window, benchmark) for name, own in self.exposures.items()}
+    def with_values_of(self, window: pd.DataFrame, benchmark: Floats | None, index: Floats | None) -> "Constraints":
+        """Give the limits with a window's loadings and index. An asset that lacks a loading is barred."""
         names = window.columns.astype(str).tolist()
-        lacking = [name for own in exposures.values() for name in names if name not in own.loadings]
-        return self.without(lacking).model_copy(update={"exposures": exposures})
+        exposures = {name: own.in_window(name, window, benchmark) for name, own in self.exposures.items()}
+        lacking = {key: [name for name in names if name not in own.loadings] for key, own in exposures.items()}
+        limits = self.without([name for each in lacking.values() for name in each])
+        limits = limits.model_copy(update={"exposures": exposures})
+        if index is None or not self.relative_keys:
+            return limits
+        limits._index = weights = dict(zip(names, index.tolist(), strict=True))
+        for key in (key for key in exposures if exposures[key].relative):
+            if members := [name for name in lacking[key] if weights[name]]:
+                raise DataError(
+                    f"constraints.exposures.{key}: the index's own exposure is unknown, as there is no loading for "
+                    f"{listing(members)} on {str(window.index[-1])[:10]}. Add those, or a `default`."
+                )
+        return limits
 
     def check_names(self, known: Collection[str]) -> None:
         named = {"assets": tuple(self.assets)}

@@ -83,6 +83,7 @@ class ExposureLimits(Loaded):
 
     min: Number | None = None
     max: Number | None = None
+    relative: bool = False  # whether the limits are on the difference from the index's
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:

@@ -66,6 +66,15 @@ class History:
             )
         return values
 
+    def checked_index(self, given: Any) -> Floats:
+        """Give an index's weights or market values, by name or in order, as shares of their total."""
+        if isinstance(given, pd.Series | dict):
+            given = pd.Series(given).rename(str).reindex(self.assets, fill_value=0.0)
+        weights = np.asarray(given, np.float64)
+        if weights.shape != self.assets.shape or not (weights >= 0).all() or not weights.any():
+            raise DataError("benchmark_weights: give each asset a weight of 0 or more, and one a positive weight.")
+        return weights / weights.sum()
+
     def without(self, periods: Integers) -> Self:
         rest = copy.copy(self)
         rest.returns = np.delete(self.returns, periods, axis=0)

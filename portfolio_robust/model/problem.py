@@ -37,6 +37,7 @@ from portfolio_robust.model.terms import YEARLY_PRECISION, Terms
 from portfolio_robust.numerics.compiled import Floats, Integers, plain_kernel
 from portfolio_robust.numerics.stream import Stream, fixed_stream
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES
+from portfolio_robust.returns.inputs.values import Input
 
 WORST_OF = 20  # scenarios
 _USE_ADAPTER = "Wrap it, as in portfolio_robust.StockAdapter(NSGA2()), or use portfolio_robust.NSGA2."
@@ -64,7 +65,7 @@ class PortfolioProblem(Problem):
     [−1, 1] with short positions. The constraints are met by repair, so pymoo sees none.
 
     `risk_free` is the last known rate, `past_rates` those of the window, and `borrow_fee` the fee, all per period.
-    `short_fees`, by asset, take that fee's place on short positions.
+    `short_fees`, by asset, take that fee's place on short positions. `benchmark_weights` are an index's, by asset.
     With a `turnover`, the return is net of its charges. A search sets out from what is held, and from `starts`.
     `markowitz` adds the portfolio at the `target` to its front, and those at the `worst_allowed` value of an
     objective, by its name. If the job `holds_pick_alone`, the rest of the front may be rough.
@@ -91,6 +92,7 @@ class PortfolioProblem(Problem):
         worst_allowed: Mapping[str, float] | None = None,
         holds_pick_alone: bool = False,
         short_fees: Floats | None = None,
+        benchmark_weights: Any = None,
     ) -> None:
         choices = _Choices.parse({"mode": mode, "risk": risk, "risk_level": risk_level, "objectives": objectives})
         self._goals = choices.with_functions(lambda key, given: read_function(key, given, None))
@@ -112,18 +114,22 @@ class PortfolioProblem(Problem):
         self.assets = history.assets
         self.estimation = self.estimation.with_sources(Path(), self.assets)
         self._check_length(n_periods)
+        self._window = history
+        self.index_weights = index = None if benchmark_weights is None else history.checked_index(benchmark_weights)
         if choices.needs_benchmark or self.constraints.has_beta:
+            if benchmark is None and index is not None:
+                benchmark = history.returns @ index
             benchmark = history.checked_benchmark(benchmark)
-        if self.constraints.exposures:
-            self.constraints = self.constraints.with_loadings_of(history.frame(), benchmark)
+        if self.constraints.differs_by_window:
+            self.constraints = self.constraints.with_values_of(history.frame(), benchmark, index)
         self.loadings = {  # of the linear objectives, with NaN where an asset has none
             name: objective.values_in(name, history.frame(), benchmark)
             for name, objective in choices.objectives.items()
             if objective.loadings is not None
         }
-        has_cash = self.constraints.has_cash
+        settings = self.constraints.has_cash, risk_free, past_rates, index
         tables = {
-            is_relative: Table.of(history.returns, benchmark if is_relative else None, has_cash, risk_free, past_rates)
+            is_relative: Table.of(history.returns, benchmark if is_relative else None, *settings)
             for is_relative in {measure.is_relative for measure in choices.measures.values()}
         }
         self._tables = Tables(history, tables, self.estimation, risk_free)
@@ -159,7 +165,7 @@ class PortfolioProblem(Problem):
         for values in (self.own_mean, *self.loadings.values()):
             if values is not None and np.isnan(values).any():
                 constraints = constraints.without([names[asset] for asset in np.flatnonzero(np.isnan(values))])
-        self.turnover = turnover
+        self.turnover, self.window_constraints = turnover, constraints
         self.region = make_region(constraints, names, turnover)
         self.limits = self.region.limits
         self.terms = terms._replace(held=None, cost=None)
@@ -224,8 +230,25 @@ class PortfolioProblem(Problem):
     @property
     def aim(self) -> float | None:
         """The volatility of the one portfolio that will be held, if that is known beforehand."""
-        is_volatility = self.target is not None and (self.target.is_volatility or self.measure.name == VOLATILITY.name)
+        is_volatility = self.target is not None and (self.target.is_volatility or self.is_of_volatility)
         return self.target.level if self.target and is_volatility and self._holds_pick_alone else None
+
+    @property
+    def aim_in_own_measure(self) -> float | None:
+        """The same for its risk, whatever the measure."""
+        is_own = self.target is not None and (self.is_of_volatility or not self.target.is_volatility)
+        return self.target.level if self.target and is_own and self._holds_pick_alone else None
+
+    @property
+    def is_of_volatility(self) -> bool:
+        return self.measure.name == VOLATILITY.name
+
+    def follows_from_covariance(self, measure: Measure) -> bool:
+        return measure.name == VOLATILITY.name or (measure.is_relative and self.index_weights is not None)
+
+    def values_of(self, source: Input) -> Floats:
+        """Give an input's value for each asset, as it was known at the window's end."""
+        return source.by_asset(self._window.frame())
 
     @property
     def uses_holdings(self) -> bool:
@@ -242,7 +265,7 @@ class PortfolioProblem(Problem):
     @property
     def uses_of_periods(self) -> list[str]:
         """Name the objectives of a search for which a covariance alone is not enough."""
-        measures = (measure for measure in self._goals.measures.values() if measure.name != VOLATILITY.name)
+        measures = (measure for measure in self._goals.measures.values() if not self.follows_from_covariance(measure))
         return [f"a search for {measure.noun}" for measure in measures]
 
     def no_trade(self) -> Floats:

@@ -60,6 +60,11 @@ def cash_of(portfolios: Floats) -> Floats:
     return 1 - portfolios.sum(axis=-1)
 
 
+def active_share(active: Floats) -> Floats:
+    """Give half the sum of the sizes of each row's active weights, with that of cash, which an index has none of."""
+    return (np.abs(active).sum(axis=-1) + np.abs(active.sum(axis=-1))) / 2
+
+
 @kernel
 def _carry(portfolios: Floats, rate: float, fee: float) -> Floats:
     carried = np.empty(len(portfolios))

@@ -16,6 +16,7 @@ from portfolio_robust.experiment.cost_checks import check_costs_known
 from portfolio_robust.experiment.exposure_checks import check_exposures
 from portfolio_robust.experiment.forecast_checks import check_latest_estimates
 from portfolio_robust.experiment.function_checks import check_holdings_known
+from portfolio_robust.experiment.index_checks import check_index
 from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED
@@ -23,10 +24,10 @@ from portfolio_robust.model.front import Front
 from portfolio_robust.model.limits.mandate import limited_totals
 from portfolio_robust.model.objectives.settings import COLUMN_PREFIX
 from portfolio_robust.model.problem import PortfolioProblem
-from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.scenarios.scenario import risk_and_return
-from portfolio_robust.model.terms import cash_of
+from portfolio_robust.model.terms import active_share, cash_of
 from portfolio_robust.next_portfolio.notes import (
+    active_note,
     forecast_notes,
     headline,
     objective_notes,
@@ -38,7 +39,7 @@ from portfolio_robust.next_portfolio.notes import (
 )
 from portfolio_robust.next_portfolio.request import KEYS, Request, make_request
 from portfolio_robust.next_portfolio.result import NextFront
-from portfolio_robust.next_portfolio.strategy import OF_TRADING, Strategy, make_strategy
+from portfolio_robust.next_portfolio.strategy import OF_TRADING, Strategy, flag, make_strategy
 from portfolio_robust.next_portfolio.trades import with_trades
 from portfolio_robust.next_portfolio.untradable import check_estimates, check_history, frozen_assets, with_frozen_kept
 from portfolio_robust.numerics.compiled import Floats
@@ -51,6 +52,7 @@ from portfolio_robust.trading.settings import BacktestSettings
 from portfolio_robust.trading.tariff import Tariff, with_spreads
 
 _SAMPLES = 1000
+_LIMITS_ON_TRADES = {"max_turnover", "max_participation"}
 _MOST_RUNS_PER_FOLD = 2  # the folds average over their runs anyway
 
 log = logging.getLogger(__name__)
@@ -58,7 +60,7 @@ log = logging.getLogger(__name__)
 
 def _at_own_risk(samples: Floats, problem: PortfolioProblem, front: Front) -> Floats:
     """Scale samples of the window's periods, which lack the user's covariance, to each portfolio's forecast risk."""
-    in_window = (problem.table.returns @ front.weights.T).std(axis=0, ddof=1)
+    in_window = problem.risk_of(front.weights @ problem.table.returns.T)
     scales = np.divide(front.risk, in_window, out=np.ones(len(in_window)), where=in_window > 0)
     expected = problem.estimator.forecast.net_returns(front.weights)
     return np.stack([samples[:, 0] * scales, expected + (samples[:, 1] - expected) * scales], axis=1)
@@ -68,7 +70,7 @@ def _estimates(problem: PortfolioProblem, front: Front, day: str, per_year: int)
     """The window's own figures, with a bootstrap of their error."""
     stream, scale = new_stream(seed_from("intervals", day)), problem.measure.annualiser(per_year)
     samples = np.array([risk_and_return(problem.estimator.draw(stream), front.weights) for _ in range(_SAMPLES)])
-    if problem.table.covariance is not None and problem.measure.name == VOLATILITY.name:
+    if problem.table.covariance is not None and problem.follows_from_covariance(problem.measure):
         samples = _at_own_risk(samples, problem, front)
     (risk_low, return_low), (risk_high, return_high) = np.quantile(samples, [0.025, 0.975], axis=0)
     return_low, return_high = (bound + problem.terms.charged(front.weights) for bound in (return_low, return_high))
@@ -103,6 +105,12 @@ def _latest_window(dataset: Dataset, size: int) -> Window:
 def _entrant_of(strategy: Strategy, request: Request) -> Entrant:
     """Give the entrant with the trading that it plans with. One that was backtested blind to costs stays so."""
     entrant = strategy.entrant
+    if not entrant.can_trade:
+        for key in sorted(request.stated & _LIMITS_ON_TRADES):
+            raise ConfigError(f"{flag(key)}: {entrant.label} plans no trades, and cannot keep it. Leave it out.")
+        if request.sold and entrant.limits_in_place:
+            raise ConfigError(f"--sell: {entrant.label} holds the weights that it is given. Change those.")
+        return entrant
     is_blind = strategy.is_backtested and entrant.trading is None and not request.stated
     if is_blind and strategy.config.backtest.trade_penalty_bps and len(request.held):
         raise ConfigError(
@@ -123,7 +131,7 @@ def _problem(
     check_exposures(limits, [window], strategy.config.objectives)
     config = strategy.config.model_copy(update={"constraints": limits})
     held = request.held if request.plans_trades else None
-    gives_way = strategy.is_backtested and not request.stated & {"max_turnover", "max_participation"}
+    gives_way = strategy.is_backtested and not request.stated & _LIMITS_ON_TRADES
     problem = step_problem(config, entrant, entrant.modes[0], dataset, window, held, gives_way=gives_way)
     if entrant.trading is None:
         check_holdings_known(problem, "Give that with --holdings, for an entrant with `trading`.")
@@ -161,11 +169,13 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
     window = _latest_window(dataset, config.window.size)
     recent, per_year = window.frame, dataset.periods_per_year
     day = iso(recent.index[-1])
+    check_index(dataset, [window.end], config.window.size)
     check_costs_known(config, [request.trading], dataset, [window.end])
     check_history(request.kept, dataset, window)
     frozen = {asset: length for asset, length in frozen_assets(dataset, window).items() if asset not in request.sold}
     problem = _problem(strategy, request, entrant, dataset, window, frozen)
-    check_estimates(request.kept, problem, window)
+    if not entrant.limits_in_place:
+        check_estimates(request.kept, problem, window)
     check_latest_estimates(config, problem, window, dataset)
     front, validation, obstacle = _search(strategy, entrant, problem, window)
 
@@ -190,6 +200,8 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
     columns |= {
         f"exposure_{own.name}": own.of(front.weights) for own in totals if own.name in config.constraints.exposures
     }
+    if problem.index_weights is not None:
+        columns["active_share"] = active_share(front.weights - problem.index_weights)
     further = problem.further_values(front.weights)
     _check_within_bounds(further, config.backtest)
     portfolios = pd.DataFrame(columns | {COLUMN_PREFIX + name: values for name, values in further.items()})
@@ -197,9 +209,11 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
     picked = portfolios.loc[choice.is_picked.argmax()]
     title = f"{config.measure.title} {risk_unit(config, dataset)}"
     notes = [headline(picked, title, obstacle), *setting_notes(config, dataset, window)]
-    notes += forecast_notes(problem, window, per_year) + target_note(problem, picked, config.backtest)
+    notes += forecast_notes(problem, window, per_year) + target_note(problem, picked, config.backtest, entrant)
     notes += step_notes(strategy, problem, picked)
     notes += objective_notes(further, choice, config, problem, per_year)
+    if problem.index_weights is not None:
+        notes.append(active_note(front.weights[choice.is_picked][0] - problem.index_weights, problem.assets))
     if totals:
         values = (f"{own.name} {own.of(front.weights[choice.is_picked])[0]:z.3g}" for own in totals)
         notes.append(f"The pick's exposures: {listing(values, most=12)}.")

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.forecast_checks import dating_notices, describe_means
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
+from portfolio_robust.model.terms import active_share
 from portfolio_robust.next_portfolio.request import Request
 from portfolio_robust.next_portfolio.strategy import Strategy
 from portfolio_robust.numerics.compiled import Floats
@@ -53,6 +55,8 @@ def setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]
     n_runs = len(config.seeds_of(entrant))
     rule = rules.describe(config.backtest, config.measure, risk_unit(config, dataset))
     further = f", with limits on {listing([*limits.assets, *limits.groups])}" * bool(limits.assets or limits.groups)
+    if limits.max_active_weight is not None:
+        further += f", each within {100 * limits.max_active_weight:g} points of the index"
     further += f", short up to {100 * limits.max_short:g}%" * bool(limits.max_short)
     further += f", cash from {100 * limits.min_cash:g}% to {100 * limits.max_cash:g}%" * limits.has_cash
     rate = (1 + window.rate) ** dataset.periods_per_year - 1 or config.backtest.risk_free
@@ -64,6 +68,8 @@ def setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]
         f"{100 * limits.max_weight:g}%{further}. Picked: {rule}, with a risk-free rate of "
         f"{round(100 * rate, 4):g}% a year.",
     ]
+    if entrant.limits_in_place:
+        notes[1] = "It holds the weights that it is given, whatever the limits and the rule."
     names, may_be_held = dataset.returns.columns, dataset.may_be_held[-1]
     if left_out := [name for name in names[may_be_held] if name not in recent]:
         notes.append(f"Left out, lacking part of the window: {listing(left_out)}.")
@@ -121,7 +127,7 @@ def risk_unit(config: Config, dataset: Dataset) -> str:
     return config.measure.unit(FREQUENCIES[dataset.frequency].word)
 
 
-def target_note(problem: PortfolioProblem, picked: pd.Series, rule: BacktestSettings) -> list[str]:
+def target_note(problem: PortfolioProblem, picked: pd.Series, rule: BacktestSettings, entrant: Entrant) -> list[str]:
     if rule.target_volatility is not None:
         target, reached, title = rule.target_volatility, picked["volatility"], "volatility"
     else:
@@ -129,7 +135,16 @@ def target_note(problem: PortfolioProblem, picked: pd.Series, rule: BacktestSett
     if abs(reached - target) <= _NEAR_TARGET * abs(target):
         return []
     hint = "; standard mode covers high risk more densely" if problem.resamples and reached < target else ""
+    if rule.target_risk and entrant.optimises_variance and entrant.can_trade and not problem.is_of_volatility:
+        hint = f"; the front of {entrant.label} is that of variance, so try --algorithm reference"
     return [f"No portfolio is near the target, and the pick has {reached:.1%} {title}{hint}."]
+
+
+def active_note(active: Floats, assets: pd.Index) -> str:
+    largest = (f"{assets[asset]} {active[asset]:+z.2%}" for asset in np.argsort(-np.abs(active), kind="stable")[:3])
+    return (
+        f"The pick's active share is {active_share(active):.1%}, and its largest active weights are {listing(largest)}."
+    )
 
 
 def forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) -> list[str]:

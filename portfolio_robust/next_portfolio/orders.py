@@ -35,16 +35,20 @@ def broken_limits(weights: pd.Series, constraints: Constraints) -> list[str]:
         if not floor - _ROUNDING <= abs(weight) <= cap + _ROUNDING:
             limit = f"min_weight {floor:g}" if abs(weight) < floor else f"{key.rpartition('.')[2]} {cap:g}"
             broken.append(f"{limit} ({name} has {weight:.2%})")
+    if (most := constraints.max_active_weight) is not None:
+        active = weights - constraints.index_weights(weights.index.tolist())
+        beyond = active[active.abs() > most + _ROUNDING]
+        broken += [f"max_active_weight {most:g} ({name} has {weight:+.2%})" for name, weight in beyond.items()]
     mandate, called = make_mandate(constraints, weights.index.tolist())
     portfolio = weights.to_numpy()[None]
-    values = zip(mandate.values(portfolio)[0], mandate.rows, called.rows, called.units, strict=True)
-    counts = zip(mandate.counts(portfolio)[0], mandate.tallies, called.tallies, repeat(1.0))
-    for value, bounds, names, unit in (*values, *counts):
+    values = zip(mandate.values(portfolio)[0], mandate.rows, called.rows, called.units, called.offsets, strict=True)
+    counts = zip(mandate.counts(portfolio)[0], mandate.tallies, called.tallies, repeat(1.0), repeat(0.0))
+    for value, bounds, names, unit, offset in (*values, *counts):
         if (is_low := value < bounds[LOW] - _ROUNDING) or value > bounds[HIGH] + _ROUNDING:
             name = names[LOW if is_low else HIGH]
             is_cash = name.startswith(("min_cash", "max_cash"))
             if constraints.has_cash or not is_cash:  # whole shares always leave some cash
-                broken.append(f"{name} (it is {1 - value if is_cash else value * unit:.4g})")
+                broken.append(f"{name} (it is {1 - value if is_cash else value * unit - offset:.4g})")
     return broken
 
 

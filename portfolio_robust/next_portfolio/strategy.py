@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.risk_parity import RiskParity
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.experiment.config import OF_SEARCH, Config
 from portfolio_robust.experiment.config_file import load_config
@@ -16,7 +17,7 @@ from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES
 from portfolio_robust.returns.schedule import WindowSettings
-from portfolio_robust.settings import KeyPath
+from portfolio_robust.settings import KeyPath, fold
 from portfolio_robust.trading.settings import KEYS_OF_RULE, STEPS_IN_HORIZON, TradingSettings
 
 _USUAL_FOLDS = 10
@@ -159,16 +160,28 @@ def _count_assets(dataset: Dataset, size: int, has_cap: bool) -> int:
     return n_assets
 
 
+def _holds_most_assets(chosen: dict[str, Any]) -> bool:
+    """Tell whether the strategy is of a kind that the usual limits on holdings would rule out."""
+    entry = chosen.get("algorithms")
+    name = entry.get("name") if isinstance(entry, dict) else entry
+    is_parity = isinstance(name, str) and fold(name) in map(fold, ("risk_parity", *RiskParity.aliases))
+    return is_parity or chosen.get("constraints", {}).get("max_active_weight") is not None
+
+
 def _with_defaults(chosen: dict[str, Any], dataset: Dataset, size: int, n_assets: int, has_limits: bool) -> Any:
     """Fill in what suits the data. Limits that a config leaves out have the config's defaults, as in `run`."""
     folds = min(_USUAL_FOLDS, size // FEWEST_PER_FOLD)
-    defaults = suited_to_universe(n_assets or 2, n_assets or 2) | {
+    defaults: dict[str, Any] = suited_to_universe(n_assets or 2, n_assets or 2) | {
         "data": {"path": "given", "benchmark": None if dataset.benchmark is None else dataset.benchmark.name},
         "algorithms": "gde3",  # of the four searches, it covers the range of risk best in timestamped mode
         "modes": "timestamped",
         "seeds": 10,
         "estimation": {"folds": folds if folds > 1 else 0},
     }
+    if dataset.index_shares is not None:
+        defaults["data"]["benchmark_weights"] = "given"
+    if _holds_most_assets(chosen):
+        defaults["constraints"] |= {"min_assets": 1, "max_assets": n_assets or 2, "min_weight": 0.0}
     if has_limits:
         del defaults["constraints"]
     merged = {key: value | chosen[key] for key, value in defaults.items() if isinstance(value, dict) and key in chosen}
@@ -211,6 +224,8 @@ def make_strategy(dataset: Dataset, options: dict[str, Any], source: Path | None
     config = config.loaded(home, dataset)
     if n_assets and size <= len(dataset.returns):
         config = tabulated(config, dataset, home, [len(dataset.returns)])
+    if limits := config.entrants[0].limits_in_place:
+        config = config.model_copy(update={"constraints": limits})
     trading = _trading(config, stated, dataset, label is not None)
     return Strategy(
         config, trading, label is not None, trading.capital or (stated.backtest.capital if stated else None)

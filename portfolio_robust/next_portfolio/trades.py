@@ -27,7 +27,10 @@ def _forecasts_of(problem: PortfolioProblem, weights: pd.Series, per_year: int) 
     """Give the risk and the return before costs of a portfolio that may be outside the limits, and hold any cash."""
     portfolio = weights.reindex(problem.assets, fill_value=0.0).to_numpy()[None]
     expected = portfolio @ problem.estimator.forecast.mean + problem.terms.carry(portfolio)
-    if problem.measure.is_function:
+    if problem.table.covariance is not None and problem.table.index_weights is not None:
+        active = portfolio[0] - problem.table.index_weights
+        risk = np.sqrt([active @ problem.table.covariance @ active])
+    elif problem.measure.is_function:
         risk = problem.measure.of_portfolios(portfolio, problem.table.returns, problem.terms.carry(portfolio))
     elif problem.measure.is_deviation and not problem.measure.is_relative:
         risk = problem.forecasts(portfolio).risk

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.frequencies import DAILY, days_a_year, periodic_rate, periods_per_year
-from portfolio_robust.returns.inputs.declared import BORROW_FEES, RATES, UNIVERSE, VOLUMES, Declared
+from portfolio_robust.returns.inputs.declared import BORROW_FEES, INDEX_WEIGHTS, RATES, UNIVERSE, VOLUMES, Declared
 from portfolio_robust.returns.instances import Instance
 from portfolio_robust.returns.moves import DELISTED, LISTED, Moves
 from portfolio_robust.returns.prices import Quotes
@@ -162,6 +162,23 @@ class Dataset:
         return periodic_rate(self.borrow_fee or 0.0, self.periods_per_year)
 
     @cached_property
+    def index_shares(self) -> NDArray[np.float64] | None:
+        """`shares[period, asset]` of the whole index at the end of each period, or None without its weights."""
+        table = self.input(INDEX_WEIGHTS)
+        return None if table is None else np.nan_to_num(table.to_numpy(float))
+
+    @cached_property
+    def compared_with(self) -> pd.Series | None:
+        """The benchmark's returns: those that were given, or else those of the index's members that have data."""
+        if self.benchmark is not None or self.index_shares is None:
+            return self.benchmark
+        changes = self.moves.changes
+        weights = self.index_shares[:-1] * np.logical_or.accumulate(~np.isnan(changes))[1:]
+        totals = weights.sum(axis=1)
+        earned = (weights * np.nan_to_num(changes[1:])).sum(axis=1) / np.where(totals > 0, totals, np.nan)
+        return pd.Series(np.r_[np.nan, earned], self.returns.index, name="benchmark")
+
+    @cached_property
     def volumes(self) -> NDArray[np.float64]:
         """`volumes[period, asset]` in the fund's currency, with NaN where none is known."""
         table = self.input(VOLUMES)
@@ -216,6 +233,8 @@ class Dataset:
             borrow_fee=self.periodic_fee,
             short_fees=short_fees,
         )
+        if self.index_shares is not None:
+            window = window.with_index(self.index_shares[stop - 1, window.assets])
         if self.rates is None:
             return window
         earned = self.rates[EARNED].to_numpy()

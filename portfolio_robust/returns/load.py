@@ -18,6 +18,7 @@ from portfolio_robust.returns.fees import read_fees
 from portfolio_robust.returns.file_options import BUILTIN, FileOptions
 from portfolio_robust.returns.frequencies import DAILY, FREQUENCIES, coarseness
 from portfolio_robust.returns.in_memory import TableName
+from portfolio_robust.returns.index_weights import with_index_weights
 from portfolio_robust.returns.inputs.declared import BORROW_FEES, EXCHANGE_RATES, RATES, UNIVERSE
 from portfolio_robust.returns.inputs.reading import advising_on, read_declared
 from portfolio_robust.returns.joining import joined_table
@@ -247,7 +248,8 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
     if exchange and settings.exchange_rates:
         dataset = dataset.with_input(EXCHANGE_RATES, prices_by_period(exchange, dataset.returns.index), *of_rates)
     dataset = with_volumes(dataset, settings, local_sources, currencies, exchange)
-    return _with_new_listings(_with_inputs(dataset, settings, read), settings, sources)
+    dataset = _with_new_listings(_with_inputs(dataset, settings, read), settings, sources)
+    return dataset if settings.benchmark_weights is None else with_index_weights(dataset, settings.benchmark_weights)
 
 
 def load_instance(settings: DataSettings, folder: Path = Path()) -> Dataset:

@@ -30,7 +30,15 @@ from portfolio_robust.returns.in_memory import (
     as_path,
     is_table,
 )
-from portfolio_robust.returns.inputs.declared import BORROW_FEES, EXCHANGE_RATES, RATES, UNIVERSE, VOLUMES, Declared
+from portfolio_robust.returns.inputs.declared import (
+    BORROW_FEES,
+    EXCHANGE_RATES,
+    INDEX_WEIGHTS,
+    RATES,
+    UNIVERSE,
+    VOLUMES,
+    Declared,
+)
 from portfolio_robust.returns.inputs.forms import AS_STORED, DEFAULT, FILE_NAME, has_path, parse_input, text_as_mapping
 from portfolio_robust.returns.reading.volumes import MONEY, SHARES
 from portfolio_robust.settings import (
@@ -188,6 +196,7 @@ class DataSettings(ReadingOptions):
     calendar: Annotated[str, one_of(["all", SHARED])] | None = None  # which days of the week daily data keep
     periods_per_year: Count | None = None
     benchmark: Text | None = None  # a column that is compared with, and never held
+    benchmark_weights: Annotated[GivenInput, INDEX_WEIGHTS] = None  # an index's, or its market values
     risk_free: Annotated[Any, BeforeValidator(_risk_free), RATES] = None
     risk_free_as: Annotated[str, one_of(RATE_READINGS)] | None = None  # what the values of that column are
     borrow_fee: Annotated[BorrowFees, BORROW_FEES] = None  # a year, on short positions and borrowed cash

@@ -30,6 +30,15 @@ class Window:
     borrow_fee: float = 0.0
     short_fees: NDArray[np.float64] | None = None  # by asset, in place of that fee on short positions
     end: int = 0  # the row of the period `day` in the data
+    index_weights: NDArray[np.float64] | None = None  # at its end, among its assets; they add up to 1
+
+    def with_index(self, shares: NDArray[np.float64]) -> "Window":
+        """Give it with an index's weights. Without a benchmark of its own, it takes the returns of those."""
+        weights = shares / (shares.sum() or 1.0)
+        if self.benchmark is not None:
+            return replace(self, index_weights=weights)
+        outcome = float(self.outcome @ weights)
+        return replace(self, index_weights=weights, benchmark=self.history @ weights, benchmark_outcome=outcome)
 
     def moved_on(self) -> "Window":
         """Give the window with `outcome` as its last period. Only its returns and rates move."""

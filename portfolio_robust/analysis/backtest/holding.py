@@ -20,9 +20,10 @@ from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.frequencies import DAILY, periodic_rate
+from portfolio_robust.returns.index_weights import index_coverage
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part, iso
-from portfolio_robust.trading.ledger import Path, hold
+from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market
 from portfolio_robust.trading.settings import (
     BacktestSettings,
@@ -72,6 +73,7 @@ class Backtest:
     notes: list[str]
     benchmark: pd.Series | None
     active_returns: Floats | None  # [span, strategy], less the benchmark's over the same days
+    is_compared: Flags | None  # by period, whether such a span ends with it
     rates: Floats  # the risk-free one of each period
     life: Life
 
@@ -95,6 +97,27 @@ class Backtest:
     def n_idle(self) -> int:
         """The number of periods at the start in which a lag keeps the funds in cash."""
         return max(self.first_trade, 0)
+
+    @property
+    def invested(self) -> Integers:
+        """The periods from the first trade on."""
+        return np.arange(self.n_idle, len(self.dates))
+
+    @property
+    def decisions(self) -> Integers:
+        """For each of those, the window whose pick is held."""
+        return self.decided.searchsorted(self.invested - self.settings.lag, "right") - 1
+
+    def planned(self, places: list[int]) -> Floats:
+        """Give these strategies' picks by `[window, strategy, asset]`, with NaN after a ruin."""
+        return np.where(self.path.is_alive[self.decided.clip(min=0)][:, places, None], self.picks[:, places], np.nan)
+
+    def closing(self, places: list[int]) -> Floats:
+        """Give their weights at the end of each `invested` period, in the same way."""
+        path, periods = self.path, self.invested
+        weights = np.array([drifted(path.weights[p, places], self.market.during(range(p, p + 1))) for p in periods])
+        weights[~path.is_alive[periods][:, places] | (path.returns[periods][:, places] <= -1)] = np.nan
+        return weights
 
     @property
     def target_volatilities(self) -> Floats:
@@ -138,21 +161,22 @@ def _unbroken(study: Study) -> tuple[list[Job], int]:
     return [Job(*s, seed) for s, by_seed in lengths.items() for seed, n in by_seed.items() if n >= horizon], horizon
 
 
-def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, list[str]]:
-    """Give the returns less the benchmark's, over the spans in which both are known, and a note on the rest."""
+def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floats | None, Flags | None, list[str]]:
+    """Give the returns less the benchmark's over the spans that both have, their ends, and a note on the rest."""
     dataset = results.plan.dataset
-    if dataset.benchmark is None:
-        return None, []
-    benchmark = dataset.benchmark.to_numpy()[first : first + len(returns)]
+    if (whole := dataset.compared_with) is None:
+        return None, None, []
+    benchmark = whole.to_numpy()[first : first + len(returns)]
     is_lacking = np.isnan(benchmark)
     if dataset.frequency == DAILY:
-        returns, benchmark = on_benchmark_spans(returns, benchmark_part(dataset.benchmark, first, first + len(returns)))
+        returns, benchmark = on_benchmark_spans(returns, benchmark_part(whole, first, first + len(returns)))
         if results.manifest.format_version < FIRST_ALIGNED_FORMAT:  # the return after a gap may or may not cover it
             benchmark[1:][is_lacking[:-1]] = np.nan
         else:
             is_lacking = uncovered(benchmark)
     note = f"The benchmark lacks {is_lacking.sum():,} of the periods, which are left out where it is compared with."
-    return (returns - benchmark[:, None])[~np.isnan(benchmark)], [note] * bool(is_lacking.any())
+    is_compared = ~np.isnan(benchmark)
+    return (returns - benchmark[:, None])[is_compared], is_compared, [note] if is_lacking.any() else []
 
 
 def _whole_life(study: Study) -> tuple[Study, list[str]]:
@@ -217,11 +241,13 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
             f"The run is unfinished. This uses the first {n_windows:,} of {len(whole.planned_dates):,} windows, and "
             f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
         )
-    active, benchmark_notes = _active_returns(results, rows.start, path.returns)
+    active, is_compared, benchmark_notes = _active_returns(results, rows.start, path.returns)
     notes += span_notes + caveats.universe_notes(results, ends) + caveats.unrecorded_notes(results, rows, path)
     notes += benchmark_notes + caveats.trading_notes(study, jobs, turnovers, settings)
     notes += caveats.participation_notes(study, jobs, picks.participation) + caveats.volume_notes(study, settings, path)
     notes += caveats.lag_notes(study, settings) + study.entrant_notes
+    if plan.dataset.index_shares is not None:
+        notes.append(index_coverage(plan.dataset, ends, plan.config.window.size))
     if plan.dataset.year_notice:
         notes.append(f"Note that {plan.dataset.year_notice}")
     risk, _, volatility = picks.forecasts.transpose(2, 0, 1)
@@ -244,8 +270,9 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         further=dict(zip(plan.config.objectives, picks.further.transpose(2, 0, 1), strict=True)),
         periods_per_year=results.periods_per_year,
         notes=notes,
-        benchmark=None if plan.dataset.benchmark is None else plan.dataset.benchmark[periods.index],
+        benchmark=None if plan.dataset.compared_with is None else plan.dataset.compared_with[periods.index],
         active_returns=active,
+        is_compared=is_compared,
         rates=market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
         life=life,
     )

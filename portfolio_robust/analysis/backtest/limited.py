@@ -1,14 +1,16 @@
 """The exposures that a mandate limits: what the picks had, and what they drifted to until the next trade."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from portfolio_robust.analysis.backtest.active import IndexPath
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.table import ALGORITHM, FINE, MODE, PERCENT, Column, Row, Table
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import Total, limited_totals
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.trading.ledger import drifted
 
 _ROUNDING = 1e-8  # of the largest loading
 _COLUMNS = [
@@ -36,21 +38,23 @@ def _describe(total: Total) -> str:
 
 def _totals_by_window(study: Study, backtest: Backtest, limits: Constraints) -> list[list[Total]]:
     plan, found = study.results.plan, []
-    if not limits.exposures:
+    if not limits.differs_by_window:
         return [limited_totals(limits, plan.assets)] * len(backtest.picks)
     for end in backtest.ends:
-        window = plan.window(end)
-        found.append(limited_totals(limits.in_window(window.frame, window.benchmark), plan.assets))
+        found.append(limited_totals(limits.in_window(plan.window(end)), plan.assets))
     return found
 
 
-def _row(totals: list[Total], picks: Floats, closing: Floats, decisions: np.ndarray) -> dict[str, object]:
-    """Sum up one exposure, from its total in each window. A strategy counts until it is ruined."""
+def _row(totals: list[Total], picks: Floats, closing: Floats, at_close: list[Total]) -> dict[str, object]:
+    """Sum up one exposure, from its total in each window and at each close. A strategy counts until it is ruined."""
     planned = np.concatenate([total.of(own[~np.isnan(own[:, 0])]) for total, own in zip(totals, picks, strict=True)])
-    held = [totals[decision].of(own[~np.isnan(own[:, 0])]) for decision, own in zip(decisions, closing, strict=True)]
+    held = [total.of(own[~np.isnan(own[:, 0])]) for total, own in zip(at_close, closing, strict=True)]
     after, first = np.concatenate(held), totals[0]
     allowance = _ROUNDING * max(np.abs(total.loadings).max() for total in totals)
-    values: dict[str, object] = {"exposure": first.name, "limits": _describe(first)}
+    values: dict[str, object] = {
+        "exposure": first.name,
+        "limits": _describe(first) + ("" if first.against is None else " from the index"),
+    }
     for key, own in (("planned", planned), ("drifted", after)):
         own = own if len(own) else np.full(1, np.nan)
         values |= {f"{key}_mean": own.mean(), f"{key}_min": own.min(), f"{key}_max": own.max()}
@@ -58,11 +62,17 @@ def _row(totals: list[Total], picks: Floats, closing: Floats, decisions: np.ndar
     return values | {"outside": is_outside.mean() if len(after) else np.nan}
 
 
-def exposure_table(study: Study, backtest: Backtest) -> Table | None:
+def _at_close(totals: Sequence[Total], backtest: Backtest, index: IndexPath | None) -> list[Total]:
+    """Give a total for each period. A relative one counts from the index as it is by then."""
+    held = [totals[decision] for decision in backtest.decisions]
+    if index is None or totals[0].against is None:
+        return held
+    return [total._replace(against=weights) for total, weights in zip(held, index.closing, strict=True)]
+
+
+def exposure_table(study: Study, backtest: Backtest, index: IndexPath | None) -> Table | None:
     """Give a row for each series and each exposure, group or gross exposure that its mandate names."""
-    plan, path, decided = study.results.plan, backtest.path, backtest.decided
-    periods = np.arange(backtest.n_idle, len(backtest.dates))
-    decisions = decided.searchsorted(periods - backtest.settings.lag, "right") - 1
+    plan = study.results.plan
     totals: dict[Constraints, list[list[Total]]] = {}
     rows = []
     for series, places in list(backtest.seeds_of.items())[:-1]:  # equal weights have no mandate
@@ -71,9 +81,8 @@ def exposure_table(study: Study, backtest: Backtest) -> Table | None:
             totals[limits] = _totals_by_window(study, backtest, limits)
         if not totals[limits][0]:
             continue
-        picks = np.where(path.is_alive[decided.clip(min=0)][:, places, None], backtest.picks[:, places], np.nan)
-        closing = np.array([drifted(path.weights[p, places], backtest.market.during(range(p, p + 1))) for p in periods])
-        closing[~path.is_alive[periods][:, places] | (path.returns[periods][:, places] <= -1)] = np.nan
-        for own in zip(*totals[limits], strict=True):
-            rows.append(Row(series._asdict() | _row(list(own), picks, closing, decisions)))
+        picks, closing = backtest.planned(places), backtest.closing(places)
+        for by_window in zip(*totals[limits], strict=True):
+            values = _row(list(by_window), picks, closing, _at_close(by_window, backtest, index))
+            rows.append(Row(series._asdict() | values))
     return Table("exposures", "Exposures, planned and after drift", _COLUMNS, rows, [_EXPLANATION]) if rows else None

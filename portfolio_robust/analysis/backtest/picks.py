@@ -57,7 +57,7 @@ def _choose(stored: StoredWindow, job: Job, last: Floats, held: Floats, settings
     """Pick from a job's front, given the last pick and what that has drifted to."""
     results, start = stored.results, stored.spans[job].start
     trades = results.plan.trades(job)
-    if settings.trade_penalty_bps and held.any() and not trades:
+    if settings.trade_penalty_bps and held.any() and not trades and results.plan.entrants[job.algorithm].can_trade:
         return _weighed_against_trades(stored, job, last, held, settings)
     front, further = stored.forecasts(job), stored.further(job)
     rows = candidates(front, further, settings)
@@ -74,7 +74,7 @@ def _choose(stored: StoredWindow, job: Job, last: Floats, held: Floats, settings
 def _equal_weight_forecasts(window: Window, measure: Measure) -> Floats:
     """Give the fields of `Forecasts` for equal weights, on the sample estimates."""
     benchmark = window.benchmark if measure.is_relative else None
-    table = Table.of(window.history, benchmark, False, window.rate, window.past_rates)
+    table = Table.of(window.history, benchmark, False, window.rate, window.past_rates, window.index_weights)
     path = table.returns.mean(axis=1)
     risk = volatility = path.std(ddof=1)
     if measure.is_function:
@@ -115,7 +115,11 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
         for label, entrant in plan.entrants.items()
         if entrant.trading and entrant.trading.max_participation
     }
-    aims = {label: target_of(rule, plan.dataset.periods_per_year, plan.config.measure) for label, rule in rules.items()}
+    aims = {
+        label: target_of(rule, plan.dataset.periods_per_year, plan.config.measure)
+        for label, rule in rules.items()
+        if plan.entrants[label].can_trade  # the others give one portfolio, which no rule picks
+    }
     shortfalls = np.full((n_windows, len(jobs)), MET)
     is_outside = np.zeros(shortfalls.shape, bool)
     for number, date in enumerate(study.planned_dates[:n_windows]):
@@ -125,7 +129,7 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
             chosen = _choose(stored, job, targets[number - 1, place, assets], held[place, assets], rules[job.algorithm])
             targets[number, place, assets], forecasts[number, place] = chosen.weights, chosen.forecasts
             further[number, place], is_outside[number, place] = chosen.further, chosen.is_outside
-            if (target := aims[job.algorithm]) is not None:
+            if (target := aims.get(job.algorithm)) is not None:
                 shortfalls[number, place] = shortfall(target, chosen.among, Forecasts(*chosen.forecasts))
             if plan.trades(job):
                 turnover[number, place] = stored.columns["turnover"][stored.picked(job)]

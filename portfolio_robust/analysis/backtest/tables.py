@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest import charges, events, exposure, limited, performance, targets
+from portfolio_robust.analysis.backtest import active, charges, events, exposure, limited, performance, targets
 from portfolio_robust.analysis.backtest.earnings import performance_tables
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.analysis.comparison.inference import newey_west
@@ -37,6 +37,7 @@ ON_REQUEST = (
     "events",
     "draws",
     "capacity",
+    "active_weights",
 )  # tables that a terminal shows only with --table
 _MOST_TARGET_NOTES = 4
 _SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
@@ -136,12 +137,15 @@ def backtest_tables(
     tables.append(_sharpe_table(backtest, "sharpe_equal_weight", with_equal, "equal weights", level))
     tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
     tables += filter(None, [charges.costs_table(backtest), charges.capacity_table(study, backtest, pairs, words)])
-    tables += filter(None, [limited.exposure_table(study, backtest), exposure.yearly_table(backtest)])
+    index = active.index_path(study, backtest)
+    tables += active.active_tables(study, backtest, index)
+    tables += filter(None, [limited.exposure_table(study, backtest, index), exposure.yearly_table(backtest)])
     notes = [_setting_note(study, backtest), *backtest.notes]
     if not is_part:
         shortfalls = targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
         notes += shortfalls if len(shortfalls) <= _MOST_TARGET_NOTES else targets.shares_notes(tables[0])
         notes += targets.outside_notes(tables[0])
+    notes += targets.control_notes(study, backtest)
     if event_table := events.event_table(backtest):
         tables.append(event_table)
         notes += events.event_notes(backtest, event_table, study.results.plan.config.data.delisting_return)

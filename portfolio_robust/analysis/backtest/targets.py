@@ -1,11 +1,17 @@
 """In how many windows a rule's target or bounds were not met, and why."""
 
-from portfolio_robust.analysis.study import Series
+from typing import TYPE_CHECKING
+
+from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.model.front import Forecasts, Target
+from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Floats, Integers
+
+if TYPE_CHECKING:
+    from portfolio_robust.analysis.backtest.holding import Backtest
 
 MET, _TOO_LOW, _TOO_HIGH, _MISSED = range(4)
 OUTSIDE = "outside_bounds"
@@ -59,6 +65,22 @@ def shares_notes(performance: Table) -> list[str]:
     found = {clause: _shares(performance, key) for key, clause in _SHARES.items()}
     return [
         f"The share of windows in which the target {clause}: {shares}." for clause, shares in found.items() if shares
+    ]
+
+
+def control_notes(study: Study, backtest: "Backtest") -> list[str]:
+    """Point to `reference` where a frontier of variance fell short of a target in another measure."""
+    measure, entrants = study.results.measure, study.results.plan.entrants
+    labels = {
+        job.algorithm: None
+        for job, shortfalls in zip(backtest.strategies, backtest.shortfalls.T, strict=False)
+        if entrants[job.algorithm].optimises_variance and backtest.rules[job.algorithm].target_risk and shortfalls.any()
+    }
+    if not labels or measure.name == VOLATILITY.name:
+        return []
+    return [
+        f"The front of {listing(labels)} is that of variance, and not of {measure.title}. For that one, add "
+        "`reference` to the algorithms."
     ]
 
 

@@ -23,10 +23,13 @@ _IDENTITY = (
     "generation",
     "exposure",
     "multiple",
+    "asset",
 )
 _COUNTED = ("jobs", "windows", "events", RUINED)  # these are added up
 _LARGEST = ("largest_effect", "largest_asset", "largest_date")
 _EXTREMES = {"planned_min": min, "planned_max": max, "drifted_min": min, "drifted_max": max}
+_EXTREMES |= {"planned_largest": max, "drifted_largest": max}
+_EXTREMES |= {"rolling_tracking_error_min": min, "rolling_tracking_error_max": max}
 _OF_ONE_MARKET = re.compile(r"^test$|(^|_)p_")  # a p-value is never averaged
 _TIE = 1e-7  # what solvers' rounding leaves between the same portfolios
 

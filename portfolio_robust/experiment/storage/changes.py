@@ -53,7 +53,7 @@ def loading_changes(folder: Path, plan: Plan, labels: Collection[str]) -> Iterat
         if place in stored and labels and place.algorithm in {"", *labels}:
             old, new = stored[place].align(coming, join="inner")
             differs = are_apart(old, new, _ROUNDING * old.abs().max(axis=1).to_numpy()[:, None])
-            for change in first_change(differs, old, new, f"the loadings on {place.name} differ", digits=10):
+            for change in first_change(differs, old, new, f"{place.title} differ", digits=10):
                 day_after = iso(pd.Timestamp(change.day) + pd.Timedelta(days=1))  # a window is named by what follows it
                 yield change._replace(day=day_after, label=place.algorithm)
 

@@ -180,6 +180,9 @@ class Manifest:
             found += differences(
                 {"data.currency": self.config.data.currency}, {"data.currency": new["data"].get("currency")}
             )
+        had_index, has_index = (own.config.data.benchmark_weights is not None for own in (self, coming))
+        if had_index != has_index and (had_index or self.config.needs_benchmark):
+            found.append(f"data.benchmark_weights is {'new' if has_index else 'gone'}")
         given = {entrant.label: entrant for entrant in coming.config.entrants}
         for entrant in self.config.entrants:
             found += self._conflicts_of(entrant, coming.config, given.get(entrant.label, entrant))

@@ -47,6 +47,7 @@ class _Limit(NamedTuple):
     name: str
     rows: LinearConstraint
     unit: float = 0.0  # of a total's one row in the config's terms, and 0 for any other limit
+    offset: float = 0.0  # what the config counts that total from
 
 
 class _Programme:
@@ -115,6 +116,9 @@ class _Programme:
         for (key, bound), places in sorted(by_key.items(), key=lambda item: not item[0][0].endswith("min_weight")):
             side = "lb" if key.endswith("min_weight") else "ub"
             yield _Limit(f"{key} {bound:g}", LinearConstraint(sizes[places] - bound * self.sides[places], **{side: 0}))
+        if (most := constraints.max_active_weight) is not None:
+            index = constraints.index_weights(names)
+            yield _Limit(f"max_active_weight {most:g}", LinearConstraint(self.weight, index - most, index + most))
         for name, limits in constraints.assets.items():
             if constraints.max_short and not limits.short:
                 yield _Limit(f"assets.{name}.short false", LinearConstraint(self.is_short[[names.index(name)]], ub=0))
@@ -124,16 +128,16 @@ class _Programme:
         mandate = self.mandate
         values = mandate.linear @ self.weight + np.outer(mandate.rows[:, ON_SHORTS], self.short.sum(axis=0))
         units = [0.0, *self.called.units[BUDGET + 1 :]]  # the budget's limits are on cash
-        totals = list(zip(values, mandate.rows, self.called.rows, units, strict=True))
+        totals = list(zip(values, mandate.rows, self.called.rows, units, self.called.offsets, strict=True))
         if not self.constraints.has_cash:
             del totals[BUDGET]
         counts = mandate.members.astype(float) @ self.held
-        totals += zip(counts, mandate.tallies, self.called.tallies, repeat(0.0))
+        totals += zip(counts, mandate.tallies, self.called.tallies, repeat(0.0), repeat(0.0))
         found = [*self._limits_on_assets(), *self.of_reach]
-        for row, bounds, names, unit in totals:
+        for row, bounds, names, unit, offset in totals:
             for side, bound, name in zip(("lb", "ub"), bounds, names, strict=False):
                 if math.isfinite(bound):
-                    found.append(_Limit(name, LinearConstraint(row[None], **{side: bound}), unit))
+                    found.append(_Limit(name, LinearConstraint(row[None], **{side: bound}), unit, offset))
         return found
 
     def _solve(self, rows: list[LinearConstraint], sides: Floats | None = None) -> Floats | None:
@@ -204,7 +208,7 @@ class _Programme:
         self.cost = row if is_most else -row
         with suppress(RunError):
             if (found := self._solve(self.always + [own.rows for own in conflict if own is not last])) is not None:
-                reached = round(float(row @ found), _DIGITS) * last.unit
+                reached = round(float(row @ found) - last.offset / last.unit, _DIGITS) * last.unit
                 key = last.name.rpartition(" ")[0]
                 return f" Within the others, {key} must be {'at least' if is_most else 'at most'} {reached:z.4g}."
         return ""

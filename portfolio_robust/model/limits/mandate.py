@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
-from portfolio_robust.model.limits.turnover import Reach, Turnover
+from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers, leaf
 
 FLOOR, LONG_CAP, SHORT_CAP, CURRENT = range(4)
@@ -89,12 +89,12 @@ class Mandate(NamedTuple):
         )
         return np.choose(np.abs(choices - weights).argmin(axis=0), choices)
 
-    def within(self, reach: Reach) -> "Mandate":
-        """Narrow each asset's sizes to its reach. One further tally keeps those that cannot be closed."""
+    def within(self, lowest: Floats, highest: Floats) -> "Mandate":
+        """Narrow each asset's sizes to a range of weights. One further tally keeps those whose range lacks 0."""
         assets = self.assets.copy()
-        least = np.maximum(reach.lowest, -reach.highest)
+        least = np.maximum(lowest, -highest)
         assets[FLOOR] = np.maximum(assets[FLOOR], least)
-        for side, most in ((LONG_CAP, reach.highest), (SHORT_CAP, -reach.lowest)):
+        for side, most in ((LONG_CAP, highest), (SHORT_CAP, -lowest)):
             caps = np.minimum(assets[side], most)
             assets[side] = np.where((caps > 0) & (caps >= assets[FLOOR]), caps, BARRED)
         is_kept = least > 0
@@ -105,7 +105,9 @@ class Mandate(NamedTuple):
 
     def with_turnover(self, turnover: Turnover) -> "Mandate":
         if turnover.reach is not None:
-            return self.within(turnover.reach).with_turnover(turnover._replace(reach=None))
+            return self.within(turnover.reach.lowest, turnover.reach.highest).with_turnover(
+                turnover._replace(reach=None)
+            )
         assets = self.assets.copy()
         assets[CURRENT] = turnover.current
         if not math.isfinite(turnover.most):
@@ -136,11 +138,12 @@ class Mandate(NamedTuple):
 
 
 class Names(NamedTuple):
-    """How the config calls the LOW and the HIGH limit of each row and tally of a mandate."""
+    """How the config calls the LOW and the HIGH limit of each row and tally. That of active weights has no name."""
 
     rows: list[tuple[str, str]]
     tallies: list[tuple[str, str]]
     units: list[float]  # by row, what its values are in the config's terms
+    offsets: list[float]  # by row, in those terms: the index's value, if the config's limits count from that
 
 
 class Total(NamedTuple):
@@ -152,9 +155,14 @@ class Total(NamedTuple):
     high: float
     keys: tuple[str, str]  # of its limits in the config
     on_shorts: float = 0.0
+    against: Floats | None = None  # the index's weights, if it counts from those
+
+    @property
+    def offset(self) -> float:
+        return 0.0 if self.against is None else float(self.against @ self.loadings)
 
     def of(self, portfolios: Floats) -> Floats:
-        return portfolios @ self.loadings - self.on_shorts * portfolios.clip(max=0).sum(axis=1)
+        return portfolios @ self.loadings - self.offset - self.on_shorts * portfolios.clip(max=0).sum(axis=1)
 
 
 def _among(names: Sequence[str], chosen: Collection[str]) -> Flags:
@@ -164,18 +172,22 @@ def _among(names: Sequence[str], chosen: Collection[str]) -> Flags:
 def limited_totals(constraints: Constraints, names: Sequence[str]) -> list[Total]:
     """List them for these assets. Exposures must have their window's loadings. A group has loadings of one."""
     totals = []
+    index = constraints.index_weights(names) if constraints.relative_keys else None
     is_leveraged = constraints.max_short > 0 or constraints.min_cash < 0
     for name, group in constraints.groups.items():
-        low = -np.inf if group.min_weight is None or (group.min_weight == 0 and not is_leveraged) else group.min_weight
-        high = np.inf if group.max_weight is None or (group.max_weight == 1 and not is_leveraged) else group.max_weight
+        is_share = not (is_leveraged or group.relative)  # which is from 0 to 1 in any case
+        low = -np.inf if group.min_weight is None or (group.min_weight == 0 and is_share) else group.min_weight
+        high = np.inf if group.max_weight is None or (group.max_weight == 1 and is_share) else group.max_weight
         if math.isfinite(low) or math.isfinite(high):
             keys = f"groups.{name}.min_weight", f"groups.{name}.max_weight"
-            totals.append(Total(f"group {name}", _among(names, group.assets or ()).astype(float), low, high, keys))
+            members = _among(names, group.assets or ()).astype(float)
+            totals.append(Total(f"group {name}", members, low, high, keys, against=index if group.relative else None))
     for name, own in constraints.exposures.items():
         loadings = np.array([own.loadings.get(asset, 0.0) for asset in names])
         low = -np.inf if own.min is None else own.min
         high = np.inf if own.max is None else own.max
-        totals.append(Total(name, loadings, low, high, (f"exposures.{name}.min", f"exposures.{name}.max")))
+        keys = f"exposures.{name}.min", f"exposures.{name}.max"
+        totals.append(Total(name, loadings, low, high, keys, against=index if own.relative else None))
     if constraints.max_gross is not None:  # a size is the weight plus twice its short part
         totals.append(
             Total("gross exposure", np.ones(len(names)), -np.inf, constraints.max_gross, ("", "max_gross"), 2.0)
@@ -212,12 +224,14 @@ def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandat
     counts: list[float] = [constraints.min_assets, constraints.max_assets]
     tallies = [(everything, counts, called(constraints, "", "min_assets", "max_assets"))]
 
-    units = [1.0] * len(rows)
+    units, offsets = [1.0] * len(rows), [0.0] * len(rows)
     for total in limited_totals(constraints, names):
         unit = float(np.abs(total.loadings).max()) or 1.0  # the kernels' tolerances suit loadings of up to 1
         limit_names = f"{total.keys[LOW]} {total.low:g}", f"{total.keys[HIGH]} {total.high:g}"
-        rows.append((total.loadings / unit, [total.low / unit, total.high / unit, total.on_shorts, 0], limit_names))
+        low, high = ((limit + total.offset) / unit for limit in (total.low, total.high))
+        rows.append((total.loadings / unit, [low, high, total.on_shorts, 0], limit_names))
         units.append(unit)
+        offsets.append(total.offset)
     for name, group in constraints.groups.items():
         if group.min_assets or group.max_assets is not None:
             counts = [group.min_assets, np.inf if group.max_assets is None else group.max_assets]
@@ -236,7 +250,10 @@ def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandat
         np.array(members),
         np.array(tally_limits, np.float64),
     )
-    return mandate, Names(list(row_names), list(tally_names), units)
+    if (most := constraints.max_active_weight) is not None:
+        index = constraints.index_weights(names)
+        mandate = mandate.within(index - most, index + most)
+    return mandate, Names(list(row_names), list(tally_names), units, offsets)
 
 
 @leaf

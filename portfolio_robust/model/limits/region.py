@@ -8,6 +8,7 @@ import numpy as np
 
 from portfolio_robust.errors import InfeasibleError
 from portfolio_robust.model.constraints import ROUNDING, Constraints, Limits
+from portfolio_robust.model.limits.active import check_active_weights
 from portfolio_robust.model.limits.enforcement import enforce
 from portfolio_robust.model.limits.mandate import (
     BARRED,
@@ -203,11 +204,14 @@ def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> Mandate
     constraints.check_totals()
     if not constraints.assets and not constraints.groups:
         constraints.limits(len(names))  # its refusal shows the arithmetic
+    check_active_weights(constraints, names)
     mandate, _ = make_mandate(constraints, names)
     most = min(constraints.max_assets, len(names))
-    feasible = _equally_weighted(mandate, most)
+    start = constraints.index_weights(names) if constraints.relative_keys else np.full(len(names), 1 / most)
+    is_index_met = constraints.relative_keys and mandate.is_met(start[None], TOLERANCE)[0]
+    feasible = start if is_index_met else _equally_weighted(mandate, most)
     if feasible is None:
-        feasible = _repaired(np.full(len(names), 1 / most), mandate, Limits(0, most, 0, most, 0.0, 1.0))
+        feasible = _repaired(start, mandate, Limits(0, most, 0, most, 0.0, 1.0))
     if feasible is None:
         feasible = _proven_feasible(constraints, names)
     caps = mandate.assets[[LONG_CAP, SHORT_CAP]].max(axis=0)

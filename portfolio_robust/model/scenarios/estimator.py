@@ -97,6 +97,14 @@ def _of_moments(table: Table, estimation: Estimation | None, terms: Terms | None
     return estimator
 
 
+def _against(index: Floats, covariance: Floats, active: Scenario) -> Scenario:
+    """Give the scenario of returns less an index's, with the covariance that follows from the assets' own."""
+    n_cash = int(active.has_cash_series)
+    covariance, index = np.pad(covariance, (0, n_cash)), np.pad(index, (0, n_cash))
+    with_index = covariance @ index
+    return active._replace(matrix=None, whole=[covariance - with_index - with_index[:, None] + index @ with_index])
+
+
 class _MeasureEstimator(Estimator):
     """For a risk other than volatility."""
 
@@ -105,9 +113,14 @@ class _MeasureEstimator(Estimator):
         risky = table.active_returns() if measure.is_relative else table.returns
         self._moments = _of_moments(table, estimation, terms)
         self._measure = measure
-        self._risky = Estimator(risky, estimation, terms) if measure.is_deviation else None
+        self._index = table.index_weights if measure.is_relative else None
+        self._risky = None
+        if measure.is_deviation:
+            self._risky = Estimator(risky, estimation if self._index is None else None, terms)
         self._returns, self._market = np.array(risky.T, order="C"), risky.mean(axis=1)
         self.forecast = self._of_periods(np.arange(self.n_periods, dtype=np.uint32))
+        if self._index is not None and table.covariance is not None:
+            self.forecast = _against(self._index, table.covariance, self.forecast)
 
     @property
     def moments(self) -> Estimator:
@@ -124,7 +137,12 @@ class _MeasureEstimator(Estimator):
         scenario = self.scenario(counts)
         if self._risky is not None:
             has_cash_series = self._risky.n_assets > self.n_assets
-            return self._risky.scenario(counts)._replace(mean=scenario.mean, has_cash_series=has_cash_series)
+            risky = self._risky.scenario(counts)._replace(mean=scenario.mean, has_cash_series=has_cash_series)
+            return (
+                risky
+                if self._index is None or not scenario.ridge
+                else _against(self._index, scenario.covariance, risky)
+            )
         if self._measure.is_function:
             return scenario._replace(sample=DrawnTable(self._measure, self._returns.T[periods]))
         arranged = self._measure.arranged(periods, self._market)

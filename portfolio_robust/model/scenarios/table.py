@@ -19,26 +19,42 @@ class Table(NamedTuple):
     benchmark: Floats | None = None  # only where risk is measured against it
     has_cash: bool = False
     covariance: Floats | None = None  # the user's, where these periods are too few to be given it
+    index_weights: Floats | None = None  # of which the benchmark is then the returns in any changed table
 
     @classmethod
     def of(
-        cls, returns: Floats, benchmark: Floats | None, has_cash: bool, rate: float, past_rates: Floats | None
+        cls,
+        returns: Floats,
+        benchmark: Floats | None,
+        has_cash: bool,
+        rate: float,
+        past_rates: Floats | None,
+        index: Floats | None = None,
     ) -> "Table":
         """Take a window, whose assets expect their mean excess return plus today's rate.
 
-        The returns of days on which the benchmark was closed count toward its next day, as its own do.
+        The returns of days on which the benchmark was closed count toward its next day, as its own do. The weights of
+        an `index` take a benchmark's place.
         """
-        if benchmark is not None and np.isnan(benchmark).any():
+        index = None if benchmark is None else index
+        if index is None and benchmark is not None and np.isnan(benchmark).any():
             spanned, benchmark = on_benchmark_spans(returns, benchmark)
             spanned, benchmark = np.nan_to_num(spanned), np.nan_to_num(benchmark)
             returns = spanned + (returns.mean(axis=0) - spanned.mean(axis=0))
         if past_rates is not None and (shift := np.nanmean(rate - past_rates)):
             returns = returns + shift
-        return cls(returns, benchmark, has_cash)
+        return cls(returns, benchmark, has_cash, index_weights=index)._with_returns(returns)
+
+    def _with_returns(self, returns: Floats) -> "Table":
+        return self._replace(
+            returns=returns, benchmark=self.benchmark if self.index_weights is None else returns @ self.index_weights
+        )
 
     def without(self, periods: Integers) -> "Table":
         benchmark = None if self.benchmark is None else np.delete(self.benchmark, periods)
-        return Table(np.delete(self.returns, periods, axis=0), benchmark, self.has_cash)
+        return Table(
+            np.delete(self.returns, periods, axis=0), benchmark, self.has_cash, index_weights=self.index_weights
+        )
 
     def active_returns(self) -> Floats:
         """Give the returns less the benchmark's, with a last column for cash if there can be any."""
@@ -48,15 +64,15 @@ class Table(NamedTuple):
 
     def filtered(self, half_life: float) -> "Table":
         """Bring it to today's volatility. Active returns share one scale, or a replica would get a tracking error."""
-        if self.benchmark is None:
-            return self._replace(returns=filtered(self.returns, half_life))
+        if self.benchmark is None or self.index_weights is not None:
+            return self._with_returns(filtered(self.returns, half_life))
         active = filtered_together(self.active_returns(), half_life)
         benchmark = -active[:, -1] if self.has_cash else filtered(self.benchmark[:, None], half_life)[:, 0]
         return self._replace(returns=active[:, : self.returns.shape[1]] + benchmark[:, None], benchmark=benchmark)
 
     def with_mean(self, mean: Floats) -> "Table":
         """Shift each column to have that mean. One whose mean is NaN stays."""
-        return self._replace(returns=self.returns + np.nan_to_num(mean - self.returns.mean(axis=0)))
+        return self._with_returns(self.returns + np.nan_to_num(mean - self.returns.mean(axis=0)))
 
     def with_covariance(self, covariance: Floats) -> "Table":
         """Multiply the deviations by S^(−1/2) Σ^(1/2), so that their covariance S becomes Σ.
@@ -78,7 +94,7 @@ class Table(NamedTuple):
         changed = left @ right @ root * np.sqrt(len(deviations) - 1)
         returns = self.returns.copy()
         returns[:, moves] = mean[moves] + changed
-        if self.benchmark is None:
-            return self._replace(returns=returns)
+        if self.benchmark is None or self.index_weights is not None:
+            return self._with_returns(returns)
         exposures = right.T @ (left.T @ self.benchmark / spreads)
         return self._replace(returns=returns, benchmark=self.benchmark + (changed - deviations) @ exposures)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from portfolio_robust.analysis.backtest import exposure, performance
+from portfolio_robust.analysis.backtest import active, exposure, performance
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.numerics.compiled import Floats
@@ -85,6 +85,8 @@ def drawings(backtest: Backtest, labels: Collection[str], trades: bool) -> dict[
     }
     if trades or backtest.path.costs.any():
         paths["turnover"] = "Turnover so far (%)", by_period["turnover"].cumsum(axis=0)
+    if (tracking := active.rolling_tracking_error(backtest)) is not None:
+        paths["rolling-tracking-error"] = "Rolling tracking error (% a year)", tracking
     if exposure.has_exposure(backtest):
         paths["cash"] = "Cash (%)", by_period["mean_cash"]
         paths["gross-exposure"] = "Gross exposure (%)", by_period["mean_gross"]

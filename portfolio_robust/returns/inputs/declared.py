@@ -33,3 +33,4 @@ EXCHANGE_RATES = Declared("exchange_rates", "exchange_rates.parquet", is_by_asse
 BORROW_FEES = Declared("borrow_fee", "borrow_fees.parquet", "fee", has_reader=True)
 VOLUMES = Declared("volumes", "volumes.parquet", "volume", rounding=1e-3, has_reader=True)
 SPREADS = Declared("cost_bps", "spreads.parquet", "cost", has_reader=True, section="backtest")
+INDEX_WEIGHTS = Declared("benchmark_weights", "benchmark_weights.parquet", lacking=0.0, rounding=1e-4, has_reader=True)

@@ -42,6 +42,7 @@ class Wanted(NamedTuple):
     result: str = ""  # the attribute that holds an estimator's answer
     is_per_period: bool = False  # whether a value is for the span between two dates, or without dates for a year
     is_matrix: bool = False
+    keeps_others: bool = False  # the values of names that are no assets, as they count toward a whole
 
     def fits(self, title: str) -> bool:
         return bool(self.title.search(title)) or self.noun.casefold() in title.casefold()
@@ -105,7 +106,7 @@ def advising_on(key: str) -> Iterator[None]:
 def _read_table(options: FileOptions, names: AssetNames, wanted: Wanted) -> tuple[pd.DataFrame | pd.Series, bool]:
     """Give a dated table with a column per asset, or else the values by asset; and whether they have percent signs."""
     try:
-        raw, titles = read_raw(options, lambda name: names.match(name) is not None, wanted.title)
+        raw, titles = read_raw(options, lambda name: wanted.keeps_others or names.match(name) is not None, wanted.title)
     except DataError as error:
         raw, fault = None, error
     else:
@@ -114,15 +115,18 @@ def _read_table(options: FileOptions, names: AssetNames, wanted: Wanted) -> tupl
     if raw is not None:
         for warning in raw.account.warnings:
             log.warning("%s", as_options_of(wanted.key, warning))
-        return names.renamed(dated_when_known(raw), raw.account), raw.panel.has_percent_signs
+        return names.renamed(
+            dated_when_known(raw), raw.account, keeps_others=wanted.keeps_others
+        ), raw.panel.has_percent_signs
     if (found := read_numbers_by_asset(options, names, wanted.noun, wanted.fits)) is None:
         raise fault
+    numbers = pd.concat([found.numbers, found.others]) if wanted.keeps_others else found.numbers
     if wanted.is_per_period or not found.dates:
-        return found.numbers, found.has_percent_signs
+        return numbers, found.has_percent_signs
     # A row per asset with dates in it is known only from the last of those.
     days = parse_dates(found.dates, options.date_format, lambda _: "", Account(options.path), is_series=False)
     days = days.where([names_day(text) for text in found.dates], days + pd.offsets.MonthEnd(0))
-    return found.numbers.to_frame(days.max()).T, found.has_percent_signs
+    return numbers.to_frame(days.max()).T, found.has_percent_signs
 
 
 def _read_matrix(options: FileOptions, names: AssetNames) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from portfolio_robust.returns.reading.numbers import Numbers, is_value, looks_nu
 from portfolio_robust.returns.reading.vocabulary import CURRENCY_HEADER, MISSING_PATTERN, plain
 
 _CURRENCY = re.compile(r"^[A-Z]{3} |^[A-Z]{1,2}(?=\$)| ([A-Z]{3}|kr|zł)$|[¥₹₩]")
+_TOTAL = r"(?i)(grand |sub)?(totals?|summe?|gesamt)$"
 
 log = logging.getLogger(__name__)
 
@@ -252,6 +253,14 @@ class ByAsset(NamedTuple):
     has_percent_signs: bool
     dates: list[str]  # the distinct ones in the assets' rows, as they are written
     currencies: dict[str, str]  # by asset, if a column has them
+    others: pd.Series  # the numbers of the rows that name no asset, by their own names; without any totals
+
+
+def _other_rows(table: AssetTable, values: np.ndarray) -> pd.Series:
+    names = table.cells[table.asset_column]
+    is_total = np.isclose(2 * values, np.nansum(values), rtol=1e-3) & (np.arange(len(values)) == len(values) - 1)
+    is_other = (table.assets == "") & (names != "") & ~names.str.match(_TOTAL) & ~is_total
+    return pd.Series(values, names.to_numpy())[is_other.to_numpy()].dropna().groupby(level=0, sort=False).sum()
 
 
 def read_numbers_by_asset(
@@ -283,4 +292,5 @@ def read_numbers_by_asset(
     currencies = {
         asset: currency_code(code) for asset, code in zip(table.assets, codes, strict=False) if asset and code
     }
-    return ByAsset(numbers.groupby(level=0, sort=False).first(), has_signs, list(filter(is_date, texts)), currencies)
+    numbers, dates = numbers.groupby(level=0, sort=False).first(), list(filter(is_date, texts))
+    return ByAsset(numbers, has_signs, dates, currencies, _other_rows(table, values))

@@ -50,10 +50,11 @@ class AssetNames:
         if respelled := [f"{text} as {asset}" for text, asset in matched.items() if asset not in (None, text)]:
             log.warning("%s: took %s.", source, listing(respelled))
 
-    def renamed(self, table: pd.DataFrame, account: Account) -> pd.DataFrame:
-        """Give the columns that are assets, under the assets' names."""
+    def renamed(self, table: pd.DataFrame, account: Account, *, keeps_others: bool = False) -> pd.DataFrame:
+        """Give the columns that are assets, under the assets' names, and perhaps the others as they are."""
         self.announce(table.columns, account.source)
-        table = table[[name for name in table if self.match(name)]].rename(columns=self.match)
+        table = table[[name for name in table if keeps_others or self.match(name)]]
+        table = table.rename(columns=lambda name: self.match(name) or name)
         if table.columns.has_duplicates:
             raise account.error(f"two columns stand for {table.columns[table.columns.duplicated()][0]}. Remove one.")
         return table
