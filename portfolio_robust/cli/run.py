@@ -40,7 +40,7 @@ def run(
     """Run or resume an experiment.
 
     CONFIG is a YAML file, or the name of a shipped config: demo, paper, ablation, trading, long-short,
-    mandate, forecasts, horse-race, markets, race, scale or sweep.
+    mandate, allocation, forecasts, horse-race, markets, race, scale or sweep.
     """
     with importing():
         from portfolio_robust.experiment.config_file import find_config, read_settings

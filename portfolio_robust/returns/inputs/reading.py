@@ -21,7 +21,7 @@ from portfolio_robust.returns.inputs.declared import Declared
 from portfolio_robust.returns.inputs.forms import has_path
 from portfolio_robust.returns.inputs.values import Computed, Constant, Dated, Input, Spacing
 from portfolio_robust.returns.reading.dates import names_day, parse_dates
-from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset, read_tables
+from portfolio_robust.returns.reading.labelled import no_asset_found, read_numbers_by_asset, read_one_date, read_tables
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.source import Raw, read_raw
 from portfolio_robust.usercode.code import Code
@@ -118,7 +118,10 @@ def _read_table(options: FileOptions, names: AssetNames, wanted: Wanted) -> tupl
         return names.renamed(
             dated_when_known(raw), raw.account, keeps_others=wanted.keeps_others
         ), raw.panel.has_percent_signs
-    if (found := read_numbers_by_asset(options, names, wanted.noun, wanted.fits)) is None:
+    found = read_numbers_by_asset(options, names, wanted.noun, wanted.fits)
+    if found is None and not wanted.is_per_period:
+        found = read_one_date(options, names)
+    if found is None:
         raise fault
     numbers = pd.concat([found.numbers, found.others]) if wanted.keeps_others else found.numbers
     if wanted.is_per_period or not found.dates:

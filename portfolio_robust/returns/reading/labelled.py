@@ -294,3 +294,20 @@ def read_numbers_by_asset(
     }
     numbers, dates = numbers.groupby(level=0, sort=False).first(), list(filter(is_date, texts))
     return ByAsset(numbers, has_signs, dates, currencies, _other_rows(table, values))
+
+
+def read_one_date(options: FileOptions, asset_names: AssetNames) -> ByAsset | None:
+    """Read a table of a column per asset and a single dated row, which is too short to be found as a series."""
+    account = Account(options.path)
+    for grid in read_grids(options, account):
+        rows = [row for row in range(len(grid.cells)) if sum(map(bool, grid.texts(row))) > 1]
+        if len(rows) != 2:
+            continue
+        (_, *titles), (date, *texts) = map(grid.texts, rows)
+        if is_date(date) and any(map(asset_names.match, titles)):
+            cells = np.array([texts], object)
+            values, has_signs = parse_numbers(cells, options, (), lambda column: f"column {column + 2}", account)
+            numbers = asset_names.renamed(pd.DataFrame(values, columns=titles), account, keeps_others=True).iloc[0]
+            is_asset = numbers.index.isin(asset_names.names)
+            return ByAsset(numbers[is_asset].dropna(), has_signs, [date], {}, numbers[~is_asset].dropna())
+    return None
