@@ -29,6 +29,7 @@ class Oracle:
     impact: np.ndarray | None = None  # by asset, on |trade|^1.5
     largest_trades: np.ndarray | None = None  # by asset
     short_fees: np.ndarray | None = None  # by asset, in place of the fee
+    index: np.ndarray | None = None  # weights, which the risk and the relative limits then count from
 
     def __post_init__(self) -> None:
         names, limits = list(self.returns), self.limits
@@ -39,13 +40,18 @@ class Oracle:
         short_caps = caps if limits.max_short_weight is None else np.full(len(names), limits.max_short_weight)
         self.rules = [weights <= caps, weights >= -short_caps * may_be_short * (limits.max_short > 0)]
         self.rules += [] if limits.max_gross is None else [cp.norm1(weights) <= limits.max_gross]
+        active = weights if self.index is None else weights - self.index
+        self.rules += [] if limits.max_active_weight is None else [cp.abs(active) <= limits.max_active_weight]
         for exposure in limits.exposures.values():
             loadings = np.array([exposure.loadings[name] for name in names])
-            self.rules += self._between(loadings @ weights, exposure.min, exposure.max)
+            self.rules += self._between(
+                loadings @ (active if exposure.relative else weights), exposure.min, exposure.max
+            )
         self.rules += [shorts <= limits.max_short] * (limits.max_short > 0)
         self.rules += self._between(cash, limits.min_cash, limits.max_cash)
         for group in limits.groups.values():
-            self.rules += self._between(np.isin(names, group.assets) @ weights, group.min_weight, group.max_weight)
+            total = np.isin(names, group.assets) @ (active if group.relative else weights)
+            self.rules += self._between(total, group.min_weight, group.max_weight)
         mean = self.returns.mean().to_numpy() if self.mean is None else self.mean
         on_shorts = self.fee * shorts if self.short_fees is None else self.short_fees @ cp.neg(weights)
         self.net = mean @ weights + self.rate * cash - self.fee * cp.neg(cash) - on_shorts
@@ -61,10 +67,10 @@ class Oracle:
         if self.counts_holdings:
             self._count_holdings(caps)
         if self.covariance is not None:
-            self.exposures = PERCENT * np.linalg.cholesky(self.covariance).T @ weights
+            self.exposures = PERCENT * np.linalg.cholesky(self.covariance).T @ active
             return
         deviations = (self.returns - self.returns.mean()).to_numpy() / (len(self.returns) - 1) ** 0.5
-        self.exposures = PERCENT * np.linalg.qr(deviations, mode="r") @ weights
+        self.exposures = PERCENT * np.linalg.qr(deviations, mode="r") @ active
 
     @staticmethod
     def _between(value, low, high) -> list:

@@ -28,6 +28,7 @@ from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.load import load_returns
 from scripts.benchmarks.bench_costs import impact
 from scripts.benchmarks.bench_features import features, skfolio
+from scripts.benchmarks.bench_index import index_fund, risk_parity
 from scripts.benchmarks.bench_objectives import objective_speed, own_measure, surfaces
 from scripts.benchmarks.bench_release import ROOT, release
 from scripts.benchmarks.bench_stocks import large_universe
@@ -179,6 +180,8 @@ def main() -> None:
         rebalances,
         large_universe,
         impact,
+        index_fund,
+        risk_parity,
         growth,
         warm_start,
         release,
