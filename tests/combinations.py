@@ -69,6 +69,14 @@ EXPOSURES = [
     {"loadings": "loadings.csv", "max": 0.4},
     {"loadings": {"a0": 1, "a1": 2, "a2": -1, "a3": 0.5}, "min": 0.1, "max": 0.1},
 ]
+ACTIVE = {
+    "min_assets": 1,
+    "min_weight": 0,
+    "max_active_weight": 0.15,
+    "groups": {"x": {"assets": ["a0", "a1"], "relative": True, "min_weight": -0.05, "max_weight": 0.1}},
+    "exposures": {"y": {"loadings": {"a0": 7, "a1": 4, "a2": 9, "a3": 5, "a4": 2}, "relative": True, "min": -0.5}},
+}
+FIXED = {"a0": 0.5, "a2": 0.3, "a3": 0.1}
 ALGORITHMS = ["markowitz", "nsga2", "smpso", "gde3", "spea2", "pymoo:nsga2", "michaud", "mine.py:tilted"]
 MEANS = {"a0": 0.03, "a1": 0.09, "a2": 0.05, "a3": 0.12, "a4": 0.07}
 
@@ -169,6 +177,19 @@ def experiments(seed):
             config["trading"] | one({}, {"max_participation": PARTICIPATION}) | one({}, {"start": "cash"})
         )
     data["volumes"], config["backtest"]["capital"] = "volumes.csv", CAPITAL
+    if one(False, False, True):
+        data["benchmark_weights"], data["benchmark"] = "index.csv", one(None, "index")
+        config |= one({}, {"risk": "tracking_error"}) if "bootstrap" not in entrant else {}
+        config["constraints"] = one(config["constraints"], ACTIVE, ACTIVE | {"max_short": 0.1, "max_cash": 0.1})
+    if (name := one(None, None, None, None, "reference", "risk_parity", "fixed")) is not None:
+        entrant = {key: value for key, value in entrant.items() if key not in ("samples", "crossover")} | {"name": name}
+    if name in ("risk_parity", "fixed"):
+        entrant |= {"budgets": {"default": 1, "a0": 2}} if name == "risk_parity" else {"weights": FIXED, "folds": 0}
+        is_active = name == "risk_parity" and config["constraints"] == ACTIVE
+        config |= {"trading": "none", "constraints": ACTIVE if is_active else LIMITS[3]}
+        config["objectives"].pop("traded", None)
+        owner = "market" if name == "fixed" and owner != "run" else owner
+    owner = "market" if owner == "draw" and "groups" in config["constraints"] else owner
     return Experiment(table, members, config, entrant, owner)
 
 
@@ -187,6 +208,20 @@ def cost_files(table):
     return {"spreads.csv": varying(table, 20)[::2], "fees.csv": varying(table, 0.03)[::2], "volumes.csv": volumes}
 
 
+def market_values(table):
+    return varying(table, np.array([4e9, 1e9, 3e9, 2e9, 1e9]))[::3]
+
+
+def index_before(experiment, end):
+    """Give the index's weights among the assets of the window before that period, or None without an index."""
+    if "benchmark_weights" not in experiment.config["data"]:
+        return None
+    prices = experiment.table[NAMES]
+    is_whole = experiment.returns[NAMES][end - SIZE : end].notna().all() & (prices[: end + 1].ffill().iloc[-1] != 0)
+    values = market_values(experiment.table).reindex(prices.index).to_numpy()
+    return naive.index_weights(values, prices.to_numpy(), end, is_whole & (experiment.members.iloc[end] == 1))
+
+
 def write_inputs(experiment):
     table = experiment.table
     Path("mine.py").write_text(CODE)
@@ -195,6 +230,7 @@ def write_inputs(experiment):
         "loadings.csv": dated_loadings(table),
         "rates.csv": dollars_for_a_pound(table),
     }
+    market_values(table).to_csv("index.csv")
     for name, content in (files | cost_files(table)).items():
         content.to_csv(name)
 
@@ -233,6 +269,8 @@ def check_exposure(experiment, end, weights):
     else:
         loadings = 10 * window[NAMES][-6:].mean()
     if given == "beta":
+        if experiment.config["data"]["benchmark"] is None:
+            window = window.assign(index=window[NAMES].fillna(0) @ index_before(experiment, end))
         loadings = window.cov()["index"][NAMES] / window["index"].var()
     assert_within_exposure(weights, loadings, exposure.get("min"), exposure.get("max"))
     return weights @ loadings.fillna(0)

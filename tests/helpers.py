@@ -36,7 +36,9 @@ def assert_within_exposure(weights, loadings, low, high):
     assert high is None or totals.max() <= high + allowance
 
 
-def assert_within_mandate(weights, constraints, names):
+def assert_within_mandate(weights, constraints, names, index=0):
+    active = weights - index
+    assert np.abs(active).max() <= (constraints.max_active_weight or np.inf) + 1e-9
     held, cash = weights != 0, 1 - weights.sum(axis=1)
     assert constraints.min_cash - 2e-9 <= cash.min() <= cash.max() <= constraints.max_cash + 2e-9
     assert -weights.clip(max=0).sum(axis=1).min() <= constraints.max_short + 1e-9 * bool(constraints.max_short)
@@ -53,9 +55,13 @@ def assert_within_mandate(weights, constraints, names):
     assert np.abs(weights).sum(axis=1).max() <= (constraints.max_gross or np.inf) + 1e-9
     for exposure in constraints.exposures.values():
         if isinstance(exposure.loadings, dict):
-            assert_within_exposure(weights, pd.Series(exposure.loadings).reindex(names), exposure.min, exposure.max)
+            loadings = pd.Series(exposure.loadings).reindex(names)
+            assert_within_exposure(active if exposure.relative else weights, loadings, exposure.min, exposure.max)
     for group in constraints.groups.values():
-        totals, counts = (table[:, np.isin(names, group.assets)].sum(axis=1) for table in (weights, held))
+        totals, counts = (
+            table[:, np.isin(names, group.assets)].sum(axis=1)
+            for table in (active if group.relative else weights, held)
+        )
         assert group.min_weight is None or totals.min() >= group.min_weight - 1e-9
         assert group.max_weight is None or totals.max() <= group.max_weight + 1e-9
         assert group.min_assets <= counts.min()

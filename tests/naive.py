@@ -174,6 +174,17 @@ def ledger(picks, prices, costs, rates, fee, lag=0, late=2, delisting_return=0):
     return np.array(net)
 
 
+def index_weights(values, prices, day, is_present):
+    """Give the weights among the present assets of an index whose market `values` are NaN between its dates."""
+    last = max(row for row in range(day + 1) if not np.isnan(values[row]).all())
+    weights = np.zeros(len(is_present))
+    for asset in np.flatnonzero(is_present):
+        known = [price for price in prices[: day + 1, asset] if price > 0]
+        at_last = [price for price in prices[: last + 1, asset] if price > 0]
+        weights[asset] = values[last, asset] * known[-1] / at_last[-1]
+    return weights / weights.sum()
+
+
 def turnover(weights, held):
     trades = weights - held
     return max(trades[trades > 0].sum(), -trades[trades < 0].sum())

@@ -19,6 +19,7 @@ from tests import naive
 from tests.combinations import (
     CAPITAL,
     CASH_FEE,
+    FIXED,
     FLOOR,
     HALF_LIFE,
     HORIZON,
@@ -34,6 +35,7 @@ from tests.combinations import (
     cost_files,
     dated_loadings,
     experiments,
+    index_before,
     tariff_of,
     write_inputs,
 )
@@ -101,7 +103,8 @@ def forecasts(experiment, end, weights, measure=None):
     returns = window.to_numpy() + rates[end - 1] - rates[end - SIZE : end].mean()
     is_relative = measure == "tracking_error"
     index = table["index"].to_numpy()[end - SIZE : end, None] * is_relative
-    if entrant["volatility"] == "filtered" and not is_relative:
+    members = index_before(experiment, end)
+    if entrant["volatility"] == "filtered" and (not is_relative or members is not None):
         returns = np.hstack([naive.filtered(column[:, None], HALF_LIFE) for column in returns.T])
     elif entrant["volatility"] == "filtered" and "max_cash" in config["constraints"]:
         active = naive.filtered(np.hstack([returns - index, -index]), HALF_LIFE)
@@ -115,6 +118,8 @@ def forecasts(experiment, end, weights, measure=None):
         returns, index = returns + change, index + change @ np.linalg.lstsq(deviations, index)[0]
     if entrant["mean"] != "sample":
         returns = returns - returns.mean(axis=0) + [MEANS[name] / 12 for name in window]
+    if is_relative and members is not None:
+        index = returns @ members[np.isin(NAMES, window.columns), None]
     on_shorts = fee.on_shorts[end, np.isin(NAMES, window.columns)]
     paths = [returns @ own + naive.carry(own, rates[end - 1], fee.on_cash, on_shorts) for own in weights]
     risks = [-min(path) if measure == WORST_LOSS else naive.risk(path - index[:, 0], measure, LEVEL) for path in paths]
@@ -133,6 +138,15 @@ def check_objectives(experiment, end, front):
     }
     for name in config["objectives"]:
         np.testing.assert_allclose(front[f"objective_{name}"], expected[name](), atol=1e-9)
+
+
+def check_limits(experiment, end, weights):
+    index = index_before(experiment, end)
+    assert_within_mandate(
+        weights, pr.Constraints(**experiment.config["constraints"]), NAMES, 0 if index is None else index
+    )
+    if experiment.entrant["name"] == "fixed":
+        assert weights.tolist() == [[FIXED.get(name, 0) for name in NAMES]]
 
 
 def check_bound(experiment, front, pick):
@@ -159,12 +173,14 @@ def check_run(experiment, out):
     table, _, config, entrant, _ = experiment
     limits, decided, lag = pr.Constraints(**config["constraints"]), experiment.decided, config["backtest"]["lag"]
     fronts = pd.read_parquet(out / "fronts")
-    assert_within_mandate(weights_of(fronts), limits, NAMES)
     for date, front in fronts.groupby("date"):
+        check_limits(experiment, table.index.get_loc(date) - 1, weights_of(front))
         expected = forecasts(experiment, table.index.get_loc(date) - 1, weights_of(front))
-        np.testing.assert_allclose(front[["risk", "expected_return"]].T, expected, atol=1e-10)
+        np.testing.assert_allclose(front["expected_return"], expected[1], atol=1e-10)
+        # The index's own tracking error is the root of rounding errors.
+        np.testing.assert_allclose(front["risk"], expected[0], atol=1e-8 if min(abs(expected[0])) < 1e-7 else 1e-10)
         check_objectives(experiment, table.index.get_loc(date) - 1, front)
-        if limits.exposures:
+        if "x" in limits.exposures:
             check_exposure(experiment, table.index.get_loc(date) - 1, weights_of(front))
     assert (fronts["validated_return"].notna() == (entrant["folds"] and config["trading"] == "none")).all()
     assert np.isfinite(pr.stats(out)["forecasts"]["earned_return"]).all()
@@ -175,7 +191,10 @@ def check_run(experiment, out):
     )
     for (_, front), pick in zip(fronts.groupby("date"), picks, strict=True):
         check_bound(experiment, front, pick)
-    if limits.exposures:
+    if "benchmark_weights" in config["data"]:
+        active = picks - [index_before(experiment, end) for end in decided]
+        assert backtest.tables["active"]["planned_largest"][0] == pytest.approx(np.abs(active).max())
+    if "x" in limits.exposures:
         planned = [check_exposure(experiment, end, pick[None])[0] for end, pick in zip(decided, picks, strict=True)]
         shown = backtest.tables["exposures"].query("exposure == 'x'").filter(like="planned").iloc[0]
         np.testing.assert_allclose(shown, [np.mean(planned), min(planned), max(planned)], atol=1e-12)
@@ -233,17 +252,18 @@ def check_frontier(experiment, held):
             if len(options.keys() & set(OF_LEDGER)) > 1
             else {}
         )
+    algorithm = {key: entrant[key] for key in ("name", "weights", "budgets") if key in entrant}
     front = pr.frontier(
-        experiment.given, **config["data"], **options, window=SIZE, algorithm=entrant["name"], mode=config["modes"]
+        experiment.given, **config["data"], **options, window=SIZE, algorithm=algorithm, mode=config["modes"]
     )
-    assert_within_mandate(weights_of(front), pr.Constraints(**config["constraints"]), NAMES)
+    check_limits(experiment, len(table) - 1, weights_of(front))
     risk, expected = forecasts(experiment, len(table) - 1, weights_of(front))
     check_objectives(experiment, len(table) - 1, front)
-    if "exposures" in config["constraints"]:
+    if "x" in config["constraints"].get("exposures", {}):
         exposures = check_exposure(experiment, len(table) - 1, weights_of(front))
         np.testing.assert_allclose(front["exposure_x"], exposures, atol=1e-12)
     scale = 12**0.5 if config["risk"] in ("volatility", "semi_deviation", "tracking_error") else 1
-    np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-9)
+    np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-7 if min(abs(risk)) < 1e-7 else 1e-9)
     if config["trading"] != "none":
         tariff = tariff_of(experiment, cost_bps=20)
         costs = [tariff.cost(len(table) - 1, weights - held) for weights in weights_of(front)]
@@ -265,11 +285,12 @@ def test_features_in_combination_agree_with_naive_code(quarter, seed):
 def test_frontier_takes_the_step_that_the_backtest_of_its_entrant_took(seed, number):
     experiment = experiments(seed)
     table, _, config, entrant, owner = experiment
-    entrant = {key: value for key, value in entrant.items() if key not in ("samples", "crossover")} | {
-        "name": "markowitz"
-    }
+    entrant = {key: value for key, value in entrant.items() if key not in ("samples", "crossover")}
+    is_exact = entrant["name"] == "reference" and config["risk"] in ("volatility", "tracking_error")
+    if not is_exact and entrant["name"] not in ("risk_parity", "fixed"):
+        entrant["name"] = "markowitz"
     config = config | {"data": config["data"] | {"path": "prices.csv"}, "algorithms": [entrant, "gde3"]}
-    if owner != "run":
+    if owner != "run" and entrant["name"] != "fixed":
         own, config = own_and_overridden(config)
         entrant |= own
     number %= len(experiment.decided)
