@@ -125,6 +125,23 @@ def test_the_guide_to_costs_finds_a_capacity(tmp_path, monkeypatch):
     assert "10,000,000,000" in printed
 
 
+def test_the_guides_to_index_funds_and_to_allocations_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / "index-funds.md"
+    Path("fund.yaml").write_text(blocks(page, "yaml")[0])
+    returns = (made_up_returns(560, 12) / 4).set_axis(pd.bdate_range("2020", periods=560, name="date"))
+    prices = 50 * (1 + returns).cumprod()
+    prices.to_csv("stocks.csv")
+    (1e7 * prices[::63]).to_csv("index.csv")
+    (returns.rolling(100).mean() / 5).to_csv("signal.csv")
+    pd.DataFrame({"asset": returns.columns, "sector": list("xyz") * 4}).to_csv("sectors.csv", index=False)
+    printed = printed_by(page)
+    assert "Distance from the index" in printed
+    assert "The pick's active share is" in printed
+    shutil.rmtree("examples")
+    assert "Sharpe ratio against 60/40" in printed_by(page.with_name("allocation.md"))
+
+
 @pytest.mark.slow
 def test_the_tutorial_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
