@@ -1,5 +1,6 @@
 """Impact, fees and dated spreads in the ledger and in the plan, and the table of capacity."""
 
+import math
 import shutil
 import tempfile
 import warnings
@@ -11,8 +12,10 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import portfolio_robust as pr
-from portfolio_robust.errors import FolderError
+from portfolio_robust.errors import FolderError, InfeasibleError
 from portfolio_robust.model.costs import TradeCost
+from portfolio_robust.model.limits.region import make_region
+from portfolio_robust.model.limits.turnover import Reach, Turnover
 from tests import naive
 from tests.helpers import invoke, made_up_returns, stored, write_experiment
 from tests.trading.stocks import SIZE, random_stocks
@@ -168,6 +171,17 @@ def test_a_fund_that_must_be_invested_stretches_every_limit_alike_and_says_so(tm
     notes = " ".join(pr.backtest(tmp_path).tables["performance"].attrs["notes"])
     assert "in 1 of 8 decisions the other limits took more than its max_participation of 1%" in notes
     assert f"and at most {1e7 / volumes.sum():.1%}" in notes
+
+
+@pytest.mark.parametrize("most", [math.inf, 0.01])
+def test_a_tiny_position_that_hardly_trades_does_not_stand_in_the_way_of_a_stretch(most):
+    held, room = np.array([0.6, 0.39996, 4e-5]), np.array([0.01, 0.01, 1e-7])
+    limits = pr.Constraints(min_weight=0, max_weight=1, groups={"first": {"assets": ["a"], "max_weight": 0.5}})
+    terms = Turnover(tuple(held), most, gives_way=True, reach=Reach(held - room, held + room, room))
+    region = make_region(limits, ("a", "b", "c"), terms)
+    np.testing.assert_allclose(region.feasible, [0.5, 0.49996, 4e-5], atol=2e-6)
+    with pytest.raises(InfeasibleError, match="takes 10 times as much"):
+        make_region(limits, ("a", "b", "c"), terms._replace(gives_way=False))
 
 
 def test_capacity_is_the_backtest_at_other_sizes_and_finds_where_the_gain_ends(tmp_path):

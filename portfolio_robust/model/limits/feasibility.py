@@ -76,6 +76,7 @@ class _Programme:
             self.always.append(LinearConstraint(self.is_short, ub=0))
         if not constraints.has_cash:
             self.always.append(LinearConstraint(self.weight.sum(axis=0)[None], 1, 1))
+        self.clear_sizes = np.tile(self._clear_sizes(turnover), 2)
         self.of_reach: list[_Limit] = []
         if turnover is not None and turnover.reach is not None:
             self._keep_within(turnover.reach, bought if stretches else None)
@@ -89,6 +90,18 @@ class _Programme:
                 ),
             ]
 
+    def _clear_sizes(self, turnover: Turnover | None) -> Floats:
+        """Give the least size at which each asset counts as held. It is lower where a limit may ask for less."""
+        small = [np.zeros(len(self.names))]
+        if self.constraints.relative_keys:
+            small.append(self.constraints.index_weights(self.names))
+        if turnover is not None:
+            small.append(np.array(turnover.current))
+        if turnover is not None and turnover.reach is not None:
+            small += [turnover.reach.lowest, turnover.reach.highest]
+        sizes = np.abs(small)
+        return sizes.min(axis=0, where=sizes > 0, initial=_CLEAR_HOLDING).clip(min=SMALLEST_HOLDING)
+
     def _keep_within(self, reach: Reach, stretch: sparse.csr_array | None) -> None:
         """Limit the weights to their reach. With a `stretch` of it for each asset, minimise the largest, then all."""
         beyond = 0 * self.weight
@@ -98,7 +111,7 @@ class _Programme:
             self.always.append(LinearConstraint(stretch - largest, ub=0))
             self.cost = self.cost + stretch.sum(axis=0) / (_OF_LARGEST * len(self.names))
         rows = sparse.vstack([self.weight - beyond, -self.weight - beyond])
-        name = "the volumes, as an asset without one is not bought"
+        name = "max_participation" if stretch is None else "the volumes, as an asset without one is not bought"
         self.of_reach.append(_Limit(name, LinearConstraint(rows, ub=np.r_[reach.highest, -reach.lowest])))
 
     def _limits_on_assets(self) -> Iterator[_Limit]:
@@ -147,8 +160,8 @@ class _Programme:
         high = np.where(is_side, 1.0, np.inf)
         if sides is not None:
             low[is_side] = high[is_side] = sides
-        least = _CLEAR_HOLDING if sides is None else SMALLEST_HOLDING
-        rows = [*rows, LinearConstraint(self.sizes - least * self.sides, lb=0)]
+        least = self.clear_sizes if sides is None else np.full_like(self.clear_sizes, SMALLEST_HOLDING)
+        rows = [*rows, LinearConstraint(self.sizes - sparse.diags_array(least) @ self.sides, lb=0)]
         magnified = [LinearConstraint(_MAGNIFIER * row.A, _MAGNIFIER * row.lb, _MAGNIFIER * row.ub) for row in rows]
         # With its sides given, the problem is linear and quick, and may finish what a late solve has found.
         seconds = max(self.deadline - time.monotonic(), 0.0) if sides is None else _MOST_SECONDS

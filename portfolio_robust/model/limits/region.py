@@ -1,6 +1,7 @@
 """The feasible portfolios of one window. Only a region knows whether there is more to them than the paper's limits."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -220,8 +221,10 @@ def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> Mandate
     return MandateRegion(loosest.limits(len(names)), mandate, feasible)
 
 
-def _with_reach_stretched(constraints: Constraints, names: tuple[str, ...], turnover: Turnover) -> Turnover:
-    """Widen the reach by the least that lets a portfolio meet the constraints, whatever its turnover."""
+def _with_reach_stretched(
+    constraints: Constraints, names: tuple[str, ...], turnover: Turnover
+) -> tuple[Turnover, Floats]:
+    """Widen the reach by the least that lets a portfolio meet the constraints. Give that portfolio too."""
     assert turnover.reach is not None
     reach = turnover.reach
     nearest = _proven_feasible(constraints, names, turnover, stretches=True)
@@ -234,7 +237,11 @@ def _with_reach_stretched(constraints: Constraints, names: tuple[str, ...], turn
         )
     # A hair of room, as the solvers that follow meet rows only up to their tolerances.
     margin = _SOLVERS_ROUNDING * (reach.room > 0)
-    return turnover._replace(reach=reach.including(nearest - margin).including(nearest + margin))
+    turnover = turnover._replace(reach=reach.including(nearest - margin).including(nearest + margin))
+    if turnover.of(nearest[None])[0] > turnover.most:
+        with suppress(InfeasibleError):  # the solver may miss the few portfolios that so tight a reach has
+            nearest = _proven_feasible(constraints, names, turnover)
+    return turnover, nearest
 
 
 def _within_reach(constraints: Constraints, names: tuple[str, ...], turnover: Turnover) -> MandateRegion:
@@ -243,10 +250,9 @@ def _within_reach(constraints: Constraints, names: tuple[str, ...], turnover: Tu
         turnover = turnover._replace(reach=turnover.reach.including(region.mandate.nearest_sizes(current)))
     feasible = _repaired(current, region.mandate.with_turnover(turnover), region.limits)
     if feasible is None and turnover.reach is not None:
-        turnover = _with_reach_stretched(constraints, names, turnover)
+        turnover, feasible = _with_reach_stretched(constraints, names, turnover)
     if feasible is None:
-        is_limited = math.isfinite(turnover.most) or turnover.reach is not None
-        feasible = _proven_feasible(constraints, names, turnover) if is_limited else region.feasible
+        feasible = _proven_feasible(constraints, names, turnover) if math.isfinite(turnover.most) else region.feasible
     needed = float(turnover.of(feasible[None])[0])
     if needed > turnover.most + TOLERANCE:
         if not turnover.gives_way:
