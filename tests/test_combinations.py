@@ -263,7 +263,11 @@ def check_frontier(experiment, held):
         exposures = check_exposure(experiment, len(table) - 1, weights_of(front))
         np.testing.assert_allclose(front["exposure_x"], exposures, atol=1e-12)
     scale = 12**0.5 if config["risk"] in ("volatility", "semi_deviation", "tracking_error") else 1
-    np.testing.assert_allclose(front[["risk", "expected_return"]].T, [scale * risk, 12 * expected], atol=1e-7 if min(abs(risk)) < 1e-7 else 1e-9)
+    np.testing.assert_allclose(
+        front[["risk", "expected_return"]].T,
+        [scale * risk, 12 * expected],
+        atol=1e-7 if min(abs(risk)) < 1e-7 else 1e-9,
+    )
     if config["trading"] != "none":
         tariff = tariff_of(experiment, cost_bps=20)
         costs = [tariff.cost(len(table) - 1, weights - held) for weights in weights_of(front)]

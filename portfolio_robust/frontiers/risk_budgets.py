@@ -19,7 +19,7 @@ from portfolio_robust.numerics.compiled import Floats
 _MOST_STEPS, _MOST_STEPS_TO_GOAL = 150, 40
 _SOLVED = 1e-11  # the largest residual, where weights and their shares of risk are scaled to about 1
 _SHORT = 1e-9  # of the goal. Where the limits hold the total at it for a range of κ, that picks the nearest.
-_BESIDE = 1e-3
+_LEAST_BARRIER = 1e-3  # as a share of the residual
 _TO_BOUNDARY = 0.99
 _LONGEST_STRIDE = 3.0  # the factor by which κ may change in one step
 _DECADES = 5  # by which it may differ from that of the portfolio without limits
@@ -172,7 +172,9 @@ class _Solver:
             tightness = self.slacks @ self.prices / max(len(self.slacks), 1)
             least = 0.01 * _SOLVED * max(self.kappa, 1.0)
             # The barrier falls quickly after a long step, but not far below the residual, or the steps would jam.
-            barrier = max(tightness * max((1 - share) ** 2, 0.02) / 2, min(_BESIDE * residual * self.kappa, tightness))
+            barrier = max(
+                tightness * max((1 - share) ** 2, 0.02) / 2, min(_LEAST_BARRIER * residual * self.kappa, tightness)
+            )
             residual, share = self._step(goal, max(barrier, least))
             if residual < _SOLVED and tightness < 10 * least:
                 return self.weights
