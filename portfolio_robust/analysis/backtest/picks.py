@@ -116,9 +116,9 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
         if entrant.trading and entrant.trading.max_participation
     }
     aims = {
-        label: target_of(rule, plan.dataset.periods_per_year, plan.config.measure)
-        for label, rule in rules.items()
-        if plan.entrants[label].can_trade  # the others give one portfolio, which no rule picks
+        label: target_of(rules[label], plan.dataset.periods_per_year, plan.config.measure)
+        for label, entrant in plan.entrants.items()
+        if entrant.can_trade  # the others give one portfolio, which no rule picks
     }
     shortfalls = np.full((n_windows, len(jobs)), MET)
     is_outside = np.zeros(shortfalls.shape, bool)
