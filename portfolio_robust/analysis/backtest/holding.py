@@ -25,9 +25,7 @@ from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part, iso
 from portfolio_robust.trading.ledger import Path, drifted, hold
 from portfolio_robust.trading.market import Market
-from portfolio_robust.trading.settings import (
-    BacktestSettings,
-)
+from portfolio_robust.trading.settings import BacktestSettings
 from portfolio_robust.trading.tariff import Conditions
 
 EQUAL_WEIGHT = Series("equal-weight", "")

@@ -15,11 +15,7 @@ from portfolio_robust.returns.inputs.forms import has_path
 from portfolio_robust.settings import KeyFault
 from portfolio_robust.trading.cost_settings import check_costs
 from portfolio_robust.trading.rules import describe
-from portfolio_robust.trading.settings import (
-    KEYS_OF_RULE,
-    BacktestSettings,
-    check_bounds,
-)
+from portfolio_robust.trading.settings import KEYS_OF_RULE, BacktestSettings, check_bounds
 from portfolio_robust.trading.tariff import Tariff, check_fees_known, with_spreads
 
 

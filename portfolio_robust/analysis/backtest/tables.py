@@ -30,15 +30,8 @@ from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.trading.rules import describe
 
 BACKTEST_LEVEL = 0.05
-ON_REQUEST = (
-    "spread",
-    "volatility",
-    "years",
-    "events",
-    "draws",
-    "capacity",
-    "active_weights",
-)  # tables that a terminal shows only with --table
+# The tables that a terminal shows only with --table.
+ON_REQUEST = "spread", "volatility", "years", "events", "draws", "capacity", "active_weights"
 _MOST_TARGET_NOTES = 4
 _SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
 
