@@ -34,6 +34,7 @@ _SOLVERS_ROUNDING = 10 * ROUNDING
 _PROJECTION_TRIES = 4
 _PLAIN_TRIES = 16
 _TRACE = 1e-300  # a weight that only says on which side an asset is
+_DUST = 1e-14  # what rounding leaves of a weight
 _SHORT_AT_START = 0.3  # the chance of each holding
 
 
@@ -188,6 +189,7 @@ def _repaired(start: Floats, mandate: Mandate, limits: Limits) -> Floats | None:
     """Find a feasible portfolio by repair, which is far quicker than a proof and seldom fails."""
     tries = np.tile(start, (_PROJECTION_TRIES, 1))
     enforce(tries, mandate, limits, start, fixed_stream())
+    tries[np.abs(tries) < _DUST] = 0  # or it would count toward a least number of holdings
     return next(iter(tries[mandate.is_met(tries, TOLERANCE)]), None)
 
 

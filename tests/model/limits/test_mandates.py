@@ -3,7 +3,7 @@ import re
 import daqp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import portfolio_robust as pr
@@ -41,6 +41,7 @@ def random_limits(rng, names):
 @pytest.mark.slow
 @settings(max_examples=80)
 @given(st.integers(0, 10**6))
+@example(2500)  # a group must hold one asset and weigh nothing
 def test_random_limits_are_refused_as_milp_says_or_give_only_feasible_portfolios(seed):
     rng = np.random.default_rng(seed)
     returns = made_up_returns(n_assets=rng.integers(4, 13))
