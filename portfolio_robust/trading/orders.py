@@ -84,8 +84,9 @@ def round_orders(
     closing: Floats,
     capital: float = 1.0,
 ) -> Floats:
-    """Give the lots to buy or, if negative, sell: those nearest to the target that `cash` pays for, costs included.
+    """Give the lots to buy or, if negative, sell: the nearest to the target that a local search finds.
 
+    `cash` pays for them, costs included.
     Positions are in money, and nearness is in squares of money. `closing` is the lots that would close each position,
     and `capital` the wealth that the cost is in shares of.
     An asset that the target does not trade is not traded, and a position changes side only if its target does.

@@ -41,14 +41,14 @@ def test_orders_never_overspend_and_a_portfolio_that_is_there_trades_nothing(see
 @pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, 10**6))
-def test_the_rounding_is_within_a_lot_of_the_best_by_enumeration(seed):
+def test_the_rounding_is_within_half_a_lot_as_near_as_the_best_by_enumeration(seed):
     current, target, lot_values, costs, cash = case(seed, 3, 1000)
     lots = round_orders(current, target, lot_values, proportional(costs), cash, -current / lot_values)
     every = np.array(list(product(*(range(-round(own), 35) for own in current / lot_values))))
     amounts = every * lot_values
     errors = np.square(current + amounts - target).sum(axis=1)
-    best = every[np.where(amounts.sum(axis=1) + np.abs(amounts) @ costs <= cash, errors, np.inf).argmin()]
-    assert np.abs(lots - best).max() <= 1
+    least = errors[amounts.sum(axis=1) + np.abs(amounts) @ costs <= cash].min() ** 0.5
+    assert np.linalg.norm(current + lots * lot_values - target) <= least + lot_values.max() / 2
 
 
 @pytest.mark.parametrize("capital", [1e4, 1e7, 1e12])
