@@ -29,7 +29,7 @@ import json, sys, tempfile, portfolio_robust
 for line in sys.stdin:
     with tempfile.TemporaryDirectory() as out:
         metrics = portfolio_robust.run(json.loads(line), out, jobs=1)
-    print(json.dumps(metrics[["seconds", "hypervolume"]].mean().tolist()), flush=True)
+    print(json.dumps(metrics.reindex(columns=["seconds", "hypervolume"]).mean().tolist()), flush=True)
 """
 
 
@@ -116,7 +116,22 @@ def daily(versions: list[Version], folder: Path) -> None:
     show("Its hypervolume", *jobs[:, 1], "{:.4f}")
 
 
-PARTS = {part.__name__: part for part in (first_runs, backtest, report, paper, daily)}
+def _jobs_of(config: dict, version: Version, _: int) -> list[float]:
+    return version.jobs(config)
+
+
+def rebalances(versions: list[Version], folder: Path) -> None:
+    made_up_stocks(74, 30).to_parquet(folder / "traded.parquet")
+    search = {"name": "gde3", "operators": "sparse", "modes": "standard"}
+    few = {"min_assets": 5, "max_assets": 10, "min_weight": 0.02, "max_weight": 0.3}
+    entrants = {"`markowitz`": ("markowitz", no_limit_on_holdings(74)), "sparse GDE3": (search, few)}
+    for title, (entrant, limits) in entrants.items():
+        config = {"data": str(folder / "traded.parquet")} | settings(entrant, limits, 30)
+        jobs = in_turns(versions, 9, partial(_jobs_of, config))
+        show(f"A rebalance of 74 stocks with proportional costs, {title}", *1000 * jobs[:, 0], "{:.1f} ms")
+
+
+PARTS = {part.__name__: part for part in (first_runs, backtest, report, paper, daily, rebalances)}
 
 
 def release(*parts: str) -> None:
