@@ -12,7 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+import scipy  # its subpackages load when first used, which spares the commands that only read results
 
 from portfolio_robust.numerics.compiled import Floats
 
@@ -113,7 +113,7 @@ class _Solver:
         diagonal = self.pulls / self.weights + np.bincount(sides.assets, firmness[:n_single], sides.n_assets)
         matrix.flat[:: len(matrix) + 1] += diagonal
         rows = sides.all_rows
-        _, solved, failed = dposv(matrix.T, np.concatenate([loads, rows]).T, overwrite_a=True)
+        _, solved, failed = scipy.linalg.lapack.dposv(matrix.T, np.concatenate([loads, rows]).T, overwrite_a=True)
         if failed:
             raise NoBudgets
         free, by_row = solved[:, :2], solved[:, 2:]
@@ -183,7 +183,6 @@ class _Solver:
 
 def _by_bracketing(solver_at: Callable[[float], _Solver], kappa: float, goal: Goal, is_above: bool) -> Floats:
     """Find κ by solving at one after another. That is slow, but holds where the total is flat or out of reach."""
-    from scipy.optimize import brentq  # it is slow to import, and seldom needed
 
     def gap(exponent: float) -> float:
         solver = solver_at(kappa * 10.0**exponent)
@@ -192,7 +191,8 @@ def _by_bracketing(solver_at: Callable[[float], _Solver], kappa: float, goal: Go
     direction = -1 if is_above else 1
     for exponent in range(direction, direction * (_DECADES + 1), direction):
         if (gap(exponent) > 0) != is_above:
-            return solver_at(kappa * 10.0 ** brentq(gap, exponent - direction, exponent, xtol=1e-11)).solve()
+            root = scipy.optimize.brentq(gap, exponent - direction, exponent, xtol=1e-11)
+            return solver_at(kappa * 10.0**root).solve()
     return solver_at(kappa * 10.0**exponent).solve()
 
 
