@@ -89,10 +89,13 @@ class TradeCost(NamedTuple):
 
     def parts(self, trades: Floats, is_order: Flags | bool = True) -> Floats:
         """Split each row's cost into `parts[..., kind]`: spread, impact and fees. Only an order pays a fee."""
-        spread = _cost(self.spread, 0.0, 0.0, trades)
-        impact = _cost(0.0, self.impact, 0.0, trades)
-        fees = _cost(0.0, 0.0, self.order_fee, trades * is_order)
-        return np.stack([part.sum(axis=-1) for part in (spread, impact, fees)], axis=-1)
+        parts = np.zeros((*trades.shape[:-1], 3))
+        parts[..., 0] = _cost(self.spread, 0.0, 0.0, trades).sum(axis=-1)
+        if self.impact.any():
+            parts[..., 1] = _cost(0.0, self.impact, 0.0, trades).sum(axis=-1)
+        if self.order_fee:
+            parts[..., 2] = _cost(0.0, 0.0, self.order_fee, trades * is_order).sum(axis=-1)
+        return parts
 
     def slopes(self, trades: Floats, sides: Floats) -> Floats:
         """Give what a little more weight adds to the cost of `trades[..., asset]`, as a purchase (1) or a sale (−1)."""
