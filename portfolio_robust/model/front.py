@@ -32,7 +32,7 @@ class Forecasts(NamedTuple):
     def among(self, rows: Integers) -> "Forecasts":
         return Forecasts(*(values[rows] for values in self))
 
-    def sharpe_ratios(self, rate: float) -> Floats:
+    def sharpe_ratios(self, rate: Floats | float) -> Floats:
         return (self.expected - rate) / np.maximum(self.volatility, 1e-12)
 
 

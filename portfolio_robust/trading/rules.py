@@ -40,25 +40,45 @@ def _scale_of_rule(
     return (front.risk, None) if target is None else (target.levels(front), target.level)
 
 
+def aim_of(settings: BacktestSettings, per_year: int, measure: Measure) -> float:
+    """Give the one number of a rule: its target or its risk-free rate per period, or its position."""
+    if target := target_of(settings, per_year, measure):
+        return target.level
+    return periodic_rate(settings.risk_free, per_year) if settings.position is None else settings.position
+
+
+def levels_of(fronts: Forecasts, rule: str) -> Floats:
+    """Give the portfolios' risks of the kind that the rule goes by."""
+    return fronts.volatility if rule == TARGET_VOLATILITY else fronts.risk
+
+
+def pick_each(fronts: Forecasts, rule: str, aims: Floats, rate: float = 0.0) -> Integers:
+    """Give the row to hold of each front, for forecasts by `[front, row]` in ascending order of risk.
+
+    A short front repeats its last row. `aims[front, 0]` is from `aim_of`, and `rate` is the data's risk-free one.
+    """
+    levels = levels_of(fronts, rule)
+    if rule == MAX_SHARPE:
+        excess = fronts.expected - (rate or aims)
+        ratios = fronts.sharpe_ratios(rate or aims)
+        is_best = ratios >= _SAME_RATIO * ratios.max(axis=1, keepdims=True)  # along the line to cash all are equal
+        rows = np.where(is_best, excess, -np.inf).argmax(axis=1)
+        return np.where(excess.max(axis=1) > 0, rows, 0)  # among losses the highest ratio would reward more risk
+    if rule == POSITION:
+        least, most = levels[:, :1], levels[:, -1:]
+        return np.abs(levels - (least + aims * (most - least))).argmin(axis=1)
+    if rule == MIN_RISK:
+        return np.zeros(len(levels), np.int64)
+    last_within = np.where(levels <= aims, np.arange(levels.shape[1]), -1).max(axis=1)
+    return np.where(last_within >= 0, last_within, levels.argmin(axis=1))
+
+
 def pick(
     front: Forecasts, settings: BacktestSettings, per_year: int, measure: Measure = VOLATILITY, rate: float = 0.0
 ) -> int:
-    """Give the row to hold, of a front in ascending order of risk. `rate` is the data's risk-free one, per period."""
-    if settings.rule == MAX_SHARPE:
-        rate = rate or periodic_rate(settings.risk_free, per_year)
-        excess = front.expected - rate
-        if excess.max() <= 0:  # among losses the highest ratio would reward taking more risk
-            return 0
-        ratios = front.sharpe_ratios(rate)
-        # Along the line to cash all ratios are equal.
-        return int(np.where(ratios >= _SAME_RATIO * ratios.max(), excess, -np.inf).argmax())
-    levels, target = _scale_of_rule(front, settings, per_year, measure)
-    if target is not None:
-        within = np.flatnonzero(levels <= target)
-        return int(within[-1] if len(within) else levels.argmin())
-    if settings.position is not None:
-        return int(np.abs(levels - (levels[0] + settings.position * (levels[-1] - levels[0]))).argmin())
-    return 0
+    """Give the row to hold of one front, as `pick_each` does."""
+    fronts = Forecasts(*(values[None] for values in front))
+    return int(pick_each(fronts, settings.rule, np.array([[aim_of(settings, per_year, measure)]]), rate)[0])
 
 
 def breaches(further: Mapping[str, Floats], settings: BacktestSettings) -> Floats:

@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.plan import Job
-from portfolio_robust.model.front import Forecasts, Target
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.numerics.compiled import Floats, Integers
 
@@ -25,14 +26,18 @@ _CLAUSES = {
 _SHARES = {"target_out_of_reach": "was out of reach", "target_missed": f"was missed by more than {_MUCH:.0%} of it"}
 
 
-def shortfall(target: Target, front: Forecasts, picked: Forecasts) -> int:
-    """Tell whether a pick met the target, or else why not."""
-    levels, size = target.levels(front), abs(target.level)
-    if levels.min() > target.level + _ROUNDING * size:
-        return _TOO_LOW
-    if levels.max() < target.level - _ROUNDING * size:
-        return _TOO_HIGH
-    return _MISSED if abs(target.levels(picked) - target.level) > _MUCH * size else MET
+def shortfalls_of(targets: Floats, least: Floats, most: Floats, picked: Floats) -> Integers:
+    """Tell whether each pick met its target, or else why not, from its risk and its front's range of risk.
+
+    A target of NaN is none, and counts as met.
+    """
+    size = np.abs(targets)
+    reasons = {
+        _TOO_LOW: least > targets + _ROUNDING * size,
+        _TOO_HIGH: most < targets - _ROUNDING * size,
+        _MISSED: np.abs(picked - targets) > _MUCH * size,
+    }
+    return np.select(list(reasons.values()), list(reasons), MET)
 
 
 def target_notes(jobs: list[Job], shortfalls: Integers) -> list[str]:
