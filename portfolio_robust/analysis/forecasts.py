@@ -6,18 +6,21 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.comparison.inference import newey_west
-from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
+from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     MODE,
     NUMBER,
+    P_HOLM,
     PERCENT,
     RATIO,
     SIGNED,
+    WINDOWS,
     Column,
     Evidence,
+    P,
     Row,
     Table,
     interval_keys,
@@ -142,5 +145,5 @@ def forecast_table(study: Study, level: float) -> Table:
             row.values |= tails[series]
         columns += TAIL_COLUMNS
         notes.append(tail_note(study))
-    table = Table("forecasts", "Forecasts against what followed", columns, rows, notes)
+    table = Table("forecasts", "Forecasts against what followed", columns, rows, notes, unshown=[WINDOWS, P, P_HOLM])
     return table.judged(partial(adjust_by_holm, level=level, marked="qlike_difference"))

@@ -5,7 +5,19 @@ import pandas as pd
 
 from portfolio_robust.analysis.race.scores import TITLES, UNION, Scores, is_one_problem
 from portfolio_robust.analysis.study import Series, Study
-from portfolio_robust.analysis.table import ALGORITHM, COUNT, FINE, MODE, NUMBER, PERCENT, Column, Row, Table
+from portfolio_robust.analysis.table import (
+    ALGORITHM,
+    COUNT,
+    FINE,
+    JOBS,
+    MODE,
+    NUMBER,
+    PERCENT,
+    Column,
+    Row,
+    Table,
+    key_column,
+)
 
 _GENERATIONS_SHOWN = 5
 _INDICATORS = ["hypervolume", "igd_plus", "epsilon"]
@@ -18,7 +30,7 @@ def indicator_table(study: Study, scores: Scores) -> Table:
         of_series = jobs[(jobs["algorithm"] == series.algorithm) & (jobs["mode"] == series.mode)]
         means = of_series[[*_INDICATORS, "evaluations"]].astype(float).mean()
         rows.append(Row({**series._asdict(), "jobs": len(of_series), **means}))
-    columns = [ALGORITHM, MODE, Column("jobs", "Jobs", COUNT), *(Column(key, TITLES[key], FINE) for key in _INDICATORS)]
+    columns = [ALGORITHM, MODE, JOBS, *(Column(key, TITLES[key], FINE) for key in _INDICATORS)]
     columns.append(Column("evaluations", TITLES["evaluations"], COUNT))
     notes = [
         "Means over jobs, each on the estimates that it was given. IGD+ is the mean distance from the reference "
@@ -66,7 +78,7 @@ def convergence_table(study: Study) -> Table:
     columns = [
         ALGORITHM,
         MODE,
-        Column("generation", "Generation", COUNT),
+        key_column("generation", "Generation", COUNT),
         Column("evaluations", "Evaluations", COUNT),
         Column("hypervolume", "Hypervolume", FINE),
         Column("mean_age", "Mean age", NUMBER),

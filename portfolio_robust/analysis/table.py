@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,12 +19,28 @@ WRITTEN = "written"  # figures that are text already, such as a mean with its st
 RUINED = "ruined"  # the excuse of a strategy that lost everything
 
 
+class Pooling(Enum):
+    """How a study gets a column's values from those of its markets."""
+
+    MEAN = auto()  # a text stays if all markets have the same
+    KEY = auto()  # with the other keys, it tells which rows of the markets belong together
+    SORTED_KEY = auto()  # the last key, such as a year, whose values differ between markets
+    SUM = auto()
+    MOST = auto()
+    RANGE = auto()  # the least of `key`, and the most of `high_key`
+    LARGEST = auto()  # in size
+    BESIDE_LARGEST = auto()  # from the market that has that largest value
+    RETESTED = auto()  # a p-value, which the row's pooled `Evidence` or the table's judge gives anew
+    ONE_MARKET = auto()  # a test that has no pooled form
+
+
 class Column(NamedTuple):
     key: str
     title: str
     style: str = TEXT
     high_key: str = ""  # makes it an interval from `key` to this
     spare: int = 0  # above 0, a brief view that lacks room leaves it out, the highest first
+    pooling: Pooling = Pooling.MEAN
 
 
 class Evidence(NamedTuple):
@@ -68,6 +85,7 @@ class Table:
     n_keys: int = 0  # the columns that identify a row, if not the leading ones of text
     views: list["Table"] = field(default_factory=list)  # that people read in its place
     judges: list[Callable[[list[Row]], object]] = field(default_factory=list)
+    unshown: list[Column] = field(default_factory=list)  # values that only CSV and JSON have, unless they pool as means
 
     def judged(self, judge: Callable[[list[Row]], object]) -> "Table":
         """Mark the rows by comparing them with each other. A pooled table is judged again in the same way."""
@@ -116,7 +134,20 @@ def check_keys(keys: Iterable[str], known: list[str]) -> None:
             raise InputError(f"--table: there is no '{key}'. {suggestion(key, known)}")
 
 
-ALGORITHM, MODE, METRIC = Column("algorithm", "Algorithm"), Column("mode", "Mode"), Column("metric", "Metric")
+def key_column(key: str, title: str, style: str = TEXT) -> Column:
+    """Give one of the columns that identify a row."""
+    return Column(key, title, style, pooling=Pooling.KEY)
+
+
+ALGORITHM = key_column("algorithm", "Algorithm")
+MODE = key_column("mode", "Mode")
+METRIC = key_column("metric", "Metric")
+BASELINE = key_column("baseline", "Baseline")
+JOBS = Column("jobs", "Jobs", COUNT, pooling=Pooling.SUM)
+WINDOWS = Column("windows", "Windows", COUNT, pooling=Pooling.SUM)
+N_RUINED = Column(RUINED, "Ruined", COUNT, pooling=Pooling.SUM)
+P = Column("p_value", "p", P_VALUE, pooling=Pooling.RETESTED)
+P_HOLM = Column("p_holm", "p (Holm)", P_VALUE, pooling=Pooling.RETESTED)
 
 # In the paper's order, from Table 3.
 METRIC_TITLES = {

@@ -7,7 +7,7 @@ from scipy import special
 
 from portfolio_robust.analysis.stored_window import StoredWindow
 from portfolio_robust.analysis.study import Series, Study
-from portfolio_robust.analysis.table import P_VALUE, PERCENT, Column
+from portfolio_robust.analysis.table import P_VALUE, PERCENT, Column, Pooling
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.model.risk.cvar import CVaR
 from portfolio_robust.model.risk.var import VaR
@@ -15,7 +15,7 @@ from portfolio_robust.numerics.compiled import Floats
 
 TAIL_COLUMNS = [
     Column("var_breaches", "VaR breached", PERCENT),
-    Column("p_kupiec", "p (Kupiec)", P_VALUE),
+    Column("p_kupiec", "p (Kupiec)", P_VALUE, pooling=Pooling.ONE_MARKET),
     Column("forecast_cvar", "Forecast CVaR", PERCENT),
     Column("realized_cvar", "Realised CVaR", PERCENT),
 ]

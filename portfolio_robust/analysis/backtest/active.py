@@ -8,7 +8,17 @@ import pandas as pd
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.study import Study
-from portfolio_robust.analysis.table import ALGORITHM, FINE_PERCENT, MODE, PERCENT, Column, Row, Table
+from portfolio_robust.analysis.table import (
+    ALGORITHM,
+    FINE_PERCENT,
+    MODE,
+    PERCENT,
+    Column,
+    Pooling,
+    Row,
+    Table,
+    key_column,
+)
 from portfolio_robust.model.terms import active_share
 from portfolio_robust.numerics.compiled import Floats
 
@@ -19,10 +29,16 @@ _COLUMNS = [
     MODE,
     Column("planned_active_share", "Active share", PERCENT),
     Column("drifted_active_share", "After drift", PERCENT),
-    Column("planned_largest", "Largest weight", FINE_PERCENT),
-    Column("drifted_largest", "After drift", FINE_PERCENT),
+    Column("planned_largest", "Largest weight", FINE_PERCENT, pooling=Pooling.MOST),
+    Column("drifted_largest", "After drift", FINE_PERCENT, pooling=Pooling.MOST),
     Column("outside", "Outside", PERCENT, spare=1),
-    Column("rolling_tracking_error_min", "Rolling tracking error", FINE_PERCENT, "rolling_tracking_error_max"),
+    Column(
+        "rolling_tracking_error_min",
+        "Rolling tracking error",
+        FINE_PERCENT,
+        "rolling_tracking_error_max",
+        pooling=Pooling.RANGE,
+    ),
 ]
 _EXPLANATION = (
     "An active weight is a weight less the index's. Active share is half the sum of their sizes, with cash, as a mean "
@@ -32,12 +48,12 @@ _EXPLANATION = (
 _BY_ASSET = [
     ALGORITHM,
     MODE,
-    Column("asset", "Asset"),
+    key_column("asset", "Asset"),
     Column("index_weight", "In the index", FINE_PERCENT),
     Column("planned_mean", "Planned", FINE_PERCENT),
-    Column("planned_min", "Range", FINE_PERCENT, "planned_max"),
+    Column("planned_min", "Range", FINE_PERCENT, "planned_max", pooling=Pooling.RANGE),
     Column("drifted_mean", "After drift", FINE_PERCENT),
-    Column("drifted_min", "Range", FINE_PERCENT, "drifted_max"),
+    Column("drifted_min", "Range", FINE_PERCENT, "drifted_max", pooling=Pooling.RANGE),
 ]
 
 

@@ -12,15 +12,18 @@ from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest, r
 from portfolio_robust.analysis.study import Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
+    BASELINE,
     COUNT,
     FINE_PERCENT,
     MODE,
+    N_RUINED,
     PERCENT,
     RUINED,
     SIGNED,
     Column,
     Row,
     Table,
+    key_column,
 )
 from portfolio_robust.trading.ledger import COST_KINDS
 
@@ -117,4 +120,6 @@ def capacity_table(study: Study, backtest: Backtest, pairs: list[Pair], baseline
         Column("gain", "Gain", SIGNED),
         Column("break_even_capital", "Break-even", COUNT),
     ]
-    return Table(CAPACITY, "The same trades at other sizes", columns, rows, [note], n_keys=3).judged(_add_break_evens)
+    unshown = [key_column("multiple", "Multiple"), BASELINE, N_RUINED]
+    table = Table(CAPACITY, "The same trades at other sizes", columns, rows, [note], n_keys=3, unshown=unshown)
+    return table.judged(_add_break_evens)

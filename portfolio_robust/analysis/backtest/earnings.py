@@ -11,6 +11,7 @@ from portfolio_robust.analysis.table import (
     COUNT,
     FINE_PERCENT,
     MODE,
+    N_RUINED,
     NUMBER,
     PERCENT,
     RATIO,
@@ -127,7 +128,7 @@ def performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         columns += [column._replace(spare=2) for column in exposure.LEVELS]
         explanation += " Cash and gross exposure, the sizes of all positions together, are means over the periods."
     if backtest.is_ruined.any():
-        columns.append(Column(RUINED, "Ruined", COUNT))
+        columns.append(N_RUINED)
         explanation += " Ruined counts the seeds that lost everything, and ended there."
     if "realized_risk" in measures:
         columns += _OWN_MEASURE
@@ -142,7 +143,9 @@ def performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         columns += _ACTIVE
         means.append(_benchmark_row(backtest, backtest.benchmark, study.results.plan.dataset.frequency == DAILY))
         explanation += f" Active return is the mean a year over {backtest.benchmark.name}, which pays no costs."
-    table = Table("performance", "What holding the portfolios earned", columns, means, [explanation])
+    table = Table(
+        "performance", "What holding the portfolios earned", columns, means, [explanation], unshown=[N_RUINED]
+    )
     for key in ("annual_return", "sharpe", "sortino", "max_drawdown", "cvar"):
         table.mark_best(key, highest=key not in ("max_drawdown", "cvar"))
     return [table, *[Table("spread", "Standard deviation over seeds", columns, spreads)] * bool(spreads)]

@@ -4,7 +4,17 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.table import ALGORITHM, COUNT, FINE_PERCENT, MODE, Column, Row, Table
+from portfolio_robust.analysis.table import (
+    ALGORITHM,
+    COUNT,
+    FINE_PERCENT,
+    MODE,
+    Column,
+    Pooling,
+    Row,
+    Table,
+    key_column,
+)
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.windows import iso
 from portfolio_robust.trading.market import DELISTING, END, EVENTS, GAP, LATE, ZERO_PRICE
@@ -20,12 +30,12 @@ _COUNTED = {
 _COLUMNS = [
     ALGORITHM,
     MODE,
-    Column("event", "Event"),
-    Column("events", "Count", COUNT),
+    key_column("event", "Event"),
+    Column("events", "Count", COUNT, pooling=Pooling.SUM),
     Column("effect", "Effect", FINE_PERCENT),
-    Column("largest_effect", "Largest", FINE_PERCENT),
-    Column("largest_asset", "Asset"),
-    Column("largest_date", "Date"),
+    Column("largest_effect", "Largest", FINE_PERCENT, pooling=Pooling.LARGEST),
+    Column("largest_asset", "Asset", pooling=Pooling.BESIDE_LARGEST),
+    Column("largest_date", "Date", pooling=Pooling.BESIDE_LARGEST),
 ]
 _EXPLANATION = (
     "The count is of events that touched any seed. An event's effect is the position times its return, as a share of "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.table import ALGORITHM, MODE, PERCENT, Column, Row, Table
+from portfolio_robust.analysis.table import ALGORITHM, MODE, PERCENT, Column, Pooling, Row, Table
 from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats
 
@@ -47,5 +47,5 @@ def yearly_table(backtest: Backtest) -> Table:
         "Means over seeds. Turnover and costs are each calendar year's sums. Cash and gross exposure, which is the "
         "sizes of all positions together, are means over its periods."
     )
-    columns = [ALGORITHM, MODE, Column("year", "Year"), *FLOWS, *LEVELS]
+    columns = [ALGORITHM, MODE, Column("year", "Year", pooling=Pooling.SORTED_KEY), *FLOWS, *LEVELS]
     return Table("years", "Trading and exposure by year", columns, rows, [note])

@@ -7,7 +7,7 @@ import numpy as np
 from portfolio_robust.analysis.backtest.active import IndexPath
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.study import Study
-from portfolio_robust.analysis.table import ALGORITHM, FINE, MODE, PERCENT, Column, Row, Table
+from portfolio_robust.analysis.table import ALGORITHM, FINE, MODE, PERCENT, Column, Pooling, Row, Table, key_column
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import Total, limited_totals
 from portfolio_robust.numerics.compiled import Floats
@@ -16,12 +16,12 @@ _ROUNDING = 1e-8  # of the largest loading
 _COLUMNS = [
     ALGORITHM,
     MODE,
-    Column("exposure", "Exposure"),
+    key_column("exposure", "Exposure"),
     Column("limits", "Limits"),
     Column("planned_mean", "Planned", FINE),
-    Column("planned_min", "Range", FINE, "planned_max"),
+    Column("planned_min", "Range", FINE, "planned_max", pooling=Pooling.RANGE),
     Column("drifted_mean", "After drift", FINE),
-    Column("drifted_min", "Range", FINE, "drifted_max"),
+    Column("drifted_min", "Range", FINE, "drifted_max", pooling=Pooling.RANGE),
     Column("outside", "Outside", PERCENT),
 ]
 _EXPLANATION = (

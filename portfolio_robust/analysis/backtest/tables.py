@@ -9,19 +9,21 @@ from portfolio_robust.analysis.backtest import active, charges, events, exposure
 from portfolio_robust.analysis.backtest.earnings import performance_tables
 from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
 from portfolio_robust.analysis.comparison.inference import newey_west
-from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
+from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
 from portfolio_robust.analysis.study import Pair, Study, choose_baselines
 from portfolio_robust.analysis.table import (
     ALGORITHM,
+    BASELINE,
     FINE_PERCENT,
     MODE,
-    P_VALUE,
+    P_HOLM,
     RATIO,
     RUINED,
     SIGNED,
     Column,
     Document,
     Evidence,
+    P,
     Row,
     Table,
     interval_keys,
@@ -61,7 +63,7 @@ def _test_columns(key: str, style: str, difference_style: str) -> list[Column]:
         Column(f"{key}_low", "95% interval", style, f"{key}_high", spare=2),
         Column("difference", "Difference", difference_style),
         Column("difference_low", "95% interval", difference_style, "difference_high"),
-        Column("p_value", "p", P_VALUE, spare=1),
+        P._replace(spare=1),
         P_HOLM,
     ]
 
@@ -76,7 +78,7 @@ def _sharpe_table(backtest: Backtest, key: str, pairs: list[Pair], words: str, l
     each = performance.sharpe_influence(backtest.path.returns - backtest.rates[:, None], backtest.periods_per_year)
     rows = _comparison(backtest, pairs, each, "sharpe", better=1)
     columns = _test_columns("sharpe", RATIO, SIGNED)
-    table = Table(key, f"Sharpe ratio against {words}", columns, rows, [_test_note("ratio", level)])
+    table = Table(key, f"Sharpe ratio against {words}", columns, rows, [_test_note("ratio", level)], unshown=[BASELINE])
     return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
@@ -84,7 +86,14 @@ def _volatility_table(backtest: Backtest, pairs: list[Pair], words: str, level: 
     each = performance.volatility_influence(backtest.path.returns, backtest.periods_per_year)
     rows = _comparison(backtest, pairs, each, "volatility", better=-1)
     columns = _test_columns("volatility", FINE_PERCENT, FINE_PERCENT)
-    table = Table("volatility", f"Volatility against {words}", columns, rows, [_test_note("volatility a year", level)])
+    table = Table(
+        "volatility",
+        f"Volatility against {words}",
+        columns,
+        rows,
+        [_test_note("volatility a year", level)],
+        unshown=[BASELINE],
+    )
     return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 

@@ -18,6 +18,7 @@ from portfolio_robust.analysis.table import (
     Column,
     Row,
     Table,
+    key_column,
 )
 
 _MEANS = [Column(key, title, NUMBER) for key, title in METRIC_TITLES.items()]
@@ -52,7 +53,7 @@ def changes_table(raw: Table, equal: Table | None, level: float) -> Table:
     return Table(
         "summary",
         "Change in the paper's four error metrics",
-        [Column("compared", "Compared"), ALGORITHM, MODE, *columns],
+        [key_column("compared", "Compared"), ALGORITHM, MODE, *columns],
         rows,
         [f"Lower is better. * Too consistent over the windows to be chance (p < {level:g})."],
     )
@@ -110,4 +111,5 @@ def sweep_table(study: Study, raw: Table | None, equal: Table | None, baseline: 
     else:
         columns += [Column("change_percent", "Change", CHANGE), Column("equal_risk_percent", "At equal risk", CHANGE)]
         note += f" Change is the mean over the paper's four metrics, against {baseline}; lower is better."
-    return with_best_hypervolume(Table("sweep", "Results by setting", keys + columns, rows, [note]), study)
+    table = Table("sweep", "Results by setting", keys + columns, rows, [note], unshown=[ALGORITHM])
+    return with_best_hypervolume(table, study)

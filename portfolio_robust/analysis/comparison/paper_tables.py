@@ -8,14 +8,16 @@ from portfolio_robust.analysis.comparison.window_tables import NO_SCALE
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
+    BASELINE,
     CHANGE,
-    COUNT,
+    JOBS,
     METRIC,
     METRIC_TITLES,
     MODE,
     NUMBER,
-    P_VALUE,
     Column,
+    P,
+    Pooling,
     Row,
     Table,
 )
@@ -88,16 +90,16 @@ def metric_table(study: Study, metric: str, matches: dict[Pair, Matched], baseli
     columns = [
         ALGORITHM,
         MODE,
-        Column("jobs", "Jobs", COUNT),
+        JOBS,
         *(Column(key, key.capitalize(), NUMBER) for key in ("mean", "median", "variance")),
         Column("change_percent", "Change", CHANGE),
-        Column("test", "Test"),
-        Column("p_value", "p", P_VALUE),
+        Column("test", "Test", pooling=Pooling.ONE_MARKET),
+        P._replace(pooling=Pooling.ONE_MARKET),
     ]
     note = f"Lower is better. Change of the mean against {baseline}; * p < {level:g} by the paper's Algorithm 5."
     rows = [_metric_row(study, series, metric, matches, level) for series in study.series]
     title = f"{METRIC_TITLES[metric]} (the paper's Table {list(METRIC_TITLES).index(metric) + 3})"
-    table = Table(metric, title, columns, rows, [note])
+    table = Table(metric, title, columns, rows, [note], unshown=[BASELINE])
     for key in ("mean", "median", "variance"):
         table.mark_best(key)
     return table

@@ -11,17 +11,22 @@ from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.study import Matched, Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
+    BASELINE,
     CHANGE,
     COUNT,
     METRIC,
     METRIC_TITLES,
     MODE,
     NUMBER,
+    P_HOLM,
     P_VALUE,
     PERCENT,
     SIGNED,
+    WINDOWS,
     Column,
     Evidence,
+    P,
+    Pooling,
     Row,
     Table,
     interval_keys,
@@ -32,17 +37,16 @@ from portfolio_robust.numerics.compiled import Floats
 Matches = dict[Pair, Matched]
 NO_SCALE = "baseline near 0"
 _NO_OVERLAP, NO_POWER = "no overlap", "no power"
-P_HOLM = Column("p_holm", "p (Holm)", P_VALUE)
 _CHANGE_COLUMNS = [
     METRIC,
     ALGORITHM,
     MODE,
-    Column("windows", "Windows", COUNT),
+    WINDOWS,
     Column("change_percent", "Change", CHANGE),
     Column("relative_percent", "Typical", CHANGE),
     Column("relative_low_percent", "95% interval", CHANGE, "relative_high_percent"),
-    Column("p_relative", "p", P_VALUE),
-    Column("p_relative_holm", "p (Holm)", P_VALUE),
+    P._replace(key="p_relative"),
+    P_HOLM._replace(key="p_relative_holm"),
     Column("effect_size", "A", NUMBER),
     Column("windows_won", "Won", PERCENT),
 ]
@@ -126,7 +130,8 @@ def _change_table(key: str, title: str, matches: Matches, level: float, notes: l
             f"In {len(doubtful)} of the rows ({', '.join(metrics)}) the changes have an autocorrelation above "
             f"{trusted}: there p is too small and the interval too narrow."
         )
-    return Table(key, title, _CHANGE_COLUMNS, rows, notes).judged(partial(_adjust_changes, level=level))
+    table = Table(key, title, _CHANGE_COLUMNS, rows, notes, unshown=[BASELINE, P, P_HOLM])
+    return table.judged(partial(_adjust_changes, level=level))
 
 
 def window_table(matches: Matches, baseline: str, level: float) -> Table:
@@ -164,7 +169,7 @@ def equal_risk_return_table(matches: Matches, baseline: str, level: float, perio
         MODE,
         Column("difference", "Points a year", SIGNED),
         Column("difference_low", "95% interval", SIGNED, "difference_high"),
-        Column("p_value", "p", P_VALUE),
+        P,
         P_HOLM,
         Column("left_out", "Left out", PERCENT),
     ]
@@ -172,7 +177,7 @@ def equal_risk_return_table(matches: Matches, baseline: str, level: float, perio
         f"Realised return less that of {baseline}, in percentage points a year; higher is better. Left out of both "
         "equal-risk tables is the share of portfolios beyond the baseline's range of risk."
     )
-    table = Table("equal_risk_return", "Realised return at equal risk", columns, rows, [note])
+    table = Table("equal_risk_return", "Realised return at equal risk", columns, rows, [note], unshown=[BASELINE])
     return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
@@ -305,7 +310,8 @@ def rank_tables(study: Study) -> list[Table]:
     if not ranks:
         return []
     rank_columns = [MODE, ALGORITHM, *(Column(key, title, NUMBER) for key, title in METRIC_TITLES.items())]
-    test_columns = [MODE, Column("windows", "Windows", COUNT), *(c._replace(style=P_VALUE) for c in rank_columns[2:])]
+    p_values = (Column(key, title, P_VALUE, pooling=Pooling.ONE_MARKET) for key, title in METRIC_TITLES.items())
+    test_columns = [MODE, WINDOWS, *p_values]
     caution = "It takes windows as independent, which they are not, so it rejects too often."
     return [
         Table(

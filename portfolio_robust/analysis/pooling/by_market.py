@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
+from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
 from portfolio_robust.analysis.pooling.markets import MarketTables
 from portfolio_robust.analysis.pooling.tables import AHEAD
 from portfolio_robust.analysis.table import (
@@ -13,6 +13,7 @@ from portfolio_robust.analysis.table import (
     COUNT,
     METRIC_TITLES,
     MODE,
+    P_HOLM,
     PERCENT,
     RATIO,
     SIGNED,

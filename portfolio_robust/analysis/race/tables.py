@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.comparison.window_tables import P_HOLM, adjust_by_holm
+from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
 from portfolio_robust.analysis.race import testing
 from portfolio_robust.analysis.race.scores import FIRST, TITLES
 from portfolio_robust.analysis.race.standings import Standings
 from portfolio_robust.analysis.study import Series
-from portfolio_robust.analysis.table import ALGORITHM, COUNT, MODE, NUMBER, P_VALUE, WRITTEN, Column, Row, Table
+from portfolio_robust.analysis.table import ALGORITHM, COUNT, MODE, NUMBER, P_HOLM, P_VALUE, WRITTEN, Column, Row, Table
 from portfolio_robust.errors import listing
 
 RACE, RANKS = "race", "race_ranks"
