@@ -143,7 +143,7 @@ def frontier(
     dataset.announce()
     found = next_front(dataset, given | {"sell": given["sell"] or None}, options.config_among(files))
     print_document(front_tables(found), output_format)
-    save_frame(weights, found.picked.to_frame())
+    save_frame(weights, found.holdings)
     save_frame(front, found.portfolios.rename_axis("portfolio"))
     if found.trades is not None:
         save_frame(trades, found.trades)

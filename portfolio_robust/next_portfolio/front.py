@@ -52,6 +52,7 @@ from portfolio_robust.trading.settings import BacktestSettings
 from portfolio_robust.trading.tariff import Tariff, with_spreads
 
 _SAMPLES = 1000
+_NO_VARIANCE = 1e-24
 _LIMITS_ON_TRADES = {"max_turnover", "max_participation"}
 _MOST_RUNS_PER_FOLD = 2  # the folds average over their runs anyway
 
@@ -90,6 +91,12 @@ def _validated(problem: PortfolioProblem, found: Validation | None, per_year: in
         "validated_high": (mean + margin) * per_year,
         "validated_risk": found.risk * problem.measure.annualiser(per_year),
     }
+
+
+def _risk_shares(problem: PortfolioProblem, weights: Floats) -> Floats:
+    """Give each holding's share of the portfolio's forecast variance, or NaN if it has none."""
+    parts = weights * (problem.estimator.moments.forecast.covariance @ weights)
+    return parts / (parts.sum() if parts.sum() > _NO_VARIANCE else np.nan) + 0.0
 
 
 def _latest_window(dataset: Dataset, size: int) -> Window:
@@ -220,7 +227,8 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
     if entrant.volatility != FILTERED and not entrant.has_own_covariance:
         notes += volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)
     eligible = candidates(choice.forecasts, further, config.backtest)
-    found = NextFront(portfolios, list(recent), notes, config.measure, title, eligible)
+    shares = _risk_shares(problem, front.weights[choice.is_picked.argmax()])
+    found = NextFront(portfolios, list(recent), notes, config.measure, title, eligible, shares)
     if not (request.holdings or request.capital or request.plans_trades):
         return found
     return with_trades(found, problem, request, dataset, tariff, frozen)

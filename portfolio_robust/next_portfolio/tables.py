@@ -69,13 +69,16 @@ def front_tables(front: NextFront) -> Document:
     )
     if front.objectives:
         note += " Shown are the best in risk and return, within any bounds; --front saves all."
-    picked = front.picked[front.picked != 0].sort_values(ascending=False, kind="stable")
-    weights = [Row({"asset": asset, "weight": weight}) for asset, weight in picked.items()]
+    picked = front.holdings.query("weight != 0").sort_values("weight", ascending=False, kind="stable")
+    weights = list(map(Row, picked.reset_index().to_dict("records")))
     asset = Column("asset", "Asset")
-    cash = [f"Cash is {1 - picked.sum():z.1%}."] * ("cash" in portfolios)
+    of_pick = [asset, Column("weight", "Weight", PERCENT), Column("risk_share", "Share of risk", PERCENT)]
+    pick_note = "A share of risk is of the forecast variance."
+    if "cash" in portfolios:
+        pick_note += f" Cash is {1 - picked['weight'].sum():z.1%}."
     tables = [
         Table("frontier", "The front for the coming period", columns, rows, [note], n_keys=2),
-        Table("pick", "The picked portfolio", [asset, Column("weight", "Weight", PERCENT)], weights, cash),
+        Table("pick", "The picked portfolio", of_pick, weights, [pick_note]),
     ]
     if front.trades is not None:
         titles = {key: key.capitalize().replace("_", " ") for key in front.trades if key != "fund_currency"}
