@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from portfolio_robust.analysis import summary
 from portfolio_robust.analysis.backtest import tables as backtest_tables
 from portfolio_robust.analysis.backtest.holding import run_backtest
+from portfolio_robust.analysis.backtest.questions import Questions
 from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_backtest, summarise
 from portfolio_robust.analysis.pooling.markets import Markets, open_folder
 from portfolio_robust.analysis.table import Document
@@ -136,6 +137,11 @@ def backtest(
     level: float = backtest_tables.BACKTEST_LEVEL,
     only: Sequence[str] = (),
     market: str | None = None,
+    choose: str | None = None,
+    trials: int | None = None,
+    by: str | None = None,
+    classes: Location | pd.DataFrame | pd.Series | Mapping[str, str] | None = None,
+    factors: Source | pd.Series | Mapping[str, Any] | None = None,
     **rule: Any,
 ) -> BacktestResult:
     """The tables, returns and weights of the `backtest` command. `rule` takes the keys of a config's `backtest`.
@@ -143,12 +149,13 @@ def backtest(
     A study is pooled, and has no weights unless `market` names one of its folders.
     """
     study = open_folder(folder_of(folder), market, start, end, only)
+    questions = Questions.read(choose, by, classes, factors, trials)
     if isinstance(study, Markets):
         earned = PooledReturns()
-        tables = _frames(pooled_backtest(study, rule, baseline, level, earned.add))
+        tables = _frames(pooled_backtest(study, rule, baseline, level, earned.add, questions))
         return BacktestResult(tables, earned.frame(), pd.DataFrame())
-    held = run_backtest(study, rule)
-    tables = _frames(backtest_tables.backtest_tables(study, held, baseline, level))
+    held = run_backtest(study, rule, choose, baseline)
+    tables = _frames(backtest_tables.backtest_tables(study, held, baseline, level, questions))
     return BacktestResult(tables, held.returns_frame(), held.weights_frame())
 
 
@@ -173,6 +180,7 @@ def frontier(returns: Source, **options: Any) -> pd.DataFrame:
         dataset = _read(stated.pop("path"), stated | reading)
     found = next_front(dataset, options, config)
     found.portfolios.attrs["notes"] = [*found.notes, *found.trade_notes]
+    found.portfolios.attrs["risk_share"] = found.holdings["risk_share"].to_dict()
     if found.trades is not None:
         found.portfolios.attrs["trades"] = found.trades.reset_index().to_dict("records")
     return found.portfolios

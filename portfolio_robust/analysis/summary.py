@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from functools import cache, cached_property, partial
 
 from portfolio_robust.analysis import search_quality
+from portfolio_robust.analysis.backtest.selection.sweep import sweep_of_backtest
 from portfolio_robust.analysis.comparison import overview, paper_tables, window_tables
 from portfolio_robust.analysis.comparison.equal_risk import at_equal_risk
 from portfolio_robust.analysis.forecasts import forecast_table
@@ -11,6 +12,7 @@ from portfolio_robust.analysis.race.scores import Scores, score
 from portfolio_robust.analysis.race.standings import Standings, market_name
 from portfolio_robust.analysis.race.tables import RACE, RANKS, race_table, ranks_table
 from portfolio_robust.analysis.study import Study, choose_baselines
+from portfolio_robust.analysis.swept import SWEEP, swept_settings
 from portfolio_robust.analysis.table import METRIC_TITLES, Document, Table, check_keys
 from portfolio_robust.errors import InputError, listing
 
@@ -53,7 +55,7 @@ class Summary:
         if self.is_instance:
             return self._of_searches()
         if not study.results.has_metrics:
-            return {"forecasts": lambda: forecast_table(study, level)} | self._of_searches()
+            return self._without_metrics() | self._of_searches()
         makers: dict[str, Callable[[], Table]] = {
             metric: partial(paper_tables.metric_table, study, metric, matches, words, level) for metric in METRIC_TITLES
         }
@@ -73,9 +75,15 @@ class Summary:
             makers["ablation"] = lambda: window_tables.ablation_table(study, steps, at_equal_risk(study, pairs), level)
         makers |= {table.key: partial(lambda own: own, table) for table in window_tables.rank_tables(study)}
         makers |= self._of_searches()
-        if overview.swept_settings(study):
+        if swept_settings(study):
             makers["sweep"] = lambda: overview.sweep_table(study, self.get("windows"), self.get("equal_risk"), words)
         makers["summary"] = lambda: overview.summary_table(study, self.get("windows"), self.get("equal_risk"), level)
+        return makers
+
+    def _without_metrics(self) -> dict[str, Callable[[], Table]]:
+        makers: dict[str, Callable[[], Table]] = {"forecasts": lambda: forecast_table(self.study, self.level)}
+        if swept_settings(self.study):
+            makers[SWEEP] = lambda: sweep_of_backtest(self.study)
         return makers
 
     def _of_searches(self) -> dict[str, Callable[[], Table]]:
@@ -104,7 +112,10 @@ class Summary:
     def keys(self) -> list[str]:
         """Of all its tables. Without the metrics, those that need reference frontiers are made on request alone."""
         is_quick = not (self.has_metrics or self.is_race)
-        return [key for key in self._makers if not (is_quick and key in ("indicators", RACE, RANKS))]
+        on_request = ["indicators", RACE, RANKS] if is_quick else []
+        if not self.has_metrics and len(self.study.metrics) < self.study.n_planned:
+            on_request.append(SWEEP)  # an unfinished run may have no backtest yet
+        return [key for key in self._makers if key not in on_request]
 
     @property
     def leading_key(self) -> str:
@@ -130,7 +141,7 @@ class Summary:
                 raise InputError(
                     f"--table: there is no '{key}' here, as an instance has no future. Ask for {listing(self.keys)}."
                 )
-            if key not in self._makers and not self.is_instance and not self.study.results.has_metrics:
+            if key not in (*self._makers, SWEEP) and not self.is_instance and not self.study.results.has_metrics:
                 raise InputError(
                     f"--table: there is no '{key}' here, as the run has `metrics: none`. Ask for `forecasts`, use "
                     "`backtest`, or run without that key into a new folder."

@@ -16,6 +16,7 @@ PERCENT, CHANGE, P_VALUE, FINE = "percent", "change", "p", "fine"
 FINE_PERCENT, FINE_SIGNED, MONEY, SHARES = "fine percent", "fine signed", "money", "shares"
 PRICE = "price"  # as money, but a small one keeps four digits
 WRITTEN = "written"  # figures that are text already, such as a mean with its standard deviation
+FLAG = "flag"  # true or false, shown as yes or no
 RUINED = "ruined"  # the excuse of a strategy that lost everything
 
 
@@ -30,7 +31,7 @@ class Pooling(Enum):
     RANGE = auto()  # the least of `key`, and the most of `high_key`
     LARGEST = auto()  # in size
     BESIDE_LARGEST = auto()  # from the market that has that largest value
-    RETESTED = auto()  # a p-value, which the row's pooled `Evidence` or the table's judge gives anew
+    RETESTED = auto()  # a test's result, which the row's pooled `Evidence` or the table's judge gives anew
     ONE_MARKET = auto()  # a test that has no pooled form
 
 

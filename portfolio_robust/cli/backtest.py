@@ -1,6 +1,7 @@
 """`portfolio-robust backtest`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,6 +16,7 @@ from portfolio_robust.errors import InputError
 @options.study_options
 @options.rule_options
 @options.accounting_options
+@options.question_options
 @options.level_option(0.05)
 @options.format_option
 @options.table_option
@@ -32,48 +34,48 @@ def backtest(
     tables: tuple[str, ...],
     returns: Path | None,
     weights: Path | None,
-    **rule: str | None,
+    **rule: Any,
 ) -> None:
     """What holding the portfolios would have earned.
 
     One portfolio is picked from each front, by its forecasts, and held until the next window. The config's
     `backtest` section sets the defaults. The baseline is markowitz if the run has it, else standard mode.
-    `--table spread` shows how much the seeds differ, `--table volatility` tests the volatilities,
-    `--table years` has turnover, costs, cash and exposure by year, and `--table events` what gaps and delistings cost.
-    `--table capacity` charges the same trades at other sizes of fund.
-    A study is pooled: `--table markets` has each market, and `--table draws` each draw.
+
+    \b
+    --table gives more, such as:
+      years, drawdowns    returns and trading by year; the five deepest falls
+      attribution         what each asset, or with --by each class, added to return and risk
+      selection, sweep    whether the best entrant is more than luck; results by setting
+      spread, volatility  how much the seeds differ; tests of the volatilities
+      capacity, events    the same trades in funds of other sizes; gaps and delistings
+      markets, draws      the parts of a study, whose other tables are pooled
     """
     with importing():
-        from portfolio_robust.analysis.backtest.charges import CAPACITY, NO_CAPACITY
         from portfolio_robust.analysis.backtest.holding import run_backtest
-        from portfolio_robust.analysis.backtest.tables import ON_REQUEST, backtest_tables
+        from portfolio_robust.analysis.backtest.tables import backtest_tables
         from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_backtest
         from portfolio_robust.analysis.pooling.markets import Markets, open_folder
         from portfolio_robust.report.findings import backtest_findings
 
     study = open_folder(folder, market, start, end, only)
-    check_target(returns, "--returns", TABLE_FILES, study.own_paths)
-    check_target(weights, "--weights", TABLE_FILES, [*study.own_paths, *filter(None, [returns])])
+    inputs: list[str | Path] = [*study.own_paths, *options.files_among(rule)]
+    check_target(returns, "--returns", TABLE_FILES, inputs)
+    check_target(weights, "--weights", TABLE_FILES, [*inputs, *filter(None, [returns])])
+    questions = options.questions_among(rule).for_tables(tables, output_format == "table")
     if isinstance(study, Markets):
         if weights:
             raise InputError("--weights: a study's markets have assets of their own. Name one or a draw with --market.")
+        questions.check_for_study(tables)
         pooled = PooledReturns()
-        document = pooled_backtest(study, rule, baseline, level, pooled.add if returns else None)
+        document = pooled_backtest(study, rule, baseline, level, pooled.add if returns else None, questions)
         earned = pooled.frame
     else:
-        held = run_backtest(study, rule)
-        document = backtest_tables(study, held, baseline, level)
+        held = run_backtest(study, rule, questions.choose, baseline)
+        document = backtest_tables(study, held, baseline, level, questions)
         earned = held.returns_frame
     document.findings = backtest_findings(document)
     command = "" if tables else f"portfolio-robust report {quoted(folder)}{options.market_flag(market)}"
-    if not tables and output_format == "table":
-        document.tables = [table for table in document.tables if table.key not in ON_REQUEST]
-    if CAPACITY in tables and document.get(CAPACITY) is None:
-        raise InputError(NO_CAPACITY)
-    if "events" in tables and document.get("events") is None:
-        document.notes.append("No gap or delisting touched a holding.")
-        tables = tuple(key for key in tables if key != "events") or ("performance",)
-    print_document(document if "all" in tables else document.only(tables), output_format, command=command)
+    print_document(questions.printed(document, tables), output_format, command=command)
     if returns:
         save_frame(returns, earned())
     if weights:

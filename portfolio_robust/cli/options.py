@@ -11,6 +11,7 @@ from portfolio_robust.errors import InputError
 from portfolio_robust.shipped import is_config_name
 
 if TYPE_CHECKING:
+    from portfolio_robust.analysis.backtest.questions import Questions
     from portfolio_robust.returns.dataset import Dataset
     from portfolio_robust.returns.options import DataSettings
 
@@ -158,6 +159,32 @@ accounting_options = text_options(
         "trade_penalty_bps": ("N", "Weigh each pick against this cost. `trading` in the config does that better."),
     }
 )
+
+question_options = together(
+    click.option(
+        "--choose",
+        type=click.Choice(["year", "quarter", "month"], case_sensitive=False),
+        help="Add the entrant `chosen`, which follows whichever has done best so far, and chooses anew so often.",
+    ),
+    click.option("--trials", type=int, metavar="N", help="How many settings you tried in all. [default: the folder's]"),
+    click.option("--by", metavar="CLASS", help="Attribute to the classes in this column, such as sector."),
+    click.option("--classes", metavar="FILE", help="A row per asset, for --by. [default: the run's membership file]"),
+    click.option("--factors", multiple=True, metavar="FILE", help="Give alpha on these factors' returns; repeatable."),
+)
+_QUESTIONS = "choose", "by", "classes", "factors", "trials"
+
+
+def files_among(given: dict[str, Any]) -> list[str]:
+    """Give what a backtest's options may name as files, so that no export replaces one."""
+    texts = [*given["factors"], given["classes"], given["cost_bps"]]
+    return [item.removeprefix("path=") for text in filter(None, texts) for item in (text, *text.split(",")) if item]
+
+
+def questions_among(given: dict[str, Any]) -> "Questions":
+    """Take the `question_options` out of a command's options, and read them."""
+    from portfolio_robust.analysis.backtest.questions import Questions
+
+    return Questions.read(**{key: given.pop(key) for key in _QUESTIONS})
 
 
 def config_among(files: tuple[str, ...]) -> Path | None:

@@ -1,6 +1,7 @@
 """`portfolio-robust report`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -22,6 +23,7 @@ from portfolio_robust.errors import InputError
 @options.level_option(None, "Of all tests. [default: 0.05 for the backtest's, and 0.01 for the metrics']")
 @options.rule_options
 @options.accounting_options
+@options.question_options
 def report(
     folder: Path,
     market: str | None,
@@ -35,7 +37,7 @@ def report(
     window: str | None,
     compare_paper: bool,
     level: float | None,
-    **rule: str | None,
+    **rule: Any,
 ) -> None:
     """One self-contained HTML page: findings, tables and figures."""
     with importing():
@@ -46,10 +48,11 @@ def report(
     study = open_folder(folder, market, start, end, only)
     out = out or folder / ("report.html" if market is None else f"report-{market}.html")
     check_target(out, "--out", ("html", "htm"), study.own_paths)
+    questions = options.questions_among(rule)
     if not isinstance(study, Markets):
-        built = build_report(study, rule, baseline, level, window, compare_paper)
+        built = build_report(study, rule, baseline, level, window, compare_paper, questions)
     elif window is None:
-        built = build_study_report(study, rule, baseline, level, compare_paper)
+        built = build_study_report(study, rule, baseline, level, compare_paper, questions)
     else:
         raise InputError("--window: a study's page shows no single window. Name one market or draw with --market.")
     save(out, built.html.encode())

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from portfolio_robust.algorithms.entrant import Entrant, Modes
 from portfolio_robust.algorithms.search import Search
@@ -16,7 +16,7 @@ from portfolio_robust.experiment.cost_keys import check_cost_keys
 from portfolio_robust.experiment.goal_checks import check_goals
 from portfolio_robust.experiment.idle_settings import warn_of_idle_settings
 from portfolio_robust.experiment.instance_checks import check_instance
-from portfolio_robust.experiment.membership import with_members
+from portfolio_robust.experiment.membership import Classifications, with_members
 from portfolio_robust.model.choices import (
     FEWEST_PER_FOLD,
     STANDARD,
@@ -109,6 +109,8 @@ class Config(Goals):
     metrics: MetricSettings = MetricSettings()
     backtest: BacktestSettings = BacktestSettings()
     trading: Trading = None
+
+    _classes: Classifications = PrivateAttr(default_factory=dict)
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -244,7 +246,7 @@ class Config(Goals):
     def loaded(self, folder: Path, dataset: Dataset) -> "Config":
         """Ready to run on these data, with the files that it names read from `folder`. This imports the user's code."""
         assets = dataset.returns.columns
-        constraints = with_members(self.constraints, folder, assets)
+        constraints, classes = with_members(self.constraints, folder, assets)
         constraints.check_names(assets)
         check_costs(self.backtest.cost_bps, assets, "backtest.cost_bps")
         entrants: list[Entrant] = []
@@ -266,7 +268,13 @@ class Config(Goals):
             if self.window not in (window, WindowSettings()):
                 raise ConfigError("window: the instance of data.moments is one window, whatever its size. Remove it.")
         config = self.model_copy(update={"algorithms": tuple(entrants), "constraints": constraints, "window": window})
+        config._classes = classes
         return config.with_functions(partial(read_function, folder=folder))
+
+    @property
+    def classes(self) -> Classifications:
+        """Those of constraints.membership, once it is loaded."""
+        return self._classes
 
     def with_functions(self, change: Callable[[str, Function], Function]) -> Self:
         """Those of the entrants' bootstraps too. Entrants that share one still do."""
@@ -301,7 +309,7 @@ class Config(Goals):
         if not entry.constraints:
             return None
         merged = self.of(entry).constraints
-        own = with_members(merged, folder, assets)
+        own, _ = with_members(merged, folder, assets)
         own.check_names(assets)
         if merged.membership is None:
             return entry.constraints

@@ -17,6 +17,10 @@ from portfolio_robust.returns.reading.members import read_members
 from portfolio_robust.returns.reading.names import AssetNames
 from portfolio_robust.returns.reading.vocabulary import SPELL_END, plain
 
+_MOST_CLASSES = 200  # a column with more holds names or figures
+
+Classifications = dict[str, dict[str, list[str]]]  # by the title of a column, the assets of each class
+
 log = logging.getLogger(__name__)
 
 
@@ -25,14 +29,14 @@ def _spelling(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
-def _column(title: str, table: pd.DataFrame) -> str | None:
-    """Give the column of this title, or else the only one that is spelled like it."""
-    alike = [title] if title in table else [own for own in table if _spelling(own) == _spelling(title)]
+def column_like(title: str, titles: Collection[str]) -> str | None:
+    """Give this title if it is among them, or else the only one that is spelled like it."""
+    alike = [title] if title in titles else [other for other in titles if _spelling(other) == _spelling(title)]
     return alike[0] if len(alike) == 1 else None
 
 
 def _columns(titles: Iterable[str], table: pd.DataFrame) -> list[str]:
-    return [column for title in dict.fromkeys(titles) if (column := _column(title, table)) is not None]
+    return [column for title in dict.fromkeys(titles) if (column := column_like(title, table)) is not None]
 
 
 def _warn_of_alike_classes(classes: Iterable[str], path: str) -> None:
@@ -49,28 +53,28 @@ def _has_periods(table: AssetTable) -> bool:
     return has_ends or bool(table.assets[table.assets != ""].duplicated().any())
 
 
-def _refuse_history(path: str, asset_names: AssetNames) -> None:
+def _refuse_history(path: str, asset_names: AssetNames, key: str) -> None:
     """Refuse a file that reads as a universe, since classes have no dates."""
     try:
         read_members(UniverseFile(path=path), asset_names, Account(path))
     except DataError:
         return
     raise ConfigError(
-        f"constraints.membership: {path} has dates, and this key is for classes that never change, such as sectors. "
+        f"{key}: {path} has dates, and this key is for classes that never change, such as sectors. "
         "Give an index's history as data.universe. For classes, keep a row per asset without the dates."
     )
 
 
-def _classes(path: str, assets: Collection[str], titles: Collection[str]) -> pd.DataFrame:
+def read_classes(path: str, assets: Collection[str], titles: Collection[str], key: str) -> pd.DataFrame:
     """Read a row of classifications for each asset, from the first table that has most of these titles."""
     asset_names = AssetNames(assets)
     tables = read_tables(FileOptions(path=path), asset_names, titles).of_assets
     if not tables:
-        _refuse_history(path, asset_names)
+        _refuse_history(path, asset_names, key)
         raise no_asset_found(path, asset_names)
     table = max(tables, key=lambda own: (len(_columns(titles, own.cells)), own.assets.nunique()))
     if not _columns(titles, table.cells) or _has_periods(table):
-        _refuse_history(path, asset_names)
+        _refuse_history(path, asset_names, key)
     written = table.cells[table.asset_column]
     asset_names.announce(written, path)
     if unlisted := [name for name in assets if name not in set(table.assets)]:
@@ -93,18 +97,36 @@ def _classes(path: str, assets: Collection[str], titles: Collection[str]) -> pd.
     return rows[is_first].set_axis(names[is_first].to_numpy()).loc[list(assets)]
 
 
-def with_members(constraints: Constraints, folder: Path, assets: Collection[str]) -> Constraints:
-    """With every group's assets spelled out, so that a results folder needs the file no more."""
+def _names_assets(column: pd.Series) -> bool:
+    asset_names = AssetNames(column.index)
+    return all(asset_names.match(text) == asset for asset, text in column.items())
+
+
+def classifications(table: pd.DataFrame) -> Classifications:
+    """Give the classes in each column of `read_classes`. An asset with an empty cell is in none."""
+    found: Classifications = {}
+    for title, column in table.items():
+        classes = {value: list(rows.index) for value, rows in column.groupby(column) if value}
+        if 0 < len(classes) <= _MOST_CLASSES and not _names_assets(column):
+            found[title] = classes
+    return found
+
+
+def with_members(
+    constraints: Constraints, folder: Path, assets: Collection[str]
+) -> tuple[Constraints, Classifications]:
+    """Spell out every group's assets, so that a results folder needs the file no more. Also give its classes."""
     if constraints.membership is None:
-        return constraints
+        return constraints, {}
     path = located(constraints.membership, folder)
-    table = _classes(path, assets, [group.by for group in constraints.groups.values() if group.by])
+    titles = [group.by for group in constraints.groups.values() if group.by]
+    table = read_classes(path, assets, titles, "constraints.membership")
     groups = {}
     for name, group in constraints.groups.items():
         if group.by is None:
             groups[name] = group
             continue
-        if (column := _column(group.by, table)) is None:
+        if (column := column_like(group.by, table)) is None:
             raise ConfigError(
                 f"constraints.groups.{name}.by: {path} has no '{group.by}'. {suggestion(group.by, table)}"
             )
@@ -116,4 +138,4 @@ def with_members(constraints: Constraints, folder: Path, assets: Collection[str]
         for value in classes if group.value is None else [group.value]:
             spelled_out = group.model_copy(update={"assets": classes[value], "by": None, "value": None})
             groups[name if group.value is not None else f"{name}[{value}]"] = spelled_out
-    return constraints.model_copy(update={"groups": groups, "membership": None})
+    return constraints.model_copy(update={"groups": groups, "membership": None}), classifications(table)

@@ -12,6 +12,7 @@ from portfolio_robust.analysis.table import (
     FINE,
     FINE_PERCENT,
     FINE_SIGNED,
+    FLAG,
     METRIC_TITLES,
     MONEY,
     P_VALUE,
@@ -65,6 +66,8 @@ def show(value: Any, style: str) -> str:
         return ""
     if style in (TEXT, WRITTEN):
         return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).splitlines())
+    if style == FLAG:
+        return "yes" if value else "no"
     if style == PRICE:
         return f"{value:,.2f}" if value >= 1 else f"{value:#.4g}"
     if style == P_VALUE:

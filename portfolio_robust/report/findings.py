@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest.charges import CAPACITY
+from portfolio_robust.analysis.backtest.selection.ranking import are_many
 from portfolio_robust.analysis.comparison.window_tables import NO_POWER
 from portfolio_robust.analysis.pooling.documents import PooledSummary
 from portfolio_robust.analysis.race.tables import BETTER, RACE, RANKS, WORSE
@@ -11,28 +12,21 @@ from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.errors import listing
+from portfolio_robust.report.luck_findings import chosen_findings, factor_findings, selection_findings, without_chosen
+from portfolio_robust.report.phrases import MOST_NAMED, frame_of, names_of, span
 
 _SMALL_CHANGE = 5  # percent
 _SMALL_GAP = 0.005  # in Sharpe ratio, which would be shown as 0.00
-_MOST_NAMED = 4
 
 AnySummary = Summary | PooledSummary
-
-
-def _span(values: pd.Series, pattern: str = "{:+z.0f}%") -> str:
-    known = values.dropna().astype(float)
-    if known.empty:
-        return "an undefined amount"
-    low, high = pattern.format(known.min()), pattern.format(known.max())
-    return low if low == high else f"{low} to {high}"
 
 
 def _moves(changes: pd.Series) -> str:
     """Such as 'fall by 20% to 60%'."""
     known = changes.dropna().astype(float)
     if len(known) and ((known <= -0.5).all() or (known >= 0.5).all()):
-        return f"{'fall' if known.iloc[0] < 0 else 'rise'} by {_span(known.abs(), '{:.0f}%')}"
-    return f"change by {_span(known)}"
+        return f"{'fall' if known.iloc[0] < 0 else 'rise'} by {span(known.abs(), '{:.0f}%')}"
+    return f"change by {span(known)}"
 
 
 def _beyond_chance(frame: pd.DataFrame, key: str, level: float, p: str) -> str:
@@ -60,20 +54,15 @@ def _ruled_out(frame: pd.DataFrame, pattern: str) -> str:
     if known.empty:
         return ""
     highs = known["difference_high"].astype(float).clip(lower=0)
-    if len(known) > _MOST_NAMED:
+    if len(known) > 1:
         return f" Where that is not significant, the 95% intervals rule out a gain above {pattern.format(highs.max())}."
-    bounds = (f"{pattern.format(high)} for {name}" for high, name in zip(highs, _names(known), strict=True))
-    return f" The 95% {'intervals rule' if len(known) > 1 else 'interval rules'} out a gain above {listing(bounds)}."
-
-
-def _names(frame: pd.DataFrame) -> pd.Series:
-    return frame["algorithm"] + " " + frame["mode"]
+    return f" The 95% interval rules out a gain above {pattern.format(highs.max())} for {names_of(known).iloc[0]}."
 
 
 def _how_often_ahead(frame: pd.DataFrame) -> str:
     if "ahead" not in frame:
         return ""
-    return f" {'They were' if len(frame) > 1 else 'It was'} ahead in {_span(frame['ahead'], '{:.0%}')} of the markets."
+    return f" {'They were' if len(frame) > 1 else 'It was'} ahead in {span(frame['ahead'], '{:.0%}')} of the markets."
 
 
 def _verdict(raw: pd.DataFrame, equal: pd.DataFrame, risks: pd.Series) -> str:
@@ -88,20 +77,15 @@ def _verdict(raw: pd.DataFrame, equal: pd.DataFrame, risks: pd.Series) -> str:
     return f"{share} gain comes from holding less risk: the fronts' mean risks {_moves(risks)}. "
 
 
-def _frame(source: AnySummary | Document, key: str) -> pd.DataFrame:
-    table = source.get(key)
-    return pd.DataFrame() if table is None else table.frame()
-
-
 def _of_mode(summary: AnySummary, mode: str) -> list[str]:
     keys, level = ("windows", "equal_risk", "equal_risk_return", "price"), summary.level
-    raw, equal, earned, price = (frame[frame["mode"] == mode] for frame in (_frame(summary, key) for key in keys))
+    raw, equal, earned, price = (frame[frame["mode"] == mode] for frame in (frame_of(summary, key) for key in keys))
     return [
         f"In {mode} mode, against {summary.baseline}, the paper's four error metrics {_moves(raw['change_percent'])}; "
         f"{_beyond_chance(raw, 'relative_percent', level, 'p_relative')}.",
         f"{_verdict(raw, equal, price['risk_change_percent'])}Between portfolios of the same risk, the errors "
         f"{_moves(equal['change_percent'])}; {_beyond_chance(equal, 'relative_percent', level, 'p_relative')}. "
-        f"Their earned returns differ by {_span(earned['difference'], '{:+z.1f}')} points a year; "
+        f"Their earned returns differ by {span(earned['difference'], '{:+z.1f}')} points a year; "
         f"{_beyond_chance(earned, 'difference', level, 'p_value')}.{_how_often_ahead(earned)}"
         + _ruled_out(earned[~(earned["p_holm"].astype(float) < level)], "{:.2f} points"),
     ]
@@ -109,7 +93,7 @@ def _of_mode(summary: AnySummary, mode: str) -> list[str]:
 
 def _of_ablation(table: pd.DataFrame) -> str:
     alone, further, alone_equal, further_equal = (
-        _span(table[f"{step}{where}_percent"]) for where in ("", "_equal_risk") for step in ("resampling", "time_stamp")
+        span(table[f"{step}{where}_percent"]) for where in ("", "_equal_risk") for step in ("resampling", "time_stamp")
     )
     return (
         f"Resampling alone changes the errors by {alone}, and adding the time stamp by a further {further}. At equal "
@@ -119,7 +103,7 @@ def _of_ablation(table: pd.DataFrame) -> str:
 
 def _of_forecasts(table: pd.DataFrame) -> str:
     forecast, validated, earned = (
-        _span(table[f"{key}_return"], "{:z.1%}") for key in ("forecast", "validated", "earned")
+        span(table[f"{key}_return"], "{:z.1%}") for key in ("forecast", "validated", "earned")
     )
     checked = f" ({validated} after cross-validation)" if table["validated_return"].notna().any() else ""
     return f"On average the fronts promised {forecast} a year{checked}, and earned {earned}."
@@ -131,14 +115,14 @@ def _of_search(table: Table | None) -> str:
     price = table.frame()
     best = price.loc[price["hypervolume"].idxmax()]
     leader = f"; {best['algorithm']} in {best['mode']} mode comes nearest" if len(price) > 1 else ""
-    return f"The fronts cover {_span(price['hypervolume'], '{:.1%}')} of the reference frontier (hypervolume){leader}."
+    return f"The fronts cover {span(price['hypervolume'], '{:.1%}')} of the reference frontier (hypervolume){leader}."
 
 
 def _of_race(summary: AnySummary) -> list[str]:
     """Say who leads by hypervolume, and how many of the comparisons with the baseline are clear."""
-    if not summary.is_race or (race := _frame(summary, RACE)).empty:
+    if not summary.is_race or (race := frame_of(summary, RACE)).empty:
         return []
-    standings, ranks = summary.standings, _frame(summary, RANKS)
+    standings, ranks = summary.standings, frame_of(summary, RANKS)
     marks = race.loc[race["indicator"] == "hypervolume", "mark"].dropna()
     sentences = []
     if len(ranks) and len(ranks := ranks[ranks["indicator"] == "hypervolume"]):
@@ -162,26 +146,27 @@ def stats_findings(summary: AnySummary) -> list[str]:
 
 def _of_windows(summary: AnySummary) -> list[str]:
     if not summary.has_metrics:
-        return [_of_forecasts(_frame(summary, "forecasts"))]
-    compared = _frame(summary, "windows")
+        return [_of_forecasts(frame_of(summary, "forecasts"))]
+    compared = frame_of(summary, "windows")
     modes = [] if compared.empty else compared["mode"].unique()[::-1]
     is_ablation = "ablation" in summary.keys and len(modes) == 2  # one sentence then covers the middle mode
     sentences = [sentence for mode in modes[: 1 if is_ablation else None] for sentence in _of_mode(summary, mode)]
     if is_ablation:
-        sentences.append(_of_ablation(_frame(summary, "ablation")))
+        sentences.append(_of_ablation(frame_of(summary, "ablation")))
     if not summary.is_race and (compared.empty or "sweep" in summary.keys):
         sentences.append(_of_search(summary.get("price")) + " Nothing is compared with a baseline." * compared.empty)
-    return [*sentences, _of_forecasts(_frame(summary, "forecasts"))]
+    return [*sentences, _of_forecasts(frame_of(summary, "forecasts"))]
 
 
-def _of_sharpe(table: Table, explained: bool) -> str:
+def _of_sharpe(backtest: Document, table: Table, explained: bool, is_brief: bool) -> str:
     frame, rival = table.frame(), table.title.partition(" against ")[2]
     frame = frame.assign(is_clear=[bool(row.significant) for row in table.rows])[frame["mode"] != ""]
+    frame = without_chosen(frame, backtest)
     if frame.empty:
         return ""
     ratio = "Sharpe ratio" + " (return per unit of risk)" * (not explained)
     gaps = f"{(frame['difference'] > 0).sum()} of {len(frame)} had a higher {ratio}"
-    gaps += f", with differences of {_span(frame['difference'], '{:+z.2f}')}"
+    gaps += f", with differences of {span(frame['difference'], '{:+z.2f}')}"
     if len(frame) == 1:
         gap = frame["difference"].iloc[0]
         size = f"{abs(gap):.2f}" if abs(gap) >= _SMALL_GAP else f"under {2 * _SMALL_GAP:g}"
@@ -189,11 +174,13 @@ def _of_sharpe(table: Table, explained: bool) -> str:
     if frame["p_value"].isna().all():
         return f"Against {rival}, {gaps}. No test is possible ({listing(frame['p_value_note'].unique())})."
     clear = frame[frame["is_clear"]]
-    further = _how_often_ahead(frame) + _ruled_out(frame[~frame["is_clear"]], "{:.3f}")
+    further = _how_often_ahead(frame)
+    if not is_brief:
+        further += _ruled_out(frame[~frame["is_clear"]], "{:.3f}")
     if clear.empty:
         luck = "but luck alone can give that much"
         return f"No entrant is shown to be better or worse than {rival}: {gaps}, {luck}.{further}"
-    names = _names(clear)
+    names = names_of(clear)
     sides = {"better": names[clear["difference"] > 0], "worse": names[clear["difference"] < 0]}
     verdicts = " and ".join(f"{listing(own, most=4)} did {side}" for side, own in sides.items() if len(own))
     return f"Against {rival}, {verdicts} than luck explains. In all, {gaps}.{further}"
@@ -203,31 +190,36 @@ def _of_capacity(table: pd.DataFrame, key: str, rival: str) -> str:
     """Say at what sizes of fund the gain over a rival is gone, where that is among the sizes of the table."""
     if table.empty or (rows := table[table[key].notna()].drop_duplicates(["algorithm", "mode"])).empty:
         return ""
-    sizes = _span(rows[key].map(lambda size: float(f"{size:.2g}")), "{:,.0f}")
-    who = listing(_names(rows), most=_MOST_NAMED)
+    sizes = span(rows[key].map(lambda size: float(f"{size:.2g}")), "{:,.0f}")
+    who = listing(names_of(rows), most=MOST_NAMED)
     return f"With the same trades, the gain over {rival} is gone at a capital of about {sizes} for {who}."
 
 
 def backtest_findings(backtest: Document) -> list[str]:
-    if (table := _frame(backtest, "performance")).empty:
+    if (table := frame_of(backtest, "performance")).empty:
         return []
+    table = without_chosen(table, backtest)
     own, equal = table[~table["mode"].isin(["", "benchmark"])], table[table["mode"] == ""]
 
     def outcome(rows: pd.DataFrame) -> str:
-        earned, volatility = (_span(rows[key], "{:z.1%}") for key in ("annual_return", "annual_volatility"))
+        earned, volatility = (span(rows[key], "{:z.1%}") for key in ("annual_return", "annual_volatility"))
         return f"{earned} a year" + f" at {volatility} volatility" * bool(rows["annual_volatility"].notna().any())
 
     sentences = [
-        f"Holding the picks earned {outcome(own)}, and traded {_span(own['turnover'], '{:.0%}')} of the portfolio a "
+        f"Holding the picks earned {outcome(own)}, and traded {span(own['turnover'], '{:.0%}')} of the portfolio a "
         f"year. Equal weights earned {outcome(equal)}."
     ]
     for name, rows in table[table["mode"] == "benchmark"].groupby("algorithm"):
         sentences[0] += f" The benchmark, {name}, earned {outcome(rows)}."
     if "ruined" in own and len(ruined := own[own["ruined"] > 0]):
         sentences.append(f"Ruined, having lost everything: {listing(ruined['algorithm'] + ' ' + ruined['mode'])}.")
+    leading = selection_findings(backtest) if are_many(own["algorithm"]) else []
     tests = [table for table in backtest.tables if table.key.startswith("sharpe")]
-    sentences += [_of_sharpe(table, bool(number)) for number, table in enumerate(reversed(tests))]
-    capacity = _frame(backtest, CAPACITY)
+    for number, test in enumerate(reversed(tests)):
+        sentences.append(_of_sharpe(backtest, test, explained=bool(number or leading), is_brief=bool(leading)))
+    capacity = frame_of(backtest, CAPACITY)
     sentences.append(_of_capacity(capacity, "break_even_capital", "the baseline"))
     sentences.append(_of_capacity(capacity, "zero_sharpe_capital", "cash"))
-    return list(filter(None, sentences))
+    sentences += factor_findings(backtest)
+    of_chosen = chosen_findings(backtest)
+    return list(filter(None, [*leading, *of_chosen, *sentences] if leading else [*sentences, *of_chosen]))

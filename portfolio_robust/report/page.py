@@ -1,7 +1,7 @@
 """The report: one HTML file that needs no network, and its figures as files."""
 
 import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -10,9 +10,9 @@ from typing import Any
 import jinja2
 import pandas as pd
 import yaml
-from matplotlib.figure import Figure
 
 from portfolio_robust.analysis.backtest.holding import run_backtest
+from portfolio_robust.analysis.backtest.questions import Questions
 from portfolio_robust.analysis.backtest.tables import BACKTEST_LEVEL, backtest_tables
 from portfolio_robust.analysis.forecasts import along_the_front
 from portfolio_robust.analysis.race.scores import affordable_dates, evenly
@@ -24,9 +24,10 @@ from portfolio_robust.analysis.table import TEXT, Document, Table
 from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.report import views
+from portfolio_robust.report.backtest_section import BacktestSection
 from portfolio_robust.report.cells import cells
-from portfolio_robust.report.figures import capacity, comparison, fronts, holding, race, search, style, surfaces
-from portfolio_robust.report.figures.entrants import MOST_ENTRANTS
+from portfolio_robust.report.figures import comparison, fronts, holding, race, search, style, surfaces
+from portfolio_robust.report.figures.style import Drawings
 from portfolio_robust.report.findings import AnySummary, backtest_findings, stats_findings
 from portfolio_robust.report.narrowing import without_constants, without_spare
 
@@ -35,8 +36,6 @@ _MOST_WINDOWS = 120
 _PAGE_WIDTH, _CELL_PADDING = 126, 2  # in characters
 _MOST_DRAWN = 8  # entrants that get panels of their own
 _OF_ONE_WINDOW = {"fronts": fronts.fronts, "attainment": fronts.attainment, "composition": fronts.composition}
-
-Drawings = dict[str, Callable[[], Figure]]
 
 
 @dataclass(frozen=True)
@@ -66,16 +65,19 @@ def _window_views(study: Study, chosen: pd.Timestamp) -> dict[pd.Timestamp, dict
 
 
 def _backtest(
-    study: Study, options: Mapping[str, Any], baseline: str | None, level: float, trades: bool
-) -> tuple[Document, Drawings, list[str]]:
-    """Give the backtest's tables and figures, and the labels that it has."""
+    study: Study, options: Mapping[str, Any], baseline: str | None, level: float, questions: Questions
+) -> tuple[BacktestSection, Drawings]:
+    """Give the backtest's tables and figures."""
     try:
-        backtest = run_backtest(study, options)
+        backtest = run_backtest(study, options, questions.choose, baseline)
     except FolderError as error:  # an unfinished run may lack its first window
-        return Document([f"No backtest: {error}"], []), {}, []
-    labels = list(dict.fromkeys(job.algorithm for job in backtest.strategies[:-1]))
-    tables, drawn = backtest_tables(study, backtest, baseline, level), evenly(labels, MOST_ENTRANTS)
-    return tables, holding.drawings(backtest, drawn, trades) | capacity.drawings(tables, drawn), labels
+        return BacktestSection.of(Document([f"No backtest: {error}"], [])), {}
+    section = BacktestSection.of(backtest_tables(study, backtest, baseline, level, questions))
+    return section, holding.drawings(backtest, section.drawn, _trades(study)) | section.drawings()
+
+
+def _trades(study: Study) -> bool:
+    return any(study.results.plan.entrants[label].trading for label in study.labels)
 
 
 def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Drawings:
@@ -163,20 +165,21 @@ def build_report(
     level: float | None,
     window: str | None,
     compare_paper: bool,
+    questions: Questions | None = None,
 ) -> Report:
+    asked = questions or Questions()
     results, n_entrants = study.results, len(study.labels)
     drawn = study if n_entrants <= _MOST_DRAWN else study.among(evenly(study.labels, _MOST_DRAWN))
     chosen, summary = _chosen_date(drawn, window), Summary(study, baseline, level or STATS_LEVEL, compare_paper)
     name = results.folder.resolve().name
     if summary.is_instance:
-        given = {**options, "window": window, "compare_paper": compare_paper}
+        given = {**options, **asked.options, "window": window, "compare_paper": compare_paper}
         return build_instance_report(name, summary, {name: as_yaml(results.manifest.config)}, given)
-    trades = any(results.plan.entrants[label].trading for label in study.labels)
-    backtest_leads = trades or not results.has_metrics
-    money, drawings, held = _backtest(study, options, baseline, level or BACKTEST_LEVEL, trades)
+    backtest_leads = _trades(study) or not results.has_metrics
+    backtest, drawings = _backtest(study, options, baseline, level or BACKTEST_LEVEL, asked)
     axis = views.RiskAxis.of(results.measure, results.plan.dataset)
     window_views = {}
-    findings, stats = backtest_findings(money), Document(summary.notes, [])
+    findings, stats = backtest_findings(backtest.tables), Document(summary.notes, [])
     if results.has_metrics:
         drawings = _metric_drawings(drawn, summary, axis) | drawings
         window_views = _window_views(drawn, chosen)
@@ -193,11 +196,10 @@ def build_report(
         findings=findings,
         has_metrics=results.has_metrics,
         backtest_leads=backtest_leads,
-        n_lines=min(len(held), MOST_ENTRANTS),
-        n_held=len(held),
         stats=stats,
         leading="summary" if summary.is_race else summary.leading_key,
-        money=money,
+        section=backtest,
+        money=backtest.tables,
         n_drawn=len(drawn.labels),
         n_entrants=n_entrants,
         chosen=chosen.date().isoformat(),

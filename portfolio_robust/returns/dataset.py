@@ -168,15 +168,25 @@ class Dataset:
         return None if table is None else np.nan_to_num(table.to_numpy(float))
 
     @cached_property
+    def index_holdings(self) -> NDArray[np.float64] | None:
+        """`weights[period, asset]` of the index at the start of each period, among its members that have data.
+
+        A row adds up to 1, or is NaN where the index is unknown.
+        """
+        if self.index_shares is None:
+            return None
+        has_begun = np.logical_or.accumulate(~np.isnan(self.moves.changes))
+        weights = np.pad(self.index_shares[:-1], ((1, 0), (0, 0))) * has_begun
+        totals = weights.sum(axis=1, keepdims=True)
+        return weights / np.where(totals > 0, totals, np.nan)
+
+    @cached_property
     def compared_with(self) -> pd.Series | None:
         """The benchmark's returns: those that were given, or else those of the index's members that have data."""
-        if self.benchmark is not None or self.index_shares is None:
+        if self.benchmark is not None or self.index_holdings is None:
             return self.benchmark
-        changes = self.moves.changes
-        weights = self.index_shares[:-1] * np.logical_or.accumulate(~np.isnan(changes))[1:]
-        totals = weights.sum(axis=1)
-        earned = (weights * np.nan_to_num(changes[1:])).sum(axis=1) / np.where(totals > 0, totals, np.nan)
-        return pd.Series(np.r_[np.nan, earned], self.returns.index, name="benchmark")
+        earned = (self.index_holdings * np.nan_to_num(self.moves.changes)).sum(axis=1)
+        return pd.Series(earned, self.returns.index, name="benchmark")
 
     @cached_property
     def volumes(self) -> NDArray[np.float64]:

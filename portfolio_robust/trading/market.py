@@ -39,6 +39,11 @@ class Market(NamedTuple):
         """Give what cash earns and borrowing costs in that period."""
         return Terms(self.rates[period], self.fee, None if self.short_fees is None else self.short_fees[period])
 
+    def differs_from(self, other: "Market") -> Flags:
+        """Mark the assets whose returns, halts or ends are not those in another market of the same periods."""
+        pairs = (self.returns, other.returns), (self.is_halted, other.is_halted), (self.is_over, other.is_over)
+        return np.any([np.not_equal(*pair).any(axis=0) for pair in pairs], axis=0)
+
     def during(self, rows: range) -> "Market":
         periods, moments = slice(rows.start, rows.stop), slice(rows.start, rows.stop + 1)
         first, stop = (bisect_left(self.events, (row,)) for row in (rows.start, rows.stop))

@@ -112,13 +112,13 @@ def active_tables(study: Study, backtest: Backtest, index: IndexPath | None) -> 
     if index is None:
         return []
     configs, rolled = study.results.plan.configs, pd.DataFrame(rolling_tracking_error(backtest))
-    summaries, by_asset = [], []
+    entrants, summaries, by_asset = backtest.entrants, [], []
     for series, places in backtest.seeds_of.items():
         stages = {
             "planned": _while_alive(backtest.planned(places) - index.planned[:, None]),
             "drifted": _while_alive(backtest.closing(places) - index.closing[:, None]),
         }
-        limit = configs[series.algorithm].constraints.max_active_weight if series.mode else None
+        limit = configs[series.algorithm].constraints.max_active_weight if series in entrants else None
         summaries.append(Row(series._asdict() | _summary(stages, limit, rolled[places].mean(axis=1))))
         by_asset += [Row(series._asdict() | values) for values in _by_asset(stages, index.planned, backtest.assets)]
     note = f"Each entrant's {_MOST_ASSETS} largest, by their mean size. Means and ranges are over all seeds."

@@ -8,7 +8,8 @@ from itertools import pairwise, product
 import numpy as np
 
 from portfolio_robust.analysis.backtest.earnings import performance_tables
-from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest, resized
+from portfolio_robust.analysis.backtest.holding import Backtest, resized
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.study import Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -28,7 +29,6 @@ from portfolio_robust.analysis.table import (
 from portfolio_robust.trading.ledger import COST_KINDS
 
 CAPACITY = "capacity"
-NO_CAPACITY = "--table capacity: costs must depend on the fund's size. Give --capital, with --impact or --order-fee."
 _MULTIPLES = 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0  # of `capital`
 _NO_GAIN, _BEYOND = "no gain", "beyond these"
 _BREAK_EVENS = {"break_even_capital": "gain", "zero_sharpe_capital": "sharpe"}  # and the figure that is 0 there

@@ -1,10 +1,9 @@
-"""What the strategies traded, paid and held, period by period and year by year."""
+"""What the strategies traded, paid and held, period by period."""
 
 import numpy as np
-import pandas as pd
 
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.table import ALGORITHM, MODE, PERCENT, Column, Pooling, Row, Table
+from portfolio_robust.analysis.table import PERCENT, Column
 from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats
 
@@ -32,20 +31,3 @@ def has_exposure(backtest: Backtest) -> bool:
     weights = backtest.path.weights[backtest.n_idle :]
     is_alive = backtest.path.is_alive[backtest.n_idle :]
     return bool((weights < 0).any() or (np.abs(cash_of(weights))[is_alive] > _ROUNDING).any())
-
-
-def yearly_table(backtest: Backtest) -> Table:
-    years, values = backtest.dates.year, by_period(backtest)
-    rows = []
-    for series, places in backtest.seeds_of.items():
-        own = pd.DataFrame({key: pd.DataFrame(found[:, places]).mean(axis=1) for key, found in values.items()})
-        totals = own.groupby(years).agg({c.key: "sum" for c in FLOWS} | {c.key: "mean" for c in LEVELS})
-        rows += [
-            Row({**series._asdict(), "year": str(year), **found}) for year, found in totals.to_dict("index").items()
-        ]
-    note = (
-        "Means over seeds. Turnover and costs are each calendar year's sums. Cash and gross exposure, which is the "
-        "sizes of all positions together, are means over its periods."
-    )
-    columns = [ALGORITHM, MODE, Column("year", "Year", pooling=Pooling.SORTED_KEY), *FLOWS, *LEVELS]
-    return Table("years", "Trading and exposure by year", columns, rows, [note])

@@ -4,15 +4,17 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest import caveats
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT, Life
 from portfolio_robust.analysis.backtest.options import check_options, rule_notes, settled, tariff_of, under_rules
 from portfolio_robust.analysis.backtest.picks import picks_of
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice, Choosing, choose
+from portfolio_robust.analysis.study import Pair, Series, Study, choose_baselines
 from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT
@@ -23,28 +25,16 @@ from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.index_weights import index_coverage
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part, iso
-from portfolio_robust.trading.ledger import Path, drifted, hold
+from portfolio_robust.trading.ledger import Path, drifted
 from portfolio_robust.trading.market import Market
-from portfolio_robust.trading.settings import BacktestSettings
-from portfolio_robust.trading.tariff import Conditions
-
-EQUAL_WEIGHT = Series("equal-weight", "")
+from portfolio_robust.trading.settings import MAX_SHARPE, BacktestSettings
 
 
-class Life(NamedTuple):
-    """All that the ledger needs to follow the funds from their first trade, and the periods of that to show."""
-
-    targets: Floats  # [window, strategy, asset]
-    market: Market
-    lengths: Sequence[int]
-    conditions: list[Conditions]
-    lag: int
-    shown: range
-
-    def path(self, multiple: float = 1.0) -> Path:
-        """Give the whole path, for a fund of so many times the size."""
-        conditions = self.conditions if multiple == 1 else [each.for_multiple(multiple) for each in self.conditions]
-        return hold(self.targets, self.market, self.lengths, conditions, self.lag)
+def _seeds_of(strategies: Sequence[Job]) -> dict[Series, list[int]]:
+    places: dict[Series, list[int]] = {}
+    for place, job in enumerate(strategies):
+        places.setdefault(Series(job.algorithm, job.mode), []).append(place)
+    return places
 
 
 @dataclass(frozen=True)
@@ -74,6 +64,8 @@ class Backtest:
     is_compared: Flags | None  # by period, whether such a span ends with it
     rates: Floats  # the risk-free one of each period
     life: Life
+    choices: list[Choice]  # of the entrant `chosen`, over its whole life; empty without it
+    every: str | None  # how often it chooses
 
     @property
     def years_alive(self) -> Floats:
@@ -126,10 +118,13 @@ class Backtest:
     @property
     def seeds_of(self) -> dict[Series, list[int]]:
         """The strategies of each series."""
-        places: dict[Series, list[int]] = {}
-        for place, job in enumerate(self.strategies):
-            places.setdefault(Series(job.algorithm, job.mode), []).append(place)
-        return places
+        return _seeds_of(self.strategies)
+
+    @property
+    def entrants(self) -> list[Series]:
+        """The series of the run itself, without equal weights and `chosen`."""
+        added = (EQUAL_WEIGHT, CHOSEN) if self.choices else (EQUAL_WEIGHT,)
+        return [series for series in self.seeds_of if series not in added]
 
     def returns_frame(self) -> pd.DataFrame:
         """Give a column per strategy, named algorithm/mode/seed. It is empty after a ruin."""
@@ -197,10 +192,39 @@ def _shown_rows(study: Study, rows: range) -> range:
     return rows[shown]
 
 
-def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
+def baseline_pairs(study: Study, entrants: list[Series], name: str | None) -> tuple[list[Pair], str]:
+    """Pair the entrants and equal weights with their baselines, and give those in words.
+
+    By default the baseline is the run's first `markowitz`, or without one, `standard` mode.
+    """
+    name = name or next((series.algorithm for series in entrants if study.entrant_of(series).is_control), None)
+    return ([], "") if name == str(EQUAL_WEIGHT) else choose_baselines([*entrants, EQUAL_WEIGHT], name)
+
+
+def _choosing(study: Study, strategies: list[Job], every: str, baseline: str | None) -> Choosing:
+    """Give how `chosen` chooses. It begins with the first baseline, or if there is none, with the first entrant."""
+    seeds_of = _seeds_of(strategies)
+    entrants = list(seeds_of)[:-1]
+    pairs, _ = baseline_pairs(study, entrants, baseline)
+    first = pairs[0].baseline if pairs else entrants[0]
+    choosing = Choosing(every, EQUAL_WEIGHT if baseline == str(EQUAL_WEIGHT) else first, seeds_of)
+    choosing.check()
+    return choosing
+
+
+def _rule_of_chosen(settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> BacktestSettings:
+    """Give the rule that all entrants share, or else one without a target that could be missed."""
+    first, *others = rules.values()
+    return first if all(rule == first for rule in others) else settings.overridden(rule=MAX_SHARPE)
+
+
+def run_backtest(
+    study: Study, options: Mapping[str, Any], every: str | None = None, baseline: str | None = None
+) -> Backtest:
     """Hold every strategy's picks from the first window on, and give the span that the study asks for.
 
-    The options override the config's `backtest`, and the entrants' own rules.
+    The options override the config's `backtest`, and the entrants' own rules. With `every`, the entrant `chosen` is
+    added, which begins as the baseline, and chooses every year, quarter or month.
     """
     results, plan = study.results, study.results.plan
     if plan.dataset.instance:
@@ -222,7 +246,16 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     picks = picks_of(whole, jobs, n_windows, rules)
     market = plan.market.during(schedule.rows)
     shown = range(rows.start - schedule.rows.start, rows.stop - schedule.rows.start)
-    life = Life(picks.targets, market, schedule.lengths, conditions, settings.lag, shown)
+    life = Life(picks.targets, market, schedule.lengths, conditions, settings.lag, schedule.rows.start, shown)
+    strategies, choices = [*jobs, Job(*EQUAL_WEIGHT, 0)], []
+    if every is not None:
+        choosing = _choosing(study, strategies, every, baseline)
+        choices = choose(choosing, life, plan.dataset, settings.risk_free)
+        sources = choosing.sources(choices, n_windows)
+        picks = picks.with_copies(sources)
+        life = life._replace(targets=picks.targets)
+        strategies[-1:-1] = [Job(*CHOSEN, seed) for seed in range(sources.shape[1])]
+        rules[CHOSEN.algorithm] = _rule_of_chosen(settings, {label: rules[label] for label in study.labels})
     path = life.path()
 
     # Only rebalances count, and not the first purchase or what a ruined fund plans.
@@ -252,7 +285,7 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
     return Backtest(
         settings=settings,
         rules=rules,
-        strategies=[*jobs, Job(*EQUAL_WEIGHT, 0)],
+        strategies=strategies,
         dates=periods.index,
         assets=periods.columns,
         market=market,
@@ -273,6 +306,8 @@ def run_backtest(study: Study, options: Mapping[str, Any]) -> Backtest:
         is_compared=is_compared,
         rates=market.rates + periodic_rate(settings.risk_free, results.periods_per_year),
         life=life,
+        choices=choices,
+        every=every,
     )
 
 

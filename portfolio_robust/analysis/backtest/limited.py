@@ -75,13 +75,14 @@ def exposure_table(study: Study, backtest: Backtest, index: IndexPath | None) ->
     plan = study.results.plan
     totals: dict[Constraints, list[list[Total]]] = {}
     rows = []
-    for series, places in list(backtest.seeds_of.items())[:-1]:  # equal weights have no mandate
+    seeds_of = backtest.seeds_of
+    for series in backtest.entrants:
         limits = plan.configs[series.algorithm].constraints
         if limits not in totals:
             totals[limits] = _totals_by_window(study, backtest, limits)
         if not totals[limits][0]:
             continue
-        picks, closing = backtest.planned(places), backtest.closing(places)
+        picks, closing = backtest.planned(seeds_of[series]), backtest.closing(seeds_of[series])
         for by_window in zip(*totals[limits], strict=True):
             values = _row(list(by_window), picks, closing, _at_close(by_window, backtest, index))
             rows.append(Row(series._asdict() | values))

@@ -148,6 +148,16 @@ class Picks(NamedTuple):
         fields: list[Any] = [values[windows] for values in self]
         return Picks(*fields)
 
+    def with_copies(self, sources: Integers) -> "Picks":
+        """Add strategies, before equal weights, that take the picks of `sources[window, added strategy]`."""
+        n_jobs, windows = self.shortfalls.shape[1], np.arange(len(sources))[:, None]
+        fields: list[Any] = []
+        for values in self:
+            is_job = sources < n_jobs if values.shape[1] == n_jobs else True  # else equal weights count as 0
+            copies = values[windows, sources * is_job] * is_job
+            fields.append(np.concatenate([values[:, :n_jobs], copies, values[:, n_jobs:]], axis=1))
+        return Picks(*fields)
+
 
 def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, BacktestSettings]) -> Picks:
     """Pick for each job and for equal weights, in each of the first windows."""

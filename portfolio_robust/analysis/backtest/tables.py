@@ -1,100 +1,29 @@
-"""The tables of `backtest`."""
+"""The tables of `backtest`, and the notes above them."""
 
-from functools import partial
+from collections.abc import Callable
 
-import numpy as np
-import pandas as pd
-
-from portfolio_robust.analysis.backtest import active, charges, events, exposure, limited, performance, targets
+from portfolio_robust.analysis.backtest import active, charges, events, limited, targets
+from portfolio_robust.analysis.backtest.attribution.alpha import factor_table
+from portfolio_robust.analysis.backtest.attribution.classes import classes_of
+from portfolio_robust.analysis.backtest.attribution.drawdowns import DRAWDOWNS, drawdown_table
+from portfolio_robust.analysis.backtest.attribution.parts import ATTRIBUTION, attribution_table
+from portfolio_robust.analysis.backtest.comparisons import Influences, sharpe_table, volatility_table
 from portfolio_robust.analysis.backtest.earnings import performance_tables
-from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
-from portfolio_robust.analysis.comparison.inference import newey_west
-from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
-from portfolio_robust.analysis.study import Pair, Study, choose_baselines
-from portfolio_robust.analysis.table import (
-    ALGORITHM,
-    BASELINE,
-    FINE_PERCENT,
-    MODE,
-    P_HOLM,
-    RATIO,
-    RUINED,
-    SIGNED,
-    Column,
-    Document,
-    Evidence,
-    P,
-    Row,
-    Table,
-    interval_keys,
-)
-from portfolio_robust.numerics.compiled import Floats
+from portfolio_robust.analysis.backtest.holding import Backtest, baseline_pairs
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
+from portfolio_robust.analysis.backtest.questions import Questions
+from portfolio_robust.analysis.backtest.selection.choices import choices_table, chosen_table
+from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
+from portfolio_robust.analysis.backtest.selection.ranking import SELECTION, are_many, selection_table
+from portfolio_robust.analysis.backtest.selection.sweep import sweep_table
+from portfolio_robust.analysis.backtest.years import YEARS, yearly_table
+from portfolio_robust.analysis.study import Pair, Study
+from portfolio_robust.analysis.swept import SWEEP, swept_settings
+from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.trading.rules import describe
 
 BACKTEST_LEVEL = 0.05
-# The tables that a terminal shows only with --table.
-ON_REQUEST = "spread", "volatility", "years", "events", "draws", "capacity", "active_weights"
 _MOST_TARGET_NOTES = 4
-_SOLVER_SCALE = 1e4  # two entrants with the same portfolios still differ by the solver's rounding
-
-
-def _comparison(backtest: Backtest, pairs: list[Pair], each: Floats, key: str, better: int) -> list[Row]:
-    """Test a figure against the baseline's, from each strategy's series of its influence."""
-    each = np.where(backtest.is_ruined, np.nan, each)
-    influence = {s: pd.Series(each[:, places].mean(axis=1), backtest.dates) for s, places in backtest.seeds_of.items()}
-    ruined = {series for series, places in backtest.seeds_of.items() if backtest.is_ruined[places].any()}
-    test = partial(newey_west, scale=_SOLVER_SCALE, noun="periods")
-    rows = []
-    for pair in pairs:
-        row = Row(dict(pair.keys()))
-        row.add_test(Evidence(influence[pair.series], test, interval_keys(key)))
-        differences = influence[pair.series] - influence[pair.baseline]
-        row.add_test(Evidence(differences, test, interval_keys("difference") | {"p_value": "p_value"}, better))
-        row.excuses |= {"p_value": RUINED} if ruined.intersection(pair) else {}
-        rows.append(row)
-    return rows
-
-
-def _test_columns(key: str, style: str, difference_style: str) -> list[Column]:
-    return [
-        ALGORITHM,
-        MODE,
-        Column(key, key.capitalize(), style),
-        Column(f"{key}_low", "95% interval", style, f"{key}_high", spare=2),
-        Column("difference", "Difference", difference_style),
-        Column("difference_low", "95% interval", difference_style, "difference_high"),
-        P._replace(spare=1),
-        P_HOLM,
-    ]
-
-
-def _test_note(noun: str, level: float) -> str:
-    return (
-        f"The mean {noun} over seeds, with Newey-West errors. * p < {level:g} after Holm's correction over the table."
-    )
-
-
-def _sharpe_table(backtest: Backtest, key: str, pairs: list[Pair], words: str, level: float) -> Table:
-    each = performance.sharpe_influence(backtest.path.returns - backtest.rates[:, None], backtest.periods_per_year)
-    rows = _comparison(backtest, pairs, each, "sharpe", better=1)
-    columns = _test_columns("sharpe", RATIO, SIGNED)
-    table = Table(key, f"Sharpe ratio against {words}", columns, rows, [_test_note("ratio", level)], unshown=[BASELINE])
-    return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
-
-
-def _volatility_table(backtest: Backtest, pairs: list[Pair], words: str, level: float) -> Table:
-    each = performance.volatility_influence(backtest.path.returns, backtest.periods_per_year)
-    rows = _comparison(backtest, pairs, each, "volatility", better=-1)
-    columns = _test_columns("volatility", FINE_PERCENT, FINE_PERCENT)
-    table = Table(
-        "volatility",
-        f"Volatility against {words}",
-        columns,
-        rows,
-        [_test_note("volatility a year", level)],
-        unshown=[BASELINE],
-    )
-    return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
 def _setting_note(study: Study, backtest: Backtest) -> str:
@@ -117,38 +46,74 @@ def _setting_note(study: Study, backtest: Backtest) -> str:
     )
 
 
+def _pairs(study: Study, backtest: Backtest, baseline: str | None) -> tuple[list[Pair], str]:
+    """Give the pairs with the baseline, and that in words. `chosen` has one only if all others have the same."""
+    pairs, words = baseline_pairs(study, backtest.entrants, baseline)
+    if backtest.choices and len({pair.baseline for pair in pairs}) == 1:
+        pairs.insert(sum(pair.series != EQUAL_WEIGHT for pair in pairs), Pair(CHOSEN, pairs[0].baseline))
+    return pairs, words
+
+
+def _notes(study: Study, backtest: Backtest, performance: Table, is_part: bool) -> list[str]:
+    notes = [_setting_note(study, backtest), *backtest.notes]
+    if not is_part:
+        shortfalls = targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
+        notes += shortfalls if len(shortfalls) <= _MOST_TARGET_NOTES else targets.shares_notes(performance)
+        notes += targets.outside_notes(performance)
+    return notes + targets.control_notes(study, backtest)
+
+
 def backtest_tables(
     study: Study,
     backtest: Backtest,
     baseline: str | None = None,
     level: float = BACKTEST_LEVEL,
+    questions: Questions | None = None,
     *,
     is_part: bool = False,
 ) -> Document:
-    """Give all tables. By default the baseline is the run's first `markowitz`, or without one, `standard` mode.
+    """Give the tables that these results can have, but for those that the questions skip.
 
-    A part of a study leaves it to the whole to say how often targets were missed.
+    A part of a study leaves it to the whole to say how often targets were missed, and to rank the entrants.
     """
-    tables = performance_tables(study, backtest)
-    entrants = [series for series in backtest.seeds_of if series != EQUAL_WEIGHT]
-    baseline = baseline or next((str(s.algorithm) for s in entrants if study.entrant_of(s).is_control), None)
-    pairs, words = ([], "") if baseline == str(EQUAL_WEIGHT) else choose_baselines(list(backtest.seeds_of), baseline)
-    if pairs:
-        tables.append(_sharpe_table(backtest, "sharpe", pairs, words, level))
-    with_equal = [Pair(series, EQUAL_WEIGHT) for series in entrants]
-    tables.append(_sharpe_table(backtest, "sharpe_equal_weight", with_equal, "equal weights", level))
-    tables.append(_volatility_table(backtest, pairs or with_equal, words if pairs else "equal weights", level))
-    tables += filter(None, [charges.costs_table(backtest), charges.capacity_table(study, backtest, pairs, words)])
+    asked = questions or Questions()
+    classes = classes_of(study, asked.by, asked.classes)
+    performance, *spread = performance_tables(study, backtest)
+    sharpe = Influences.of_sharpe(backtest)
+    pairs, words = _pairs(study, backtest, baseline)
+    with_equal = [Pair(series, EQUAL_WEIGHT) for series in backtest.seeds_of if series != EQUAL_WEIGHT]
     index = active.index_path(study, backtest)
-    tables += active.active_tables(study, backtest, index)
-    tables += filter(None, [limited.exposure_table(study, backtest, index), exposure.yearly_table(backtest)])
-    notes = [_setting_note(study, backtest), *backtest.notes]
-    if not is_part:
-        shortfalls = targets.target_notes(backtest.strategies[:-1], backtest.shortfalls)
-        notes += shortfalls if len(shortfalls) <= _MOST_TARGET_NOTES else targets.shares_notes(tables[0])
-        notes += targets.outside_notes(tables[0])
-    notes += targets.control_notes(study, backtest)
-    if event_table := events.event_table(backtest):
-        tables.append(event_table)
+
+    def unless_skipped(key: str, make: Callable[[], Table | None]) -> Table | None:
+        leads_findings = key == SELECTION and asked.has_findings and are_many(study.labels)
+        return make() if leads_findings or key not in asked.skipped else None
+
+    main_pairs = (pairs, words) if pairs else (with_equal, "equal weights")
+    event_table = events.event_table(backtest)
+    alphas, factor_note = factor_table(study, backtest, asked.factors, level) if asked.factors else (None, "")
+    tables = [
+        performance,
+        *spread,
+        sharpe_table(sharpe, "sharpe", pairs, words, level) if pairs else None,
+        sharpe_table(sharpe, "sharpe_equal_weight", with_equal, "equal weights", level),
+        unless_skipped("volatility", lambda: volatility_table(backtest, *main_pairs, level)),
+        charges.costs_table(backtest),
+        charges.capacity_table(study, backtest, pairs, words),
+        *active.active_tables(study, backtest, index),
+        limited.exposure_table(study, backtest, index),
+        unless_skipped(YEARS, lambda: yearly_table(backtest)),
+        event_table,
+        unless_skipped(DRAWDOWNS, lambda: drawdown_table(study, backtest)),
+        unless_skipped(ATTRIBUTION, lambda: attribution_table(study, backtest, classes)),
+        alphas,
+        unless_skipped(SWEEP, lambda: sweep_table(study, backtest, performance) if swept_settings(study) else None),
+        unless_skipped(SELECTION, lambda: selection_table(study, backtest, sharpe, asked.trials, level, is_part)),
+        choices_table(backtest) if backtest.choices and not is_part else None,
+        chosen_table(backtest, sharpe, level) if backtest.choices else None,
+    ]
+    notes = _notes(study, backtest, performance, is_part)
+    if event_table:
         notes += events.event_notes(backtest, event_table, study.results.plan.config.data.delisting_return)
-    return Document(notes, tables)
+    if factor_note:
+        notes.append(factor_note)
+    return Document(notes, list(filter(None, tables)))

@@ -75,11 +75,13 @@ def shares_notes(performance: Table) -> list[str]:
 
 def control_notes(study: Study, backtest: "Backtest") -> list[str]:
     """Point to `reference` where a frontier of variance fell short of a target in another measure."""
-    measure, entrants = study.results.measure, study.results.plan.entrants
+    measure, seeds_of = study.results.measure, backtest.seeds_of
     labels = {
-        job.algorithm: None
-        for job, shortfalls in zip(backtest.strategies, backtest.shortfalls.T, strict=False)
-        if entrants[job.algorithm].optimises_variance and backtest.rules[job.algorithm].target_risk and shortfalls.any()
+        series.algorithm: None
+        for series in backtest.entrants
+        if study.entrant_of(series).optimises_variance
+        and backtest.rules[series.algorithm].target_risk
+        and backtest.shortfalls[:, seeds_of[series]].any()
     }
     if not labels or measure.name == VOLATILITY.name:
         return []

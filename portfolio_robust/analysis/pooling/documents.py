@@ -1,11 +1,13 @@
 """The tables of `backtest` and `stats` for a study."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from portfolio_robust.analysis.backtest.holding import Backtest, run_backtest
+from portfolio_robust.analysis.backtest.questions import OF_ONE_MARKET, Questions
 from portfolio_robust.analysis.backtest.tables import backtest_tables
 from portfolio_robust.analysis.backtest.targets import outside_notes, shares_notes
 from portfolio_robust.analysis.comparison.overview import changes_table
@@ -46,8 +48,12 @@ def pooled_backtest(
     baseline: str | None,
     level: float,
     watch: Callable[[str, Backtest], None] | None = None,
+    questions: Questions | None = None,
 ) -> Document:
     """Give the pooled tables. Only one market is in memory at a time, and `watch` sees each."""
+    asked = questions or Questions()
+    asked.check_for_study()
+    asked = replace(asked, skipped=[*asked.skipped, *OF_ONE_MARKET])
     costs = CostSettings.parse({"cost_bps": options.get("cost_bps")}, {(): "--cost-bps"}).cost_bps
     assets: dict[str, None] = {}
     draws: list[Row] = []
@@ -55,10 +61,10 @@ def pooled_backtest(
     def analyse(name: str, study: Study) -> Document:
         assets.update(dict.fromkeys(study.results.plan.assets))
         own_costs = costs_among(costs, study.results.plan.assets)
-        held = run_backtest(study, {**options, "cost_bps": own_costs})
+        held = run_backtest(study, {**options, "cost_bps": own_costs}, asked.choose, baseline)
         if watch:
             watch(name, held)
-        document = backtest_tables(study, held, baseline, level, is_part=True)
+        document = backtest_tables(study, held, baseline, level, asked, is_part=True)
         draws.extend(by_market.named(by_market.BACKTEST.rows(document), market=name))
         return document
 

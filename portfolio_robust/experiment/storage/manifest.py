@@ -13,6 +13,7 @@ from portfolio_robust import __version__
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import ConfigError, FolderError
 from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.membership import Classifications
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.numerics.processor import describe_processor
 from portfolio_robust.returns.inputs.declared import BORROW_FEES, SPREADS, Declared
@@ -65,6 +66,7 @@ class Manifest:
     n_inherited_rows: int = 0
     taken_out: dict[str, str] = field(default_factory=dict)  # entrants that the config no longer has, and how they left
     inputs: tuple[str, ...] | None = None  # the keys of the dated inputs that the folder has; None before format 5
+    classes: Classifications = field(default_factory=dict)  # of constraints.membership, for `backtest --by`
 
     @classmethod
     def of(cls, plan: Plan, versions: dict[str, str]) -> "Manifest":
@@ -82,6 +84,7 @@ class Manifest:
             n_inherited_rates=dataset.n_inherited_rates,
             n_inherited_rows=dataset.n_inherited_rows,
             inputs=tuple(sorted(declared.key for declared in dataset.inputs)),
+            classes=plan.config.classes,
         )
 
     @classmethod
@@ -109,6 +112,7 @@ class Manifest:
                 stored.get("inherited_rows", 0),
                 dict(stored.get("taken_out", {})),
                 tuple(stored["inputs"]) if "inputs" in stored else None,
+                dict(stored.get("classes", {})),
             )
         except (OSError, ValueError, KeyError, TypeError, ConfigError) as error:
             raise FolderError(
@@ -129,6 +133,7 @@ class Manifest:
             "inherited_rows": self.n_inherited_rows,
             "taken_out": self.taken_out,
             "inputs": [declared.key for declared in self.stored_inputs],
+            "classes": self.classes,
         }
         return json.dumps(content, indent=2).encode() + b"\n"
 

@@ -1,6 +1,6 @@
 """The figure of capacity: what the same trades earn in funds of other sizes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 
 import pandas as pd
@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from portfolio_robust.analysis.backtest.charges import CAPACITY
-from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.report.figures.entrants import Looks
-from portfolio_robust.report.figures.style import panels
+from portfolio_robust.report.figures.style import Drawings, panels
 
 _NAMED_SIZES = {1e12: "tn", 1e9: "bn", 1e6: "m", 1e3: "k"}
 _LOWEST_SHOWN = -2.0  # a Sharpe ratio far below it would flatten the lines that matter
@@ -40,7 +40,7 @@ def _sharpe_by_size(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def drawings(backtest: Document, labels: Collection[str]) -> dict[str, Callable[[], Figure]]:
+def drawings(backtest: Document, labels: Collection[str]) -> Drawings:
     """Give the figure for these entrants and equal weights, if the backtest has a table of capacity."""
     if (table := backtest.get(CAPACITY)) is None:
         return {}

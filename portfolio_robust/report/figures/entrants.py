@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.model.choices import STANDARD
+from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.report.figures.style import MODE_DASHES, inches, legend
 
 BENCHMARK = "benchmark"  # as a mode
@@ -42,13 +44,28 @@ class Looks:
         name = name if len(name) <= _LONGEST_NAME else "…" + name[-_LONGEST_NAME:]
         return f"{name} {series.mode}" if series.algorithm in self._with_modes or series.mode == BENCHMARK else name
 
-    def draw(self, axes: Axes, series: Series, x: Any, y: Any) -> Line2D:
+    def _colour_and_dashes(self, series: Series) -> tuple[str, Any]:
         if series.mode == BENCHMARK:
-            colour, dashes = "#777777", "-."
-        elif series == EQUAL_WEIGHT:
-            colour, dashes = "#000000", "-"
-        else:
-            colour, dashes = _COLOURS[self._labels.index(series.algorithm)], MODE_DASHES[series.mode]
+            return "#777777", "-."
+        if series == EQUAL_WEIGHT:
+            return "#000000", "-"
+        return _COLOURS[self._labels.index(series.algorithm)], MODE_DASHES[series.mode]
+
+    def bars(
+        self, axes: Axes, series: Series, places: Floats, values: Floats, width: float, *, is_upright: bool = True
+    ) -> tuple[str, PolyCollection]:
+        """Draw a series' bars, which are paler in a mode other than standard, and give its entry for a legend."""
+        across = places[:, None] + width * np.array([-0.5, -0.5, 0.5, 0.5])
+        along = np.nan_to_num(values)[:, None] * np.array([0, 1, 1, 0])
+        corners = np.stack([across, along] if is_upright else [along, across], axis=-1)
+        colour, dashes = self._colour_and_dashes(series)
+        bars = PolyCollection(list(corners), facecolor=colour, alpha=1 if dashes == "-" else 0.5)  # quicker than `bar`
+        axes.add_collection(bars)
+        axes.autoscale_view()
+        return self._name(series), bars
+
+    def draw(self, axes: Axes, series: Series, x: Any, y: Any) -> Line2D:
+        colour, dashes = self._colour_and_dashes(series)
         width, marker = self._widths.get(series, _LINE), "o" if len(x) < 3 else ""
         (self._lines[series],) = axes.plot(x, y, color=colour, linestyle=dashes, linewidth=width, marker=marker)
         return self._lines[series]

@@ -1,17 +1,18 @@
 """Figures of the backtest. Those over time have all entrants in one panel, so that any two can be compared."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from portfolio_robust.analysis.backtest import active, exposure, performance
-from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
+from portfolio_robust.analysis.backtest.holding import Backtest
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.report.figures.entrants import BENCHMARK, Looks
-from portfolio_robust.report.figures.style import legend, panels, stack, use_few_dates, use_log_scale
+from portfolio_robust.report.figures.style import Drawings, legend, panels, stack, use_few_dates, use_log_scale
 from portfolio_robust.report.views import shown_holdings
 
 _MOST_BANDS = 4  # series; beyond that, the ranges of their seeds would hide the lines
@@ -72,7 +73,7 @@ def _varies(values: Floats) -> bool:
     return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > _ROUNDING).any())
 
 
-def drawings(backtest: Backtest, labels: Collection[str], trades: bool) -> dict[str, Callable[[], Figure]]:
+def drawings(backtest: Backtest, labels: Collection[str], trades: bool) -> Drawings:
     """Give the figures of these entrants and of equal weights, by name. One that would be a flat line is left out."""
     places = {s: own for s, own in backtest.seeds_of.items() if s.algorithm in labels or s == EQUAL_WEIGHT}
     returns, by_period = backtest.path.returns, exposure.by_period(backtest)
@@ -91,7 +92,7 @@ def drawings(backtest: Backtest, labels: Collection[str], trades: bool) -> dict[
         paths["cash"] = "Cash (%)", by_period["mean_cash"]
         paths["gross-exposure"] = "Gross exposure (%)", by_period["mean_gross"]
 
-    found: dict[str, Callable[[], Figure]] = {
+    found: Drawings = {
         "wealth": partial(_wealth, backtest, places),
         "weights": partial(_weights, backtest, places),
     }

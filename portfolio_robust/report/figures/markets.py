@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from portfolio_robust.analysis.backtest import performance
-from portfolio_robust.analysis.backtest.holding import EQUAL_WEIGHT, Backtest
+from portfolio_robust.analysis.backtest.holding import Backtest
+from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.pooling.by_market import main_comparison
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import Document
@@ -35,11 +36,6 @@ class MeanWealth:
         self._totals[market] = self._totals.get(market, 0) + pd.DataFrame(means, backtest.dates)
         self._counts[market] += 1
 
-    @property
-    def labels(self) -> list[str]:
-        everyone = (Series(*keys) for total in self._totals.values() for keys in total)
-        return list(dict.fromkeys(series.algorithm for series in everyone if series != EQUAL_WEIGHT))
-
     def figure(self, labels: Collection[str]) -> Figure:
         """Draw a panel per market. An unfinished one ends where its shortest draw does."""
         figure, grid = panels(list(self._totals), per_row=3, height=2.4, y=WEALTH_LABEL)
@@ -56,12 +52,12 @@ class MeanWealth:
         return figure
 
 
-def intervals(backtest: Document, draws: Draws) -> Figure:
-    """Draw a panel per entrant, with its difference in Sharpe ratio in each market, and last the pooled one."""
+def intervals(backtest: Document, draws: Draws, labels: Collection[str]) -> Figure:
+    """Draw a panel for each of these entrants, with its difference in Sharpe ratio in each market, and pooled."""
     frames = {table.key: table.frame() for table in backtest.tables}
     comparison = main_comparison(backtest)
     pooled = comparison.frame()
-    is_entrant = pooled["mode"] != ""  # equal weights have no mode
+    is_entrant = (pooled["mode"] != "") & pooled["algorithm"].isin(labels)  # equal weights have no mode
     pooled = pooled[is_entrant] if is_entrant.any() else pooled
     markets = list(frames["markets"]["market"].unique())
     places = {name: place for place, own in enumerate(markets) if draws[own] for name in folder_names(own, draws[own])}

@@ -20,7 +20,10 @@ _OUTCOMES = {
     "hypervolume": ("Hypervolume", "{:.3f}"),
     "change_percent": ("Change in the errors (%)", "{:+.0f}"),
     "equal_risk_percent": ("At equal risk (%)", "{:+.1f}"),
+    "sharpe": ("Sharpe ratio", "{:.2f}"),
+    "turnover": ("Turnover a year", "{:.0%}"),
 }
+_HIGHER_IS_BETTER = "hypervolume", "sharpe"
 _MOST_NUMBERED = 8  # cells in a row of a heat map, and twice as many in a column
 
 
@@ -52,7 +55,7 @@ def _curve(axes: Any, rows: pd.DataFrame, settings: list[str], key: str) -> list
 def _heat_map(axes: Any, rows: pd.DataFrame, settings: list[str], key: str) -> None:
     (x, across), (y, down) = (_codes(rows[setting]) for setting in settings[:2])
     means = rows[key].groupby([y, x]).mean().unstack().reindex(index=range(len(down)), columns=range(len(across)))
-    image = axes.imshow(means, cmap="Blues" if key == "hypervolume" else "Blues_r", aspect="auto", origin="lower")
+    image = axes.imshow(means, cmap="Blues" if key in _HIGHER_IS_BETTER else "Blues_r", aspect="auto", origin="lower")
     if len(across) <= _MOST_NUMBERED and len(down) <= 2 * _MOST_NUMBERED:
         for (row, column), value in np.ndenumerate(means):
             colour = "white" if sum(image.to_rgba(value)[:3]) < 1.5 else "black"
@@ -72,7 +75,8 @@ def sweep(table: Table) -> Figure:
     for family, rows in list(frame.groupby("name", sort=False))[:_MOST_FAMILIES]:
         varied = [name for name in names if rows[name].nunique(dropna=False) > 1] or names[:1]
         settings = sorted(varied, key=lambda name: rows[name].nunique(), reverse=True)[:2][::-1]
-        for key, (title, _) in _OUTCOMES.items():
+        for key in (key for key in _OUTCOMES if key in rows):
+            title = _OUTCOMES[key][0]
             known = rows.assign(**{key: rows[key].astype(float)}).dropna(subset=key)
             parts = known.groupby("mode", sort=False) if len(settings) > 1 else [("", known)]
             drawn += [

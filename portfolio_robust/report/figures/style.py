@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -53,6 +53,8 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "savefig.dpi": 150,
 }
+
+Drawings = dict[str, Callable[[], Figure]]  # by name, each drawn only when it is needed
 
 
 @contextmanager

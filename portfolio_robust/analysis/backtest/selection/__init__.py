@@ -1,0 +1,1 @@
+"""Which of many entrants to take, and whether the best one is more than luck."""

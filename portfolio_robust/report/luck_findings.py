@@ -1,0 +1,66 @@
+"""The findings on skill and luck: the best of many entrants, the entrant `chosen`, and alpha."""
+
+import pandas as pd
+
+from portfolio_robust.analysis.backtest.attribution.alpha import FACTORS
+from portfolio_robust.analysis.backtest.selection.choices import EQUAL, HINDSIGHT
+from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
+from portfolio_robust.analysis.backtest.selection.ranking import SELECTION
+from portfolio_robust.analysis.table import Document
+from portfolio_robust.errors import listing
+from portfolio_robust.report.phrases import MOST_NAMED, frame_of, names_of, span
+
+
+def without_chosen(frame: pd.DataFrame, backtest: Document) -> pd.DataFrame:
+    """Leave out the row that --choose added, which has a finding of its own."""
+    return frame if backtest.get(CHOSEN.algorithm) is None else frame[frame["algorithm"] != CHOSEN.algorithm]
+
+
+def selection_findings(backtest: Document) -> list[str]:
+    """Say who is best, whether that is clear, and whether it is more than luck."""
+    ranked = frame_of(backtest, SELECTION)
+    if ranked.empty or pd.isna((best := ranked.iloc[0])["deflated_sharpe"]):
+        return []
+    confidence = 1 - best["level"]
+    n_rivals = int(ranked["in_confidence_set"].sum()) - 1
+    rivals = f"The data cannot tell it from {n_rivals:,} of the others" if n_rivals else "It is clearly the best"
+    verdict = "is more than luck" if best["deflated_sharpe"] > confidence else "could be luck"
+    return [
+        f"The best of {len(ranked):,} is {names_of(ranked).iloc[0]}, with a Sharpe ratio (return per unit of risk) of "
+        f"{best['sharpe']:z.2f}. {rivals}, by the {100 * confidence:g}% model confidence set.",
+        f"Its lead over cash {verdict}. The best of {best['trials']:,.0f} such trials would have "
+        f"{best['best_by_luck']:z.2f} by luck alone, so its deflated Sharpe ratio is {best['deflated_sharpe']:.3f}, "
+        f"where {confidence:g} is needed.",
+    ]
+
+
+def chosen_findings(backtest: Document) -> list[str]:
+    """Say what following the best so far gave."""
+    if (table := backtest.get(CHOSEN.algorithm)) is None:
+        return []
+    rows = {row.values["against"]: row for row in table.rows}
+    best, equal = rows[HINDSIGHT].values, rows[EQUAL].values
+    if pd.isna(best["difference"]) or pd.isna(equal["difference"]):
+        return []
+
+    def gap(values: dict[str, float]) -> str:
+        return f"{abs(values['difference']):.2f} {'more' if values['difference'] > 0 else 'less'}"
+
+    verdict = "is more than luck explains" if rows[EQUAL].significant else "could be luck"
+    return [
+        f"Following the best so far (chosen) gave a Sharpe ratio of {best['sharpe']:z.2f}, which is {gap(best)} than "
+        f"the best in hindsight. It is {gap(equal)} than equal weights, and that {verdict}."
+    ]
+
+
+def factor_findings(backtest: Document) -> list[str]:
+    """Say how much return the factors leave unexplained."""
+    if (table := backtest.get(FACTORS)) is None:
+        return []
+    frame = table.frame().assign(is_clear=[bool(row.significant) for row in table.rows])
+    frame = frame[frame["mode"] != ""]
+    clear = names_of(frame[frame["is_clear"]])
+    verdict = f"is more than luck explains for {listing(clear, most=MOST_NAMED)}" if len(clear) else "could be luck"
+    return [
+        f"Beyond the factors, the entrants earned {span(frame['alpha'], '{:+z.1%}')} a year (alpha), which {verdict}."
+    ]
