@@ -23,7 +23,7 @@ RUINED = "ruined"  # the excuse of a strategy that lost everything
 class Pooling(Enum):
     """How a study gets a column's values from those of its markets."""
 
-    MEAN = auto()  # a text stays if all markets have the same
+    MEAN = auto()  # a text stays if all markets have the same, and else says that it varies
     KEY = auto()  # with the other keys, it tells which rows of the markets belong together
     SORTED_KEY = auto()  # the last key, such as a year, whose values differ between markets
     SUM = auto()

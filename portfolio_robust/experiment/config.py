@@ -16,7 +16,7 @@ from portfolio_robust.experiment.cost_keys import check_cost_keys
 from portfolio_robust.experiment.goal_checks import check_goals
 from portfolio_robust.experiment.idle_settings import warn_of_idle_settings
 from portfolio_robust.experiment.instance_checks import check_instance
-from portfolio_robust.experiment.membership import Classifications, with_members
+from portfolio_robust.experiment.membership import Classifications, read_membership, with_members
 from portfolio_robust.model.choices import (
     FEWEST_PER_FOLD,
     STANDARD,
@@ -246,7 +246,7 @@ class Config(Goals):
     def loaded(self, folder: Path, dataset: Dataset) -> "Config":
         """Ready to run on these data, with the files that it names read from `folder`. This imports the user's code."""
         assets = dataset.returns.columns
-        constraints, classes = with_members(self.constraints, folder, assets)
+        constraints, classes = read_membership(self.constraints, folder, assets)
         constraints.check_names(assets)
         check_costs(self.backtest.cost_bps, assets, "backtest.cost_bps")
         entrants: list[Entrant] = []
@@ -309,7 +309,7 @@ class Config(Goals):
         if not entry.constraints:
             return None
         merged = self.of(entry).constraints
-        own, _ = with_members(merged, folder, assets)
+        own = with_members(merged, folder, assets)
         own.check_names(assets)
         if merged.membership is None:
             return entry.constraints

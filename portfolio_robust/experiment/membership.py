@@ -112,7 +112,7 @@ def classifications(table: pd.DataFrame) -> Classifications:
     return found
 
 
-def with_members(
+def read_membership(
     constraints: Constraints, folder: Path, assets: Collection[str]
 ) -> tuple[Constraints, Classifications]:
     """Spell out every group's assets, so that a results folder needs the file no more. Also give its classes."""
@@ -139,3 +139,8 @@ def with_members(
             spelled_out = group.model_copy(update={"assets": classes[value], "by": None, "value": None})
             groups[name if group.value is not None else f"{name}[{value}]"] = spelled_out
     return constraints.model_copy(update={"groups": groups, "membership": None}), classifications(table)
+
+
+def with_members(constraints: Constraints, folder: Path, assets: Collection[str]) -> Constraints:
+    """Give the limits alone."""
+    return read_membership(constraints, folder, assets)[0]

@@ -15,13 +15,17 @@ from portfolio_robust.analysis.backtest.selection.ranking import SELECTION
 from portfolio_robust.analysis.race.scores import evenly
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.swept import SWEEP
-from portfolio_robust.analysis.table import Document, Table
+from portfolio_robust.analysis.table import Document, Row, Table
 from portfolio_robust.report.figures import attribution, capacity, search
 from portfolio_robust.report.figures.entrants import BENCHMARK, MOST_ENTRANTS, Looks
 from portfolio_robust.report.figures.style import Drawings
 
-_MOST_FEATURED = 3
+_MOST_FEATURED = 4
 _MOST_RANKED = 10
+
+
+def _series_of(row: Row) -> Series:
+    return Series(row.values["algorithm"], row.values["mode"])
 
 
 class BacktestSection(NamedTuple):
@@ -36,14 +40,15 @@ class BacktestSection(NamedTuple):
         """Feature the best and `chosen`, and draw those among others that are evenly spaced."""
         performance = tables.get("performance")
         ratios = {
-            Series(row.values["algorithm"], row.values["mode"]): row.values["sharpe"]
+            _series_of(row): row.values["sharpe"]
             for row in (performance.rows if performance else [])
             if row.values["mode"] not in (EQUAL_WEIGHT.mode, BENCHMARK)
         }
         added = [CHOSEN] if tables.get(CHOSEN.algorithm) else []
         entrants = [series for series in ratios if series not in added]
         ranked = pd.Series([ratios[series] for series in entrants], dtype=float)
-        best = [entrants[place] for place in sorted(ranked.sort_values(ascending=False).index[:_MOST_FEATURED])]
+        places = ranked.sort_values(ascending=False, kind="stable").index[: _MOST_FEATURED - len(added)]
+        best = [entrants[place] for place in sorted(places)]
         labels = list(dict.fromkeys(series.algorithm for series in ratios))
         needed = {series.algorithm for series in (*best, *added)}
         others = evenly([label for label in labels if label not in needed], MOST_ENTRANTS - len(needed))
@@ -54,7 +59,7 @@ class BacktestSection(NamedTuple):
         """Give the figures that follow from the tables alone."""
         if (performance := self.tables.get("performance")) is None:
             return {}
-        everyone = (Series(row.values["algorithm"], row.values["mode"]) for row in performance.rows)
+        everyone = map(_series_of, performance.rows)
         looks = Looks(series for series in everyone if series.algorithm in self.drawn and series.mode != BENCHMARK)
         found = capacity.drawings(self.tables, self.drawn)
         found |= attribution.drawings(self.tables, [*self.featured, EQUAL_WEIGHT], looks)
@@ -66,19 +71,19 @@ class BacktestSection(NamedTuple):
     def short_tables(self) -> dict[str, Table]:
         """By key, the rows of long tables that a reader needs first."""
         found = {}
-        if table := self.tables.get(SELECTION):
+        if (table := self.tables.get(SELECTION)) and self.n_series > 1:
             found[SELECTION] = replace(table, rows=table.rows[:_MOST_RANKED])
-        if table := self.tables.get(DRAWDOWNS):
-            rows = [row for row in table.rows if (row.values["algorithm"], row.values["mode"]) in self.featured]
-            found[DRAWDOWNS] = replace(table, rows=rows)
+        for key, shown in ((DRAWDOWNS, self.featured), (FACTORS, [*self.featured, EQUAL_WEIGHT])):
+            if table := self.tables.get(key):
+                found[key] = replace(table, rows=[row for row in table.rows if _series_of(row) in shown])
         return found
 
     @property
     def other_tables(self) -> list[Table]:
         """Those that the page does not have whole in a place of their own."""
-        placed = {"performance", FACTORS, CHOICES, CHOSEN.algorithm}
+        placed = {"performance", CHOICES, CHOSEN.algorithm}
         for key, short in self.short_tables.items():
             whole = self.tables.get(key)
-            if whole and len(whole.rows) == len(short.rows) and self.n_series > 1:
+            if whole and len(whole.rows) == len(short.rows):
                 placed.add(key)
         return [table for table in self.tables.for_people().tables if table.key not in placed]

@@ -48,14 +48,15 @@ def _beyond_chance(frame: pd.DataFrame, key: str, level: float, p: str) -> str:
     return f"of the {len(tested)} changes, {falls} down and {len(clear) - falls} up are too consistent to be chance"
 
 
-def _ruled_out(frame: pd.DataFrame, pattern: str) -> str:
+def _ruled_out(frame: pd.DataFrame, is_clear: pd.Series, pattern: str) -> str:
     """Say what size of gain the intervals rule out, for differences that are not significant."""
-    known = frame[frame["difference_high"].notna()]
+    known = frame[frame["difference_high"].notna() & ~is_clear]
     if known.empty:
         return ""
     highs = known["difference_high"].astype(float).clip(lower=0)
     if len(known) > 1:
-        return f" Where that is not significant, the 95% intervals rule out a gain above {pattern.format(highs.max())}."
+        opening = "For the others, the" if is_clear.any() else "The"
+        return f" {opening} 95% intervals rule out a gain above {pattern.format(highs.max())}."
     return f" The 95% interval rules out a gain above {pattern.format(highs.max())} for {names_of(known).iloc[0]}."
 
 
@@ -87,7 +88,7 @@ def _of_mode(summary: AnySummary, mode: str) -> list[str]:
         f"{_moves(equal['change_percent'])}; {_beyond_chance(equal, 'relative_percent', level, 'p_relative')}. "
         f"Their earned returns differ by {span(earned['difference'], '{:+z.1f}')} points a year; "
         f"{_beyond_chance(earned, 'difference', level, 'p_value')}.{_how_often_ahead(earned)}"
-        + _ruled_out(earned[~(earned["p_holm"].astype(float) < level)], "{:.2f} points"),
+        + _ruled_out(earned, earned["p_holm"].astype(float) < level, "{:.2f} points"),
     ]
 
 
@@ -176,7 +177,7 @@ def _of_sharpe(backtest: Document, table: Table, explained: bool, is_brief: bool
     clear = frame[frame["is_clear"]]
     further = _how_often_ahead(frame)
     if not is_brief:
-        further += _ruled_out(frame[~frame["is_clear"]], "{:.3f}")
+        further += _ruled_out(frame, frame["is_clear"], "{:.3f}")
     if clear.empty:
         luck = "but luck alone can give that much"
         return f"No entrant is shown to be better or worse than {rival}: {gaps}, {luck}.{further}"

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from portfolio_robust.analysis.backtest.attribution.alpha import FACTORS
-from portfolio_robust.analysis.backtest.selection.choices import EQUAL, HINDSIGHT
+from portfolio_robust.analysis.backtest.selection.choices import CASH, EQUAL, HINDSIGHT
 from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
 from portfolio_robust.analysis.backtest.selection.ranking import SELECTION
 from portfolio_robust.analysis.table import Document
@@ -39,17 +39,17 @@ def chosen_findings(backtest: Document) -> list[str]:
     if (table := backtest.get(CHOSEN.algorithm)) is None:
         return []
     rows = {row.values["against"]: row for row in table.rows}
-    best, equal = rows[HINDSIGHT].values, rows[EQUAL].values
-    if pd.isna(best["difference"]) or pd.isna(equal["difference"]):
+    best = rows[HINDSIGHT].values
+    if any(pd.isna(row.values["difference"]) for row in rows.values()):
         return []
-
-    def gap(values: dict[str, float]) -> str:
-        return f"{abs(values['difference']):.2f} {'more' if values['difference'] > 0 else 'less'}"
-
-    verdict = "is more than luck explains" if rows[EQUAL].significant else "could be luck"
+    gap = f"{abs(best['difference']):.2f} {'more' if best['difference'] > 0 else 'less'}"
+    verdicts = []
+    for rival in (EQUAL, CASH):
+        side = "ahead of" if rows[rival].values["difference"] > 0 else "behind"
+        verdicts.append(f"{side} {rival} by {'more than' if rows[rival].significant else 'no more than'} luck explains")
     return [
-        f"Following the best so far (chosen) gave a Sharpe ratio of {best['sharpe']:z.2f}, which is {gap(best)} than "
-        f"the best in hindsight. It is {gap(equal)} than equal weights, and that {verdict}."
+        f"Following the best so far (chosen) gave a Sharpe ratio of {best['sharpe']:z.2f}, which is {gap} than the best "
+        f"in hindsight. It is {', and '.join(verdicts)}."
     ]
 
 

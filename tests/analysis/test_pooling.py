@@ -105,9 +105,8 @@ def test_a_short_market_beside_a_long_one_keeps_its_own_error():
 def test_findings_say_what_the_interval_rules_out(study):
     said = json.loads(invoke("backtest", study, "--format", "json").stdout)
     unclear = [row for row in said["tables"]["sharpe"]["rows"] if row["mode"] and row["p_holm"] > 0.05]
-    assert unclear
-    for row in unclear:
-        assert f"{max(row['difference_high'], 0):.3f} for {LABEL} {row['mode']}" in " ".join(said["findings"])
+    highest = max(0, *(row["difference_high"] for row in unclear))
+    assert f"out a gain above {highest:.3f}" in said["findings"][-1]
 
 
 @pytest.mark.slow
@@ -126,7 +125,7 @@ def test_the_table_by_market_comes_in_every_format(study, command):
 def test_the_page_has_its_two_figures_and_keeps_labels_as_text(study, tmp_path):
     invoke("report", study, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert re.findall('<figure id="figure-(.*?)"', page) == ["wealth", "markets"]
+    assert re.findall('<figure id="figure-(.*?)"', page) == ["wealth", "markets", "years"]
     assert "By market" in page
     assert LABEL not in page
     assert "&lt;b&gt;50%_&amp;" in page

@@ -69,7 +69,7 @@ def test_the_page_is_whole_and_its_findings_come_from_the_results(out):
 
 
 def test_figures_are_saved_with_names_as_text(out):
-    assert len(list((out / "figures").glob("*.svg"))) == 11  # a year's rolling volatility would be one point
+    assert len(list((out / "figures").glob("*.svg"))) == 13  # a year's rolling volatility would be one point
     texts = {node.text for node in ElementTree.parse(out / "figures" / "composition.svg").iter()}
     assert {*ASSETS, LABELS[2], "Weight (%), 2002-03-31"} <= texts
     assert "none is dated 1999" in invoke("report", out, "--window", 1999, code=2).stderr

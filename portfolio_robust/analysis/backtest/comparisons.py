@@ -55,15 +55,14 @@ class Influences:
         """Give the evidence of a series' figure."""
         return Evidence(self.by_series[series], _TEST, interval_keys(self._key))
 
-    def difference(self, pair: Pair) -> Evidence:
-        """Give the evidence of its difference from the baseline's."""
-        differences = self.by_series[pair.series] - self.by_series[pair.baseline]
+    def lead(self, differences: pd.Series) -> Evidence:
+        """Give the evidence of a difference between two figures."""
         return Evidence(differences, _TEST, interval_keys("difference") | {"p_value": "p_value"}, self._better)
 
     def compared(self, pair: Pair) -> Row:
         row = Row(dict(pair.keys()))
         row.add_test(self.level(pair.series))
-        row.add_test(self.difference(pair))
+        row.add_test(self.lead(self.by_series[pair.series] - self.by_series[pair.baseline]))
         if self.ruined.intersection(pair):
             row.excuses["p_value"] = RUINED
         return row

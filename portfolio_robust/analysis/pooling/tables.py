@@ -12,6 +12,7 @@ from portfolio_robust.analysis.pooling.series import PooledSeries
 from portfolio_robust.analysis.table import PERCENT, RUINED, Column, Evidence, Pooling, Row, Table
 
 AHEAD = Column("ahead", "Ahead", PERCENT)
+_VARIES = "varies"
 _TIE = 1e-7  # what solvers' rounding leaves between the same portfolios
 
 
@@ -39,7 +40,9 @@ class _PooledValue:
             return self.total
         if how in (Pooling.RANGE, Pooling.MOST):
             return self.most if how == Pooling.MOST else self.least
-        return self._first if self._is_same else self.total / self.count
+        if self._is_same:
+            return self._first
+        return _VARIES if isinstance(self._first, str) else self.total / self.count
 
 
 class _PooledRow:

@@ -21,7 +21,7 @@ _OUTCOMES = {
     "change_percent": ("Change in the errors (%)", "{:+.0f}"),
     "equal_risk_percent": ("At equal risk (%)", "{:+.1f}"),
     "sharpe": ("Sharpe ratio", "{:.2f}"),
-    "turnover": ("Turnover a year", "{:.0%}"),
+    "turnover": ("Turnover (portfolios a year)", "{:.2f}"),
 }
 _HIGHER_IS_BETTER = "hypervolume", "sharpe"
 _MOST_NUMBERED = 8  # cells in a row of a heat map, and twice as many in a column

@@ -10,7 +10,7 @@ from portfolio_robust.analysis.backtest.comparisons import Influences
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice
-from portfolio_robust.analysis.study import Pair, Series
+from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     MODE,
@@ -27,7 +27,7 @@ from portfolio_robust.analysis.table import (
 from portfolio_robust.returns.windows import iso
 
 CHOICES = "choices"
-HINDSIGHT, FIRST, EQUAL = "the best in hindsight", "the baseline", "equal weights"
+HINDSIGHT, FIRST, EQUAL, CASH = "the best in hindsight", "the baseline", "equal weights", "cash"
 _SPELLS = [
     Column("from", "From"),
     Column("to", "To"),
@@ -83,20 +83,31 @@ def _against(name: str, rival: Series, sharpe: Influences) -> Row:
     if name == HINDSIGHT:  # a test would take no account of how that one was picked
         row.values |= {"difference": ratio - of_rival, "p_value": None}
     else:
-        row.add_test(sharpe.difference(Pair(CHOSEN, rival)))
+        row.add_test(sharpe.lead(sharpe.by_series[CHOSEN] - sharpe.by_series[rival]))
     if sharpe.ruined & {CHOSEN, rival}:
         row.excuses["difference"] = RUINED
     return row
 
 
+def _against_cash(sharpe: Influences) -> Row:
+    row = Row(
+        {"against": CASH, "rival": CASH, "rival_sharpe": 0.0, "sharpe": sharpe.by_series[CHOSEN].mean(skipna=False)}
+    )
+    row.add_test(sharpe.lead(sharpe.by_series[CHOSEN]))
+    if CHOSEN in sharpe.ruined:
+        row.excuses["difference"] = RUINED
+    return row
+
+
 def chosen_table(backtest: Backtest, sharpe: Influences, level: float) -> Table:
-    """Compare the Sharpe ratio of `chosen` with the highest of any entrant, the baseline's and equal weights'."""
+    """Compare the Sharpe ratio of `chosen` with the highest of any entrant, the baseline's, equal weights' and 0."""
     ratios = [sharpe.by_series[series].mean(skipna=False) for series in backtest.entrants]
     best = backtest.entrants[int(np.nan_to_num(ratios, nan=-np.inf).argmax())]
     rivals = {HINDSIGHT: best, FIRST: backtest.choices[0].leader, EQUAL: EQUAL_WEIGHT}
     if rivals[FIRST] == EQUAL_WEIGHT:
         del rivals[FIRST]
     rows = [_against(name, rival, sharpe) for name, rival in rivals.items()]
+    rows.append(_against_cash(sharpe))
     note = (
         f"Nobody could have known the best in hindsight, so that gap has no test. * p < {level:g}. Chosen is one "
         "strategy, however many entrants it chose from, so its tests need no correction."
