@@ -203,6 +203,8 @@ def check_run(experiment, out):
     prices, last_return = table[NAMES].to_numpy(), config["data"]["delisting_return"] or 0
     net = naive.ledger(dict(zip(decided, picks, strict=True)), prices, costs, rates, fee, lag, 2, last_return)
     np.testing.assert_allclose(backtest.returns.iloc[:, 0], net, rtol=0, atol=1e-12)
+    parts = backtest.tables["attribution"].query("algorithm == 'it'")
+    assert parts["contribution"].sum() == pytest.approx(np.prod(1 + net) - 1, abs=1e-10)
     if config["trading"] != "none":
         picked = fronts[fronts["picked"]].sort_values("date")
         spans = zip(picks, pairwise(decided), strict=False)

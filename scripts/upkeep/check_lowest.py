@@ -20,6 +20,7 @@ COMMANDS = [
     ["run", "demo", "--jobs", "2", *(f"--set={setting}" for setting in SMALL), "--set=algorithms=[gde3, markowitz]"],
     ["stats", "results/demo", "--table", "all"],
     ["backtest", "results/demo", "--target-volatility", "10%", "--weights", "weights.csv"],
+    ["backtest", "results/demo", "--choose", "year", "--factors", "builtin:asset-classes", "--table", "all"],
     ["report", "results/demo", "--figures", "figures"],
     ["run", "long-short", "--jobs", "2", "--set=window.count=12"],
     ["report", "results/long-short"],
