@@ -6,7 +6,7 @@ from portfolio_robust.analysis.backtest.attribution.alpha import FACTORS
 from portfolio_robust.analysis.backtest.selection.choices import CASH, EQUAL, HINDSIGHT
 from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
 from portfolio_robust.analysis.backtest.selection.ranking import SELECTION
-from portfolio_robust.analysis.table import Document
+from portfolio_robust.analysis.table import RUINED, Document
 from portfolio_robust.errors import listing
 from portfolio_robust.report.phrases import MOST_NAMED, frame_of, names_of, span
 
@@ -40,17 +40,19 @@ def chosen_findings(backtest: Document) -> list[str]:
         return []
     rows = {row.values["against"]: row for row in table.rows}
     best = rows[HINDSIGHT].values
-    if any(pd.isna(row.values["difference"]) for row in rows.values()):
+    if rows[CASH].excuses.get("difference") == RUINED:
+        return ["Following the best so far (chosen) lost everything."]
+    if pd.isna(best["difference"]):
         return []
-    gap = f"{abs(best['difference']):.2f} {'more' if best['difference'] > 0 else 'less'}"
-    verdicts = []
-    for rival in (EQUAL, CASH):
-        side = "ahead of" if rows[rival].values["difference"] > 0 else "behind"
-        verdicts.append(f"{side} {rival} by {'more than' if rows[rival].significant else 'no more than'} luck explains")
-    return [
-        f"Following the best so far (chosen) gave a Sharpe ratio of {best['sharpe']:z.2f}, which is {gap} than the best "
-        f"in hindsight. It is {', and '.join(verdicts)}."
-    ]
+    sentence = (
+        f"Following the best so far (chosen) gave a Sharpe ratio of {best['sharpe']:z.2f}, against "
+        f"{best['rival_sharpe']:z.2f} for the best in hindsight."
+    )
+    for rival, row in ((EQUAL, rows[EQUAL]), (CASH, rows[CASH])):
+        if pd.notna(row.values.get("p_value")):
+            gap = "lead over" if row.values["difference"] > 0 else "lag behind"
+            sentence += f" Its {gap} {rival} {'is more than luck' if row.significant else 'could be luck'}."
+    return [sentence]
 
 
 def factor_findings(backtest: Document) -> list[str]:

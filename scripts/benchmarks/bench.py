@@ -31,6 +31,7 @@ from scripts.benchmarks.bench_features import features, skfolio
 from scripts.benchmarks.bench_index import index_fund, risk_parity
 from scripts.benchmarks.bench_objectives import objective_speed, own_measure, surfaces
 from scripts.benchmarks.bench_release import ROOT, release
+from scripts.benchmarks.bench_selection import selection
 from scripts.benchmarks.bench_stocks import large_universe
 from scripts.benchmarks.bench_study import study
 from scripts.benchmarks.bench_trading import growth, rebalances, warm_start
@@ -185,6 +186,7 @@ def main() -> None:
         growth,
         warm_start,
         release,
+        selection,
         search,
         own_operator,
         surfaces,

@@ -17,6 +17,7 @@ import pandas as pd
 import yaml
 
 from scripts.benchmarks.bench_scale import factor_returns
+from scripts.benchmarks.bench_selection import write_sweep
 from scripts.benchmarks.bench_trading import made_up_stocks, settings
 from scripts.data_sets import no_limit_on_holdings
 from scripts.measuring import command_cost, print_header, print_row
@@ -79,12 +80,13 @@ def first_runs(versions: list[Version], _: Path) -> None:
         show(f"The first `run {config}`", *runs[:, 0], "{:.0f} s")
 
 
-def _reading(versions: list[Version], command: str, config: object) -> np.ndarray:
+def _reading(versions: list[Version], command: str, config: object, name: str = "") -> np.ndarray:
     """Time a command on each version's own folder of this config, once its kernels are compiled."""
+    name = name or command
     for version in versions:
-        version.command("run", config, "--out", version.folder / command)
-        version.command(command, version.folder / command)
-    return in_turns(versions, 7, lambda version, _: version.command(command, version.folder / command))[:, 0]
+        version.command("run", config, "--out", version.folder / name)
+        version.command(command, version.folder / name)
+    return in_turns(versions, 7, lambda version, _: version.command(command, version.folder / name))[:, 0]
 
 
 def report(versions: list[Version], _: Path) -> None:
@@ -96,6 +98,14 @@ def backtest(versions: list[Version], folder: Path) -> None:
     config = {"data": "stocks.parquet"} | settings("markowitz", no_limit_on_holdings(74), 1100)
     (folder / "trading.yaml").write_text(yaml.safe_dump(config))
     show("`backtest` on 1,100 daily windows", *_reading(versions, "backtest", folder / "trading.yaml"), "{:.1f} s")
+
+
+def sweep(versions: list[Version], folder: Path) -> None:
+    show(
+        "`backtest` on 40 entrants and 1,000 days",
+        *_reading(versions, "backtest", write_sweep(folder), "sweep"),
+        "{:.1f} s",
+    )
 
 
 def paper(versions: list[Version], _: Path) -> None:
@@ -131,7 +141,7 @@ def rebalances(versions: list[Version], folder: Path) -> None:
         show(f"A rebalance of 74 stocks with proportional costs, {title}", *1000 * jobs[:, 0], "{:.1f} ms")
 
 
-PARTS = {part.__name__: part for part in (first_runs, backtest, report, paper, daily, rebalances)}
+PARTS = {part.__name__: part for part in (first_runs, backtest, sweep, report, paper, daily, rebalances)}
 
 
 def release(*parts: str) -> None:

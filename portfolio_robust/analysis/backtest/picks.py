@@ -153,8 +153,8 @@ class Picks(NamedTuple):
         n_jobs, windows = self.shortfalls.shape[1], np.arange(len(sources))[:, None]
         fields: list[Any] = []
         for values in self:
-            is_job = sources < n_jobs if values.shape[1] == n_jobs else True  # else equal weights count as 0
-            copies = values[windows, sources * is_job] * is_job
+            has_equal_weights = values.shape[1] > n_jobs  # else it is about targets or bounds, which they never miss
+            copies = (values if has_equal_weights else np.pad(values, ((0, 0), (0, 1))))[windows, sources]
             fields.append(np.concatenate([values[:, :n_jobs], copies, values[:, n_jobs:]], axis=1))
         return Picks(*fields)
 

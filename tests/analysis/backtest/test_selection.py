@@ -287,3 +287,14 @@ def test_a_run_of_forty_signals_gives_what_the_simulation_does():
     assert [selection.at[0, "sharpe"], tables["chosen"].at[0, "sharpe"]] == pytest.approx(expected[:2])
     assert (selection.at[0, "algorithm"] == str(signals.REAL)) == expected.real_is_best
     assert selection["in_confidence_set"].sum() == expected.set_size
+
+
+def test_chosen_is_ruined_with_its_leader_and_a_ruined_entrant_leads_no_more():
+    returns = pd.DataFrame({"a": [0.05, 0.04] * 20, "b": [0.02, -0.01] * 20}, made_up_returns(40).index)
+    returns.iloc[28, 0] = -0.6
+    entrants = [{"name": "fixed", "label": name, "weights": {name: 2}} for name in "ba"]
+    config = {"window": {"size": SIZE}, "algorithms": entrants, "metrics": "none", "data": {"kind": "returns"}}
+    out = pr.run(config, returns=returns, jobs=1)
+    said = json.loads(invoke("backtest", out.attrs["folder"], "--choose", "year", "--format", "json").stdout)
+    assert [row["algorithm"] for row in said["tables"]["choices"]["rows"]] == ["b", "a", "b"]
+    assert "Following the best so far (chosen) lost everything." in said["findings"]
