@@ -39,7 +39,7 @@ def _columns(titles: Iterable[str], table: pd.DataFrame) -> list[str]:
     return [column for title in dict.fromkeys(titles) if (column := column_like(title, table)) is not None]
 
 
-def _warn_of_alike_classes(classes: Iterable[str], path: str) -> None:
+def warn_of_alike_classes(classes: Iterable[str], path: str) -> None:
     """Warn rather than merge, since ratings such as `Aa` and `AA` may really differ."""
     first_spelled: dict[str, str] = {}
     for value in classes:
@@ -131,7 +131,7 @@ def read_membership(
                 f"constraints.groups.{name}.by: {path} has no '{group.by}'. {suggestion(group.by, table)}"
             )
         classes = {value: tuple(rows.index) for value, rows in table.groupby(column) if value}
-        _warn_of_alike_classes(classes, path)
+        warn_of_alike_classes(classes, path)
         if group.value is not None and group.value not in classes:
             advice = suggestion(group.value, classes)
             raise ConfigError(f"constraints.groups.{name}.value: no asset has '{group.value}'. {advice}")

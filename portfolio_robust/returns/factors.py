@@ -1,5 +1,6 @@
 """The user's factor returns, and how they are lined up with a fund's."""
 
+import logging
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.errors import DataError, InputError
+from portfolio_robust.errors import DataError, InputError, listing
 from portfolio_robust.returns.account import Account
 from portfolio_robust.returns.calendar import LONGEST_CLOSURE, period_returns
+from portfolio_robust.returns.checks import table_warnings
 from portfolio_robust.returns.frequencies import FREQUENCIES, WEEKLY, coarseness
 from portfolio_robust.returns.inputs.forms import text_as_mapping
 from portfolio_robust.returns.load import load_returns
@@ -18,11 +20,30 @@ from portfolio_robust.returns.options import DataSettings
 _RATE = re.compile(r"(?i)rf|risk[ _-]?free([ _-]?rate)?")
 _OPTION_OF_DATA = re.compile(r"\(data\.(\w+), or --[\w-]+\)")
 
+log = logging.getLogger(__name__)
+
 
 class Factors(NamedTuple):
     returns: pd.DataFrame  # decimal, by date, with a column for each factor
     rates: pd.Series | None  # the file's risk-free returns, which are no factor
     frequency: str
+
+
+def _as_own_message(message: str) -> str:
+    """Point the remedies of a message about data at the options of `--factors`."""
+    return "--factors: " + _OPTION_OF_DATA.sub(r"(as --factors path=FILE,\1=...)", message)
+
+
+def _announce(factors: Factors, accounts: list[Account]) -> None:
+    """Log how the files were read. The checks of returns spare the rate, which may well stand still for years."""
+    warnings = table_warnings(factors.returns, factors.frequency, None, factors.returns)
+    for account in accounts:
+        log.info("--factors: %s: %s", account.source, account.summary)
+        warnings += account.warnings
+        if account.blank:
+            warnings.append(f"{account.source}: left out, having no returns: {listing(account.blank)}.")
+    for warning in warnings:
+        log.warning("%s", _as_own_message(warning))
 
 
 def read_factors(given: Any) -> Factors:
@@ -31,14 +52,15 @@ def read_factors(given: Any) -> Factors:
     try:
         dataset = load_returns(DataSettings.parse({"path": [text_as_mapping(file) for file in files]}))
     except InputError as error:
-        message = _OPTION_OF_DATA.sub(r"(as --factors path=FILE,\1=...)", str(error))
-        raise type(error)(f"--factors: {message}") from None
+        raise type(error)(_as_own_message(str(error))) from None
     table = dataset.returns
     rate_columns = [name for name in table if _RATE.fullmatch(name)]
     if len(rate_columns) == table.shape[1]:
         raise DataError("--factors: there is only a risk-free rate, and no factor. Add a column for each factor.")
     rates = table[rate_columns[0]] if rate_columns else None
-    return Factors(table.drop(columns=rate_columns), rates, dataset.frequency)
+    factors = Factors(table.drop(columns=rate_columns), rates, dataset.frequency)
+    _announce(factors, dataset.accounts)
+    return factors
 
 
 class LinedUp(NamedTuple):

@@ -120,6 +120,13 @@ def test_several_files_are_joined(monthly):
     pd.testing.assert_frame_equal(whole, joined)
 
 
+def test_a_column_that_is_left_out_is_named(monthly, caplog):
+    out, factors = monthly
+    table = pr.backtest(out, factors=factors.assign(crisis=(factors["SMB"] < 0).astype(int))).tables["factors"]
+    assert "loading_crisis" not in table
+    assert "'crisis' is a flag" in caplog.text
+
+
 BAD = {
     "leaves 5 shared periods": lambda factors: factors[:11],
     "leaves 0 shared periods": lambda factors: factors.shift(240, freq="ME"),

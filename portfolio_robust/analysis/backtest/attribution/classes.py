@@ -8,7 +8,13 @@ import pandas as pd
 
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.errors import InputError, listing, suggestion
-from portfolio_robust.experiment.membership import Classifications, classifications, column_like, read_classes
+from portfolio_robust.experiment.membership import (
+    Classifications,
+    classifications,
+    column_like,
+    read_classes,
+    warn_of_alike_classes,
+)
 from portfolio_robust.returns.in_memory import IN_MEMORY, as_path
 
 _NAMED_GROUPS = "groups"
@@ -56,4 +62,5 @@ def classes_of(study: Study, by: str | None, file: Any) -> pd.Series | None:
         raise InputError(f"--classes: {source} has the columns {listing(known)}. Name one with --by.")
     if (title := column_like(by or next(iter(known)), known)) is None:
         raise InputError(f"--by: {source} has no '{by}'. {suggestion(str(by), known)} Others need --classes FILE.")
+    warn_of_alike_classes(known[title], f"--by {title}")
     return _by_asset(title, known[title], assets)
