@@ -143,6 +143,16 @@ def test_the_guides_to_index_funds_and_to_allocations_run(tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["attribution.md", "selection.md"])
+def test_the_guides_to_attribution_and_selection_show_what_they_print(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / name
+    Path("tried.yaml").write_text("".join(blocks(page, "yaml")))
+    printed = printed_by(page)
+    assert [line for line in blocks(page, "text")[0].splitlines() if line != "..." and line not in printed] == []
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs" / "guide" / "tutorial.md"
