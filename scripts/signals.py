@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT, Life
+from portfolio_robust.analysis.backtest.life import Life
 from portfolio_robust.analysis.backtest.performance import sharpe_influence
 from portfolio_robust.analysis.backtest.selection import luck
 from portfolio_robust.analysis.backtest.selection.choosing import Choosing, choose
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.model.costs import TradeCost

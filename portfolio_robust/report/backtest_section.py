@@ -8,10 +8,10 @@ import pandas as pd
 
 from portfolio_robust.analysis.backtest.attribution.alpha import FACTORS
 from portfolio_robust.analysis.backtest.attribution.drawdowns import DRAWDOWNS
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.backtest.selection.choices import CHOICES
 from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
 from portfolio_robust.analysis.backtest.selection.ranking import SELECTION
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.race.scores import evenly
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.swept import SWEEP

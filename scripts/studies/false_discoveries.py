@@ -8,6 +8,7 @@ WORLDS = {
     "Noise": World(),
     "One signal of 0.5": World(0.5),
     "One signal of 1": World(1.0),
+    "One signal of 1.5": World(1.5),
     "Noise, long-only": World(is_long_only=True),
     "One signal of 1, long-only": World(1.0, is_long_only=True),
 }

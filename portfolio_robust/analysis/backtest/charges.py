@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_robust.analysis.backtest.earnings import performance_tables
 from portfolio_robust.analysis.backtest.holding import Backtest, resized
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.study import Pair, Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,

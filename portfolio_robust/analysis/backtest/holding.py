@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest import caveats
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT, Life
+from portfolio_robust.analysis.backtest.life import Life
 from portfolio_robust.analysis.backtest.options import check_options, rule_notes, settled, tariff_of, under_rules
 from portfolio_robust.analysis.backtest.picks import picks_of
-from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice, Choosing, choose
-from portfolio_robust.analysis.study import Pair, Series, Study, choose_baselines
+from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice, Choosing, choose, rule_of_chosen
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT, seeds_by_series
+from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT
@@ -27,14 +28,7 @@ from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part, iso
 from portfolio_robust.trading.ledger import Path, drifted
 from portfolio_robust.trading.market import Market
-from portfolio_robust.trading.settings import MAX_SHARPE, BacktestSettings
-
-
-def _seeds_of(strategies: Sequence[Job]) -> dict[Series, list[int]]:
-    places: dict[Series, list[int]] = {}
-    for place, job in enumerate(strategies):
-        places.setdefault(Series(job.algorithm, job.mode), []).append(place)
-    return places
+from portfolio_robust.trading.settings import BacktestSettings
 
 
 @dataclass(frozen=True)
@@ -118,7 +112,7 @@ class Backtest:
     @property
     def seeds_of(self) -> dict[Series, list[int]]:
         """The strategies of each series."""
-        return _seeds_of(self.strategies)
+        return seeds_by_series(self.strategies)
 
     @property
     def entrants(self) -> list[Series]:
@@ -192,32 +186,6 @@ def _shown_rows(study: Study, rows: range) -> range:
     return rows[shown]
 
 
-def baseline_pairs(study: Study, entrants: list[Series], name: str | None) -> tuple[list[Pair], str]:
-    """Pair the entrants and equal weights with their baselines, and give those in words.
-
-    By default the baseline is the run's first `markowitz`, or without one, `standard` mode.
-    """
-    name = name or next((series.algorithm for series in entrants if study.entrant_of(series).is_control), None)
-    return ([], "") if name == str(EQUAL_WEIGHT) else choose_baselines([*entrants, EQUAL_WEIGHT], name)
-
-
-def _choosing(study: Study, strategies: list[Job], every: str, baseline: str | None) -> Choosing:
-    """Give how `chosen` chooses. It begins with the first baseline, or if there is none, with the first entrant."""
-    seeds_of = _seeds_of(strategies)
-    entrants = list(seeds_of)[:-1]
-    pairs, _ = baseline_pairs(study, entrants, baseline)
-    first = pairs[0].baseline if pairs else entrants[0]
-    choosing = Choosing(every, EQUAL_WEIGHT if baseline == str(EQUAL_WEIGHT) else first, seeds_of)
-    choosing.check()
-    return choosing
-
-
-def _rule_of_chosen(settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> BacktestSettings:
-    """Give the rule that all entrants share, or else one without a target that could be missed."""
-    first, *others = rules.values()
-    return first if all(rule == first for rule in others) else settings.overridden(rule=MAX_SHARPE)
-
-
 def run_backtest(
     study: Study, options: Mapping[str, Any], every: str | None = None, baseline: str | None = None
 ) -> Backtest:
@@ -249,13 +217,13 @@ def run_backtest(
     life = Life(picks.targets, market, schedule.lengths, conditions, settings.lag, schedule.rows.start, shown)
     strategies, choices = [*jobs, Job(*EQUAL_WEIGHT, 0)], []
     if every is not None:
-        choosing = _choosing(study, strategies, every, baseline)
+        choosing = Choosing.of(study, strategies, every, baseline)
         choices = choose(choosing, life, plan.dataset, settings.risk_free)
         sources = choosing.sources(choices, n_windows)
         picks = picks.with_copies(sources)
         life = life._replace(targets=picks.targets)
         strategies[-1:-1] = [Job(*CHOSEN, seed) for seed in range(sources.shape[1])]
-        rules[CHOSEN.algorithm] = _rule_of_chosen(settings, {label: rules[label] for label in study.labels})
+        rules[CHOSEN.algorithm] = rule_of_chosen(settings, {label: rules[label] for label in study.labels})
     path = life.path()
 
     # Only rebalances count, and not the first purchase or what a ruined fund plans.

@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from portfolio_robust.analysis.study import Series
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.trading.ledger import Path, hold
 from portfolio_robust.trading.market import Market
 from portfolio_robust.trading.tariff import Conditions
-
-EQUAL_WEIGHT = Series("equal-weight", "")
 
 
 class Life(NamedTuple):

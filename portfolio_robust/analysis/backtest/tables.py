@@ -9,13 +9,13 @@ from portfolio_robust.analysis.backtest.attribution.drawdowns import DRAWDOWNS, 
 from portfolio_robust.analysis.backtest.attribution.parts import ATTRIBUTION, attribution_table
 from portfolio_robust.analysis.backtest.comparisons import Influences, sharpe_table, volatility_table
 from portfolio_robust.analysis.backtest.earnings import performance_tables
-from portfolio_robust.analysis.backtest.holding import Backtest, baseline_pairs
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
+from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.backtest.questions import Questions
 from portfolio_robust.analysis.backtest.selection.choices import choices_table, chosen_table
 from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
 from portfolio_robust.analysis.backtest.selection.ranking import SELECTION, are_many, selection_table
 from portfolio_robust.analysis.backtest.selection.sweep import sweep_table
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT, baseline_pairs
 from portfolio_robust.analysis.backtest.years import YEARS, yearly_table
 from portfolio_robust.analysis.study import Pair, Study
 from portfolio_robust.analysis.swept import SWEEP, swept_settings

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.pooling.by_market import main_comparison
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import Document

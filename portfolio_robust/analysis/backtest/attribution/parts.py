@@ -25,6 +25,7 @@ ATTRIBUTION = "attribution"
 _OF_FUND = "fund"  # the kind of OTHER_PARTS, which an asset may share its name with
 _MOST_SHOWN = 12  # assets or classes of each series
 _ROUNDING = 1e-15
+_NO_WEIGHT = 1e-8
 _FIGURES = [
     Column("mean_weight", "Weight", PERCENT),
     Column("contribution", "Contribution", FINE_PERCENT),
@@ -97,7 +98,7 @@ def _of_series(backtest: Backtest, places: list[int], grouping: _Grouping, index
     labels = pd.DataFrame({"part": [*grouping.names, *OTHER_PARTS], "kind": kinds})
     table = labels.join(means)
     has_effect = (means.drop(columns="mean_weight").abs() > _ROUNDING).any(axis=1)
-    table = table[has_effect | (means["mean_weight"].abs() > 1e-8)]
+    table = table[has_effect | (means["mean_weight"].abs() > _NO_WEIGHT)]
     is_held = table["kind"] != _OF_FUND
     return pd.concat([table[is_held].sort_values("contribution", ascending=False, kind="stable"), table[~is_held]])
 
@@ -106,6 +107,7 @@ def _in_brief(table: pd.DataFrame) -> list[dict[str, object]]:
     """Give one series' largest parts, the sum of the others, and the total."""
     figures = table.columns.drop(["part", "kind"])
     held, others = table[table["kind"] != _OF_FUND], table[table["kind"] == _OF_FUND]
+    others = others[(others[figures].abs() > _NO_WEIGHT).any(axis=1)]  # a solver leaves a trace of cash
     rows = held.to_dict("records")
     if len(held) > _MOST_SHOWN + 1:
         sizes = held[_ACTIVE.key if _ACTIVE.key in held else "contribution"].abs()

@@ -8,8 +8,8 @@ import numpy as np
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.comparisons import Influences
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT
 from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.study import Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,

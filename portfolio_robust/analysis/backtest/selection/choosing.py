@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.backtest import performance
-from portfolio_robust.analysis.backtest.life import EQUAL_WEIGHT, Life
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.backtest.life import Life
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT, baseline_pairs, seeds_by_series
+from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.errors import InputError, suggestion
+from portfolio_robust.experiment.plan import Job
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import periodic_rate
 from portfolio_robust.trading.market import market_of
+from portfolio_robust.trading.settings import MAX_SHARPE, BacktestSettings
 
 CHOSEN = Series("chosen", STANDARD)
 CALENDAR = {"year": "Y", "quarter": "Q", "month": "M"}  # and pandas' codes
@@ -37,11 +40,22 @@ class Choosing(NamedTuple):
     baseline: Series  # followed until there is a year of record
     seeds_of: Mapping[Series, list[int]]  # the strategies of each series, and those of equal weights
 
+    @classmethod
+    def of(cls, study: Study, strategies: list[Job], every: str, baseline: str | None) -> "Choosing":
+        """Begin with the first baseline, or if there is none, with the first entrant."""
+        seeds_of = seeds_by_series(strategies)
+        entrants = [series for series in seeds_of if series != EQUAL_WEIGHT]
+        pairs, _ = baseline_pairs(study, entrants, baseline)
+        first = pairs[0].baseline if pairs else entrants[0]
+        choosing = cls(every, EQUAL_WEIGHT if baseline == str(EQUAL_WEIGHT) else first, seeds_of)
+        choosing._check()
+        return choosing
+
     @property
     def candidates(self) -> list[Series]:
         return [series for series in self.seeds_of if series != EQUAL_WEIGHT]
 
-    def check(self) -> None:
+    def _check(self) -> None:
         if self.every not in CALENDAR:
             raise InputError(f"--choose: there is no '{self.every}'. {suggestion(str(self.every), CALENDAR)}")
         if len(self.candidates) < 2:
@@ -69,6 +83,12 @@ class Choosing(NamedTuple):
         for choice in choices:
             sources[choice.window :] = np.resize(self.seeds_of[choice.leader], n_seeds)
         return sources
+
+
+def rule_of_chosen(settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> BacktestSettings:
+    """Give the rule that all entrants share, or else one without a target that could be missed."""
+    first, *others = rules.values()
+    return first if all(rule == first for rule in others) else settings.overridden(rule=MAX_SHARPE)
 
 
 def _known_returns(life: Life, returns: Floats, dataset: Dataset, window: int) -> Floats:

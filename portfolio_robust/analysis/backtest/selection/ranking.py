@@ -95,7 +95,8 @@ def selection_table(
     note = (
         f"The set holds the truly best entrant with {100 * (1 - level):g}% confidence, and the data cannot tell its "
         "members apart. Deflated is the confidence that a ratio is above the best that so many trials give by luck; "
-        f"* above {1 - level:g}. That is a lead over cash, which the market's own return can give. {trials_note}"
+        f"* above {1 - level:g}. That is a lead over cash, which the market's own return can give, and it takes the "
+        f"periods as independent. {trials_note}"
     )
     table = Table(SELECTION, "Which entrant is best, and is it luck?", _COLUMNS, rows, [note])
     judge = partial(_judge, n_trials=n_trials, level=level)
