@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
     best_looks_skilled: bool  # by a test that ignores how it was picked
     chosen_is_skilled: bool
     is_deflated_skill: bool
+    is_deflated_gain: bool  # over equal weights
     real_is_best: bool
     real_is_in_set: bool
     set_size: int
@@ -83,9 +84,11 @@ def outcome(world: World, seed: int, *, with_set: bool = True) -> Outcome:
     rival = influence[:, N_SIGNALS] if world.is_long_only else 0.0
     ratios = signals.mean(axis=0)
     best = ratios.argmax()
-    deflated = luck.deflated_sharpe_ratios(signals, luck.best_by_luck(N_SIGNALS, ratios.var(ddof=1)))
+    hurdle = luck.best_by_luck(N_SIGNALS, ratios.var(ddof=1))
+    leads = np.column_stack([signals[:, best], signals[:, best] - influence[:, N_SIGNALS]])
+    is_deflated = luck.deflated_sharpe_ratios(leads, hurdle) > 1 - LEVEL
     in_set = luck.confidence_set_p_values(signals) >= LEVEL if with_set else np.ones(N_SIGNALS, bool)
-    skills = _is_skill(signals[:, best] - rival), _is_skill(chosen - rival), deflated[best] > 1 - LEVEL
+    skills = _is_skill(signals[:, best] - rival), _is_skill(chosen - rival), *is_deflated
     return Outcome(ratios[best], chosen.mean(), *skills, best == REAL, in_set[REAL], in_set.sum())
 
 

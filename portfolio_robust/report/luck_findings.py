@@ -10,6 +10,11 @@ from portfolio_robust.analysis.table import RUINED, Document
 from portfolio_robust.errors import listing
 from portfolio_robust.report.phrases import MOST_NAMED, frame_of, names_of, span
 
+_DEFLATED = [  # the rival, the keys of the lead over it and of its test, and the name of that test
+    (CASH, "sharpe", "deflated_sharpe", "deflated Sharpe ratio"),
+    (EQUAL, "gain", "deflated_gain", "deflated gain"),
+]
+
 
 def without_chosen(frame: pd.DataFrame, backtest: Document) -> pd.DataFrame:
     """Leave out the row that --choose added, which has a finding of its own."""
@@ -24,13 +29,17 @@ def selection_findings(backtest: Document) -> list[str]:
     confidence = 1 - best["level"]
     n_rivals = int(ranked["in_confidence_set"].sum()) - 1
     rivals = f"The data cannot tell it from {n_rivals:,} of the others" if n_rivals else "It is clearly the best"
-    verdict = "is more than luck" if best["deflated_sharpe"] > confidence else "could be luck"
+    luck = f"Luck alone gives the best of {best['trials']:,.0f} such trials a lead of {best['best_by_luck']:z.2f}."
+    for rival, lead, key, name in _DEFLATED:
+        if best[lead] <= 0:
+            luck += f" It has no lead over {rival}."
+        elif pd.notna(best[key]):
+            verdict = "is more than luck" if best[key] > confidence else "could be luck"
+            luck += f" Its lead over {rival} {verdict} ({name} {best[key]:.3f})."
     return [
         f"The best of {len(ranked):,} is {names_of(ranked).iloc[0]}, with a Sharpe ratio (return per unit of risk) of "
         f"{best['sharpe']:z.2f}. {rivals}, by the {100 * confidence:g}% model confidence set.",
-        f"Its lead over cash {verdict}. The best of {best['trials']:,.0f} such trials would have "
-        f"{best['best_by_luck']:z.2f} by luck alone, so its deflated Sharpe ratio is {best['deflated_sharpe']:.3f}, "
-        f"where {confidence:g} is needed.",
+        luck,
     ]
 
 

@@ -1,5 +1,7 @@
 """How often is the best of 40 signals taken for skill? python -m scripts.studies.false_discoveries"""
 
+from joblib import Parallel, delayed
+
 from scripts.measuring import print_header, print_row
 from scripts.signals import World, mean_outcome
 
@@ -15,10 +17,20 @@ WORLDS = {
 
 
 def main() -> None:
-    titles = ["Best Sharpe", "Chosen's", "Plain test", "Chosen", "Deflated", "Real is best", "Real in set", "Set"]
+    titles = [
+        "Best Sharpe",
+        "Chosen's",
+        "Plain test",
+        "Chosen",
+        "Deflated",
+        "Gain",
+        "Real is best",
+        "Real in set",
+        "Set",
+    ]
     print_header("Taken for skill at 5%", "World", *titles)
-    for title, world in WORLDS.items():
-        best, chosen, *shares, set_size = mean_outcome(world, N_TRIALS)
+    outcomes = Parallel(-1, return_as="generator")(delayed(mean_outcome)(world, N_TRIALS) for world in WORLDS.values())
+    for title, (best, chosen, *shares, set_size) in zip(WORLDS, outcomes, strict=True):
         print_row(title, f"{best:.2f}", f"{chosen:.2f}", *(f"{share:.1%}" for share in shares), f"{set_size:.1f}")
 
 

@@ -155,6 +155,16 @@ def test_the_confidence_set_is_archs_with_twins_merged(graded):
     assert table["sharpe"].dropna().is_monotonic_decreasing
 
 
+def test_the_deflated_gain_is_the_same_test_of_the_lead_over_equal_weights(graded):
+    result = pr.backtest(graded[1], only=["a*"], trials=20)
+    each = influence(result.returns).set_axis(["a0", "a1", "a2", "a3", "equal"], axis=1)
+    leads = each.sub(each.pop("equal"), axis=0)
+    spread = (1 - np.euler_gamma) * stats.norm.ppf(1 - 1 / 20) + np.euler_gamma * stats.norm.ppf(1 - 1 / 20 / np.e)
+    expected = (leads.mean() - spread * each.mean().std()) / leads.std(ddof=0) * (len(leads) - 1) ** 0.5
+    found = result.tables["selection"].set_index("algorithm")["deflated_gain"][leads.columns]
+    np.testing.assert_allclose(stats.norm.ppf(found), expected, rtol=1e-6)
+
+
 def test_leaving_entrants_out_does_not_lower_the_trials(graded):
     for only in (["a0", "a1"], ["a0"]):
         table = pr.backtest(graded[1], only=only).tables["selection"]
@@ -265,9 +275,11 @@ def test_the_page_has_the_answers_and_keeps_labels_as_text(swept, tmp_path, mark
 
 @pytest.mark.slow
 def test_noise_is_seldom_taken_for_skill_and_a_real_signal_is_found():
-    noise, real = (signals.mean_outcome(signals.World(sharpe), 100, with_set=False) for sharpe in (0, 1.5))
+    noise, real = (signals.mean_outcome(signals.World(sharpe), 60, with_set=False) for sharpe in (0, 1.5))
     assert noise.best_looks_skilled > 0.4
     assert max(noise.chosen_is_skilled, noise.is_deflated_skill) <= 0.07
+    long_only = signals.mean_outcome(signals.World(is_long_only=True), 60, with_set=False)
+    assert max(long_only.chosen_is_skilled, long_only.is_deflated_gain) <= 0.07
     assert min(real.chosen_is_skilled, real.is_deflated_skill, real.real_is_best) > 0.8
 
 

@@ -30,8 +30,12 @@ def sampling_variances(influence: Floats) -> Floats:
 
 
 def deflated_sharpe_ratios(influence: Floats, hurdle: float) -> Floats:
-    """Give the confidence that each true ratio is above `best_by_luck` (Bailey and López de Prado, 2014)."""
-    return scipy.special.ndtr((influence.mean(axis=0) - hurdle) / np.sqrt(sampling_variances(influence)))
+    """Give the confidence that each true ratio is above `best_by_luck` (Bailey and López de Prado, 2014).
+
+    The same holds for differences in the ratio. One that is always the same has no confidence, and gives NaN.
+    """
+    errors = np.where(np.ptp(influence, axis=0) > _SAME, np.sqrt(sampling_variances(influence)), np.nan)
+    return scipy.special.ndtr((influence.mean(axis=0) - hurdle) / errors)
 
 
 def _first_twins(influence: Floats) -> Integers:

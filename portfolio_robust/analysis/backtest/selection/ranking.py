@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio_robust.analysis.backtest.comparisons import Influences
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.backtest.selection import luck
+from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.comparison.inference import FEWEST_PERIODS
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.table import ALGORITHM, FLAG, MODE, P_VALUE, RATIO, RUINED, Column, Pooling, Row, Table
@@ -23,8 +24,9 @@ _COLUMNS = [
     Column("in_confidence_set", "In the set", FLAG, pooling=Pooling.RETESTED),
     Column("p_confidence_set", "p", P_VALUE, spare=2, pooling=Pooling.RETESTED),
     Column("deflated_sharpe", "Deflated", RATIO, pooling=Pooling.RETESTED),
+    Column("deflated_gain", "Deflated gain", RATIO, pooling=Pooling.RETESTED),
 ]
-_JUDGED = "in_confidence_set", "p_confidence_set", "deflated_sharpe", "best_by_luck"
+_JUDGED = "in_confidence_set", "p_confidence_set", "deflated_sharpe", "deflated_gain", "best_by_luck"
 
 
 def are_many(labels: Iterable[str]) -> bool:
@@ -32,10 +34,15 @@ def are_many(labels: Iterable[str]) -> bool:
     return len(set(labels)) > _A_FEW
 
 
+def _evidence(rows: list[Row], key: str) -> pd.DataFrame:
+    """Give `series[period, row]` whose means are the rows' values of this key. A row that lacks one has NaN."""
+    series = {place: each.series for place, row in enumerate(rows) for each in row.evidence if each.keys["mean"] == key}
+    return pd.DataFrame(series).reindex(columns=range(len(rows)))
+
+
 def _testable(rows: list[Row]) -> tuple[list[Row], pd.DataFrame]:
     """Give the rows that have a ratio over all periods, and `influence[period, row]`. Say why others have none."""
-    series = {place: row.evidence[0].series for place, row in enumerate(rows) if row.evidence}
-    influence = pd.DataFrame(series).dropna(axis=1)
+    influence = _evidence(rows, "sharpe").dropna(axis=1)
     for place, row in enumerate(rows):
         row.values |= dict.fromkeys(_JUDGED)
         if len(influence) < FEWEST_PERIODS:
@@ -57,14 +64,15 @@ def _judge(rows: list[Row], n_trials: int, level: float) -> None:
         # A lone entrant shows nothing of how the other trials varied, so they count as independent.
         variance = ratios.var(ddof=1) if len(ratios) > 1 else luck.sampling_variances(influence)[0]
         hurdle = luck.best_by_luck(n_trials, variance)
-        results = zip(
-            luck.confidence_set_p_values(influence), luck.deflated_sharpe_ratios(influence, hurdle), strict=True
-        )
-        for row, (p_value, deflated) in zip(tested, results, strict=True):
-            row.values |= {"in_confidence_set": bool(p_value >= level), "p_confidence_set": p_value}
-            row.values |= {"deflated_sharpe": deflated, "best_by_luck": hurdle}
-            if deflated > 1 - level:
-                row.significant.add("deflated_sharpe")
+        gains = _evidence(tested, "gain").reindex(table.index).to_numpy()
+        results = {
+            "p_confidence_set": luck.confidence_set_p_values(influence),
+            "deflated_sharpe": luck.deflated_sharpe_ratios(influence, hurdle),
+            "deflated_gain": luck.deflated_sharpe_ratios(gains, hurdle),
+        }
+        for row, found in zip(tested, pd.DataFrame(results).to_dict("records"), strict=True):
+            row.values |= found | {"in_confidence_set": found["p_confidence_set"] >= level, "best_by_luck": hurdle}
+            row.significant |= {key for key in ("deflated_sharpe", "deflated_gain") if found[key] > 1 - level}
     rows.sort(key=lambda row: -np.nan_to_num(row.values["sharpe"], nan=-np.inf))
 
 
@@ -89,14 +97,16 @@ def selection_table(
     for series in backtest.entrants:
         row = Row(series._asdict() | {"trials": n_trials, "level": level})
         row.add_test(sharpe.level(series))
+        gain = sharpe.lead(sharpe.by_series[series] - sharpe.by_series[EQUAL_WEIGHT])
+        row.add_test(gain._replace(keys={"mean": "gain"}, better=0))
         if series in sharpe.ruined:
             row.excuses["sharpe"] = RUINED
         rows.append(row)
     note = (
         f"The set holds the truly best entrant with {100 * (1 - level):g}% confidence, and the data cannot tell its "
-        "members apart. Deflated is the confidence that a ratio is above the best that so many trials give by luck; "
-        f"* above {1 - level:g}. That is a lead over cash, which the market's own return can give, and it takes the "
-        f"periods as independent. {trials_note}"
+        "members apart. Deflated is the confidence that a ratio is above the best that so many trials give by luck. A "
+        "long-only fund can get that from the market alone, so Deflated gain asks the same of the lead over equal "
+        f"weights. Both take the periods as independent; * above {1 - level:g}. {trials_note}"
     )
     table = Table(SELECTION, "Which entrant is best, and is it luck?", _COLUMNS, rows, [note])
     judge = partial(_judge, n_trials=n_trials, level=level)
