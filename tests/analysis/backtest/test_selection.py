@@ -83,12 +83,14 @@ def test_it_may_begin_with_equal_weights_and_never_goes_back_to_them(rivals):
 @settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), cut=st.integers(20, 36))
 def test_later_returns_move_no_earlier_choice(seed, cut):
-    returns, other = made_up_returns(40, 3, seed), made_up_returns(40, 3, seed + 1)
-    first, second = (
-        leaders(pr.backtest(one_asset_each(table), choose="month", cost_bps=20))[: returns.index[cut]]
-        for table in (returns, pd.concat([returns[:cut], other[cut:]]))
-    )
-    pd.testing.assert_series_equal(first, second)
+    def choices(table):
+        return leaders(pr.backtest(one_asset_each(table), choose="month", cost_bps=20))[: returns.index[cut]]
+
+    returns = made_up_returns(40, 3, seed) + 0.02
+    first = choices(returns)
+    changed = pd.concat([returns[:cut], made_up_returns(40, 3, seed + 1)[cut:]])
+    changed.loc[returns.index[cut], first.iloc[-1]] = -0.9  # one glance at this would unseat the leader
+    pd.testing.assert_series_equal(choices(changed), first)
 
 
 def test_a_choice_does_not_know_whether_a_silent_asset_will_resume():
