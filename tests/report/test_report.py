@@ -84,7 +84,8 @@ def test_a_large_sweep_leaves_the_page_small(tmp_path):
     invoke("report", folder)
     page = (folder / "report.html").read_text("utf-8")
     assert "show 8 of the 14 entrants" in page
-    assert "<details open>" not in page
+    unfolded = re.findall(r'<details open>.*?<table id="table-(.*?)"', page, re.DOTALL)
+    assert unfolded == ["best-drawdowns"]  # no table with a row for every entrant
     assert all(f'id="figure-{name}"' in page for name in ("sweep", "convergence", "ages"))
 
 
