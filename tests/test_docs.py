@@ -125,6 +125,7 @@ def test_the_guide_to_costs_finds_a_capacity(tmp_path, monkeypatch):
     assert "10,000,000,000" in printed
 
 
+@pytest.mark.slow
 def test_the_guides_to_index_funds_and_to_allocations_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs" / "guide" / "index-funds.md"

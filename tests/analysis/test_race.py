@@ -153,6 +153,7 @@ def test_entrants_that_differ_only_in_their_seeds_get_false_marks_at_no_more_tha
     assert n_false <= stats.binom.ppf(0.9999, n_pairs, level)
 
 
+@pytest.mark.slow
 def test_people_get_the_layout_of_a_paper_and_programs_plain_marks(study, tmp_path):
     shown = invoke("stats", study).stdout
     assert "+/-/=" in shown

@@ -148,6 +148,7 @@ def test_a_measure_given_as_a_function_has_the_metrics_and_the_backtest_of_the_b
     pd.testing.assert_frame_equal(pr.backtest(written).returns, pr.backtest(named).returns)
 
 
+@pytest.mark.slow
 def test_later_commands_run_no_code(folder):
     out = run_experiment(
         folder, **FUNCTIONS, window=TWO_WINDOWS, modes=["standard", "aged", "timestamped", "worst_case"]
@@ -158,6 +159,7 @@ def test_later_commands_run_no_code(folder):
     assert not (folder / "was run").exists()
 
 
+@pytest.mark.slow
 def test_a_run_with_functions_resumes_to_the_same_results(folder):
     whole = run_experiment(folder, **FUNCTIONS, window=TWO_WINDOWS).rename(folder / "whole")
     run_experiment(folder, **FUNCTIONS, seeds=1, window=TWO_WINDOWS | {"count": 1})

@@ -15,6 +15,7 @@ def rows_of(folder, part, label):
     return stored(folder, part).query("algorithm == @label").reset_index(drop=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "trading"), [("markowitz", "none"), ("gde3", "none"), ("gde3", {})])
 def test_an_entrant_with_its_own_limits_and_rule_equals_a_run_of_its_own(tmp_path, name, trading):
     entrant = {"name": name, "label": "few", "trading": trading}

@@ -37,6 +37,7 @@ def first_run(tmp_path_factory):
     return folder, run(folder, INPUTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "first", "labels"),
     [("returns", 35, None), ("benchmark", 35, None), ("rates", 35, None), ("universe", 35, None),

@@ -183,6 +183,7 @@ def test_a_folder_keeps_its_currency_and_init_writes_the_keys(tmp_path, monkeypa
     assert "Returns are in EUR" in invoke("backtest", "out").stdout
 
 
+@pytest.mark.slow
 def test_real_stocks_of_two_markets_for_a_euro_investor(reference_data):
     folder = reference_data / "downloads"
     europe = pd.read_csv(folder / "eurostoxx_prices.csv.xz", index_col=0, parse_dates=True)

@@ -52,6 +52,7 @@ def test_one_percent_of_a_days_volume_costs_20_basis_points_of_the_trade():
     np.testing.assert_allclose(4e8 * cost.for_multiple(4).parts(trades), [[2000, 16_000, 5]])
 
 
+@pytest.mark.slow
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.integers(0, 10**6))
 def test_the_ledger_equals_shares_and_money_with_halts_lags_and_shorts(seed):

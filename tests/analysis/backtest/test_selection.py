@@ -80,6 +80,7 @@ def test_it_may_begin_with_equal_weights_and_never_goes_back_to_them(rivals):
     assert (followed == "equal-weight").tolist() == [True] + [False] * (len(followed) - 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), cut=st.integers(20, 36))
 def test_later_returns_move_no_earlier_choice(seed, cut):
