@@ -1,4 +1,4 @@
-"""Decorators that compile functions with numba and cache the result on disk."""
+"""Decorators that compile functions with numba. A kernel is called from Python, and cached on disk with its callees."""
 
 import gc
 import threading
@@ -13,6 +13,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from portfolio_robust.numerics.kernel_cache import cached_njit
+from portfolio_robust.numerics.linking import callee_njit, ignore_constants, link_as_callee
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -71,10 +72,18 @@ def working_clock() -> float:
     return time.perf_counter() - _compiling.seconds
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, *, is_callee: bool = False, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    return cast(Function, cached_njit(function, error_model="numpy", no_cfunc_wrapper=True, **options))
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    if is_callee:
+        return callee_njit(function, **options)
+    compiled = cached_njit(function, **options)
+    if options["fastmath"]:  # optimised by itself, so that the order of its sums does not depend on the caller
+        ignore_constants(compiled)
+    else:
+        link_as_callee(compiled, **options)
+    return compiled
 
 
 def kernel(function: Function) -> Function:
@@ -88,20 +97,20 @@ def plain_kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """Compile a step that allocates nothing. It is inlined, skips reference counting, and only kernels call it."""
-    return _compile(function, fastmath=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """Compile a small callee that allocates nothing. It is inlined, and Python cannot call it."""
+    return _compile(function, fastmath=False, _nrt=False, forceinline=True, is_callee=True)
 
 
 def inner(function: Function) -> Function:
-    """Compile a large step that only kernels call. Without an entry from Python, it compiles much faster."""
-    return _compile(function, fastmath=False, _nrt=True, no_cpython_wrapper=True)
+    """Compile a large callee, which Python cannot call."""
+    return _compile(function, fastmath=False, _nrt=True, is_callee=True)
 
 
 def plain_inner(function: Function) -> Function:
-    """Compile such a step that allocates nothing."""
-    return _compile(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
+    """Compile a large callee that allocates nothing, and so can skip reference counting."""
+    return _compile(function, fastmath=False, _nrt=False, is_callee=True)
 
 
 def summing(function: Function) -> Function:
-    """Compile a leaf whose sums may be reordered, so that they use vector instructions."""
+    """Compile a kernel that allocates nothing, and whose sums may be reordered to use vector instructions."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"}, _nrt=False)

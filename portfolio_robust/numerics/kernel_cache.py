@@ -2,20 +2,17 @@
 
 numba's own cache notices a change to a function's file, but not to the files of the functions that it calls. Two
 processes that save one function at once can also mix up its signatures, and damaged machine code crashes the process.
-So each signature has a folder of its own, with a checksum, and needs no lock. The folder is named after the source of
-its module, and of all that this imports from the package. It is under the user's cache directory, which also serves
-a read-only installation.
+So here each signature has a file of its own, with a checksum, and needs no lock. The file is named after its
+`kernel_key`, and lies under the user's cache directory, which also serves a read-only installation.
 
-numba has no public interface for this, so this file is the only one that touches its internals. If those have
-changed, or there is nowhere to write, kernels are compiled anew in every run.
+numba has no public interface for this. If its internals have changed, or there is nowhere to write, kernels are
+compiled anew in every run.
 """
 
 import getpass
-import hashlib
 import logging
 import os
-import re
-import sys
+import pickle
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -24,14 +21,17 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
 from portfolio_robust.errors import is_interruption
+from portfolio_robust.numerics.kernel_key import kernel_key
 
 log = logging.getLogger(__name__)
-_CHECKSUMS = "crc32"
-_SOURCE_ROOT = Path(__file__).resolve().parents[2]
-_PACKAGE_IMPORT = re.compile(rb"^from (portfolio_robust\.[\w.]+) import", re.MULTILINE)
+_FOLDER = "kernels"
+_CHECKSUM_BYTES = 4
+_LONGEST_NAME = 24  # characters of a function's name in its file's, as Windows allows a path only 260
 
 
 def _is_writable(folder: Path) -> bool:
@@ -45,7 +45,7 @@ def _is_writable(folder: Path) -> bool:
 
 @cache
 def cache_root() -> Path:
-    """The first writable of NUMBA_CACHE_DIR, the user's cache directory and a private temporary one."""
+    """Give the first writable of NUMBA_CACHE_DIR, the user's cache directory and a private temporary one."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         folder = Path(chosen) / "portfolio-robust"
         if _is_writable(folder):
@@ -59,14 +59,6 @@ def cache_root() -> Path:
     if _is_writable(folder) and (isinstance(user, str) or folder.lstat().st_uid == user):
         return folder
     return Path(tempfile.mkdtemp(prefix="portfolio-robust-"))
-
-
-@cache
-def _source_digest(module: str) -> str:
-    path = _SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_bytes() if path.is_file() else b""  # a package's own file holds no kernel
-    imported = "".join(_source_digest(name.decode()) for name in _PACKAGE_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
 
 
 @cache
@@ -86,76 +78,50 @@ def _announce_no_cache(cause: type[Exception]) -> None:
         )
 
 
-def _checksums(folder: Path) -> bytes:
-    files = sorted(folder.glob("*/*.nb[ci]"))
-    return "".join(f"{path.name} {zlib.crc32(path.read_bytes())}\n" for path in files).encode()
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES, "big")
 
 
 class _KernelCache:
-    """What numba asks for one function's machine code. It takes a damaged file for a missing one."""
+    """What numba asks for one function's machine code. A damaged file counts as a missing one."""
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
 
-    def _folder(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
-        key = f"{function.__module__} {signature} {codegen.magic_tuple()} {numba.__version__} {sys.version} {__file__}"
-        name = f"{function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:12]}"
-        return cache_root() / _source_digest(function.__module__) / name
-
-    def _in(self, folder: Path) -> Any:
-        """Give numba's own cache in this folder. Where it cannot write there, it would pick one that may be stale."""
-        from numba.core.caching import FunctionCache
-
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            own = FunctionCache(self._function)
-        except RuntimeError as error:  # it found no folder at all
-            raise OSError(error) from None
-        finally:
-            numba.config.CACHE_DIR = usual
-        if not Path(own.cache_path).is_relative_to(folder):
-            raise OSError(f"{folder} cannot be written")
-        return own
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = kernel_key(self._compiled, signature, codegen.magic_tuple())
+        return cache_root() / _FOLDER / f"{self._compiled.__name__[:_LONGEST_NAME]}-{key}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = None
         try:
-            folder = self._folder(signature, context.codegen())
-            if (folder / _CHECKSUMS).read_bytes() == _checksums(folder):
-                found = self._in(folder).load_overload(signature, context)
+            stored = self._path(signature, context.codegen()).read_bytes()
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == _checksum(content):
+                context.refresh()
+                return CompileResult._rebuild(context, *pickle.loads(content))
         except Exception as error:
             if is_interruption(error):
                 raise
-        if found is None:
-            _announce_compiling()
-        return found
+        _announce_compiling()
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
-            folder = self._folder(signature, result.codegen)
-            own = self._in(folder)
-            own.flush()  # its index may be damaged
-            own.save_overload(signature, result)
-            (folder / _CHECKSUMS).write_bytes(_checksums(folder))
-        except (OSError, ImportError, AttributeError, TypeError) as error:
-            _announce_no_cache(OSError if isinstance(error, OSError) else TypeError)
-
-
-def _ignore_constants(compiled: Any) -> None:
-    """Keep numba from compiling a copy of the function for each constant that a caller passes."""
-    specialise = compiled.get_call_template
-    compiled.get_call_template = lambda types, named: specialise(tuple(map(numba.types.unliteral, types)), named)
+            if result.library.has_dynamic_globals:  # its code holds addresses of this process
+                return
+            path, content = self._path(signature, result.codegen), dumps(result._reduce())
+            path.parent.mkdir(exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+                file.write(_checksum(content) + content)
+            Path(file.name).replace(path)
+        except (OSError, AttributeError) as error:
+            _announce_no_cache(OSError if isinstance(error, OSError) else AttributeError)
 
 
 def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
-    """Give `numba.njit` of the function, with our cache where this version of numba allows that."""
+    """Give `numba.njit` of the function, with our cache."""
     compiled = numba.njit(**options)(function)
-    try:
-        _ignore_constants(compiled)
-        compiled._cache = _KernelCache(function)
-    except AttributeError:
-        _announce_no_cache(TypeError)
+    compiled._cache = _KernelCache(compiled)
     return compiled
