@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.numerics.compiled import Floats, Integers, inner, leaf, plain_inner
+from portfolio_robust.numerics.compiled import Floats, Integers, inner, leaf, plain_inner, unsigned
 from portfolio_robust.numerics.vectors import add_scaled, dot
 
 _GREED = 1e6  # the first λ, for variances and returns that are scaled to about 1
@@ -24,6 +24,7 @@ _WORTH_MOVING = 1e-6  # the least gain for which a limit is left, at the first �
 # The least gain at λ = 0 for which a limit is left on the way down. Between duplicate assets the gain is rounding,
 # and may point against the move, so that the method goes in a circle. Each time that it does, it asks for more.
 _LEAST_GAIN, _MOST_LEAST_GAIN, _GAIN_GROWTH = 1e-12, 1e-7, 50.0
+_MANY_FREE = 128  # variables, beyond which a step takes over what it can from the step before
 _FIXED = _SLACK = 0
 _NOTHING = -1
 
@@ -53,7 +54,10 @@ class _Path(NamedTuple):
     move_pull: Floats  # H × move
     move_values: Floats
     prices: Floats  # [0 or 1, row]: a row's multiplier is prices[0] + λ × prices[1]
-    whitened: Floats  # [row, place]: the factor's inverse times each row's slopes
+    whitened: Floats  # [row, place]: the factor's inverse times each limit's slopes, the return's and the negated pull
+    n_whitened: Integers  # by row, for how many places that is up to date
+    basis: Floats  # a copy of `whitened`, in which the tight rows are made orthonormal
+    whitened_move: Floats  # the transposed factor times the move
     schur: Floats  # lower triangular
 
 
@@ -64,10 +68,21 @@ def _forward(factor: Floats, vector: Floats, size: int) -> None:
 
 
 @leaf
-def _backward(factor: Floats, vector: Floats, size: int) -> None:
-    for row in range(size - 1, -1, -1):
-        vector[row] /= factor[row, row]
-        add_scaled(vector[:row], -vector[row], factor[row, :row])
+def _backward(path: _Path, step: Floats) -> None:
+    """Solve for the move of the free variables in place, and set their entries of `move_pull`."""
+    for place in range(len(step)):
+        path.whitened_move[place] = step[place]
+    for place in range(len(step) - 1, -1, -1):
+        line = path.factor[place]
+        step[place] /= line[place]
+        add_scaled(step[:place], -step[place], line[:place])
+        if _is_mostly_free(path, len(step)):  # this line is at hand, and the Hessian's would have to be fetched
+            path.move_pull[path.free[place]] = dot(line[: place + 1], path.whitened_move[: place + 1])
+
+
+@leaf
+def _is_mostly_free(path: _Path, n_free: int) -> bool:
+    return n_free > _MANY_FREE and 2 * n_free > len(path.point)
 
 
 @plain_inner
@@ -82,24 +97,33 @@ def _release(hessian: Floats, path: _Path, n_free: int, variable: int, piece: in
     return n_free + 1
 
 
-@leaf
+@plain_inner
 def _fix(knots: Floats, path: _Path, n_free: int, variable: int, is_upward: bool) -> int:
-    """Fix a variable at an end of its piece. Rotations mend the factor once its row is gone."""
+    """Fix a variable at an end of its piece, and give how many are free.
+
+    Its row leaves the factor, and Givens rotations make that triangular again.
+    """
     path.place[variable] += is_upward
     path.point[variable], path.is_free[variable] = knots[variable, path.place[variable]], _FIXED
-    factor, gone = path.factor, 0
+    gone = 0
     while path.free[gone] != variable:
         gone += 1
-    for row in range(gone, n_free - 1):
+    cosines, sines = path.basis[0], path.basis[1]  # which the next step writes anew
+    for row in range(gone, n_free - 1):  # row by row, which is how the factor lies in memory
         path.free[row] = path.free[row + 1]
-        for column in range(row + 2):
-            factor[row, column] = factor[row + 1, column]
-    for column in range(gone, n_free - 1):
-        length = math.sqrt(factor[column, column] ** 2 + factor[column, column + 1] ** 2)
-        cosine, sine = factor[column, column] / length, factor[column, column + 1] / length
-        for row in range(column, n_free - 1):
-            left, right = factor[row, column], factor[row, column + 1]
-            factor[row, column], factor[row, column + 1] = cosine * left + sine * right, cosine * right - sine * left
+        old, new = path.factor[row + 1], path.factor[row]
+        for column in range(gone):
+            new[column] = old[column]
+        left = old[gone]
+        for column in range(gone, row):
+            cosine, sine, right = cosines[unsigned(column)], sines[unsigned(column)], old[unsigned(column + 1)]
+            new[unsigned(column)], left = cosine * left + sine * right, cosine * right - sine * left
+        right = old[row + 1]
+        length = math.sqrt(left**2 + right**2)
+        cosines[row], sines[row] = left / length, right / length
+        new[row] = cosines[row] * left + sines[row] * right
+    for row in range(len(path.n_whitened)):
+        path.n_whitened[row] = min(path.n_whitened[row], gone)
     return n_free - 1
 
 
@@ -107,7 +131,7 @@ def _fix(knots: Floats, path: _Path, n_free: int, variable: int, is_upward: bool
 def _take_out_tight_rows(path: _Path, vector: Floats, prices: Floats) -> None:
     """Leave the part of a whitened vector that the first tight rows do not see, and set their shares of the rest.
 
-    The tight rows of `whitened` are orthonormal, and `schur` says how they were made from the rows' own slopes.
+    The tight rows of `basis` are orthonormal, and `schur` says how they were made from the rows' own slopes.
     """
     n_rows, n_free = len(prices), len(vector)
     size = dot(vector, vector)
@@ -116,35 +140,48 @@ def _take_out_tight_rows(path: _Path, vector: Floats, prices: Floats) -> None:
     for _ in range(2):  # once more takes out what rounding left
         for row in range(n_rows):
             if path.side[row] != _SLACK:
-                share = dot(path.whitened[row, :n_free], vector)
-                add_scaled(vector, -share, path.whitened[row, :n_free])
+                share = dot(path.basis[row, :n_free], vector)
+                add_scaled(vector, -share, path.basis[row, :n_free])
                 prices[row] += share
     if dot(vector, vector) <= 1e-24 * size:
         for place in range(n_free):
             vector[place] = 0.0
 
 
+@leaf
+def _is_needed(path: _Path, row: int) -> bool:
+    """Tell whether a row of `whitened` is a tight limit's, or one of the two that follow the limits."""
+    return row >= len(path.side) or path.side[row] != _SLACK
+
+
+@leaf
+def _whiten(programme: Programme, path: _Path, n_free: int) -> None:
+    """Bring the needed rows of `whitened` up to date, and copy them to `basis`."""
+    pull_row = len(path.side) + 1
+    for place in range(n_free):  # all rows at once, so that a large factor is read once
+        variable, line = path.free[place], path.factor[place]
+        for row in range(pull_row + 1):
+            if not _is_needed(path, row):
+                continue
+            vector = path.whitened[row]
+            if place >= path.n_whitened[row]:
+                entry = (
+                    -path.pull[variable] if row == pull_row else programme.slopes[variable, path.place[variable], row]
+                )
+                vector[place] = (entry - dot(line[:place], vector[:place])) / line[place]
+            path.basis[row, place] = vector[place]
+    for row in range(pull_row + 1):
+        path.n_whitened[row] = n_free if _is_needed(path, row) and n_free > _MANY_FREE else 0
+
+
 @plain_inner
 def _find_move(programme: Programme, path: _Path, n_free: int, greed: float, is_at_optimum: bool) -> None:
     """Set the prices, and the move: to the optimum of the present sets, or if there, with each unit that λ falls."""
-    n_rows, whitened, schur = len(path.side), path.whitened, path.schur
-    for row in range(n_rows + 2):  # after the limits come the return and the pull
-        if row < n_rows and path.side[row] == _SLACK:
-            continue
-        vector = whitened[row, :n_free]
-        for place in range(n_free):
-            variable = path.free[place]
-            vector[place] = programme.slopes[variable, path.place[variable], row] if row <= n_rows else 0.0
-            vector[place] -= path.pull[variable] if row > n_rows else 0.0
-    for place in range(n_free):  # all at once, so that a large factor is read once
-        line = path.factor[place]
-        for row in range(n_rows + 2):
-            if row >= n_rows or path.side[row] != _SLACK:
-                vector = whitened[row]
-                vector[place] = (vector[place] - dot(line[:place], vector[:place])) / line[place]
+    n_rows, basis, schur = len(path.side), path.basis, path.schur
+    _whiten(programme, path, n_free)
     for row in range(n_rows):
         if path.side[row] != _SLACK:
-            vector = whitened[row, :n_free]
+            vector = basis[row, :n_free]
             _take_out_tight_rows(path, vector, schur[row, :row])
             schur[row, row] = length = math.sqrt(dot(vector, vector))
             for place in range(n_free):
@@ -153,26 +190,31 @@ def _find_move(programme: Programme, path: _Path, n_free: int, greed: float, is_
                 path.side[row] = _SLACK
     for part in range(2):
         prices = path.prices[part]
-        _take_out_tight_rows(path, whitened[n_rows + 1 - part, :n_free], prices)
+        _take_out_tight_rows(path, basis[n_rows + 1 - part, :n_free], prices)
         for row in range(n_rows - 1, -1, -1):
             if path.side[row] != _SLACK:
                 prices[row] /= schur[row, row]
                 add_scaled(prices[:row], -prices[row], schur[row, :row])
 
-    step = whitened[n_rows + 1, :n_free]
+    step = basis[n_rows + 1, :n_free]
     for place in range(n_free):
-        gain = whitened[n_rows, place]
+        gain = basis[n_rows, place]
         step[place] = -gain if is_at_optimum else step[place] + greed * gain
-    _backward(path.factor, step, n_free)
     for variable in range(len(path.move)):
         path.move[variable] = path.move_pull[variable] = 0.0
+    _backward(path, step)
     for row in range(n_rows + 1):
         path.move_values[row] = 0.0
     for place in range(n_free):
         variable = path.free[place]
         path.move[variable] = step[place]
-        add_scaled(path.move_pull, step[place], programme.hessian[variable])
         add_scaled(path.move_values, step[place], programme.slopes[variable, path.place[variable]])
+        if not _is_mostly_free(path, n_free):
+            add_scaled(path.move_pull, step[place], programme.hessian[variable])
+    if _is_mostly_free(path, n_free):
+        for variable in range(len(path.move)):
+            if not path.is_free[variable]:
+                path.move_pull[variable] = dot(programme.hessian[variable], path.move)
 
 
 @leaf
@@ -258,6 +300,9 @@ def _new_path(programme: Programme, point: Floats, values: Floats) -> tuple[_Pat
         np.empty(n_rows + 1),
         np.zeros((2, n_rows)),
         np.empty((n_rows + 2, size)),
+        np.zeros(n_rows + 2, np.int64),
+        np.empty((n_rows + 2, size)),
+        np.empty(size),
         np.empty((n_rows, n_rows)),
     )
     n_free = 0
@@ -306,6 +351,7 @@ def find_corners(
         add_scaled(point, length, path.move)
         add_scaled(path.pull, length, path.move_pull)
         add_scaled(values, length, path.move_values)
+        add_scaled(path.whitened[-1, :n_free], -length, path.whitened_move[:n_free])
         has_moved = length * dot(path.move, path.move) > 0.0
 
         if obstacle >= size:

@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.frontiers.active_set import Programme, find_corners
-from portfolio_robust.frontiers.critical_line import CUT_SHORT, GAIN, NO_ASSET, RETURN, check_whole, describe
+from portfolio_robust.frontiers.critical_line import (
+    CURVE,
+    CUT_SHORT,
+    GAIN,
+    NO_ASSET,
+    RETURN,
+    SLOPE,
+    VARIANCE,
+    check_whole,
+    describe,
+)
 from portfolio_robust.model.costs import LADDER, cost_of, first_knot, slope_of, slope_of_piece
 from portfolio_robust.model.limits.enforcement import tally_breaches
 from portfolio_robust.model.limits.holdings import list_holdings
@@ -33,6 +43,7 @@ from portfolio_robust.model.limits.projection import (
     new_workspace,
     project_holdings,
 )
+from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats, Indices, Integers, inner, kernel, leaf
 
 _RIDGE = 1e-9  # keeps the path unique; results use the true moments
@@ -44,6 +55,7 @@ _STEPS_PER_KNOT = 8
 _USUAL_TRADE = 0.01
 _RESOLUTION = 0.97  # with impact, corners are so many that those this near in λ are merged
 _MOST_MERGED_CORNERS = 2500
+_WIDE = 200  # positions in a set, beyond which one matrix product gives all its variances
 
 
 class Outlook(NamedTuple):
@@ -225,6 +237,8 @@ def _fill_segments(
             sizes[place] += abs(corner[place])
     used = np.empty(size + 2, np.uint32)
     used = used[: list_holdings(sizes, used)]  # of many assets, few are ever held
+    if lines.shape[2] > _WIDE:  # `_describe_wide` then gives the variances
+        used = used[:0]
     own, work = _covariance_of(covariance, assets, used), np.empty((3, len(used)))
     for segment in range(len(curves)):
         low, high = corners[min(segment + 1, len(corners) - 1)], corners[segment]
@@ -298,6 +312,20 @@ def _trace_into(
     return len(sets), count
 
 
+def _describe_wide(covariance: Floats, assets: Integers, has_cash_risk: bool, lines: Floats, curves: Floats) -> None:
+    """Fill in the variances of one set's segments, which follow each other from the highest return down."""
+    corners = np.vstack([lines[0].sum(axis=0), lines[:, 0]])
+    if has_cash_risk:
+        corners, assets = np.column_stack([corners, cash_of(corners)]), np.append(assets, len(covariance) - 1)
+    is_used = corners.any(axis=0)
+    corners, assets = corners.compress(is_used, axis=1), assets[is_used]
+    pulls = corners @ covariance[np.ix_(assets, assets)]
+    steps = corners[:-1] - corners[1:]
+    curves[:, VARIANCE] = np.vecdot(corners[1:], pulls[1:]).clip(min=0)
+    curves[:, SLOPE] = 2 * np.vecdot(steps, pulls[1:])
+    curves[:, CURVE] = np.vecdot(steps, pulls[:-1] - pulls[1:]).clip(min=0)
+
+
 def trace_sets(
     outlook: Outlook, mandate: Mandate, sets: Integers, ranges: Floats | None = None
 ) -> tuple[Integers, Floats, Floats]:
@@ -315,6 +343,15 @@ def trace_sets(
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
         traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_steps, owners, lines, curves)
         check_whole(traced)
+        if width > _WIDE:
+            n_assets = len(outlook.mean)
+            for owner, first, n_segments in zip(
+                *np.unique(owners[:count], return_index=True, return_counts=True), strict=True
+            ):
+                segments, has_cash_risk = slice(first, first + n_segments), len(outlook.covariance) > n_assets
+                _describe_wide(
+                    outlook.covariance, sets[owner] % n_assets, has_cash_risk, lines[segments], curves[segments]
+                )
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]
     if len(parts) == 1:

@@ -32,6 +32,11 @@ def _emphasis(is_free: Flags) -> Floats:
     return np.where(is_free, 1.0, 1e-3)
 
 
+def _both_sides(by_asset: Floats) -> Floats:
+    """Repeat `values[..., asset]` as `values[..., position]`: the long positions, and then the short ones."""
+    return np.concatenate([by_asset, by_asset], axis=-1)
+
+
 class Tracer:
     """Under the paper's limits. A position is then an asset."""
 
@@ -147,15 +152,28 @@ class MandateTracer(Tracer):
     def tallies(self) -> tuple[Flags, Floats]:
         return self._mandate.members, self._mandate.tallies
 
+    @cached_property
+    def _positions(self) -> tuple[Floats, ...]:
+        """By position: its sign, floor and cap, its asset's current weight, and its `slopes[position, row]`."""
+        mandate = self._mandate
+        signs = np.repeat([1.0, -1.0], self.n_assets)
+        floors, current = _both_sides(mandate.assets[[FLOOR, CURRENT]])
+        slopes = _both_sides(mandate.linear).T - np.outer(signs < 0, mandate.rows[:, ON_SHORTS])
+        return signs, floors, mandate.assets[[LONG_CAP, SHORT_CAP]].ravel(), current, slopes
+
+    @cached_property
+    def _gains(self) -> Floats:
+        """By position, the expected return of a unit of weight over the rate, before trading costs."""
+        excess = self.mean - self._terms.rate
+        return np.concatenate([excess, excess + self._terms.fees_by_asset(self.n_assets)])
+
     def _margins(self, weights: Floats) -> _Margins:
         mandate, rows = self._mandate, self._mandate.rows
-        signs = np.repeat([1.0, -1.0], self.n_assets)
-        floors, current = np.tile(mandate.assets[[FLOOR, CURRENT]], 2)
-        sizes = (signs * np.tile(weights, 2)).clip(min=0)
+        signs, floors, caps, current, slopes_when_sold = self._positions
+        sizes = (signs * _both_sides(weights)).clip(min=0)
         is_bought = signs * (sizes + _TIGHT) > current
-        slopes = np.tile(mandate.linear, 2).T
-        slopes += np.outer(is_bought, rows[:, ON_PURCHASES]) - np.outer(signs < 0, rows[:, ON_SHORTS])
-        is_inside = (floors < sizes) & (sizes < mandate.assets[[LONG_CAP, SHORT_CAP]].ravel())
+        slopes = slopes_when_sold + is_bought[:, None] * rows[:, ON_PURCHASES]
+        is_inside = (floors < sizes) & (sizes < caps)
         room = rows[:, [LOW, HIGH]] - mandate.values(weights[None]).T
         is_tight = np.minimum(-room[:, LOW], room[:, HIGH]) < _TIGHT
         is_tight[BUDGET] |= abs(1 - weights.sum()) < _TIGHT
@@ -186,13 +204,12 @@ class MandateTracer(Tracer):
 
     def gradient(self, weights: Floats, appetite: float, pull: Floats | None = None) -> Floats:
         """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
-        margins, terms = self._margins(weights), self._terms
-        short_fees = np.tile(terms.fees_by_asset(self.n_assets), 2)
+        margins = self._margins(weights)
         is_borrowing = 1 - weights.sum() < -_TIGHT
-        gains = np.tile(self.mean, 2) - terms.rate + short_fees * (margins.signs < 0) - terms.fee * is_borrowing
+        gains = self._gains - self._terms.fee * is_borrowing
         trades = np.array([weights.clip(min=0), weights.clip(max=0)]) - self._mandate.assets[CURRENT]
         gains -= self._cost.slopes(trades, np.where(margins.is_bought, 1.0, -1.0).reshape(2, -1)).ravel()
-        gradient = np.tile(self._pull(weights) if pull is None else pull, 2) - appetite * gains
+        gradient = _both_sides(self._pull(weights) if pull is None else pull) - appetite * gains
 
         slopes, is_held = margins.slopes[:, margins.is_tight], margins.is_held
         emphasis = _emphasis(margins.is_free)[is_held]

@@ -18,8 +18,9 @@ import yaml
 
 from scripts.benchmarks.bench_scale import factor_returns
 from scripts.benchmarks.bench_selection import write_sweep
-from scripts.benchmarks.bench_trading import made_up_stocks, settings
-from scripts.data_sets import no_limit_on_holdings
+from scripts.benchmarks.bench_stocks import CONVEX, NEUTRAL
+from scripts.benchmarks.bench_trading import SIZE, made_up_stocks, settings
+from scripts.data_sets import no_limit_on_holdings, nyse_stocks
 from scripts.measuring import command_cost, print_header, print_row
 
 RELEASE = "d501cf4"
@@ -141,7 +142,18 @@ def rebalances(versions: list[Version], folder: Path) -> None:
         show(f"A rebalance of 74 stocks with proportional costs, {title}", *1000 * jobs[:, 0], "{:.1f} ms")
 
 
-PARTS = {part.__name__: part for part in (first_runs, backtest, sweep, report, paper, daily, rebalances)}
+def neutral(versions: list[Version], folder: Path) -> None:
+    nyse_stocks().iloc[: SIZE + 1].to_parquet(folder / "nyse.parquet")
+    config = {"data": str(folder / "nyse.parquet"), "window": {"size": SIZE}, "metrics": "none"}
+    config["constraints"] = CONVEX | NEUTRAL
+    for covariance in ("sample", "ledoit_wolf"):
+        job = partial(_jobs_of, config | {"algorithms": [{"name": "markowitz", "covariance": covariance}]})
+        in_turns(versions, 1, job)  # which compiles
+        title = f"A convex market-neutral frontier of 1,388 stocks, {covariance}"
+        show(title, *in_turns(versions, 3, job)[:, 0], "{:.1f} s")
+
+
+PARTS = {part.__name__: part for part in (first_runs, backtest, sweep, report, paper, daily, rebalances, neutral)}
 
 
 def release(*parts: str) -> None:

@@ -166,3 +166,22 @@ def test_along_the_line_to_cash_the_highest_sharpe_ratio_takes_the_most_return(a
     options = no_limit_on_holdings(8) | {"max_weight": 1, "max_cash": 1, "risk_free": "2%", "folds": 0}
     front = pr.frontier(asset_classes, algorithm="markowitz", **options)
     assert 0 <= front.loc[front["picked"], "cash"].item() < 0.03
+
+
+@pytest.mark.parametrize("risk", ["volatility", "tracking_error"])
+def test_a_frontier_on_which_hundreds_of_weights_are_free_is_exact(risk):
+    n_assets = 220
+    returns = made_up_returns(300, n_assets)
+    limits = pr.Constraints(**no_limit_on_holdings(n_assets), max_weight=0.05, max_short=1, min_cash=0.5, max_cash=1)
+    index = np.full(n_assets, 1 / n_assets) if risk == "tracking_error" else None
+    problem = pr.PortfolioProblem(returns, limits, risk=risk, benchmark_weights=index)
+    frontier = reference_frontier(problem.scenario, problem.region).frontier
+    least, top = frontier.risk_range
+    levels = least + (top - least) * np.array([0.01, 0.1, 0.6])
+    weights = frontier.portfolios(levels)
+    assert np.count_nonzero(weights[0]) > 200
+    paths = returns.to_numpy() @ (weights if index is None else weights - index).T
+    np.testing.assert_allclose(paths.std(axis=0, ddof=1), levels, rtol=1e-8)
+    oracle = Oracle(returns, limits, index=index)
+    for level, gain in zip(levels, weights @ returns.mean(), strict=True):
+        assert level == pytest.approx(oracle.least_risk(gain)[0], abs=1e-6)
