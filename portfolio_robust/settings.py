@@ -49,7 +49,7 @@ class PlainText(str):
 class Section(BaseModel, metaclass=_Explaining):
     """A group of settings that refuses unknown keys and offers the nearest known one."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

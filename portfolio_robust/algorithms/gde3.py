@@ -58,6 +58,9 @@ class GDE3Entrant(GDE3Parameters, Search):
     in_paper = "gde3"
     roles = GDE3.roles
 
+    def compile_survival(self) -> None:
+        survive_duels(np.eye(2))
+
     def algorithm(self, problem: PortfolioProblem) -> GDE3:
         return GDE3(self.population, self, self.operator_set, **self.own_operators())
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 from pymoo.core.operator import Operator
 
@@ -50,6 +51,9 @@ class NSGA2Entrant(NSGA2Parameters, Search):
     name: str = "nsga2"
     aliases = ("nsgaii",)
     in_paper = "nsga2"
+
+    def compile_survival(self) -> None:
+        survive_by_crowding(np.eye(2), 1, False)
 
     def algorithm(self, problem: PortfolioProblem) -> NSGA2:
         return NSGA2(self.population, self, self.operator_set, **self.own_operators())

@@ -106,6 +106,9 @@ class Search(Entrant):
         tiny._codes = {}
         return tiny
 
+    def compile_survival(self) -> None:
+        """Run the kernel that selects its survivors once, if it has one. That needs no problem."""
+
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
         if not self._codes:
             return self.evolve(self.algorithm(problem), problem, seed, watch)

@@ -116,6 +116,9 @@ class SMPSOEntrant(SMPSOParameters, Search):
     def most_portfolios(self) -> int:
         return max(self.population, self.archive or 0)
 
+    def compile_survival(self) -> None:
+        crowding_archive(np.eye(2), 1)
+
     def algorithm(self, problem: PortfolioProblem) -> SMPSO:
         return SMPSO(self.population, self, self.operator_set, **self.own_operators())
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 from pymoo.core.operator import Operator
 
@@ -63,6 +64,9 @@ class SPEA2Entrant(SPEA2Parameters, Search):
     @property
     def most_portfolios(self) -> int:
         return max(self.population, self.archive or 0)
+
+    def compile_survival(self) -> None:
+        survive_by_strength(np.eye(2), 1, 1)
 
     def algorithm(self, problem: PortfolioProblem) -> SPEA2:
         return SPEA2(self.population, self, self.operator_set, **self.own_operators())

@@ -23,7 +23,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.process_executor import BrokenProcessPool, ShutdownExecutorError
 
 from portfolio_robust.experiment.batches import Batch
-from portfolio_robust.experiment.execution.warm_up import Step, warm_up, warm_up_steps
+from portfolio_robust.experiment.execution.warm_up import WarmUpTask, warm_up, warm_up_tasks
 from portfolio_robust.experiment.execution.worker import Outcome, run_batch
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.manifest import package_versions
@@ -78,14 +78,14 @@ class LocalWorkers:
 
     def warm_up(self, plan: Plan, on_step: Callable[[int, int], None]) -> None:
         """Share the compiling out over the workers."""
-        steps = warm_up_steps(plan, is_shared=self.count > 1)
+        tasks = warm_up_tasks(plan, is_shared=self.count > 1)
         if self.count == 1:
-            finished: Iterable[object] = map(partial(self._warm_up, plan), steps)
+            finished: Iterable[object] = map(partial(self._warm_up, plan), tasks)
         else:
-            futures = [self._threads.submit(self._warm_up, plan, step) for step in steps]
+            futures = [self._threads.submit(self._warm_up, plan, task) for task in tasks]
             finished = map(Future.result, as_completed(futures))
         for done, _ in enumerate(finished, 1):
-            on_step(done, len(steps))
+            on_step(done, len(tasks))
 
     def start(self, plan: Plan, batch: Batch) -> None:
         if self.count == 1:  # a lone worker is this process, in which Ctrl-C reaches the main thread only
@@ -124,9 +124,9 @@ class LocalWorkers:
         self._idle.put(worker._replace(keys=set(plans)))
         return result
 
-    def _warm_up(self, plan: Plan, step: Step) -> None:
+    def _warm_up(self, plan: Plan, task: WarmUpTask) -> None:
         with contextlib.suppress(*_WORKER_LOST):
-            self._call(warm_up, plan, step)
+            self._call(warm_up, plan, task)
 
     def _run(self, plan: Plan, batch: Batch) -> Outcome:
         for attempt in range(ATTEMPTS):

@@ -1,7 +1,7 @@
-"""Compiling what a run needs and no more, in steps that several processes can take at once."""
+"""Compiling what a run needs and no more, in tasks that several workers can take at once."""
 
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from functools import partial
 
 import numpy as np
 
@@ -17,11 +17,29 @@ from portfolio_robust.model.choices import STANDARD, TIMESTAMPED, Estimation
 from portfolio_robust.numerics.stream import fixed_stream
 from portfolio_robust.trading.rebalance import Decision
 
+WarmUpTask = Callable[[Plan], None]
 
-class Step(NamedTuple):
-    end: int
-    label: str
-    entrant: Entrant | None  # a tiny version; None stands for the metrics of that label
+
+def _solve(tiny: Entrant, end: int, plan: Plan) -> None:
+    """Run one job of a tiny entrant, which trades from equal weights if it trades."""
+    equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
+    mode = TIMESTAMPED if tiny.has_modes else STANDARD
+    tiny = tiny.model_copy(update={"bootstrap": "iid"})
+    tiny.solve(make_problem(plan, end, plan.window(end), tiny, mode, Decision(equal[0], equal)), 0)
+
+
+def _assess(label: str, end: int, plan: Plan) -> None:
+    """Measure one random portfolio as that entrant's fronts are measured."""
+    if assessor := prepare(plan, end).assessor(label):
+        problem = plan.configs[label].problem(plan.window(end), Estimation(), STANDARD)
+        portfolios = np.empty((1, problem.n_var))
+        problem.region.draw(portfolios, fixed_stream())
+        assessor.assess(problem.front(portfolios))
+
+
+def _select_survivors(searches: list[Search], _: Plan) -> None:
+    for search in searches:
+        search.compile_survival()
 
 
 def _parts(tiny: Entrant) -> list[Entrant]:
@@ -31,52 +49,51 @@ def _parts(tiny: Entrant) -> list[Entrant]:
     return [Markowitz(label=tiny.label, population=tiny.population), tiny.model_copy(update={"operators": "paper"})]
 
 
-def _needs_all(tiny: Entrant) -> bool:
-    """Tell whether it needs both the repair of a mandate and a frontier."""
+def _needs_repair_and_frontier(tiny: Entrant) -> bool:
     return tiny.operators != "paper" if tiny.has_modes else tiny.trading is not None
 
 
-def warm_up_steps(plan: Plan, *, is_shared: bool = False) -> list[Step]:
-    """List the steps. If they are shared out, the parts come first, so that two workers seldom compile the same."""
+def _tiny_entrants(plan: Plan, is_shared: bool) -> list[Entrant]:
+    """List a tiny entrant for each set of kernels. Those that build on others' kernels come last."""
+    by_kind: dict[Hashable, Entrant] = {}
+    for label, entrant in plan.entrants.items():
+        if (whole := entrant.warm_up()) is None:
+            continue
+        for tiny in [*_parts(whole), whole] if is_shared else [whole]:
+            operators = tiny.operators if tiny.has_modes else None
+            by_kind[tiny.name, operators, tiny.trading is None, plan.configs[label].constraints.is_uniform] = tiny
+    return sorted(by_kind.values(), key=_needs_repair_and_frontier)
+
+
+def warm_up_tasks(plan: Plan, *, is_shared: bool = False) -> list[WarmUpTask]:
+    """List the tasks. If they are shared out, they are cut so that two workers seldom compile the same function."""
     if any(measure.is_function for measure in plan.config.measures.values()):  # it is called for the jobs alone
         return []
-    measured: dict[Hashable, tuple[str, None]] = {}
-    searched: dict[Hashable, tuple[str, Entrant]] = {}
-    for label, entrant in plan.entrants.items():
-        is_uniform = plan.configs[label].constraints.is_uniform
-        if plan.config.has_metrics:
-            measured[is_uniform] = label, None
-        if tiny := entrant.warm_up():
-            for own in [*(_parts(tiny) if is_shared else []), tiny]:
-                operators = own.operators if own.has_modes else None
-                searched[own.name, operators, own.trading is None, is_uniform] = label, own
-    in_order = sorted(searched.values(), key=lambda kind: _needs_all(kind[1]))
+    entrants = _tiny_entrants(plan, is_shared)
+    measured = {plan.configs[label].constraints.is_uniform: label for label in plan.entrants}
     # The number of assets decides which kernels are used, and it can differ between windows.
     ends = {len(plan.window(end).assets): end for end in (plan.ends[-1], plan.ends[0])}
-    # Among very many, even a tiny job takes seconds, so the real ones compile.
-    ends = {n_assets: end for n_assets, end in ends.items() if n_assets < MANY_ASSETS}
-    return [Step(end, *kind) for end in ends.values() for kind in (*measured.values(), *in_order)]
+    tasks: list[WarmUpTask] = []
+    for n_assets, end in ends.items():
+        if n_assets >= MANY_ASSETS:  # even a tiny job then takes seconds, so the real ones compile
+            continue
+        if plan.config.has_metrics:
+            tasks += [partial(_assess, label, end) for label in measured.values()]
+        tasks += [partial(_solve, tiny, end) for tiny in entrants]
+    if is_shared and (searches := [tiny for tiny in entrants if isinstance(tiny, Search)]):
+        tasks.insert(0, partial(_select_survivors, searches))
+    return tasks
 
 
-def warm_up(plan: Plan, step: Step) -> None:
+def warm_up(plan: Plan, task: WarmUpTask) -> None:
+    """Do a task, and keep quiet about its failure: a job that meets the same fault reports it."""
     try:
-        window, entrant = plan.window(step.end), step.entrant
-        if entrant is not None:
-            equal = np.full((1, len(plan.assets)), 1 / len(plan.assets))
-            before = Decision(equal[0], equal)
-            mode = TIMESTAMPED if entrant.has_modes else STANDARD
-            entrant = entrant.model_copy(update={"bootstrap": "iid"})
-            entrant.solve(make_problem(plan, step.end, window, entrant, mode, before), 0)
-        elif assessor := prepare(plan, step.end).assessor(step.label):
-            problem = plan.configs[step.label].problem(window, Estimation(), STANDARD)
-            portfolios = np.empty((1, problem.n_var))
-            problem.region.draw(portfolios, fixed_stream())
-            assessor.assess(problem.front(portfolios))
-    except Exception as error:  # a job that meets the same fault reports it
+        task(plan)
+    except Exception as error:
         if is_interruption(error):
             raise KeyboardInterrupt from None
 
 
 def compile_kernels(plan: Plan) -> None:
-    for step in warm_up_steps(plan):
-        warm_up(plan, step)
+    for task in warm_up_tasks(plan):
+        warm_up(plan, task)

@@ -1,17 +1,36 @@
+import pytest
+
+from portfolio_robust.algorithms import gde3, nsga2, smpso, spea2
 from portfolio_robust.experiment.config_file import find_config, load_config
-from portfolio_robust.experiment.execution.job import make_problem
-from portfolio_robust.experiment.execution.warm_up import warm_up_steps
+from portfolio_robust.experiment.execution.warm_up import warm_up_tasks
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.returns.load import load_returns
 
 
-def test_two_workers_begin_with_the_frontier_and_the_generations_apart():
-    config = load_config(find_config("long-short"))
-    plan = Plan(config, load_returns(config.data))
-    shared = warm_up_steps(plan, is_shared=True)
-    kinds = [(step.entrant.name, step.entrant.operators, step.entrant.trading is not None) for step in shared]
+def shipped_plan(name):
+    config = load_config(find_config(name))
+    return Plan(config, load_returns(config.data))
+
+
+def test_two_workers_compile_the_survival_the_frontier_and_the_generations_apart():
+    plan = shipped_plan("long-short")
+    survival, *jobs = warm_up_tasks(plan, is_shared=True)
+    entrants = [task.args[0] for task in jobs]
+    kinds = [(tiny.name, tiny.operators, tiny.trading is not None) for tiny in entrants]
     assert kinds[:2] == [("markowitz", "paper", False), ("gde3", "paper", True)]
-    assert shared[2:] == warm_up_steps(plan)
-    for end, _, entrant in shared[:2]:  # a warm-up hides its errors
-        problem = make_problem(plan, end, plan.window(end), entrant, "timestamped", None)
-        assert problem.region.contains(entrant.solve(problem, 0).front.weights).all()
+    assert entrants[2:] == [task.args[0] for task in warm_up_tasks(plan)]
+    for task in (survival, *jobs):  # called directly, as a warm-up hides its errors
+        task(plan)
+
+
+@pytest.mark.parametrize(
+    "kernel", [nsga2.survive_by_crowding, spea2.survive_by_strength, smpso.crowding_archive, gde3.survive_duels]
+)
+def test_a_survival_is_compiled_for_the_types_that_a_search_passes(kernel):
+    plan = shipped_plan("demo")
+    survival, *jobs = warm_up_tasks(plan, is_shared=True)
+    survival(plan)
+    compiled = list(kernel.signatures)
+    for task in jobs:
+        task(plan)
+    assert kernel.signatures == compiled != []
