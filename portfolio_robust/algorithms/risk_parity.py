@@ -13,7 +13,7 @@ from portfolio_robust.algorithms.entrant import Solution
 from portfolio_robust.errors import DataError, InfeasibleError, listing, suggestion
 from portfolio_robust.frontiers.risk_budgets import Goal, NoBudgets, Polytope, budgeted_weights
 from portfolio_robust.model.constraints import ROUNDING, Constraints
-from portfolio_robust.model.limits.mandate import BUDGET, FLOOR, HIGH, LONG_CAP, LOW, Mandate, Names, make_mandate
+from portfolio_robust.model.limits.mandate import BUDGET, HIGH, LOW, Mandate, Names, make_mandate
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.returns.dataset import Dataset
@@ -72,7 +72,7 @@ class RiskParity(Allocation):
 
     def _check_counts(self, mandate: Mandate, called: Names, is_held: Flags, limits: Constraints) -> None:
         """Refuse limits under which it cannot hold every asset that has a budget, and no other."""
-        n_held, floors = int(is_held.sum()), mandate.assets[FLOOR, is_held].sum()
+        n_held, floors = int(is_held.sum()), mandate.assets.floor[is_held].sum()
         room = f"min_assets: 1, max_assets: {len(is_held)}, min_weight: 0"
         if limits.min_cash >= 1:
             raise self._refusal(
@@ -92,21 +92,21 @@ class RiskParity(Allocation):
     def _polytope(self, mandate: Mandate, is_held: Flags) -> Polytope:
         """Give all limits but the budget, for long positions in the assets that are held."""
         rows = mandate.linear[BUDGET + 1 :][:, is_held]
-        low, high = mandate.rows[BUDGET + 1 :, [LOW, HIGH]].T
+        low, high = mandate.rows.limits[BUDGET + 1 :].T
         needs_shorts = ((rows >= 0).all(axis=1) & (high <= 0)) | ((rows <= 0).all(axis=1) & (low >= 0))
         is_empty = ~rows.any(axis=1)
         if (needs_shorts & ~is_empty).any() or (is_empty & ((low > 0) | (high < 0))).any():
             cause = "is long in every asset that has a budget, which a group or an exposure rules out"
             raise self._refusal(cause, "groups: {}, exposures: {}")
-        sizes = mandate.assets[[FLOOR, LONG_CAP]][:, is_held]
-        return Polytope(sizes[0], sizes[1], rows[~is_empty], low[~is_empty], high[~is_empty])
+        floors, caps = mandate.assets.floor[is_held], mandate.assets.long_cap[is_held]
+        return Polytope(floors, caps, rows[~is_empty], low[~is_empty], high[~is_empty])
 
     def _limits(self, problem: PortfolioProblem) -> tuple[Floats, Polytope]:
         """Give the budgets, with 0 for an asset that may not be held, and the limits on the others."""
         limits = problem.window_constraints
         mandate, called = make_mandate(limits, list(map(str, problem.assets)))
         budgets = np.ones(problem.n_var) if self.budgets is None else problem.values_of(self.budgets)
-        budgets = budgets * (mandate.assets[LONG_CAP] > 0)
+        budgets = budgets * (mandate.assets.long_cap > 0)
         self._check_counts(mandate, called, budgets > 0, limits)
         return budgets, self._polytope(mandate, budgets > 0)
 

@@ -120,8 +120,8 @@ class SparseOperators(PaperOperators):
         return self.problem.terms.cost_or_free(self.problem.n_var)[:]
 
     @cached_property
-    def _asset_limits(self) -> Floats:
-        return self.problem.region.asset_limits(self.problem.n_var)
+    def _asset_limits(self) -> tuple:
+        return self.problem.region.asset_limits(self.problem.n_var)[:]
 
     def mutate(self, settings: MutationParameters, every: int, portfolios: Floats) -> None:
         chance = _MOVE_CHANCE if settings.mutation_probability is None else settings.mutation_probability

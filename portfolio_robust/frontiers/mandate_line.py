@@ -26,19 +26,12 @@ from portfolio_robust.model.limits.enforcement import tally_breaches
 from portfolio_robust.model.limits.holdings import list_holdings
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
-    CURRENT,
-    HIGH,
-    LOW,
-    ON_PURCHASES,
-    ON_SHORTS,
     Mandate,
+    named_mandate,
     purchase,
 )
 from portfolio_robust.model.limits.projection import (
-    HIGHEST,
-    LOWEST,
-    TARGET,
-    WEIGHT,
+    Holdings,
     describe_holding,
     new_workspace,
     project_holdings,
@@ -106,22 +99,22 @@ def _n_rungs(largest_trade: float, first: float) -> int:
 
 
 @inner
-def _knots(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats) -> Floats:
+def _knots(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdings) -> Floats:
     """Give `knots[variable, knot]` of these holdings and, last, of cash."""
     size = len(assets) - 1
     # A weight that rests on a knot, beside its best value, loses a third of the piece's error on average.
     error = 3.0 * outlook.precision / size
     firsts, most = np.empty(size), 0
     for place in range(size):
-        current = mandate.assets[CURRENT, assets[place]]
+        current = mandate.assets.current[assets[place]]
         firsts[place] = first = first_knot(outlook.impact[assets[place]], error)
-        below, above = current - holdings[place, LOWEST], holdings[place, HIGHEST] - current
+        below, above = current - holdings.lowest[place], holdings.highest[place] - current
         most = max(most, _n_rungs(below, first) + _n_rungs(above, first))
     knots = np.full((size + 1, most + _PLAIN_PIECES + 2), np.nan)
     for place in range(size):
-        current = mandate.assets[CURRENT, assets[place]]
-        _set_knots(knots[place], holdings[place, LOWEST], holdings[place, HIGHEST], current, firsts[place])
-    _set_knots(knots[size], 1.0 - mandate.rows[BUDGET, HIGH], 1.0 - mandate.rows[BUDGET, LOW], 0.0, np.inf)
+        current = mandate.assets.current[assets[place]]
+        _set_knots(knots[place], holdings.lowest[place], holdings.highest[place], current, firsts[place])
+    _set_knots(knots[size], 1.0 - mandate.rows.high[BUDGET], 1.0 - mandate.rows.low[BUDGET], 0.0, np.inf)
     return knots
 
 
@@ -134,10 +127,10 @@ def _n_pieces(knots: Floats) -> int:
 
 
 @inner
-def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Programme, float]:
+def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdings) -> tuple[Programme, float]:
     """Give the programme of these holdings and, last, cash, and the factor that its returns were scaled by."""
     covariance, mean, rate, fee = outlook.covariance, outlook.mean, outlook.rate, outlook.fee
-    size, n_rows, rows = len(assets) - 1, len(mandate.rows), mandate.rows
+    size, n_rows, rows = len(assets) - 1, len(mandate.linear), mandate.rows
     n_risky = size + (len(covariance) > len(mean))
     variance, gain = 1e-300, 1e-300 + fee
     for place in range(n_risky):
@@ -160,12 +153,12 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Fl
     slopes = np.zeros((size + 1, knots.shape[1] - 2, n_rows + 1))
     for place in range(size):
         asset = assets[place]
-        current, spread, impact = mandate.assets[CURRENT, asset], outlook.spread[asset], outlook.impact[asset]
+        current, spread, impact = mandate.assets.current[asset], outlook.spread[asset], outlook.impact[asset]
         for piece in range(_n_pieces(knots[place])):
             low, high = knots[place, piece], knots[place, piece + 1]
             is_short, is_bought = low < 0.0, low >= current
             for row in range(n_rows):
-                kinked = is_bought * rows[row, ON_PURCHASES] - is_short * rows[row, ON_SHORTS]
+                kinked = is_bought * rows.on_purchases[row] - is_short * rows.on_shorts[row]
                 slopes[place, piece, row] = mandate.linear[row, asset] + kinked
             cost = slope_of_piece(spread, impact, low - current, high - current)
             slopes[place, piece, n_rows] = (mean[asset] - rate + is_short * outlook.short_fees[asset] - cost) / gain
@@ -174,42 +167,42 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Fl
         slopes[size, piece, n_rows] = (knots[size, piece] < 0.0) * fee / gain
     bounds = np.ones((n_rows, 2))
     for row in range(BUDGET + 1, n_rows):
-        bounds[row, 0], bounds[row, 1] = rows[row, LOW], rows[row, HIGH]
+        bounds[row, 0], bounds[row, 1] = rows.low[row], rows.high[row]
     enough = _BUDGETS_CURVATURE + outlook.least_risk**2 / variance if outlook.least_risk else -np.inf
     return Programme(hessian, knots, slopes, bounds, enough), gain
 
 
 @inner
-def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Floats) -> tuple[Floats, Floats, float]:
+def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdings) -> tuple[Floats, Floats, float]:
     """Give the holdings' weights and cash as a point, the values of its rows, and its net return."""
     mean, rate, fee = outlook.mean, outlook.rate, outlook.fee
     rows = mandate.rows
-    point, values = np.empty(len(assets) + 1), np.zeros(len(rows) + 1)
+    point, values = np.empty(len(assets) + 1), np.zeros(len(rows.low) + 1)
     net_return, cash = 0.0, 1.0
     for asset in range(len(mean)):
-        net_return -= cost_of(outlook.spread[asset], outlook.impact[asset], 0.0, mandate.assets[CURRENT, asset])
+        net_return -= cost_of(outlook.spread[asset], outlook.impact[asset], 0.0, mandate.assets.current[asset])
     for place in range(len(assets)):
         asset = assets[place]
-        weight, current = holdings[place, WEIGHT], mandate.assets[CURRENT, asset]
+        weight, current = holdings.weight[place], mandate.assets.current[asset]
         point[place] = weight
         cash -= weight
         short = max(-weight, 0.0)
-        for row in range(len(rows)):
-            kinked = short * rows[row, ON_SHORTS] + purchase(weight, current) * rows[row, ON_PURCHASES]
+        for row in range(len(rows.low)):
+            kinked = short * rows.on_shorts[row] + purchase(weight, current) * rows.on_purchases[row]
             values[row] += mandate.linear[row, asset] * weight + kinked
         spread, impact = outlook.spread[asset], outlook.impact[asset]
         saved = cost_of(spread, impact, 0.0, current) - cost_of(spread, impact, 0.0, weight - current)
         net_return += mean[asset] * weight - outlook.short_fees[asset] * short + saved
-    point[-1] = cash = min(max(cash, 1.0 - rows[BUDGET, HIGH]), 1.0 - rows[BUDGET, LOW])
+    point[-1] = cash = min(max(cash, 1.0 - rows.high[BUDGET]), 1.0 - rows.low[BUDGET])
     values[BUDGET] = 1.0
     return point, values, net_return + cash * rate - fee * max(-cash, 0.0)
 
 
 @leaf
-def _snap_to_kinks(corners: Floats, mandate: Mandate, assets: Indices, holdings: Floats) -> None:
+def _snap_to_kinks(corners: Floats, mandate: Mandate, assets: Indices, holdings: Holdings) -> None:
     """Put the weights that rounding left beside a limit, beside zero or beside what is held, exactly on it."""
     for place in range(len(assets)):
-        low, high, current = holdings[place, LOWEST], holdings[place, HIGHEST], mandate.assets[CURRENT, assets[place]]
+        low, high, current = holdings.lowest[place], holdings.highest[place], mandate.assets.current[assets[place]]
         for kink in (low, min(current, 0.0), max(current, 0.0), high):
             for corner in range(len(corners) if low <= kink <= high else 0):
                 if abs(corners[corner, place] - kink) < _ON_KNOT:
@@ -253,16 +246,16 @@ def _fill_segments(
 
 
 @leaf
-def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Indices, holdings: Floats) -> int:
+def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Indices, holdings: Holdings) -> int:
     """Fill in a set's assets and holdings, with the `ranges` in place of their own limits if there are any."""
-    n_assets, size = mandate.assets.shape[1], 0
+    n_assets, size = len(mandate.assets.floor), 0
     while size < len(positions) and positions[size] != NO_ASSET:
         asset, is_short = positions[size] % n_assets, positions[size] >= n_assets
         describe_holding(holdings, size, mandate.assets, mandate.linear, mandate.rows, asset, is_short, 0.0)
-        assets[size], holdings[size, TARGET] = asset, mandate.assets[CURRENT, asset]
+        assets[size], holdings.target[size] = asset, mandate.assets.current[asset]
         if len(ranges):
-            holdings[size, LOWEST], holdings[size, HIGHEST] = ranges[0, asset], ranges[1, asset]
-            holdings[size, WEIGHT] = ranges[2, asset]
+            holdings.lowest[size], holdings.highest[size] = ranges[0, asset], ranges[1, asset]
+            holdings.weight[size] = ranges[2, asset]
         size += 1
     return size
 
@@ -279,8 +272,8 @@ def _trace_into(
     curves: Floats,
 ) -> tuple[int, int]:
     """Trace sets while the buffers have room. Give how many sets and segments were done, or CUT_SHORT."""
-    outlook, mandate, width = Outlook(*figures), Mandate(*arrays), sets.shape[1]
-    holdings, state = new_workspace(width, len(mandate.rows))
+    outlook, mandate, width = Outlook(*figures), named_mandate(arrays), sets.shape[1]
+    holdings, dual = new_workspace(width, len(mandate.linear))
     assets, counts = np.empty(width + 1, np.uint32), np.empty(len(mandate.tallies))
     has_impact = outlook.impact.any()
     corners = np.empty((_MOST_MERGED_CORNERS if has_impact else most_steps, width + 2))
@@ -289,7 +282,7 @@ def _trace_into(
         size = _list_set(mandate, sets[owner], ranges, assets, holdings)
         if not len(ranges):
             is_counted = not tally_breaches(assets, size, mandate, counts)
-            if not (is_counted and project_holdings(holdings, size, mandate.rows, state, 0.0)):
+            if not (is_counted and project_holdings(holdings, size, mandate.rows, dual, 0.0)):
                 continue
         assets[size] = len(outlook.mean)  # cash
         programme, gain = _programme(outlook, mandate, assets[: size + 1], holdings)
@@ -335,13 +328,13 @@ def trace_sets(
     """
     width = sets.shape[1]
     ranges = np.empty((0, 0)) if ranges is None else ranges
-    most_steps = _STEPS_PER_VARIABLE * (width + len(mandate.rows) + 1)
+    most_steps = _STEPS_PER_VARIABLE * (width + len(mandate.linear) + 1)
     most_corners = _MOST_MERGED_CORNERS if outlook.impact.any() else most_steps
     room = max(most_corners, min(2 * width * len(sets), 1_000_000 // width))
     parts = []
     while len(sets):
         owners, lines, curves = np.empty(room, np.int64), np.empty((room, 2, width)), np.empty((room, 5))
-        traced, count = _trace_into(outlook[:], mandate[:], sets, ranges, most_steps, owners, lines, curves)
+        traced, count = _trace_into(outlook[:], mandate.plain(), sets, ranges, most_steps, owners, lines, curves)
         check_whole(traced)
         if width > _WIDE:
             n_assets = len(outlook.mean)

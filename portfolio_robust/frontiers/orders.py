@@ -4,7 +4,6 @@ import numpy as np
 
 from portfolio_robust.frontiers.tracer import MandateTracer
 from portfolio_robust.model.costs import SMALLEST_ORDER
-from portfolio_robust.model.limits.mandate import CURRENT
 from portfolio_robust.model.limits.region import MandateRegion
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.compiled import Floats
@@ -19,7 +18,7 @@ def resized_trades(scenario: Scenario, region: MandateRegion, portfolios: Floats
     """
     tracer = MandateTracer(scenario, region)
     risks = risk_and_return(scenario, portfolios)[0]
-    is_traded = np.abs(portfolios - region.mandate.assets[CURRENT]) > SMALLEST_ORDER
+    is_traded = np.abs(portfolios - region.mandate.assets.current) > SMALLEST_ORDER
     rows_of: dict[bytes, list[int]] = {}
     for row in np.argsort(np.abs(risks - (aim or 0.0)), kind="stable").tolist():
         rows_of.setdefault(is_traded[row].tobytes() + np.sign(portfolios[row]).tobytes(), []).append(row)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.frontiers.tracer import Tracer
-from portfolio_robust.model.limits.mandate import BUDGET, FLOOR, HIGH, LONG_CAP, LOW, SHORT_CAP
+from portfolio_robust.model.limits.mandate import BUDGET, HIGH, LOW
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers, kernel, leaf
 
 # Changes to a total's price, in units of a usual holding's curvature times its size.
@@ -57,7 +57,7 @@ def _price_changes(room: Floats) -> tuple[Integers, Floats, Floats]:
 def _size_limits(tracer: Tracer, positions: Integers) -> tuple[Floats, Floats]:
     """Give each position's floor and cap."""
     limits, assets = tracer.region.asset_limits(tracer.n_assets), positions % tracer.n_assets
-    return limits[FLOOR, assets], limits[np.where(positions < tracer.n_assets, LONG_CAP, SHORT_CAP), assets]
+    return limits.floor[assets], limits.caps_by_position[positions]
 
 
 def is_hemmed_in(tracer: Tracer, held: Integers, weights: Floats) -> bool:

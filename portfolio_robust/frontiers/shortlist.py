@@ -14,7 +14,7 @@ from portfolio_robust.frontiers.critical_line import NO_ASSET
 from portfolio_robust.frontiers.envelope import Envelope
 from portfolio_robust.frontiers.tracer import MandateTracer, Tracer, make_tracer
 from portfolio_robust.model.limits.enforcement import enforce
-from portfolio_robust.model.limits.mandate import CURRENT, TOLERANCE
+from portfolio_robust.model.limits.mandate import TOLERANCE
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
@@ -106,7 +106,7 @@ def shortlist(scenario: Scenario, region: Region, known: Floats | None, aim: flo
         return Shortlist.of_all(scenario, region)
     whole = MandateTracer(scenario, region)
     region = replace(region, feasible=_sparse_portfolio(scenario.mean, region))
-    is_listed = (region.feasible != 0) | (region.mandate.assets[CURRENT] != 0)
+    is_listed = (region.feasible != 0) | (region.mandate.assets.current != 0)
     if known is not None and len(known):
         is_near = np.full(len(known), True) if aim is None else risk_and_return(scenario, known)[0] > _MARGIN * aim
         is_listed |= known[is_near].any(axis=0)

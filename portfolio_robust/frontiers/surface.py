@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.frontiers.reference import Frontier, Reference, heuristic_frontier, reference_frontier
-from portfolio_robust.model.limits.mandate import FLOOR
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats
@@ -64,7 +63,7 @@ def floored_frontiers(
     found = [Floored(unfloored, region, -np.inf)]
     if most - least <= _INSIDE * np.abs(scores).max():
         return found
-    has_one_set = region.limits.most == len(scores) and not region.mandate.assets[FLOOR].any()
+    has_one_set = region.limits.most == len(scores) and not region.mandate.assets.floor.any()
     floors = least + (most - least) * np.linspace(0, 1 - _INSIDE, _FLOORS if has_one_set else _FEWER_FLOORS)[1:]
     if asked is not None and least < asked < floors[-1]:
         floors = np.union1d(floors, [asked])

@@ -10,14 +10,8 @@ from portfolio_robust.frontiers.mandate_line import Outlook, trace_relaxed, trac
 from portfolio_robust.model.constraints import SMALLEST_HOLDING
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
-    CURRENT,
-    FLOOR,
     HIGH,
-    LONG_CAP,
     LOW,
-    ON_PURCHASES,
-    ON_SHORTS,
-    SHORT_CAP,
 )
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import Scenario
@@ -126,7 +120,7 @@ class MandateTracer(Tracer):
 
     @cached_property
     def is_open(self) -> Flags:
-        return self._mandate.assets[[LONG_CAP, SHORT_CAP]].ravel() > 0
+        return self._mandate.assets.caps_by_position > 0
 
     def sets(self, sets: Integers) -> Envelope:
         return Envelope(self.n_assets, *trace_sets(self._outlook, self._mandate, sets)).pruned()
@@ -137,7 +131,7 @@ class MandateTracer(Tracer):
 
     def of_trades(self, weights: Floats, is_traded: Flags) -> Envelope:
         """Give the frontier of a feasible portfolio's holdings, on which only the traded ones change."""
-        floors, long_caps, short_caps = self._mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        floors, long_caps, short_caps = self._mandate.assets.sizes
         limits = np.where(weights < 0, [-short_caps, -floors], [floors, long_caps])
         lowest, highest = np.where(is_traded, limits, weights)
         ranges = np.array([lowest, highest, weights.clip(lowest, highest)])
@@ -157,9 +151,9 @@ class MandateTracer(Tracer):
         """By position: its sign, floor and cap, its asset's current weight, and its `slopes[position, row]`."""
         mandate = self._mandate
         signs = np.repeat([1.0, -1.0], self.n_assets)
-        floors, current = _both_sides(mandate.assets[[FLOOR, CURRENT]])
-        slopes = _both_sides(mandate.linear).T - np.outer(signs < 0, mandate.rows[:, ON_SHORTS])
-        return signs, floors, mandate.assets[[LONG_CAP, SHORT_CAP]].ravel(), current, slopes
+        floors, current = _both_sides(mandate.assets.floor), _both_sides(mandate.assets.current)
+        slopes = _both_sides(mandate.linear).T - np.outer(signs < 0, mandate.rows.on_shorts)
+        return signs, floors, mandate.assets.caps_by_position, current, slopes
 
     @cached_property
     def _gains(self) -> Floats:
@@ -172,9 +166,9 @@ class MandateTracer(Tracer):
         signs, floors, caps, current, slopes_when_sold = self._positions
         sizes = (signs * _both_sides(weights)).clip(min=0)
         is_bought = signs * (sizes + _TIGHT) > current
-        slopes = slopes_when_sold + is_bought[:, None] * rows[:, ON_PURCHASES]
+        slopes = slopes_when_sold + is_bought[:, None] * rows.on_purchases
         is_inside = (floors < sizes) & (sizes < caps)
-        room = rows[:, [LOW, HIGH]] - mandate.values(weights[None]).T
+        room = rows.limits - mandate.values(weights[None]).T
         is_tight = np.minimum(-room[:, LOW], room[:, HIGH]) < _TIGHT
         is_tight[BUDGET] |= abs(1 - weights.sum()) < _TIGHT
         return _Margins(signs, sizes > 0, is_inside & (signs * sizes != current), is_bought, slopes, room, is_tight)
@@ -207,7 +201,7 @@ class MandateTracer(Tracer):
         margins = self._margins(weights)
         is_borrowing = 1 - weights.sum() < -_TIGHT
         gains = self._gains - self._terms.fee * is_borrowing
-        trades = np.array([weights.clip(min=0), weights.clip(max=0)]) - self._mandate.assets[CURRENT]
+        trades = np.array([weights.clip(min=0), weights.clip(max=0)]) - self._mandate.assets.current
         gains -= self._cost.slopes(trades, np.where(margins.is_bought, 1.0, -1.0).reshape(2, -1)).ravel()
         gradient = _both_sides(self._pull(weights) if pull is None else pull) - appetite * gains
 

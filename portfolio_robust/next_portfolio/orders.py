@@ -41,7 +41,9 @@ def broken_limits(weights: pd.Series, constraints: Constraints) -> list[str]:
         broken += [f"max_active_weight {most:g} ({name} has {weight:+.2%})" for name, weight in beyond.items()]
     mandate, called = make_mandate(constraints, weights.index.tolist())
     portfolio = weights.to_numpy()[None]
-    values = zip(mandate.values(portfolio)[0], mandate.rows, called.rows, called.units, called.offsets, strict=True)
+    values = zip(
+        mandate.values(portfolio)[0], mandate.rows.limits, called.rows, called.units, called.offsets, strict=True
+    )
     counts = zip(mandate.counts(portfolio)[0], mandate.tallies, called.tallies, repeat(1.0), repeat(0.0))
     for value, bounds, names, unit, offset in (*values, *counts):
         if (is_low := value < bounds[LOW] - _ROUNDING) or value > bounds[HIGH] + _ROUNDING:

@@ -97,7 +97,7 @@ def plain_kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """Compile a small callee that allocates nothing. It is inlined, and Python cannot call it."""
+    """Compile a small callee that allocates nothing and returns no array. It is inlined, and counts no references."""
     return _compile(function, fastmath=False, _nrt=False, forceinline=True, is_callee=True)
 
 

@@ -1,7 +1,7 @@
 """One step of steepest descent in variance, among a portfolio's holdings, that keeps its other linear objectives.
 
 Crowding is blind to how far from the frontier a non-dominated child is, so slightly inefficient children keep
-replacing efficient parents. This step takes most of that slack out of them. `assets` are those of a mandate,
+replacing efficient parents. This step takes most of that slack out of them. `bounds` are a mandate's `AssetBounds`,
 `cost` has the fields of a `TradeCost`, and `loadings[objective, asset]` are those of the other linear objectives.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from portfolio_robust.model.costs import slope_of
 from portfolio_robust.model.limits.holdings import list_holdings
-from portfolio_robust.model.limits.mandate import CURRENT, bounds_of
+from portfolio_robust.model.limits.mandate import AssetBounds, bounds_of
 from portfolio_robust.model.scenarios.excerpt import excerpt_variance, gather_pulls, new_gathering
 from portfolio_robust.model.scenarios.scenario import series_variance
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, plain_inner
@@ -23,7 +23,7 @@ _ROUNDING = 1e-16  # a direction this short, relative to the gradient and square
 
 @leaf
 def _list_free(
-    portfolio: Floats, held: Indices, mean: Floats, cost: tuple, assets: Floats, gains: Floats, free: Indices
+    portfolio: Floats, held: Indices, mean: Floats, cost: tuple, assets: AssetBounds, gains: Floats, free: Indices
 ) -> int:
     """List the holdings that are at no limit and are being traded, fill in their net gains, and count them.
 
@@ -32,7 +32,7 @@ def _list_free(
     (spread, impact, _), n_free = cost, 0
     for asset in held:
         free[n_free] = asset
-        trade = portfolio[asset] - assets[CURRENT, asset]
+        trade = portfolio[asset] - assets.current[asset]
         gains[asset] = mean[asset] - slope_of(spread[asset], impact[asset], trade, math.copysign(1.0, trade))
         low, high = bounds_of(assets, asset, portfolio[asset] < 0.0, 0.0)
         n_free += low < portfolio[asset] < high and trade != 0.0
@@ -90,17 +90,17 @@ def _keep_linear(direction: Floats, free: Indices, gains: Floats, loadings: Floa
 
 
 @leaf
-def _end_of_move(weight: float, assets: Floats, asset: int, is_upward: bool) -> float:
+def _end_of_move(weight: float, assets: AssetBounds, asset: int, is_upward: bool) -> float:
     """Give the limit that a weight meets first, or what is held if that comes before it."""
     low, high = bounds_of(assets, asset, weight < 0.0, 0.0)
-    current = assets[CURRENT, asset]
+    current = assets.current[asset]
     if is_upward:
         return min(high, current) if current > weight else high
     return max(low, current) if current < weight else low
 
 
 @leaf
-def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, assets: Floats) -> None:
+def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, assets: AssetBounds) -> None:
     """Go that far, or until a weight meets the end of its move."""
     stopper = -1
     for asset in free:
@@ -122,10 +122,11 @@ def descend(
     series: Floats,
     period_weights: Floats,
     ridge: float,
-    assets: Floats,
+    bounds: tuple,
     loadings: Floats,
 ) -> None:
     """Take the step in place, under a scenario in its series form. Weights at a limit stay there."""
+    assets = AssetBounds(*bounds)
     held, listed = np.empty(len(mean), np.uint32), np.empty(len(mean), np.uint32)
     path = np.empty(len(period_weights))
     direction, gains, axes = np.empty(len(mean)), np.empty(len(mean)), np.empty(loadings.shape)
@@ -146,9 +147,10 @@ def descend(
 
 @kernel
 def descend_by_excerpt(
-    portfolios: Floats, mean: Floats, cost: tuple, places: Indices, covariance: Floats, assets: Floats, loadings: Floats
+    portfolios: Floats, mean: Floats, cost: tuple, places: Indices, covariance: Floats, bounds: tuple, loadings: Floats
 ) -> None:
     """Take the same step, from the covariance of the assets that the portfolios hold."""
+    assets = AssetBounds(*bounds)
     held, gathering = np.empty(len(mean), np.uint32), new_gathering(len(mean))
     direction, gains, axes = np.empty(len(mean)), np.empty(len(mean)), np.empty(loadings.shape)
     listed, pulls = np.empty(len(mean), np.uint32), gathering[2]

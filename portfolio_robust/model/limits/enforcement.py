@@ -9,23 +9,18 @@ import numpy as np
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Limits
 from portfolio_robust.model.limits.holdings import copy_row, drop, list_holdings, round_holdings
 from portfolio_robust.model.limits.mandate import (
-    CURRENT,
-    FLOOR,
     HIGH,
-    LONG_CAP,
     LOW,
-    ON_PURCHASES,
-    ON_SHORTS,
-    SHORT_CAP,
     TOLERANCE,
     Mandate,
     bounds_of,
+    cap_of,
+    named_mandate,
     purchase,
 )
 from portfolio_robust.model.limits.projection import (
-    PRICE,
-    TARGET,
-    WEIGHT,
+    Dual,
+    Holdings,
     describe_holding,
     new_workspace,
     project_holdings,
@@ -65,27 +60,27 @@ def _breaches_after(mandate: Mandate, counts: Floats, asset: int, added: float) 
 
 
 @leaf
-def _least_burden(mandate: Mandate, state: Floats, asset: int, side: float) -> float:
+def _least_burden(mandate: Mandate, dual: Dual, asset: int, side: float) -> float:
     """Give the least that a holding on that side adds to the rows, weighed by their prices."""
     slope = purchase_price = 0.0
-    for row in range(len(state)):
-        slope += state[row, PRICE] * (mandate.linear[row, asset] - (side < 0.0) * mandate.rows[row, ON_SHORTS])
-        purchase_price += state[row, PRICE] * mandate.rows[row, ON_PURCHASES]
+    for row in range(len(dual.price)):
+        slope += dual.price[row] * (mandate.linear[row, asset] - (side < 0.0) * mandate.rows.on_shorts[row])
+        purchase_price += dual.price[row] * mandate.rows.on_purchases[row]
     low, high = bounds_of(mandate.assets, asset, side < 0.0, 0.0)
-    current = mandate.assets[CURRENT, asset]
+    current = mandate.assets.current[asset]
     best = high if slope + purchase_price < 0.0 else low if slope > 0.0 else min(max(current, low), high)
     return slope * best + purchase_price * purchase(best, current) if side else 0.0
 
 
 @leaf
-def _shortfall(portfolio: Floats, held: Indices, count: int, mandate: Mandate, state: Floats) -> float:
+def _shortfall(portfolio: Floats, held: Indices, count: int, mandate: Mandate, dual: Dual) -> float:
     """Give by how much these holdings must break the rows, weighed by their prices."""
     shortfall = 0.0
     for place in range(count):
-        shortfall += _least_burden(mandate, state, held[place], np.sign(portfolio[held[place]]))
-    for row in range(len(state)):
-        if state[row, PRICE]:
-            shortfall -= state[row, PRICE] * mandate.rows[row, HIGH if state[row, PRICE] > 0.0 else LOW]
+        shortfall += _least_burden(mandate, dual, held[place], np.sign(portfolio[held[place]]))
+    for row in range(len(dual.price)):
+        if dual.price[row]:
+            shortfall -= dual.price[row] * (mandate.rows.high[row] if dual.price[row] > 0.0 else mandate.rows.low[row])
     return shortfall
 
 
@@ -95,7 +90,7 @@ def _change_one(
     target: Floats,
     mandate: Mandate,
     counts: Floats,
-    state: Floats,
+    dual: Dual,
     shortfall: float,
     last: int,
     stream: Stream,
@@ -108,11 +103,11 @@ def _change_one(
     best_score, best_asset, best_side = -np.inf, -1, 0.0
     for asset in range(len(portfolio)):
         now = np.sign(portfolio[asset])
-        burden = _least_burden(mandate, state, asset, now)
+        burden = _least_burden(mandate, dual, asset, now)
         for side in (-1.0, 0.0, 1.0):
-            if side == now or (side and mandate.assets[SHORT_CAP if side < 0.0 else LONG_CAP, asset] < 0.0):
+            if side == now or (side and cap_of(mandate.assets, asset, side < 0.0) < 0.0):
                 continue
-            left = max(shortfall + _least_burden(mandate, state, asset, side) - burden, 0.0)
+            left = max(shortfall + _least_burden(mandate, dual, asset, side) - burden, 0.0)
             after = _breaches_after(mandate, counts, asset, abs(side) - abs(now))
             if (after >= breaches) if breaches else (left >= shortfall):
                 continue
@@ -133,44 +128,44 @@ def _project(
     count: int,
     mandate: Mandate,
     counts: Floats,
-    workspace: tuple[Floats, Floats],
+    workspace: tuple[Holdings, Dual],
     stickiness: float,
 ) -> bool:
     """Replace the portfolio by the nearest to the target that has its holdings and sides, if there is one."""
-    holdings, state = workspace
+    holdings, dual = workspace
     # Without a floor a weight may end at zero. Only if a tally then misses it must it keep a trace.
     for least in (0.0, SMALLEST_HOLDING):
         for place in range(count):
             asset = held[place]
             is_short = portfolio[asset] < 0.0
             describe_holding(holdings, place, mandate.assets, mandate.linear, mandate.rows, asset, is_short, least)
-            holdings[place, TARGET] = target[asset]
-        if not project_holdings(holdings, count, mandate.rows, state, stickiness):
+            holdings.target[place] = target[asset]
+        if not project_holdings(holdings, count, mandate.rows, dual, stickiness):
             return False
         is_missed = False
         for tally in range(len(counts)):
             total = counts[tally]
             for place in range(count):
-                total -= mandate.members[tally, held[place]] & (holdings[place, WEIGHT] == 0.0)
+                total -= mandate.members[tally, held[place]] & (holdings.weight[place] == 0.0)
             is_missed |= total < mandate.tallies[tally, LOW]
         if not is_missed:
             break
     for place in range(count):
-        portfolio[held[place]] = holdings[place, WEIGHT] + 0.0  # adding zero turns -0.0 into 0.0
+        portfolio[held[place]] = holdings.weight[place] + 0.0  # adding zero turns -0.0 into 0.0
     return True
 
 
 @leaf
 def _without_excess_shorts(portfolio: Floats, held: Indices, count: int, mandate: Mandate) -> int:
     """Drop the smallest short positions until their floors fit. It spares most children a failed projection."""
-    for row in range(len(mandate.rows)):
-        while mandate.rows[row, ON_SHORTS]:
+    for row in range(len(mandate.linear)):
+        while mandate.rows.on_shorts[row]:
             floors, smallest = 0.0, -1
             for place in range(count):
                 if portfolio[held[place]] < 0.0:
-                    floors += mandate.assets[FLOOR, held[place]]
+                    floors += mandate.assets.floor[held[place]]
                     smallest = place if smallest < 0 or portfolio[held[place]] > portfolio[held[smallest]] else smallest
-            if floors <= mandate.rows[row, HIGH] + TOLERANCE:
+            if floors <= mandate.rows.high[row] + TOLERANCE:
                 break
             count = drop(portfolio, held, count, smallest)
     return count
@@ -184,25 +179,25 @@ def _enforce_one(
     mandate: Mandate,
     limits: Limits,
     counts: Floats,
-    workspace: tuple[Floats, Floats],
+    workspace: tuple[Holdings, Dual],
     stickiness: float,
     stream: Stream,
 ) -> bool:
-    state = workspace[1]
-    long_caps, short_caps = mandate.assets[LONG_CAP], mandate.assets[SHORT_CAP]
+    dual = workspace[1]
+    long_caps, short_caps = mandate.assets.long_cap, mandate.assets.short_cap
     for asset in range(len(portfolio)):
         weight, long_cap, short_cap = portfolio[asset], long_caps[asset], short_caps[asset]
         portfolio[asset] = 0.0 if (short_cap if weight < 0.0 else long_cap) < 0.0 else weight
-    for row in range(len(state)):
-        state[row, PRICE] = 0.0
+    for row in range(len(dual.price)):
+        dual.price[row] = 0.0
     count = _without_excess_shorts(portfolio, held, round_holdings(portfolio, held, limits, stream), mandate)
     last = -1
     for _ in range(_SPARE_CHANGES + 3 * limits.most):
         is_counted = not tally_breaches(held, count, mandate, counts)
         if is_counted and _project(portfolio, target, held, count, mandate, counts, workspace, stickiness):
             return True
-        shortfall = _shortfall(portfolio, held, count, mandate, state)
-        last = _change_one(portfolio, target, mandate, counts, state, shortfall, last, stream)
+        shortfall = _shortfall(portfolio, held, count, mandate, dual)
+        last = _change_one(portfolio, target, mandate, counts, dual, shortfall, last, stream)
         if last < 0:
             break
         count = list_holdings(portfolio, held)
@@ -213,12 +208,12 @@ def _enforce_one(
 def _enforce(
     portfolios: Floats, targets: Floats, arrays: tuple, bounds: tuple, feasible: Floats, is_sticky: bool, stream: Stream
 ) -> int:
-    mandate, limits = Mandate(*arrays), Limits(*bounds)
+    mandate, limits = named_mandate(arrays), Limits(*bounds)
     n_assets = portfolios.shape[1]
     held = np.empty(n_assets + 1, np.uint32)
     target = np.empty(n_assets)
     counts = np.empty(len(mandate.tallies))
-    workspace = new_workspace(n_assets, len(mandate.rows))
+    workspace = new_workspace(n_assets, len(mandate.linear))
     n_failed = 0
     for row in range(len(portfolios)):
         portfolio = portfolios[row]
@@ -250,4 +245,4 @@ def enforce(
     targets = portfolios if targets is None else targets
     any_few = limits._replace(fewest=0)  # the tallies choose better which holdings to add
     # As plain tuples, because numba is slow to recognise a named one.
-    return _enforce(portfolios, targets, mandate[:], any_few[:], feasible, is_sticky, stream)
+    return _enforce(portfolios, targets, mandate.plain(), any_few[:], feasible, is_sticky, stream)

@@ -21,10 +21,6 @@ from portfolio_robust.errors import InfeasibleError, RunError
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
 from portfolio_robust.model.limits.mandate import (
     BUDGET,
-    FLOOR,
-    LONG_CAP,
-    ON_SHORTS,
-    SHORT_CAP,
     TOLERANCE,
     make_mandate,
 )
@@ -139,9 +135,9 @@ class _Programme:
     def limits(self) -> list[_Limit]:
         """List each limit under the name that the config has for it."""
         mandate = self.mandate
-        values = mandate.linear @ self.weight + np.outer(mandate.rows[:, ON_SHORTS], self.short.sum(axis=0))
+        values = mandate.linear @ self.weight + np.outer(mandate.rows.on_shorts, self.short.sum(axis=0))
         units = [0.0, *self.called.units[BUDGET + 1 :]]  # the budget's limits are on cash
-        totals = list(zip(values, mandate.rows, self.called.rows, units, self.called.offsets, strict=True))
+        totals = list(zip(values, mandate.rows.limits, self.called.rows, units, self.called.offsets, strict=True))
         if not self.constraints.has_cash:
             del totals[BUDGET]
         counts = mandate.members.astype(float) @ self.held
@@ -243,7 +239,7 @@ def feasible_portfolio(
             f"constraints: no portfolio of these {len(names)} assets is feasible. These limits conflict: "
             f"{'; '.join(limit.name for limit in conflict)}. Loosen one of them.{programme.arithmetic(conflict)}"
         )
-    floors, long_caps, short_caps = programme.mandate.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+    floors, long_caps, short_caps = programme.mandate.assets.sizes
     found = np.sign(found) * np.abs(found).clip(floors, np.where(found < 0, short_caps, long_caps))
     if turnover is not None and turnover.reach is not None and not stretches:
         found = found.clip(turnover.reach.lowest, turnover.reach.highest)

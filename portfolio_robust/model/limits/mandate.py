@@ -4,7 +4,7 @@ Every limit on a total of weights is a row: the budget, an exposure or a group, 
 exposure, what is bought and what is sold.
 A row's value is a sum over the assets, to which one that is not held adds nothing:
 
-    linear × w  +  ON_SHORTS × max(−w, 0)  +  ON_PURCHASES × (max(w − current, 0) − max(−current, 0))
+    linear × w  +  on_shorts × max(−w, 0)  +  on_purchases × (max(w − current, 0) − max(−current, 0))
 
 Limits on numbers of holdings are tallies: of all assets, of a group, or of one required asset.
 """
@@ -14,34 +14,84 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from portfolio_robust.model.constraints import SMALLEST_HOLDING, Constraints
 from portfolio_robust.model.limits.turnover import Turnover
-from portfolio_robust.numerics.compiled import Flags, Floats, Integers, leaf
+from portfolio_robust.numerics.compiled import Flags, Floats, Integers, inner, leaf
 
-FLOOR, LONG_CAP, SHORT_CAP, CURRENT = range(4)
-LOW, HIGH, ON_SHORTS, ON_PURCHASES = range(4)
+LOW, HIGH = range(2)  # the two ends of any range
 BUDGET = 0  # the first row
 BARRED = -1.0  # as a cap
 TOLERANCE = 1e-10
 
 
+class AssetBounds(NamedTuple):
+    """By asset, the limits on the size of a holding, and the weight that is held. All are shares of wealth."""
+
+    floor: Floats
+    long_cap: Floats  # BARRED if it may not be held long
+    short_cap: Floats  # the same
+    current: Floats
+
+    @property
+    def sizes(self) -> tuple[Floats, Floats, Floats]:
+        return self.floor, self.long_cap, self.short_cap
+
+    @property
+    def caps_by_position(self) -> Floats:
+        """The caps of the long positions, and then those of the short ones."""
+        return np.concatenate([self.long_cap, self.short_cap])
+
+
+class Rows(NamedTuple):
+    """By row, its limits, and the coefficients of the short positions and the purchases in its value."""
+
+    low: Floats
+    high: Floats
+    on_shorts: Floats
+    on_purchases: Floats
+
+    @classmethod
+    def of(cls, table: ArrayLike) -> "Rows":
+        """Make them from `table[row, field]`."""
+        return cls(*np.array(np.transpose(table), np.float64, order="C"))
+
+    @property
+    def limits(self) -> Floats:
+        """`limits[row, LOW or HIGH]`."""
+        return np.column_stack([self.low, self.high])
+
+    def plus(self, *rows: Sequence[float]) -> "Rows":
+        return Rows.of([*zip(*self, strict=True), *rows])
+
+
 class Mandate(NamedTuple):
-    assets: Floats  # [FLOOR and so on, asset]; the floor and the caps bound a holding's size
+    """All limits on the portfolios of one window."""
+
+    assets: AssetBounds
     linear: Floats  # [row, asset]
-    rows: Floats  # [row, LOW and so on]
+    rows: Rows
     members: Flags  # [tally, asset]
     tallies: Floats  # [tally, LOW or HIGH]
 
+    @property
+    def n_assets(self) -> int:
+        return self.linear.shape[1]
+
+    def plain(self) -> tuple:
+        """Give it as plain tuples for `named_mandate`, as numba is slow to recognise named ones."""
+        return self.assets[:], self.linear, self.rows[:], self.members, self.tallies
+
     def values(self, portfolios: Floats) -> Floats:
         """Give `values[portfolio, row]`."""
-        current = self.assets[CURRENT]
+        current = self.assets.current
         values = portfolios @ self.linear.T
-        if self.rows[:, ON_SHORTS].any():
-            values -= np.outer(np.minimum(portfolios, 0).sum(axis=1), self.rows[:, ON_SHORTS])
-        if self.rows[:, ON_PURCHASES].any():
+        if self.rows.on_shorts.any():
+            values -= np.outer(np.minimum(portfolios, 0).sum(axis=1), self.rows.on_shorts)
+        if self.rows.on_purchases.any():
             purchases = np.maximum(portfolios - current, 0).sum(axis=1) + np.minimum(current, 0).sum()
-            values += np.outer(purchases, self.rows[:, ON_PURCHASES])
+            values += np.outer(purchases, self.rows.on_purchases)
         return values
 
     def counts(self, portfolios: Floats) -> Floats:
@@ -50,10 +100,10 @@ class Mandate(NamedTuple):
 
     def is_met(self, portfolios: Floats, tolerance: float) -> Flags:
         sizes = np.abs(portfolios)
-        caps = np.where(portfolios < 0, self.assets[SHORT_CAP], self.assets[LONG_CAP])
-        has_size = (sizes == 0) | ((sizes >= self.assets[FLOOR] - tolerance) & (sizes <= caps + tolerance))
+        caps = np.where(portfolios < 0, self.assets.short_cap, self.assets.long_cap)
+        has_size = (sizes == 0) | ((sizes >= self.assets.floor - tolerance) & (sizes <= caps + tolerance))
         values = self.values(portfolios)
-        has_value = (values >= self.rows[:, LOW] - tolerance) & (values <= self.rows[:, HIGH] + tolerance)
+        has_value = (values >= self.rows.low - tolerance) & (values <= self.rows.high + tolerance)
         counts = self.counts(portfolios)
         has_count = (counts >= self.tallies[:, LOW]) & (counts <= self.tallies[:, HIGH])
         return has_size.all(axis=1) & has_value.all(axis=1) & has_count.all(axis=1)
@@ -65,20 +115,20 @@ class Mandate(NamedTuple):
 
     def weight_ranges(self) -> tuple[Floats, Floats]:
         """Give each asset's lowest and highest weight. Only one that must be held on one side keeps its floor."""
-        floors, long_caps, short_caps = self.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        floors, long_caps, short_caps = self.assets.sizes
         floors = floors * self.is_required
         return np.where(short_caps > 0, -short_caps, floors), np.where(long_caps > 0, long_caps, 0.0 - floors)
 
     @property
     def has_gaps(self) -> bool:
         """Whether a floor cuts a hole into some asset's range of weights."""
-        floors, long_caps, short_caps = self.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        floors, long_caps, short_caps = self.assets.sizes
         is_one_range = self.is_required & ((long_caps < 0) | (short_caps < 0))
         return bool(floors[~is_one_range].any())
 
     def nearest_sizes(self, weights: Floats) -> Floats:
         """Give the weights nearest to these that each asset's own limits allow."""
-        floors, long_caps, short_caps = self.assets[[FLOOR, LONG_CAP, SHORT_CAP]]
+        floors, long_caps, short_caps = self.assets.sizes
         floors = np.maximum(floors, SMALLEST_HOLDING * self.is_required)
         choices = np.array(
             [
@@ -91,12 +141,11 @@ class Mandate(NamedTuple):
 
     def within(self, lowest: Floats, highest: Floats) -> "Mandate":
         """Narrow each asset's sizes to a range of weights. One further tally keeps those whose range lacks 0."""
-        assets = self.assets.copy()
         least = np.maximum(lowest, -highest)
-        assets[FLOOR] = np.maximum(assets[FLOOR], least)
-        for side, most in ((LONG_CAP, highest), (SHORT_CAP, -lowest)):
-            caps = np.minimum(assets[side], most)
-            assets[side] = np.where((caps > 0) & (caps >= assets[FLOOR]), caps, BARRED)
+        floor = np.maximum(self.assets.floor, least)
+        long_cap = _usable(np.minimum(self.assets.long_cap, highest), floor)
+        short_cap = _usable(np.minimum(self.assets.short_cap, -lowest), floor)
+        assets = AssetBounds(floor, long_cap, short_cap, self.assets.current)
         is_kept = least > 0
         if not is_kept.any():
             return self._replace(assets=assets)
@@ -108,32 +157,33 @@ class Mandate(NamedTuple):
             return self.within(turnover.reach.lowest, turnover.reach.highest).with_turnover(
                 turnover._replace(reach=None)
             )
-        assets = self.assets.copy()
-        assets[CURRENT] = turnover.current
+        assets = self.assets._replace(current=np.array(turnover.current, np.float64))
         if not math.isfinite(turnover.most):
             return self._replace(assets=assets)
         # With nothing held, all short positions are bought back and all long ones are sold. Rows count from there.
-        purchases = [-np.inf, turnover.most - turnover.bought + assets[CURRENT].clip(max=0).sum(), 0, 1]
-        sales = [-np.inf, turnover.most - turnover.sold - assets[CURRENT].clip(min=0).sum(), 0, 1]
+        purchases = [-np.inf, turnover.most - turnover.bought + assets.current.clip(max=0).sum(), 0, 1]
+        sales = [-np.inf, turnover.most - turnover.sold - assets.current.clip(min=0).sum(), 0, 1]
         everything = self.linear[BUDGET]
         linear = np.vstack([self.linear, 0 * everything, -everything])
-        return self._replace(assets=assets, linear=linear, rows=np.vstack([self.rows, purchases, sales]))
+        return self._replace(assets=assets, linear=linear, rows=self.rows.plus(purchases, sales))
 
     def with_floor(self, loadings: Floats, least: float) -> "Mandate":
         """Give it with a further row, which keeps the weights times these loadings at or above a value."""
         unit = np.abs(loadings).max()  # the kernels' tolerances suit loadings of up to 1
-        rows = np.vstack([self.rows, [least / unit, np.inf, 0, 0]])
+        rows = self.rows.plus([least / unit, np.inf, 0, 0])
         return self._replace(linear=np.vstack([self.linear, loadings / unit]), rows=rows)
 
     def among(self, assets: Integers) -> "Mandate":
         """Give the mandate of portfolios that hold no other assets. Those must include all that are held now."""
-        own = {key: np.ascontiguousarray(getattr(self, key)[:, assets]) for key in ("assets", "linear", "members")}
-        return self._replace(**own)
+        return self._replace(
+            assets=AssetBounds(*(values[assets] for values in self.assets)),
+            linear=self.linear.take(assets, axis=1),
+            members=self.members.take(assets, axis=1),
+        )
 
     def relaxed(self) -> "Mandate":
         """Give the same mandate without floors, and without limits on the number of holdings."""
-        assets = self.assets.copy()
-        assets[FLOOR] = 0
+        assets = self.assets._replace(floor=np.zeros(self.n_assets))
         return self._replace(assets=assets, members=self.members[:0], tallies=self.tallies[:0])
 
 
@@ -195,17 +245,18 @@ def limited_totals(constraints: Constraints, names: Sequence[str]) -> list[Total
     return totals
 
 
-def _asset_limits(constraints: Constraints, names: Sequence[str]) -> Floats:
-    assets = np.zeros((4, len(names)))
-    floors, caps = np.transpose([constraints.bounds_of(name) for name in names])
-    may_be_short = np.array([name not in constraints.assets or constraints.assets[name].short for name in names])
-    assets[FLOOR] = floors
-    assets[LONG_CAP] = np.where((caps > 0) & (caps >= floors), caps, BARRED)
-    assets[SHORT_CAP] = BARRED
+def _usable(caps: Floats, floors: Floats) -> Floats:
+    """Give the caps, with BARRED for those that leave no room for a holding."""
+    return np.where((caps > 0) & (caps >= floors), caps, BARRED)
+
+
+def _asset_limits(constraints: Constraints, names: Sequence[str]) -> AssetBounds:
+    floors, long_caps = np.array(np.transpose([constraints.bounds_of(name) for name in names]), np.float64, order="C")
+    short_caps = np.zeros(len(names))
     if constraints.max_short:
-        caps = np.array([constraints.short_cap_of(name)[0] for name in names])
-        assets[SHORT_CAP] = np.where(may_be_short & (caps > 0) & (caps >= floors), caps, BARRED)
-    return assets
+        may_be_short = np.array([name not in constraints.assets or constraints.assets[name].short for name in names])
+        short_caps = may_be_short * np.array([constraints.short_cap_of(name)[0] for name in names])
+    return AssetBounds(floors, _usable(long_caps, floors), _usable(short_caps, floors), np.zeros(len(names)))
 
 
 def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandate, Names]:
@@ -246,7 +297,7 @@ def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandat
     mandate = Mandate(
         _asset_limits(constraints, names),
         np.array(linear, np.float64),
-        np.array(row_limits, np.float64),
+        Rows.of(row_limits),
         np.array(members),
         np.array(tally_limits, np.float64),
     )
@@ -256,11 +307,23 @@ def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandat
     return mandate, Names(list(row_names), list(tally_names), units, offsets)
 
 
+@inner
+def named_mandate(plain: tuple) -> Mandate:
+    """Undo `Mandate.plain`."""
+    assets, linear, rows, members, tallies = plain
+    return Mandate(AssetBounds(*assets), linear, Rows(*rows), members, tallies)
+
+
 @leaf
-def bounds_of(assets: Floats, asset: int, is_short: bool, least: float) -> tuple[float, float]:
+def cap_of(assets: AssetBounds, asset: int, is_short: bool) -> float:
+    return assets.short_cap[asset] if is_short else assets.long_cap[asset]
+
+
+@leaf
+def bounds_of(assets: AssetBounds, asset: int, is_short: bool, least: float) -> tuple[float, float]:
     """Give the lowest and the highest weight of a holding on that side, whose size is at least `least`."""
-    cap = assets[SHORT_CAP if is_short else LONG_CAP, asset]
-    floor = max(assets[FLOOR, asset], min(least, cap))
+    cap = cap_of(assets, asset, is_short)
+    floor = max(assets.floor[asset], min(least, cap))
     return (-cap, -floor) if is_short else (floor, cap)
 
 

@@ -8,25 +8,18 @@ A search needs this for every child, in about a microsecond, which rules out a c
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_robust.model.limits.mandate import (
-    CURRENT,
-    HIGH,
-    LOW,
-    ON_PURCHASES,
-    ON_SHORTS,
     TOLERANCE,
+    AssetBounds,
+    Rows,
     bounds_of,
     purchase,
 )
 from portfolio_robust.numerics.compiled import Floats, inner, leaf, plain_inner
-
-# A holding's fields. Its slopes in each row follow, as they are below what is held.
-TARGET, LOWEST, HIGHEST, KINK, WEIGHT, SLOPES = range(6)
-# A row's fields. Its line of the Newton matrix follows.
-PRICE, VALUE, _START, _AIM, _GAP, _STEP, _MATRIX = range(7)
 
 _MOST_STEPS = 40
 _MOST_TRIALS = 24  # along one step
@@ -35,151 +28,182 @@ _DEPENDENT = 1e-9
 _LEFT_OUT = 1e30  # on the diagonal, which keeps that row's price as it is
 
 
+class Holdings(NamedTuple):
+    """The holdings that are projected, by their place in a list."""
+
+    target: Floats
+    lowest: Floats
+    highest: Floats
+    kink: Floats  # the weight that is held now
+    weight: Floats  # the result
+    slopes: Floats  # [place, row], as they are below the kink
+
+
+class Dual(NamedTuple):
+    """Where Newton's method is, by row."""
+
+    price: Floats
+    value: Floats  # of the row; also scratch space while a step is solved for
+    start: Floats  # the price before this step
+    aim: Floats  # the limit that the row is to meet
+    gap: Floats  # from that limit
+    step: Floats  # the change of the price
+    matrix: Floats  # [row, row]
+
+
 @inner
-def new_workspace(n_holdings: int, n_rows: int) -> tuple[Floats, Floats]:
-    """Make room for `holdings[place, field]` and `state[row, field]`."""
-    return np.empty((n_holdings, SLOPES + n_rows)), np.zeros((n_rows, _MATRIX + n_rows))
+def new_workspace(n_holdings: int, n_rows: int) -> tuple[Holdings, Dual]:
+    by_place, by_row = np.empty((5, n_holdings)), np.zeros((6, n_rows))
+    holdings = Holdings(by_place[0], by_place[1], by_place[2], by_place[3], by_place[4], np.empty((n_holdings, n_rows)))
+    return holdings, Dual(by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5], np.zeros((n_rows, n_rows)))
 
 
 @leaf
 def describe_holding(
-    holdings: Floats, place: int, assets: Floats, linear: Floats, rows: Floats, asset: int, is_short: bool, least: float
+    holdings: Holdings,
+    place: int,
+    assets: AssetBounds,
+    linear: Floats,
+    rows: Rows,
+    asset: int,
+    is_short: bool,
+    least: float,
 ) -> None:
-    """Fill in all that the mandate says of one holding, which leaves its TARGET."""
-    holdings[place, LOWEST], holdings[place, HIGHEST] = bounds_of(assets, asset, is_short, least)
-    holdings[place, KINK] = assets[CURRENT, asset]
-    for row in range(len(rows)):
-        holdings[place, SLOPES + row] = linear[row, asset] - is_short * rows[row, ON_SHORTS]
+    """Fill in all that the mandate says of one holding, which leaves its target."""
+    holdings.lowest[place], holdings.highest[place] = bounds_of(assets, asset, is_short, least)
+    holdings.kink[place] = assets.current[asset]
+    for row in range(len(rows.low)):
+        holdings.slopes[place, row] = linear[row, asset] - is_short * rows.on_shorts[row]
 
 
 @leaf
-def _find_row_out_of_reach(holdings: Floats, count: int, rows: Floats, state: Floats) -> bool:
+def _find_row_out_of_reach(holdings: Holdings, count: int, rows: Rows, dual: Dual) -> bool:
     """Tell whether some row cannot be met even alone, and if so, give it the only price."""
-    for row in range(len(rows)):
+    for row in range(len(rows.low)):
         least = most = 0.0
         for place in range(count):
-            slope, low, high = holdings[place, SLOPES + row], holdings[place, LOWEST], holdings[place, HIGHEST]
+            slope, low, high = holdings.slopes[place, row], holdings.lowest[place], holdings.highest[place]
             least += min(slope * low, slope * high)
             most += max(slope * low, slope * high)
-        if not rows[row, ON_PURCHASES]:
-            state[row, PRICE] = 1.0 * (least > rows[row, HIGH] + TOLERANCE) - (most < rows[row, LOW] - TOLERANCE)
-            if state[row, PRICE]:
+        if not rows.on_purchases[row]:
+            dual.price[row] = 1.0 * (least > rows.high[row] + TOLERANCE) - (most < rows.low[row] - TOLERANCE)
+            if dual.price[row]:
                 return True
     return False
 
 
 @leaf
-def _respond(holdings: Floats, count: int, rows: Floats, state: Floats, stickiness: float) -> None:
+def _respond(holdings: Holdings, count: int, rows: Rows, dual: Dual, stickiness: float) -> None:
     """Set each weight to its best at the rows' prices, and add up the rows' values."""
     purchase_price = 2.0 * stickiness
-    for row in range(len(rows)):
-        purchase_price += state[row, PRICE] * rows[row, ON_PURCHASES]
+    for row in range(len(rows.low)):
+        purchase_price += dual.price[row] * rows.on_purchases[row]
     purchases = 0.0
     for place in range(count):
-        below = holdings[place, TARGET] + stickiness
-        for row in range(len(rows)):
-            below -= state[row, PRICE] * holdings[place, SLOPES + row]
-        weight = min(below, max(holdings[place, KINK], below - purchase_price))
-        weight = min(max(weight, holdings[place, LOWEST]), holdings[place, HIGHEST])
-        holdings[place, WEIGHT] = weight
-        purchases += purchase(weight, holdings[place, KINK])
-    for row in range(len(rows)):
-        value = purchases * rows[row, ON_PURCHASES]
+        below = holdings.target[place] + stickiness
+        for row in range(len(rows.low)):
+            below -= dual.price[row] * holdings.slopes[place, row]
+        weight = min(below, max(holdings.kink[place], below - purchase_price))
+        weight = min(max(weight, holdings.lowest[place]), holdings.highest[place])
+        holdings.weight[place] = weight
+        purchases += purchase(weight, holdings.kink[place])
+    for row in range(len(rows.low)):
+        value = purchases * rows.on_purchases[row]
         for place in range(count):
-            value += holdings[place, SLOPES + row] * holdings[place, WEIGHT]
-        state[row, VALUE] = value
+            value += holdings.slopes[place, row] * holdings.weight[place]
+        dual.value[row] = value
 
 
 @leaf
-def _largest_gap(rows: Floats, state: Floats) -> float:
+def _largest_gap(rows: Rows, dual: Dual) -> float:
     """Aim each row at the limit that it breaks or has a price for, and give the largest gap to an aim."""
     largest = 0.0
-    for row in range(len(rows)):
-        price, value = state[row, PRICE], state[row, VALUE]
-        aim = min(max(value, rows[row, LOW]), rows[row, HIGH])
+    for row in range(len(rows.low)):
+        price, value = dual.price[row], dual.value[row]
+        aim = min(max(value, rows.low[row]), rows.high[row])
         if price != 0.0:
-            aim = rows[row, HIGH if price > 0.0 else LOW]
-        state[row, _AIM], state[row, _GAP], state[row, _START] = aim, value - aim, price
+            aim = rows.high[row] if price > 0.0 else rows.low[row]
+        dual.aim[row], dual.gap[row], dual.start[row] = aim, value - aim, price
         largest = max(largest, abs(value - aim))
     return largest
 
 
 @leaf
-def _newton_step(holdings: Floats, count: int, rows: Floats, state: Floats, largest_gap: float) -> None:
-    """Solve for the change in prices that closes the gaps, by elimination. A row whose _STEP is NaN stays out."""
-    n_rows = len(rows)
+def _newton_step(holdings: Holdings, count: int, rows: Rows, dual: Dual, largest_gap: float) -> None:
+    """Solve for the change in prices that closes the gaps, by elimination. A row whose step is NaN stays out."""
+    n_rows = len(rows.low)
     for row in range(n_rows):
         for other in range(row, n_rows):
-            state[row, _MATRIX + other] = 0.0
-        if math.isnan(state[row, _STEP]):
-            state[row, _MATRIX + row] = _LEFT_OUT
+            dual.matrix[row, other] = 0.0
+        if math.isnan(dual.step[row]):
+            dual.matrix[row, row] = _LEFT_OUT
     for place in range(count):
-        weight, kink = holdings[place, WEIGHT], holdings[place, KINK]
-        if holdings[place, LOWEST] < weight < holdings[place, HIGHEST] and weight != kink:
+        weight, kink = holdings.weight[place], holdings.kink[place]
+        if holdings.lowest[place] < weight < holdings.highest[place] and weight != kink:
             for row in range(n_rows):
-                slope = holdings[place, SLOPES + row] + (weight > kink) * rows[row, ON_PURCHASES]
+                slope = holdings.slopes[place, row] + (weight > kink) * rows.on_purchases[row]
                 for other in range(row, n_rows if slope else row):
-                    other_slope = holdings[place, SLOPES + other] + (weight > kink) * rows[other, ON_PURCHASES]
-                    state[row, _MATRIX + other] += slope * other_slope
+                    other_slope = holdings.slopes[place, other] + (weight > kink) * rows.on_purchases[other]
+                    dual.matrix[row, other] += slope * other_slope
     for row in range(n_rows):
-        state[row, VALUE] = state[row, _GAP]
+        dual.value[row] = dual.gap[row]
     for row in range(n_rows):
-        if state[row, _MATRIX + row] < _DEPENDENT:  # no free weight answers this price, so it takes a stride
-            state[row, _MATRIX + row] = 8.0 * largest_gap
+        if dual.matrix[row, row] < _DEPENDENT:  # no free weight answers this price, so it takes a stride
+            dual.matrix[row, row] = 8.0 * largest_gap
         for later in range(row + 1, n_rows):
-            ratio = state[row, _MATRIX + later] / state[row, _MATRIX + row]
-            state[later, VALUE] -= ratio * state[row, VALUE]
+            ratio = dual.matrix[row, later] / dual.matrix[row, row]
+            dual.value[later] -= ratio * dual.value[row]
             for other in range(later, n_rows):
-                state[later, _MATRIX + other] -= ratio * state[row, _MATRIX + other]
+                dual.matrix[later, other] -= ratio * dual.matrix[row, other]
     for row in range(n_rows - 1, -1, -1):
         for later in range(row + 1, n_rows):
-            state[row, VALUE] -= state[row, _MATRIX + later] * state[later, VALUE]
-        state[row, VALUE] /= state[row, _MATRIX + row]
+            dual.value[row] -= dual.matrix[row, later] * dual.value[later]
+        dual.value[row] /= dual.matrix[row, row]
 
 
 @leaf
-def _choose_step(holdings: Floats, count: int, rows: Floats, state: Floats, largest_gap: float) -> float:
-    """Set _STEP, and give the share of it at which the first price would change its sign."""
-    for row in range(len(rows)):
-        is_idle = state[row, PRICE] == 0.0 and state[row, _GAP] == 0.0 and rows[row, LOW] < rows[row, HIGH]
-        state[row, _STEP] = np.nan if is_idle else 0.0
+def _choose_step(holdings: Holdings, count: int, rows: Rows, dual: Dual, largest_gap: float) -> float:
+    """Set the step, and give the share of it at which the first price would change its sign."""
+    for row in range(len(rows.low)):
+        is_idle = dual.price[row] == 0.0 and dual.gap[row] == 0.0 and rows.low[row] < rows.high[row]
+        dual.step[row] = np.nan if is_idle else 0.0
     is_settled = False
     while not is_settled:
-        _newton_step(holdings, count, rows, state, largest_gap)
+        _newton_step(holdings, count, rows, dual, largest_gap)
         is_settled = True
-        for row in range(len(rows)):
-            starts_wrongly = state[row, PRICE] == 0.0 and state[row, VALUE] * state[row, _GAP] < 0.0
-            if starts_wrongly and rows[row, LOW] < rows[row, HIGH] and not math.isnan(state[row, _STEP]):
-                state[row, _STEP], is_settled = np.nan, False
+        for row in range(len(rows.low)):
+            starts_wrongly = dual.price[row] == 0.0 and dual.value[row] * dual.gap[row] < 0.0
+            if starts_wrongly and rows.low[row] < rows.high[row] and not math.isnan(dual.step[row]):
+                dual.step[row], is_settled = np.nan, False
     longest = np.inf
-    for row in range(len(rows)):
-        state[row, _STEP] = 0.0 if math.isnan(state[row, _STEP]) else state[row, VALUE]
-        if state[row, _STEP] * state[row, PRICE] < 0.0 and rows[row, LOW] < rows[row, HIGH]:
-            longest = min(longest, -state[row, PRICE] / state[row, _STEP])
+    for row in range(len(rows.low)):
+        dual.step[row] = 0.0 if math.isnan(dual.step[row]) else dual.value[row]
+        if dual.step[row] * dual.price[row] < 0.0 and rows.low[row] < rows.high[row]:
+            longest = min(longest, -dual.price[row] / dual.step[row])
     return longest
 
 
 @leaf
 def _climb(
-    holdings: Floats, count: int, rows: Floats, state: Floats, stickiness: float, longest: float, ceiling: float
+    holdings: Holdings, count: int, rows: Rows, dual: Dual, stickiness: float, longest: float, ceiling: float
 ) -> bool:
     """Follow the step to near the dual's top. Give False if the dual passes the ceiling."""
     first_slope = 0.0
-    for row in range(len(rows)):
-        first_slope += state[row, _STEP] * state[row, _GAP]
+    for row in range(len(rows.low)):
+        first_slope += dual.step[row] * dual.gap[row]
     near, near_slope = 0.0, first_slope
     far, far_slope = np.inf, 0.0
     share = min(1.0, longest)
     for _ in range(_MOST_TRIALS):
-        for row in range(len(rows)):
-            price = state[row, _START] + share * state[row, _STEP]
-            state[row, PRICE] = price if abs(price) > 1e-12 * abs(state[row, _START]) else 0.0
-        _respond(holdings, count, rows, state, stickiness)
-        slope = dual = 0.0
-        for row in range(len(rows)):
-            slope += state[row, _STEP] * (state[row, VALUE] - state[row, _AIM])
-            dual += state[row, PRICE] * (state[row, VALUE] - state[row, _AIM])
-        if dual > ceiling:
+        for row in range(len(rows.low)):
+            price = dual.start[row] + share * dual.step[row]
+            dual.price[row] = price if abs(price) > 1e-12 * abs(dual.start[row]) else 0.0
+        _respond(holdings, count, rows, dual, stickiness)
+        slope = level = 0.0
+        for row in range(len(rows.low)):
+            slope += dual.step[row] * (dual.value[row] - dual.aim[row])
+            level += dual.price[row] * (dual.value[row] - dual.aim[row])
+        if level > ceiling:
             return False
         if abs(slope) <= _FLAT_ENOUGH * first_slope or (slope > 0.0 and share == longest):
             break
@@ -195,24 +219,24 @@ def _climb(
 
 
 @plain_inner
-def project_holdings(holdings: Floats, count: int, rows: Floats, state: Floats, stickiness: float) -> bool:
-    """Set each WEIGHT to minimise ½ Σ (w − target)² + stickiness × Σ |w − current|, within the rows.
+def project_holdings(holdings: Holdings, count: int, rows: Rows, dual: Dual, stickiness: float) -> bool:
+    """Set each weight to minimise ½ Σ (w − target)² + stickiness × Σ |w − current|, within the rows.
 
     If no weights meet the rows, give False. The prices then weigh the rows into one that cannot be met.
     """
     ceiling = 0.0  # of that objective, which the dual of a feasible problem cannot pass
     for place in range(count):
-        ceiling += (abs(holdings[place, TARGET]) + 1.0 + stickiness * abs(holdings[place, KINK])) ** 2
-    for row in range(len(rows)):
-        state[row, PRICE] = 0.0
-    if _find_row_out_of_reach(holdings, count, rows, state):
+        ceiling += (abs(holdings.target[place]) + 1.0 + stickiness * abs(holdings.kink[place])) ** 2
+    for row in range(len(rows.low)):
+        dual.price[row] = 0.0
+    if _find_row_out_of_reach(holdings, count, rows, dual):
         return False
-    _respond(holdings, count, rows, state, stickiness)
+    _respond(holdings, count, rows, dual, stickiness)
     for _ in range(_MOST_STEPS):
-        largest_gap = _largest_gap(rows, state)
+        largest_gap = _largest_gap(rows, dual)
         if largest_gap <= TOLERANCE:
             return True
-        longest = _choose_step(holdings, count, rows, state, largest_gap)
-        if not _climb(holdings, count, rows, state, stickiness, longest, ceiling):
+        longest = _choose_step(holdings, count, rows, dual, largest_gap)
+        if not _climb(holdings, count, rows, dual, stickiness, longest, ceiling):
             break
     return False

@@ -14,13 +14,8 @@ from portfolio_robust.model.limits.enforcement import enforce
 from portfolio_robust.model.limits.mandate import (
     BARRED,
     BUDGET,
-    FLOOR,
-    HIGH,
-    LONG_CAP,
-    LOW,
-    ON_PURCHASES,
-    SHORT_CAP,
     TOLERANCE,
+    AssetBounds,
     Mandate,
     make_mandate,
 )
@@ -61,9 +56,9 @@ class Region:
         """Give how many times a feasible portfolio can be held, with cash making up the difference."""
         return 1.0
 
-    def asset_limits(self, n_assets: int) -> Floats:
-        """Give the `assets` of a mandate."""
-        return np.repeat([[self.limits.floor], [self.limits.cap], [BARRED], [0.0]], n_assets, axis=1)
+    def asset_limits(self, n_assets: int) -> AssetBounds:
+        """Give each asset's limits, as a mandate has them."""
+        return AssetBounds(*np.repeat([[self.limits.floor], [self.limits.cap], [BARRED], [0.0]], n_assets, axis=1))
 
     def draw(self, portfolios: Floats, stream: Stream) -> None:
         """Fill the rows with random feasible portfolios."""
@@ -107,29 +102,29 @@ class MandateRegion(Region):
 
     @cached_property
     def lowest_weight(self) -> float:
-        return -1.0 if (self.mandate.assets[SHORT_CAP] > 0).any() else 0.0
+        return -1.0 if (self.mandate.assets.short_cap > 0).any() else 0.0
 
     @property
     def has_cash(self) -> bool:
-        return bool((self.mandate.rows[BUDGET, [LOW, HIGH]] != 1).any())
+        return bool(self.mandate.rows.low[BUDGET] != 1 or self.mandate.rows.high[BUDGET] != 1)
 
     def largest_multiple(self, weights: Floats) -> float:
         """A limit on turnover does not grow in proportion, and is left out."""
         mandate, is_held = self.mandate, weights != 0
-        caps = np.where(weights < 0, mandate.assets[SHORT_CAP], mandate.assets[LONG_CAP])
+        caps = np.where(weights < 0, mandate.assets.short_cap, mandate.assets.long_cap)
         values = mandate.values(weights[None])[0]
-        bounds = np.where(values > 0, mandate.rows[:, HIGH], mandate.rows[:, LOW])
-        grows = (np.abs(values) > TOLERANCE) & (mandate.rows[:, ON_PURCHASES] == 0)
+        bounds = np.where(values > 0, mandate.rows.high, mandate.rows.low)
+        grows = (np.abs(values) > TOLERANCE) & (mandate.rows.on_purchases == 0)
         return float(np.r_[caps[is_held] / np.abs(weights[is_held]), bounds[grows] / values[grows]].min())
 
-    def asset_limits(self, n_assets: int) -> Floats:
+    def asset_limits(self, n_assets: int) -> AssetBounds:
         return self.mandate.assets
 
     def draw(self, portfolios: Floats, stream: Stream) -> None:
         initial_portfolios(portfolios, self.limits, stream)
         if self.lowest_weight < 0:
             portfolios[uniforms(stream, portfolios.size).reshape(portfolios.shape) < _SHORT_AT_START] *= -1
-        low, high = self.mandate.rows[BUDGET, [LOW, HIGH]]
+        low, high = self.mandate.rows.limits[BUDGET]
         if low < high:
             portfolios *= np.abs(low + (high - low) * uniforms(stream, len(portfolios)))[:, None]
         self.enforce(portfolios, stream)
@@ -143,7 +138,7 @@ class MandateRegion(Region):
     @cached_property
     def ties_weights(self) -> bool:
         """Without a floor, a weight that falls to its limit also leaves the tallies."""
-        return len(self.mandate.rows) > 1 or not self.mandate.assets[FLOOR].all()
+        return len(self.mandate.linear) > 1 or not self.mandate.assets.floor.all()
 
     def restore(self, portfolios: Floats, stream: Stream) -> None:
         enforce(portfolios, self.mandate, self.limits, self.feasible, stream)
@@ -152,7 +147,7 @@ class MandateRegion(Region):
         """Project without floors or tallies. Assets that end at zero try the other side, for a few rounds."""
         relaxed = self.mandate.relaxed()
         limits = self.limits._replace(most=targets.shape[1], floor=0.0)
-        may_be_short = relaxed.assets[SHORT_CAP] > 0
+        may_be_short = relaxed.assets.short_cap > 0
         nearest = np.where(may_be_short, targets, targets.clip(min=0))
         for side in (1, -1, 1) if may_be_short.any() else (1,):
             nearest = np.where(nearest != 0, nearest, np.where(may_be_short, side, 1) * _TRACE)
@@ -179,7 +174,7 @@ class MandateRegion(Region):
 
 def _equally_weighted(mandate: Mandate, count: int) -> Floats | None:
     """Find a feasible portfolio among equal weights on so many assets in a row. It needs no kernel to be compiled."""
-    n_assets = mandate.assets.shape[1]
+    n_assets = mandate.n_assets
     firsts = np.arange(0, n_assets, math.ceil(n_assets / _PLAIN_TRIES))
     tries = ((np.arange(n_assets) - firsts[:, None]) % n_assets < count) / count
     return next(iter(tries[mandate.is_met(tries, TOLERANCE)]), None)
@@ -217,8 +212,8 @@ def _mandate_region(constraints: Constraints, names: tuple[str, ...]) -> Mandate
         feasible = _repaired(start, mandate, Limits(0, most, 0, most, 0.0, 1.0))
     if feasible is None:
         feasible = _proven_feasible(constraints, names)
-    caps = mandate.assets[[LONG_CAP, SHORT_CAP]].max(axis=0)
-    sizes = {"min_weight": float(mandate.assets[FLOOR, caps > 0].min()), "max_weight": float(caps.max())}
+    caps = np.maximum(mandate.assets.long_cap, mandate.assets.short_cap)
+    sizes = {"min_weight": float(mandate.assets.floor[caps > 0].min()), "max_weight": float(caps.max())}
     loosest = constraints.model_copy(update=sizes | {"max_short_weight": None})
     return MandateRegion(loosest.limits(len(names)), mandate, feasible)
 

@@ -132,7 +132,7 @@ def test_a_long_window_scores_and_descends_by_an_excerpt_as_by_its_series(covari
     expected = np.sqrt(np.einsum("pa,ab,pb->p", weights, scenario.covariance, weights)), weights @ scenario.mean
     np.testing.assert_allclose(risk_and_return(scenario, weights), expected)
     by_series, by_excerpt = weights.copy(), weights.copy()
-    assets = problem.region.asset_limits(problem.n_var)
+    assets = problem.region.asset_limits(problem.n_var)[:]
     free = TradeCost.proportional(0 * scenario.mean)[:]
     descend(
         by_series, scenario.mean, free, scenario.series, scenario.period_weights, scenario.ridge, assets, weights[:0]
