@@ -18,7 +18,6 @@ from portfolio_robust.frontiers.orders import resized_trades
 from portfolio_robust.frontiers.reference import heuristic_frontier
 from portfolio_robust.frontiers.surface import leaning_frontiers
 from portfolio_robust.model.choices import WORST_CASE
-from portfolio_robust.model.limits.region import MandateRegion
 from portfolio_robust.model.objectives.kinds import Holdings, Linear
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import uniforms
@@ -67,11 +66,11 @@ class SparseOperators(PaperOperators):
         """Under a fee for each order, add the best sizes of the members' orders, where a frontier gives those."""
         problem, found = self.problem, super().further_candidates(members)
         has_fee = problem.terms.cost is not None and problem.terms.cost.order_fee > 0
-        if not (has_fee and problem.is_on_window and problem.scenario.sample is None):
+        region = problem.region.mandated
+        if not (region and has_fee and problem.is_on_window and problem.scenario.sample is None):
             return found
-        assert isinstance(problem.region, MandateRegion)
         aim = problem.aim_in_own_measure and _WITHIN * problem.aim_in_own_measure
-        return np.vstack([found, resized_trades(problem.scenario, problem.region, members, aim)])
+        return np.vstack([found, resized_trades(problem.scenario, region, members, aim)])
 
     @cached_property
     def _loadings(self) -> Floats:

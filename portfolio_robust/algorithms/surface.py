@@ -7,7 +7,6 @@ import numpy as np
 from portfolio_robust.algorithms.candidates import at_target
 from portfolio_robust.algorithms.thinning import survive_by_volume
 from portfolio_robust.frontiers.surface import floored_frontiers
-from portfolio_robust.model.limits.region import as_mandate
 from portfolio_robust.model.objectives.kinds import Linear
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.scenario import Scenario
@@ -31,7 +30,7 @@ def trace_surface(problem: PortfolioProblem, scenario: Scenario) -> Surface:
     """Give portfolios at even steps of risk, under floors at even steps of the objective."""
     (objective,) = problem.further
     assert isinstance(objective, Linear)
-    region = as_mandate(problem.region, problem.constraints, tuple(map(str, problem.assets)))
+    region = problem.region.as_mandate(problem.constraints, tuple(map(str, problem.assets)))
     scores = -objective.sign * objective.loadings
     bound = problem.worst_allowed.get(objective.name)
     asked = None if bound is None else -objective.sign * bound

@@ -10,7 +10,7 @@ from portfolio_robust.frontiers.proposals import propose, steer
 from portfolio_robust.frontiers.staircase import Staircase
 from portfolio_robust.model.front import Front, final_front
 from portfolio_robust.model.limits.holdings import copy_row
-from portfolio_robust.model.limits.region import MandateRegion, Region
+from portfolio_robust.model.limits.region import Region
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, RISK, Scenario
 from portfolio_robust.numerics.compiled import Floats, kernel, leaf
 from portfolio_robust.numerics.stream import fixed_stream
@@ -71,7 +71,7 @@ def anneal(scenario: Scenario, region: Region, starts: Floats, is_rough: bool = 
     proposals, objectives = np.empty((LEVELS, n_assets)), np.empty((2, LEVELS))
     is_rugged = scenario.sample is not None and scenario.sample.measure.is_rugged
     effort, threshold = 1.0, _FIRST_THRESHOLD
-    if is_rugged and not is_rough and isinstance(region, MandateRegion):
+    if is_rugged and not is_rough and region.mandated:
         effort, threshold = _MOST_EFFORT, _RUGGED_THRESHOLD
     elif is_rugged and not is_rough:
         effort = min(max(n_assets / 16, 1), _MOST_EFFORT)

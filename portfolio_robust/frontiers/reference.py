@@ -13,7 +13,7 @@ from portfolio_robust.frontiers.holdings_search import pad_sets, search_holdings
 from portfolio_robust.frontiers.shortlist import Shortlist, shortlist
 from portfolio_robust.frontiers.staircase import Staircase
 from portfolio_robust.frontiers.tracer import MandateTracer, Tracer, make_tracer
-from portfolio_robust.model.limits.region import MandateRegion, Region
+from portfolio_robust.model.limits.region import Region
 from portfolio_robust.model.scenarios.excerpt import LONG_WINDOW
 from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats, Integers
@@ -55,8 +55,7 @@ def _few_sets(tracer: Tracer) -> Integers | None:
     limits, n_assets = tracer.region.limits, tracer.n_assets
     n_sides = tracer.is_open.reshape(-1, n_assets).sum(axis=0)
     n_open = int(np.count_nonzero(n_sides))
-    is_nested = not tracer.has_floors and not isinstance(tracer.region, MandateRegion)
-    sizes = range(limits.most if is_nested else limits.fewest, limits.most + 1)
+    sizes = range(limits.most if tracer.covers_subsets else limits.fewest, limits.most + 1)
     sides = int(n_sides.max())
     work = (comb(n_open, size) * sides**size * max(size, 6) ** 2 for size in sizes)
     if any(total > MOST_SETS * 6**2 for total in accumulate(work)):
@@ -103,9 +102,9 @@ def frontier_down_to(scenario: Scenario, region: Region, aim: float) -> Envelope
 
     Near the least tracking error nearly every asset is held, so the rest of the frontier would take far longer.
     """
-    if scenario.sample is not None or not isinstance(region, MandateRegion) or len(scenario.mean) < _MANY_TO_TRACE:
+    if scenario.sample is not None or region.mandated is None or len(scenario.mean) < _MANY_TO_TRACE:
         return None
-    tracer = MandateTracer(scenario, region, _BELOW_AIM * aim)
+    tracer = MandateTracer(scenario, region.mandated, _BELOW_AIM * aim)
     return tracer.relaxed if _is_relaxed_feasible(tracer) else None
 
 
@@ -126,14 +125,15 @@ def reference_frontier(
         return Reference(heuristic_frontier(scenario, region), is_exact=False)
     listed = _candidates(scenario, region, starts, aim)
     if not listed.is_whole and not _is_relaxed_feasible(listed.tracer):
-        known = np.vstack([own for own in (known, starts, np.empty((0, listed.n_all))) if own is not None])
+        given = [portfolios for portfolios in (known, starts) if portfolios is not None]
+        known = np.vstack([*given, np.empty((0, listed.n_all))])
         return Reference(listed.widened(search_holdings(listed.tracer, 1, listed.narrowed(known), aim)), is_exact=False)
     if not listed.is_whole and listed.is_proven:
         return Reference(listed.widened(listed.tracer.relaxed), is_exact=False)
 
     tracer = listed.tracer if listed.is_whole else make_tracer(scenario, region)
     sets = _few_sets(tracer)
-    if (sets is None or isinstance(region, MandateRegion)) and _is_relaxed_feasible(tracer):
+    if (sets is None or not tracer.covers_subsets) and _is_relaxed_feasible(tracer):
         return Reference(tracer.relaxed, is_exact=True)
     if sets is not None:
         return Reference(tracer.sets(sets), is_exact=True)

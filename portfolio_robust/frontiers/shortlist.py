@@ -24,7 +24,7 @@ MANY_ASSETS = 400
 _FIRST_SIZE = 100  # where nothing is held yet
 _MANY_HOLDINGS = 150  # without an aim, the frontier is not checked where it has more, and twice the most allowed
 _LEVELS = np.linspace(0, 1, 9)
-_ENTRANTS = 40  # for each level and round
+_MOST_JOINERS = 40  # for each level and round
 _NEAR_MISS = 0.02  # of a usual asset's loss: one that is this close to gaining joins too, which spares a round
 _MOST_ROUNDS, _ROUNDS_OFF_AIM = 12, 4
 _MARGIN = 0.9  # of the aim, down to which the holdings of known portfolios are taken
@@ -49,8 +49,8 @@ class Shortlist(NamedTuple):
         """Give those of the portfolios that hold no other asset, with the shortlist's columns."""
         if portfolios is None or self.is_whole:
             return portfolios
-        own = np.ascontiguousarray(portfolios[:, self.assets])
-        return own[np.count_nonzero(own, axis=1) == np.count_nonzero(portfolios, axis=1)]
+        listed = np.ascontiguousarray(portfolios[:, self.assets])
+        return listed[np.count_nonzero(listed, axis=1) == np.count_nonzero(portfolios, axis=1)]
 
     def widened(self, frontier: Envelope) -> Envelope:
         """Give a frontier of the shortlist as one of all assets."""
@@ -77,13 +77,13 @@ def _tracer_among(scenario: Scenario, region: MandateRegion, assets: Integers) -
     return make_tracer(scenario.among(assets), narrowed)
 
 
-def _entrants(whole: MandateTracer, weights: Floats, pull: Floats, appetite: float, is_listed: Flags) -> Integers:
+def _joiners(whole: MandateTracer, weights: Floats, pull: Floats, appetite: float, is_listed: Flags) -> Integers:
     """Give the other assets that would gain at this portfolio, with those that nearly would. If none would, none."""
     by_position = np.where(whole.is_open, whole.gradient(weights, appetite, pull), np.inf)
     losses = np.where(is_listed, np.inf, by_position.reshape(2, -1).min(axis=0))
     if losses.min() >= 0:
         return np.empty(0, np.int64)
-    best = np.argsort(losses, kind="stable")[:_ENTRANTS]
+    best = np.argsort(losses, kind="stable")[:_MOST_JOINERS]
     return best[losses[best] < _NEAR_MISS * np.median(np.abs(losses[losses < np.inf]))]
 
 
@@ -102,10 +102,10 @@ def _levels(tracer: Tracer, aim: float | None) -> Floats:
 def shortlist(scenario: Scenario, region: Region, known: Floats | None, aim: float | None) -> Shortlist:
     """Give the assets that matter at the aim and above it, or without one, wherever the frontier has few holdings."""
     n_assets = len(scenario.mean)
-    if n_assets < MANY_ASSETS or not isinstance(region, MandateRegion) or scenario.has_cash_series:
+    if n_assets < MANY_ASSETS or region.mandated is None or scenario.has_cash_series:
         return Shortlist.of_all(scenario, region)
-    whole = MandateTracer(scenario, region)
-    region = replace(region, feasible=_sparse_portfolio(scenario.mean, region))
+    whole = MandateTracer(scenario, region.mandated)
+    region = replace(whole.region, feasible=_sparse_portfolio(scenario.mean, whole.region))
     is_listed = (region.feasible != 0) | (region.mandate.assets.current != 0)
     if known is not None and len(known):
         is_near = np.full(len(known), True) if aim is None else risk_and_return(scenario, known)[0] > _MARGIN * aim
@@ -122,11 +122,11 @@ def shortlist(scenario: Scenario, region: Region, known: Floats | None, aim: flo
         points = zip(
             portfolios, scenario.pulls(portfolios), tracer.relaxed.holdings_and_appetites(risks)[1], strict=True
         )
-        entrants = [_entrants(whole, *point, is_listed) for point in points]
-        is_open_at_aim = aim is not None and len(entrants[0]) > 0
-        is_open_elsewhere = number < (_ROUNDS_OFF_AIM if known is None else 1) and any(map(len, entrants))
+        joiners = [_joiners(whole, *point, is_listed) for point in points]
+        is_open_at_aim = aim is not None and len(joiners[0]) > 0
+        is_open_elsewhere = number < (_ROUNDS_OFF_AIM if known is None else 1) and any(map(len, joiners))
         if not (is_open_at_aim or is_open_elsewhere):
             is_below_top = aim is not None and aim < tracer.relaxed.risk_range[1]
             return Shortlist(assets, n_assets, tracer, is_below_top and whole.has_unique_prices(portfolios[0]))
-        is_listed[np.concatenate(entrants)] = True
+        is_listed[np.concatenate(joiners)] = True
     return Shortlist.of_all(scenario, region)

@@ -32,15 +32,15 @@ def _both_sides(by_asset: Floats) -> Floats:
 
 
 class Tracer:
-    """Under the paper's limits. A position is then an asset."""
+    """Traces the frontiers of sets of holdings under the paper's limits, where a position is just an asset."""
 
     def __init__(self, scenario: Scenario, region: Region) -> None:
         self.region = region
         self.mean = scenario.mean
         self._scenario = scenario
         self.n_assets = len(self.mean)
-        # With no floor to speak of, a set's frontier covers those of its subsets.
         self.has_floors = region.limits.floor > SMALLEST_HOLDING
+        self.covers_subsets = not self.has_floors  # whether a set's frontier is as good as that of any subset
 
     @cached_property
     def covariance(self) -> Floats:
@@ -99,6 +99,8 @@ class _Margins(NamedTuple):
 
 
 class MandateTracer(Tracer):
+    """Traces under a mandate, with costs and funding. Position `a` is asset `a` held long, and `n_assets + a` short."""
+
     region: MandateRegion
 
     def __init__(self, scenario: Scenario, region: MandateRegion, least_risk: float = 0.0) -> None:
@@ -109,6 +111,7 @@ class MandateTracer(Tracer):
         self._terms = scenario.terms or Terms()
         self._cost = self._terms.cost_or_free(self.n_assets)
         self.has_floors = self._mandate.has_gaps
+        self.covers_subsets = False  # tallies and rows may allow a subset, and not the set
 
     @property
     def _outlook(self) -> Outlook:
@@ -212,4 +215,5 @@ class MandateTracer(Tracer):
 
 
 def make_tracer(scenario: Scenario, region: Region) -> Tracer:
-    return MandateTracer(scenario, region) if isinstance(region, MandateRegion) else Tracer(scenario, region)
+    """Give the tracer that suits the region's limits."""
+    return MandateTracer(scenario, region.mandated) if region.mandated else Tracer(scenario, region)

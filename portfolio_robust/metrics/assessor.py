@@ -8,7 +8,7 @@ from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.metrics import measures
 from portfolio_robust.metrics.yardstick import MeasureYardstick, Yardstick, counts_of, draw_scenarios, signed_square
 from portfolio_robust.model.front import Front
-from portfolio_robust.model.limits.region import MandateRegion, Region
+from portfolio_robust.model.limits.region import Region
 from portfolio_robust.model.objectives.kinds import Objective
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
@@ -39,7 +39,7 @@ def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILI
 
 def sample_estimates(window: Window, measure: Measure, region: Region) -> Scenario:
     """Give what all fronts of a window are measured on, whatever estimates they were chosen on."""
-    terms = Terms(window.rate, window.borrow_fee, window.short_fees) if isinstance(region, MandateRegion) else None
+    terms = region.terms_that_count(Terms(window.rate, window.borrow_fee, window.short_fees))
     measure = measure.in_window(window.frame.columns.tolist())
     return make_estimator(_table(window, measure, region.has_cash), None, measure, terms).forecast
 

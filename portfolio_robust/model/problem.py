@@ -23,7 +23,7 @@ from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.functions import read_function
 from portfolio_robust.model.history import History, Tables
-from portfolio_robust.model.limits.region import MandateRegion, make_region
+from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.objectives.kinds import Holdings, Linear, Measured, Objective, Traded
 from portfolio_robust.model.objectives.settings import HOLDINGS, Goals, ObjectiveSettings
@@ -174,7 +174,7 @@ class PortfolioProblem(Problem):
 
     def _estimator_of(self, measure: Measure, table: Table) -> tuple[Measure, Estimator]:
         measure = measure.in_window(self._names, None if self.turnover is None else np.array(self.turnover.current))
-        terms = self.terms if isinstance(self.region, MandateRegion) else None
+        terms = self.region.terms_that_count(self.terms)
         return measure, make_estimator(table, self.estimation, measure, terms)
 
     def _objective(self, name: str, settings: ObjectiveSettings) -> Objective:

@@ -22,6 +22,7 @@ from portfolio_robust.model.limits.mandate import (
 from portfolio_robust.model.limits.repair import initial_portfolios, repair
 from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.limits.uniform import enforce_uniform, project
+from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Flags, Floats
 from portfolio_robust.numerics.stream import Stream, fixed_stream, uniforms
 
@@ -51,6 +52,19 @@ class Region:
     def ties_weights(self) -> bool:
         """Whether a step can break a limit although it keeps the budget and each holding's own limits."""
         return False
+
+    @property
+    def mandated(self) -> "MandateRegion | None":
+        """The region in the form that has a mandate's rows, or None if the paper's limits are all that it has."""
+        return None
+
+    def terms_that_count(self, terms: Terms) -> Terms | None:
+        """Give the terms, or None where no portfolio holds cash, borrows or pays for a trade."""
+        return None
+
+    def as_mandate(self, constraints: Constraints, names: tuple[str, ...]) -> "MandateRegion":
+        """Give this region, which was made of these constraints, in the form that takes further rows."""
+        return self.mandated or _mandate_region(constraints, names)
 
     def largest_multiple(self, weights: Floats) -> float:
         """Give how many times a feasible portfolio can be held, with cash making up the difference."""
@@ -94,7 +108,11 @@ class Region:
 
 @dataclass(frozen=True)
 class MandateRegion(Region):
-    """Its `limits` are the tightest uniform ones that the sizes of every feasible portfolio meet."""
+    """A region with any further limit: by asset or group, on cash, short positions or turnover.
+
+    Its `limits` are the tightest uniform ones that the sizes of every feasible portfolio meet. `feasible` is one
+    portfolio of it, on which a repair that fails falls back.
+    """
 
     mandate: Mandate
     feasible: Floats
@@ -107,6 +125,13 @@ class MandateRegion(Region):
     @property
     def has_cash(self) -> bool:
         return bool(self.mandate.rows.low[BUDGET] != 1 or self.mandate.rows.high[BUDGET] != 1)
+
+    @property
+    def mandated(self) -> "MandateRegion":
+        return self
+
+    def terms_that_count(self, terms: Terms) -> Terms:
+        return terms
 
     def largest_multiple(self, weights: Floats) -> float:
         """A limit on turnover does not grow in proportion, and is left out."""
@@ -269,8 +294,3 @@ def make_region(constraints: Constraints, names: tuple[str, ...], turnover: Turn
     if constraints.is_uniform:
         return Region(constraints.limits(len(names)))
     return _mandate_region(constraints, names)
-
-
-def as_mandate(region: Region, constraints: Constraints, names: tuple[str, ...]) -> MandateRegion:
-    """Give the region of these constraints in the form that takes further rows."""
-    return region if isinstance(region, MandateRegion) else _mandate_region(constraints, names)
