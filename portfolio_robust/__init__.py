@@ -14,16 +14,16 @@ _HOMES = {
     "frontier": "api",
     "PortfolioProblem": "model.problem",
     "Constraints": "model.constraints",
-    "NSGA2": "algorithms.nsga2",
-    "SPEA2": "algorithms.spea2",
-    "SMPSO": "algorithms.smpso",
-    "GDE3": "algorithms.gde3",
-    "StockAdapter": "algorithms.stock",
+    "NSGA2": "algorithms.searches.nsga2",
+    "SPEA2": "algorithms.searches.spea2",
+    "SMPSO": "algorithms.searches.smpso",
+    "GDE3": "algorithms.searches.gde3",
+    "StockAdapter": "algorithms.searches.stock",
     "Estimation": "model.choices",
-    "NSGA2Parameters": "algorithms.nsga2",
-    "SPEA2Parameters": "algorithms.spea2",
-    "SMPSOParameters": "algorithms.smpso",
-    "GDE3Parameters": "algorithms.gde3",
+    "NSGA2Parameters": "algorithms.searches.nsga2",
+    "SPEA2Parameters": "algorithms.searches.spea2",
+    "SMPSOParameters": "algorithms.searches.smpso",
+    "GDE3Parameters": "algorithms.searches.gde3",
     "PaperOperators": "algorithms.operators",
     "SparseOperators": "algorithms.sparse_operators",
     "InputError": "errors",
@@ -33,17 +33,17 @@ __all__ = list(_HOMES)
 
 
 if TYPE_CHECKING:  # editors and type checkers see these, and report any other name
-    from portfolio_robust.algorithms.gde3 import GDE3 as GDE3
-    from portfolio_robust.algorithms.gde3 import GDE3Parameters as GDE3Parameters
-    from portfolio_robust.algorithms.nsga2 import NSGA2 as NSGA2
-    from portfolio_robust.algorithms.nsga2 import NSGA2Parameters as NSGA2Parameters
     from portfolio_robust.algorithms.operators import PaperOperators as PaperOperators
-    from portfolio_robust.algorithms.smpso import SMPSO as SMPSO
-    from portfolio_robust.algorithms.smpso import SMPSOParameters as SMPSOParameters
+    from portfolio_robust.algorithms.searches.gde3 import GDE3 as GDE3
+    from portfolio_robust.algorithms.searches.gde3 import GDE3Parameters as GDE3Parameters
+    from portfolio_robust.algorithms.searches.nsga2 import NSGA2 as NSGA2
+    from portfolio_robust.algorithms.searches.nsga2 import NSGA2Parameters as NSGA2Parameters
+    from portfolio_robust.algorithms.searches.smpso import SMPSO as SMPSO
+    from portfolio_robust.algorithms.searches.smpso import SMPSOParameters as SMPSOParameters
+    from portfolio_robust.algorithms.searches.spea2 import SPEA2 as SPEA2
+    from portfolio_robust.algorithms.searches.spea2 import SPEA2Parameters as SPEA2Parameters
+    from portfolio_robust.algorithms.searches.stock import StockAdapter as StockAdapter
     from portfolio_robust.algorithms.sparse_operators import SparseOperators as SparseOperators
-    from portfolio_robust.algorithms.spea2 import SPEA2 as SPEA2
-    from portfolio_robust.algorithms.spea2 import SPEA2Parameters as SPEA2Parameters
-    from portfolio_robust.algorithms.stock import StockAdapter as StockAdapter
     from portfolio_robust.api import backtest as backtest
     from portfolio_robust.api import frontier as frontier
     from portfolio_robust.api import read_returns as read_returns

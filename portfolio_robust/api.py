@@ -17,7 +17,7 @@ from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_ba
 from portfolio_robust.analysis.pooling.markets import Markets, open_folder
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.errors import ConfigError, RunError, listing
-from portfolio_robust.experiment.config_file import find_config, load_config, read_settings
+from portfolio_robust.experiment.config.file import find_config, load_config, read_settings
 from portfolio_robust.experiment.execution.runner import run_experiment
 from portfolio_robust.experiment.markets import Places
 from portfolio_robust.experiment.runs import prepare_experiment

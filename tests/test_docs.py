@@ -9,7 +9,7 @@ import pytest
 import portfolio_robust
 from portfolio_robust.algorithms.catalogue import ENTRANTS
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.config_file import load_config, read_settings
+from portfolio_robust.experiment.config.file import load_config, read_settings
 from portfolio_robust.experiment.markets import parse_markets
 from portfolio_robust.experiment.storage.schema import METRICS_SCHEMA
 from portfolio_robust.model.choices import MODES

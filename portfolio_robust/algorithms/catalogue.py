@@ -3,19 +3,10 @@
 import re
 from typing import Annotated, Any
 
-from portfolio_robust.algorithms import (
-    fixed,
-    gde3,
-    markowitz,
-    michaud,
-    nsga2,
-    own_code,
-    risk_parity,
-    smpso,
-    spea2,
-    stock_entrants,
-)
+from portfolio_robust.algorithms.baselines import fixed, markowitz, michaud, risk_parity
 from portfolio_robust.algorithms.entrant import Entrant
+from portfolio_robust.algorithms.own import code as own_code
+from portfolio_robust.algorithms.searches import gde3, nsga2, smpso, spea2, stock_entrants
 from portfolio_robust.settings import KeyFault, Section, one_of
 from portfolio_robust.usercode.code import is_code
 

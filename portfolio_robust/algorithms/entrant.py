@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import AfterValidator, Field, PrivateAttr
 from pymoo.optimize import minimize
 
-from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.candidates import end_of_line_to_cash
 from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.settings import Budget, Population
+from portfolio_robust.algorithms.searches.base import PortfolioAlgorithm, Watch
+from portfolio_robust.algorithms.searches.settings import Budget, Population
 from portfolio_robust.algorithms.sparse_operators import SparseOperators
 from portfolio_robust.chatter import chatter_diverted
 from portfolio_robust.model.choices import DRAWING, Estimation, Mode, OperatorSet

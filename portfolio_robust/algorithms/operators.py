@@ -7,7 +7,7 @@ from portfolio_robust.algorithms.kernels.variation import (
     polynomial_mutation,
     simulated_binary_crossover,
 )
-from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
+from portfolio_robust.algorithms.searches.settings import CrossoverParameters, DifferenceParameters, MutationParameters
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices

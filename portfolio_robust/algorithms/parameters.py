@@ -1,12 +1,12 @@
 """Each algorithm's settings under one roof. They are declared in the algorithms' own files."""
 
-from portfolio_robust.algorithms.gde3 import GDE3Parameters
-from portfolio_robust.algorithms.markowitz import MarkowitzParameters
-from portfolio_robust.algorithms.michaud import MichaudParameters
-from portfolio_robust.algorithms.nsga2 import NSGA2Parameters
-from portfolio_robust.algorithms.settings import CrossoverParameters, MutationParameters
-from portfolio_robust.algorithms.smpso import SMPSOParameters
-from portfolio_robust.algorithms.spea2 import SPEA2Parameters
+from portfolio_robust.algorithms.baselines.markowitz import MarkowitzParameters
+from portfolio_robust.algorithms.baselines.michaud import MichaudParameters
+from portfolio_robust.algorithms.searches.gde3 import GDE3Parameters
+from portfolio_robust.algorithms.searches.nsga2 import NSGA2Parameters
+from portfolio_robust.algorithms.searches.settings import CrossoverParameters, MutationParameters
+from portfolio_robust.algorithms.searches.smpso import SMPSOParameters
+from portfolio_robust.algorithms.searches.spea2 import SPEA2Parameters
 
 __all__ = [
     "CrossoverParameters",

@@ -13,7 +13,7 @@ from portfolio_robust.algorithms.kernels.sparse_moves import (
     winding_order,
 )
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.settings import CrossoverParameters, DifferenceParameters, MutationParameters
+from portfolio_robust.algorithms.searches.settings import CrossoverParameters, DifferenceParameters, MutationParameters
 from portfolio_robust.frontiers.orders import resized_trades
 from portfolio_robust.frontiers.reference import heuristic_frontier
 from portfolio_robust.frontiers.surface import leaning_frontiers

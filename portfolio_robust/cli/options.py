@@ -191,7 +191,7 @@ def config_among(files: tuple[str, ...]) -> Path | None:
     """The config that stands in place of data files, if one does."""
     if not any(map(is_config_name, files)):
         return None
-    from portfolio_robust.experiment.config_file import find_config
+    from portfolio_robust.experiment.config.file import find_config
 
     if len(files) > 1:
         raise InputError("give either one config or data files, not both.")
@@ -211,7 +211,7 @@ def read_files(
         given["exchange_rates"] = given["exchange_rates"].split(",")
     settings: dict[str, Any] = {"path": list(files)}
     if config := config_among(files):
-        from portfolio_robust.experiment.config_file import load_config
+        from portfolio_robust.experiment.config.file import load_config
 
         settings = load_config(config).data.located(config.parent).model_dump(exclude_none=True)
     data = DataSettings.parse(settings | given, {(key,): flag(key) for key in given})

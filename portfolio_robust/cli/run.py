@@ -43,7 +43,7 @@ def run(
     mandate, allocation, forecasts, horse-race, markets, race, scale or sweep.
     """
     with importing():
-        from portfolio_robust.experiment.config_file import find_config, read_settings
+        from portfolio_robust.experiment.config.file import find_config, read_settings
         from portfolio_robust.experiment.runs import prepare_experiment
 
     path = find_config(config)

@@ -29,7 +29,7 @@ def verify(folder: Path, sample: int, config: str | None, overrides: tuple[str, 
     The exit code is 0 if the folder is whole and the jobs come out the same, and 1 if not. Nothing is written.
     """
     with importing():
-        from portfolio_robust.experiment.config_file import find_config, read_settings
+        from portfolio_robust.experiment.config.file import find_config, read_settings
         from portfolio_robust.experiment.runs import prepare_experiment
         from portfolio_robust.experiment.verification import verify_folder
 

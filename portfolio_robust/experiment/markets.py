@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from portfolio_robust.algorithms.fixed import Fixed
+from portfolio_robust.algorithms.baselines.fixed import Fixed
 from portfolio_robust.errors import ConfigError, DataError, listing
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.experiment.plan import Plan

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import MOST_ARRAY_CELLS
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import MOST_ARRAY_CELLS
 from portfolio_robust.algorithms.validation import why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
+from portfolio_robust.experiment.checks.costs import check_costs_known
+from portfolio_robust.experiment.checks.exposures import check_exposures
+from portfolio_robust.experiment.checks.forecasts import check_own_estimates
+from portfolio_robust.experiment.checks.functions import check_functions
+from portfolio_robust.experiment.checks.index import check_index, check_risk_budgets
+from portfolio_robust.experiment.checks.reach import check_search_settings
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.cost_checks import check_costs_known
-from portfolio_robust.experiment.cost_keys import cost_sections
-from portfolio_robust.experiment.exposure_checks import check_exposures
-from portfolio_robust.experiment.forecast_checks import check_own_estimates
-from portfolio_robust.experiment.function_checks import check_functions
-from portfolio_robust.experiment.index_checks import check_index, check_risk_budgets
-from portfolio_robust.experiment.setting_checks import check_search_settings
+from portfolio_robust.experiment.config.cost_keys import cost_sections
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.returns.account import setting

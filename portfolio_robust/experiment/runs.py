@@ -12,7 +12,7 @@ from typing import Any
 from portfolio_robust.digest import Digest, held_back
 from portfolio_robust.errors import ConfigError, InputError
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.cost_keys import with_spreads_of
+from portfolio_robust.experiment.config.cost_keys import with_spreads_of
 from portfolio_robust.experiment.markets import MARKETS, Market, Places, Urn, folder_names, parse_markets
 from portfolio_robust.experiment.plan import MOST_JOBS, Plan
 from portfolio_robust.experiment.storage.manifest import labels_begun

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.algorithms.own_code import OwnCode
-from portfolio_robust.algorithms.own_operators import KINDS
+from portfolio_robust.algorithms.own.code import OwnCode
+from portfolio_robust.algorithms.own.operators import KINDS
 from portfolio_robust.errors import FolderError
 from portfolio_robust.experiment.batches import Batch
 from portfolio_robust.experiment.execution.worker import run_batch

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.allocation import Allocation
+from portfolio_robust.algorithms.baselines.allocation import Allocation
 from portfolio_robust.errors import InputError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.model.exposures import is_from_outside, loadings_in, read_loadings

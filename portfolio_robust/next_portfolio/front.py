@@ -12,11 +12,11 @@ from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import repair_notices
 from portfolio_robust.algorithms.validation import Validation, pooled_front, validate, why_not_validated
 from portfolio_robust.errors import ConfigError, DataError, InfeasibleError, listing
-from portfolio_robust.experiment.cost_checks import check_costs_known
-from portfolio_robust.experiment.exposure_checks import check_exposures
-from portfolio_robust.experiment.forecast_checks import check_latest_estimates
-from portfolio_robust.experiment.function_checks import check_holdings_known
-from portfolio_robust.experiment.index_checks import check_index
+from portfolio_robust.experiment.checks.costs import check_costs_known
+from portfolio_robust.experiment.checks.exposures import check_exposures
+from portfolio_robust.experiment.checks.forecasts import check_latest_estimates
+from portfolio_robust.experiment.checks.functions import check_holdings_known
+from portfolio_robust.experiment.checks.index import check_index
 from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import FILTERED

@@ -5,8 +5,8 @@ import pandas as pd
 
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import listing
+from portfolio_robust.experiment.checks.forecasts import dating_notices, describe_means
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.forecast_checks import dating_notices, describe_means
 from portfolio_robust.model.choices import FILTERED
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life

@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from portfolio_robust.algorithms.baselines.risk_parity import RiskParity
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.algorithms.risk_parity import RiskParity
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.experiment.config import OF_SEARCH, Config
-from portfolio_robust.experiment.config_file import load_config
+from portfolio_robust.experiment.config.file import load_config
 from portfolio_robust.experiment.starter import GAP_REMEDY, suited_to_universe
 from portfolio_robust.experiment.window_loadings import tabulated
 from portfolio_robust.model.choices import FEWEST_PER_FOLD, Estimation

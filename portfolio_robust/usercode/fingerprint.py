@@ -48,8 +48,10 @@ def _library_name(thing: Any) -> str | None:
     module, name = sys.modules.get(str(getattr(thing, "__module__", ""))), getattr(thing, "__qualname__", None)
     if module is None or not isinstance(name, str) or not _is_library(module):
         return None
-    is_its_own = isinstance(thing, type) or getattr(module, name, None) is thing
-    return f"{module.__name__}.{name}" if is_its_own else None
+    if not isinstance(thing, type) and getattr(module, name, None) is not thing:
+        return None
+    # Stored hashes name our searches without their folder.
+    return f"{module.__name__}.{name}".replace("portfolio_robust.algorithms.searches.", "portfolio_robust.algorithms.")
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -143,7 +145,7 @@ class Walk:
     """
 
     def __init__(self, *, as_released: bool = False) -> None:
-        self.own_modules: dict[ModuleType, None] = {}
+        self.users_modules: dict[ModuleType, None] = {}
         self.imported: dict[str, ModuleType] = {}  # by name, those of them that a function imports once it is called
         self.queried: list[tuple[FunctionType, dict[str, Any]]] = []  # the variables that only its texts name
         self._as_released = as_released
@@ -161,7 +163,7 @@ class Walk:
 
     def _note(self, module: ModuleType | None) -> None:
         if module is not None and not _is_library(module) and sys.modules.get(module.__name__) is module:
-            self.own_modules[module] = None
+            self.users_modules[module] = None
 
     def _parts(self, thing: Any) -> list[Any]:
         if isinstance(thing, ModuleType):

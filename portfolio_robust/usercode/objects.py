@@ -46,7 +46,7 @@ def _pickled(thing: Any) -> bytes:
     walk.digest(thing)
     with _registering:
         known = cloudpickle.list_registry_pickle_by_value()
-        added = [module for module in walk.own_modules if module.__name__ not in known]
+        added = [module for module in walk.users_modules if module.__name__ not in known]
         try:
             for module in added:
                 cloudpickle.register_pickle_by_value(module)

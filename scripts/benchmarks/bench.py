@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from portfolio_robust.algorithms.catalogue import make_entrant
 from portfolio_robust.experiment.batches import Batch
-from portfolio_robust.experiment.config_file import find_config, load_config
+from portfolio_robust.experiment.config.file import find_config, load_config
 from portfolio_robust.experiment.execution.warm_up import compile_kernels
 from portfolio_robust.experiment.execution.worker import run_batch
 from portfolio_robust.experiment.plan import Plan

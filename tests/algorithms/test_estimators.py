@@ -122,3 +122,8 @@ def test_the_fingerprint_ignores_a_namesake_of_an_attribute_and_a_later_fit():
 def test_a_copy_refuses_to_run_under_another_python():
     with pytest.raises(pr.InputError, match=r"calm is an object of Python 3\.2, which a worker with Python"):
         replace(ObjectCode(calm).copied(), python="3.2").load()
+
+
+def test_code_that_uses_our_searches_has_the_hash_that_older_folders_hold():
+    classes = [pr.NSGA2, pr.SPEA2, pr.SMPSO, pr.GDE3, pr.StockAdapter, pr.GDE3Parameters]
+    assert digest_of(classes) == "0f4ca64e7958d8bd64e9098b1fbe6264e58ed6dc01ad950db4939c90e2bfa7d4"

@@ -11,9 +11,9 @@ from pymoo.termination.default import DefaultMultiObjectiveTermination
 from pymoo.util.ref_dirs import get_reference_directions
 
 from portfolio_robust.algorithms.catalogue import ENTRANTS, make_entrant
-from portfolio_robust.algorithms.nsga2 import NSGA2
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.stock import StockAdapter
+from portfolio_robust.algorithms.searches.nsga2 import NSGA2
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.stock import StockAdapter
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.metrics.measures import Hypervolume

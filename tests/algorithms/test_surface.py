@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from examples.measures import mean_absolute_deviation
 from portfolio_robust import Constraints, PortfolioProblem
 from portfolio_robust.algorithms.catalogue import make_entrant
-from portfolio_robust.algorithms.thinning import survive_by_volume
+from portfolio_robust.algorithms.searches.thinning import survive_by_volume
 from portfolio_robust.model.choices import MODES
 from portfolio_robust.model.front import Target
 from portfolio_robust.model.limits.turnover import Turnover

@@ -4,7 +4,7 @@ import pytest
 
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.config_file import find_config, load_config, read_settings
+from portfolio_robust.experiment.config.file import find_config, load_config, read_settings
 from portfolio_robust.experiment.markets import parse_markets
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.runs import prepare_experiment

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import portfolio_robust as pr
-from portfolio_robust.experiment.config_file import read_settings
+from portfolio_robust.experiment.config.file import read_settings
 from portfolio_robust.experiment.runs import prepare_experiment
 from portfolio_robust.experiment.storage.locking import locked
 from tests.helpers import assert_same_results, invoke, made_up_returns, run_experiment, write_experiment

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from portfolio_robust.algorithms.search import Search
+from portfolio_robust.algorithms.searches.search import Search
 from portfolio_robust.experiment.execution import prepared
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.numerics.stream import seed_from

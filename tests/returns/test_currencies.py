@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import portfolio_robust as pr
-from portfolio_robust.experiment.config_file import load_config
+from portfolio_robust.experiment.config.file import load_config
 from portfolio_robust.returns.load import load_returns
 from tests.helpers import invoke
 from tests.returns.loading import load, warned

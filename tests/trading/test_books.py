@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import portfolio_robust as pr
-from portfolio_robust.experiment.membership import with_members
+from portfolio_robust.experiment.config.membership import with_members
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.returns.prices import Quotes
 from portfolio_robust.trading.holdings import read_holdings

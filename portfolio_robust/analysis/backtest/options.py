@@ -6,7 +6,7 @@ from typing import Any
 
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.errors import InputError, listing
-from portfolio_robust.experiment.goal_checks import NO_TRADE_PENALTY
+from portfolio_robust.experiment.config.goals import NO_TRADE_PENALTY
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.model.risk import VOLATILITY

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.surface import reference_surface
+from portfolio_robust.algorithms.baselines.surface import reference_surface
+from portfolio_robust.algorithms.searches.search import Search
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results

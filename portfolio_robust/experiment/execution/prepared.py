@@ -2,8 +2,8 @@
 
 from functools import cached_property, lru_cache
 
-from portfolio_robust.algorithms.gde3 import GDE3Entrant
-from portfolio_robust.algorithms.surface import reference_surface
+from portfolio_robust.algorithms.baselines.surface import reference_surface
+from portfolio_robust.algorithms.searches.gde3 import GDE3Entrant
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.metrics.assessor import Assessor, Gauge, window_yardstick
 from portfolio_robust.metrics.indicators import non_dominated

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.algorithms.base import PortfolioAlgorithm
 from portfolio_robust.algorithms.entrant import Solution
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
+from portfolio_robust.algorithms.searches.base import PortfolioAlgorithm
 from portfolio_robust.metrics.assessor import Gauge
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, RISK

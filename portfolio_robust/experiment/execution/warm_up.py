@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from portfolio_robust.algorithms.baselines.markowitz import Markowitz
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.algorithms.markowitz import Markowitz
-from portfolio_robust.algorithms.search import Search
+from portfolio_robust.algorithms.searches.search import Search
 from portfolio_robust.errors import is_interruption
 from portfolio_robust.experiment.execution.job import make_problem
 from portfolio_robust.experiment.execution.prepared import prepare

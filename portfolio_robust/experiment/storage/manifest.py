@@ -13,7 +13,7 @@ from portfolio_robust import __version__
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import ConfigError, FolderError
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.membership import Classifications
+from portfolio_robust.experiment.config.membership import Classifications
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.numerics.processor import describe_processor
 from portfolio_robust.returns.inputs.declared import BORROW_FEES, SPREADS, Declared

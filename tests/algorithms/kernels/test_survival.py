@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
-from portfolio_robust.algorithms.gde3 import survive_duels
 from portfolio_robust.algorithms.kernels.crowding import ENDLESS, crowding_archive, survive_by_crowding
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import pareto_ranks
 from portfolio_robust.algorithms.kernels.strength import survive_by_strength
+from portfolio_robust.algorithms.searches.gde3 import survive_duels
 from tests.algorithms.kernels import naive
 
 

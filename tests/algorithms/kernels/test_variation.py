@@ -14,7 +14,7 @@ from portfolio_robust.algorithms.kernels.variation import (
     polynomial_mutation,
     simulated_binary_crossover,
 )
-from portfolio_robust.algorithms.smpso import constriction, move, steer, update_bests
+from portfolio_robust.algorithms.searches.smpso import constriction, move, steer, update_bests
 from portfolio_robust.numerics.stream import new_stream
 from tests.helpers import callable_from_python
 

@@ -9,7 +9,7 @@ from scipy import stats as scipy_stats
 
 import portfolio_robust
 from portfolio_robust.algorithms.entrant import Solution
-from portfolio_robust.algorithms.search import Search
+from portfolio_robust.algorithms.searches.search import Search
 from portfolio_robust.frontiers.reference import reference_frontier
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem

@@ -1,7 +1,7 @@
 import pytest
 
-from portfolio_robust.algorithms import gde3, nsga2, smpso, spea2
-from portfolio_robust.experiment.config_file import find_config, load_config
+from portfolio_robust.algorithms.searches import gde3, nsga2, smpso, spea2
+from portfolio_robust.experiment.config.file import find_config, load_config
 from portfolio_robust.experiment.execution.warm_up import warm_up_tasks
 from portfolio_robust.experiment.plan import Plan
 from portfolio_robust.returns.load import load_returns

@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.study import Study
 from portfolio_robust.errors import InputError, listing, suggestion
-from portfolio_robust.experiment.membership import (
+from portfolio_robust.experiment.config.membership import (
     Classifications,
     classifications,
     column_like,

@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BeforeValidator, PlainSerializer, PrivateAttr, model_validator
 from pymoo.core.operator import Operator
 
-from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution, Unreached
-from portfolio_robust.algorithms.own_operators import CROSSOVER, KINDS, MUTATION, OperatorFailure, check_kind
-from portfolio_robust.algorithms.own_options import parse_options, written_options
+from portfolio_robust.algorithms.own.operators import CROSSOVER, KINDS, MUTATION, OperatorFailure, check_kind
+from portfolio_robust.algorithms.own.options import parse_options, written_options
+from portfolio_robust.algorithms.searches.base import PortfolioAlgorithm, Watch
 from portfolio_robust.errors import ConfigError, MethodError
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.returns.in_memory import IN_MEMORY, CodeName

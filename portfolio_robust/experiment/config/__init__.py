@@ -8,15 +8,15 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from portfolio_robust.algorithms.entrant import Entrant, Modes
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import Budget, Population
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import Budget, Population
 from portfolio_robust.algorithms.sweep import Entrants
 from portfolio_robust.errors import ConfigError
-from portfolio_robust.experiment.cost_keys import check_cost_keys
-from portfolio_robust.experiment.goal_checks import check_goals
-from portfolio_robust.experiment.idle_settings import warn_of_idle_settings
-from portfolio_robust.experiment.instance_checks import check_instance
-from portfolio_robust.experiment.membership import Classifications, read_membership, with_members
+from portfolio_robust.experiment.config.cost_keys import check_cost_keys
+from portfolio_robust.experiment.config.goals import check_goals
+from portfolio_robust.experiment.config.idle import warn_of_idle_settings
+from portfolio_robust.experiment.config.instances import check_instance
+from portfolio_robust.experiment.config.membership import Classifications, read_membership, with_members
 from portfolio_robust.model.choices import (
     FEWEST_PER_FOLD,
     STANDARD,

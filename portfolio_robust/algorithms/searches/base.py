@@ -16,14 +16,14 @@ from pymoo.util.archive import Archive
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.output import Output
 
-from portfolio_robust.algorithms import settings
 from portfolio_robust.algorithms.kernels.many import MOST
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders
 from portfolio_robust.algorithms.kernels.ranking import pareto_ranks
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.own_operators import CROSSOVER, KINDS, MUTATION, REPAIR, SAMPLING, OwnOperators
-from portfolio_robust.algorithms.pool import Pool
-from portfolio_robust.algorithms.settings import CrossoverParameters, MutationParameters
+from portfolio_robust.algorithms.own.operators import CROSSOVER, KINDS, MUTATION, REPAIR, SAMPLING, OwnOperators
+from portfolio_robust.algorithms.searches import settings
+from portfolio_robust.algorithms.searches.pool import Pool
+from portfolio_robust.algorithms.searches.settings import CrossoverParameters, MutationParameters
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Flags, Floats, Indices, Integers

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from portfolio_robust.algorithms.risk_parity import RiskParity
+from portfolio_robust.algorithms.baselines.risk_parity import RiskParity
 from portfolio_robust.errors import DataError, InfeasibleError
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.model.choices import STANDARD, Estimation

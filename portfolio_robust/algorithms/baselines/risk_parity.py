@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from portfolio_robust.algorithms.allocation import Allocation
-from portfolio_robust.algorithms.base import Watch
+from portfolio_robust.algorithms.baselines.allocation import Allocation
 from portfolio_robust.algorithms.entrant import Solution
+from portfolio_robust.algorithms.searches.base import Watch
 from portfolio_robust.errors import DataError, InfeasibleError, listing, suggestion
 from portfolio_robust.frontiers.risk_budgets import Goal, NoBudgets, Polytope, budgeted_weights
 from portfolio_robust.model.constraints import ROUNDING, Constraints

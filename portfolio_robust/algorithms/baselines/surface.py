@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_robust.algorithms.candidates import at_target
-from portfolio_robust.algorithms.thinning import survive_by_volume
+from portfolio_robust.algorithms.searches.thinning import survive_by_volume
 from portfolio_robust.frontiers.surface import floored_frontiers
 from portfolio_robust.model.objectives.kinds import Linear
 from portfolio_robust.model.problem import PortfolioProblem

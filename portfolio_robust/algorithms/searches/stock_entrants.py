@@ -12,10 +12,10 @@ from pymoo.algorithms.base.genetic import GeneticAlgorithm
 from pymoo.core.population import Population
 
 from portfolio_robust.algorithms.kernels.ordering import in_unit_cube
-from portfolio_robust.algorithms.own_operators import REPAIR, SAMPLING
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import MOST_MEMBERS, CrossoverParameters, DifferenceParameters
-from portfolio_robust.algorithms.stock import StockAdapter
+from portfolio_robust.algorithms.own.operators import REPAIR, SAMPLING
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import MOST_MEMBERS, CrossoverParameters, DifferenceParameters
+from portfolio_robust.algorithms.searches.stock import StockAdapter
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats

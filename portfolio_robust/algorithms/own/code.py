@@ -13,10 +13,10 @@ import pandas as pd
 from pydantic import PrivateAttr, ValidatorFunctionWrapHandler, WrapValidator
 from pymoo.core.algorithm import Algorithm
 
-from portfolio_robust.algorithms.base import PortfolioAlgorithm, Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution, Unreached
-from portfolio_robust.algorithms.own_options import Options
-from portfolio_robust.algorithms.stock import StockAdapter
+from portfolio_robust.algorithms.own.options import Options
+from portfolio_robust.algorithms.searches.base import PortfolioAlgorithm, Watch
+from portfolio_robust.algorithms.searches.stock import StockAdapter
 from portfolio_robust.errors import ConfigError, MethodError, suggestion
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats

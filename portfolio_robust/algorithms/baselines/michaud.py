@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from portfolio_robust.algorithms.base import Watch
 from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
+from portfolio_robust.algorithms.searches.base import Watch
 from portfolio_robust.frontiers.tracer import make_tracer
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk.measure import Measure

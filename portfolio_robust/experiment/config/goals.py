@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from portfolio_robust.algorithms.fixed import Fixed
+from portfolio_robust.algorithms.baselines.fixed import Fixed
 from portfolio_robust.settings import KeyFault
 from portfolio_robust.trading.settings import check_bounds
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.errors import DataError
+from portfolio_robust.experiment.checks.estimate_sizes import covariance_fault
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.estimate_sizes import covariance_fault
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY

@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from portfolio_robust.algorithms.base import Watch
+from portfolio_robust.algorithms.baselines.surface import has_surface, spread_over, trace_surface
 from portfolio_robust.algorithms.candidates import at_target, end_of_line_to_cash
 from portfolio_robust.algorithms.entrant import Entrant, Solution, front_with_no_trade
-from portfolio_robust.algorithms.surface import has_surface, spread_over, trace_surface
+from portfolio_robust.algorithms.searches.base import Watch
 from portfolio_robust.frontiers.reference import Frontier, frontier_down_to, reference_frontier
 from portfolio_robust.model.front import Front
 from portfolio_robust.model.problem import PortfolioProblem

@@ -18,8 +18,8 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.archive import RandomTruncation, SurvivalTruncation
 
-from portfolio_robust.algorithms.base import PortfolioAlgorithm
 from portfolio_robust.algorithms.operators import PaperOperators
+from portfolio_robust.algorithms.searches.base import PortfolioAlgorithm
 from portfolio_robust.errors import ConfigError
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Integers

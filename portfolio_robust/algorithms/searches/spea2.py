@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field
 from pymoo.core.operator import Operator
 
-from portfolio_robust.algorithms.base import ArrayAlgorithm
 from portfolio_robust.algorithms.kernels.ordering import in_unit_cube
 from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
 from portfolio_robust.algorithms.kernels.strength import survive_by_strength
-from portfolio_robust.algorithms.nsga2 import NSGA2Parameters
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import Archive
+from portfolio_robust.algorithms.searches.base import ArrayAlgorithm
+from portfolio_robust.algorithms.searches.nsga2 import NSGA2Parameters
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import Archive
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.settings import Whole

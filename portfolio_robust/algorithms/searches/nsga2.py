@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 from pymoo.core.operator import Operator
 
-from portfolio_robust.algorithms.base import ArrayAlgorithm
 from portfolio_robust.algorithms.kernels.crowding import survive_by_crowding
 from portfolio_robust.algorithms.kernels.selection import tournaments
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import CrossoverParameters
+from portfolio_robust.algorithms.searches.base import ArrayAlgorithm
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import CrossoverParameters
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.settings import Whole

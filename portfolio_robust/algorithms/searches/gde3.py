@@ -3,14 +3,14 @@
 import numpy as np
 from pymoo.core.operator import Operator
 
-from portfolio_robust.algorithms.base import ArrayAlgorithm
 from portfolio_robust.algorithms.kernels.crowding import survive_by_crowding
 from portfolio_robust.algorithms.kernels.ranking import dominance
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.own_operators import MUTATION, REPAIR, SAMPLING
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import DifferenceParameters
-from portfolio_robust.algorithms.thinning import survive_by_volume
+from portfolio_robust.algorithms.own.operators import MUTATION, REPAIR, SAMPLING
+from portfolio_robust.algorithms.searches.base import ArrayAlgorithm
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import DifferenceParameters
+from portfolio_robust.algorithms.searches.thinning import survive_by_volume
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel, unsigned
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.errors import DataError, InfeasibleError, listing
+from portfolio_robust.experiment.checks.covariances import own_covariance_fault, riskless_warning
+from portfolio_robust.experiment.checks.estimate_sizes import MeanSizes
+from portfolio_robust.experiment.checks.foresight import foresight_warning
 from portfolio_robust.experiment.config import Config
-from portfolio_robust.experiment.covariance_checks import own_covariance_fault, riskless_warning
-from portfolio_robust.experiment.estimate_sizes import MeanSizes
-from portfolio_robust.experiment.foresight import foresight_warning
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.model.moments import own_mean
 from portfolio_robust.model.problem import PortfolioProblem

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from portfolio_robust.algorithms.allocation import Allocation
-from portfolio_robust.algorithms.base import Watch
+from portfolio_robust.algorithms.baselines.allocation import Allocation
 from portfolio_robust.algorithms.entrant import Solution
+from portfolio_robust.algorithms.searches.base import Watch
 from portfolio_robust.errors import ConfigError, DataError, listing, suggestion
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.problem import PortfolioProblem

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import AfterValidator, Field
 from pymoo.core.operator import Operator
 
-from portfolio_robust.algorithms.base import ArrayAlgorithm
 from portfolio_robust.algorithms.kernels.crowding import crowding_archive
 from portfolio_robust.algorithms.kernels.selection import NO_DOMINANCE, tournaments
 from portfolio_robust.algorithms.operators import PaperOperators
-from portfolio_robust.algorithms.own_operators import MUTATION, REPAIR, SAMPLING
-from portfolio_robust.algorithms.search import Search
-from portfolio_robust.algorithms.settings import Archive, MutationParameters
+from portfolio_robust.algorithms.own.operators import MUTATION, REPAIR, SAMPLING
+from portfolio_robust.algorithms.searches.base import ArrayAlgorithm
+from portfolio_robust.algorithms.searches.search import Search
+from portfolio_robust.algorithms.searches.settings import Archive, MutationParameters
 from portfolio_robust.model.limits.holdings import copy_row
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel, leaf, plain_kernel

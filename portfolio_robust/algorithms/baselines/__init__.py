@@ -1,0 +1,1 @@
+"""The entrants that need no evolution: traced frontiers, risk parity and fixed weights."""

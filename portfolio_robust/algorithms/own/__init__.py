@@ -1,0 +1,1 @@
+"""The entrants and the operators that the user writes."""
