@@ -1,4 +1,4 @@
-"""Portfolios that a rule would pick, and that a front of finitely many would otherwise lack."""
+"""Extra portfolios for a front: those that a rule would pick, but that a finite set of points would miss."""
 
 import numpy as np
 
@@ -15,9 +15,10 @@ _INSIDE = 1e-10  # of a target: the margin that keeps rounding from putting its 
 def at_target(
     problem: PortfolioProblem, scenario: Scenario, frontier: Frontier, risks: Floats, portfolios: Floats
 ) -> Floats:
-    """Give a row with the frontier's portfolio at the problem's target, if that lies between two of `portfolios`.
+    """Give the frontier's portfolio whose risk is at the problem's target, as an array of one row or none.
 
-    Those are the frontier's at the ascending `risks` of the scenario. A target in another measure is closed in on.
+    `portfolios[level, asset]` are the frontier's at the ascending `risks` of the scenario. There is no row if the
+    target lies outside them. A target in another measure than the scenario's is found by narrowing the range.
     """
     target, found = problem.target, portfolios[:0]
     if target is None:

@@ -31,7 +31,7 @@ class _Named(Section):
 
 
 def make_entrant(given: Any) -> Entrant:
-    """From `nsga2`, from `methods.py:mine`, from an object, or from `{name: gde3, label: slow, cr: 0.3}`."""
+    """Make an entrant from `nsga2`, `methods.py:mine`, an object, or `{name: gde3, label: slow, cr: 0.3}`."""
     if isinstance(given, Entrant):
         return given
     if not isinstance(given, dict):
@@ -43,7 +43,8 @@ def make_entrant(given: Any) -> Entrant:
     if shared := [key for key in ("risk", "risk_level", "objectives") if key in given]:
         raise KeyFault("all entrants share the run's, so that they compare. Set it at the top level.", shared[0])
     if is_code(given["name"]) or re.search(r"\.py:", str(given["name"])):
-        return _labelled(own_code.OwnCode, {"function": given["name"]} | {k: given[k] for k in given if k != "name"})
+        settings = {key: value for key, value in given.items() if key != "name"}
+        return _labelled(own_code.OwnCode, {"function": given["name"]} | settings)
     name = _Named.model_validate({"name": given["name"]}).name
     return _labelled(ENTRANTS[name], given | {"name": name})
 

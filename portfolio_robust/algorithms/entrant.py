@@ -43,6 +43,8 @@ Modes = Annotated[tuple[Mode, ...], ONE_OR_MORE, Field(min_length=1), AfterValid
 
 
 class Solution(NamedTuple):
+    """What one job gives: its front, and the figures that its warnings and its budget are reported from."""
+
     front: Front
     moved: float = 0.0  # the most weight that had to change hands to make one of its portfolios feasible
     beyond_repair: float = 0.0  # the share of a search's children for which no feasible holdings were found
@@ -56,6 +58,8 @@ class Solution(NamedTuple):
 
 
 class Unreached(NamedTuple):
+    """The settings of a config that have no effect on an entrant, and why."""
+
     keys: list[str]
     reason: str
     is_search: bool = False
@@ -70,9 +74,10 @@ def front_with_no_trade(problem: PortfolioProblem, portfolios: Floats, ages: Int
 
 
 class Entrant(Estimation):
-    """A subclass gives `name` a default, adds its settings as fields, and writes `solve` and `rough_seconds`.
+    """An algorithm with its settings, as one item of a config's `algorithms`.
 
-    The config fills in what an entry leaves out.
+    A subclass gives `name` a default, adds its settings as fields, and writes `solve` and `rough_seconds`. The config
+    fills in what an entry leaves out.
     """
 
     aliases: ClassVar[tuple[str, ...]] = ()
@@ -96,21 +101,21 @@ class Entrant(Estimation):
     _entry: int = PrivateAttr(0)
 
     def solve(self, problem: PortfolioProblem, seed: int, watch: Watch | None = None) -> Solution:
-        """One that has generations shows them to `watch`."""
+        """Find a front for the problem. A search calls `watch` after each generation."""
         raise NotImplementedError
 
     def rough_seconds(self, n_assets: int) -> float:
-        """Of one `solve`. It only sizes batches, so a factor of a few does not matter."""
+        """Estimate the seconds of one `solve`. This only sizes batches, so it may be out by a factor of a few."""
         raise NotImplementedError
 
     @property
     def has_modes(self) -> bool:
-        """Without modes it is stored as `standard`."""
+        """Whether it runs once in each mode. If not, it runs once and is stored as `standard`."""
         return False
 
     @property
     def is_random(self) -> bool:
-        """If not, it runs once, as seed 0."""
+        """Whether its front depends on the seed. If not, it runs once, as seed 0."""
         return True
 
     @property
@@ -131,19 +136,19 @@ class Entrant(Estimation):
         return -(-self.evaluations // self.population) if self.evaluations else self.generations
 
     def shortened(self, n_generations: int) -> Self:
-        """Give it with no more than so many generations."""
+        """Give a copy that runs for at most `n_generations`."""
         if n_generations >= self.n_generations:
             return self
-        budget = self.evaluations and n_generations * self.population
+        budget = n_generations * self.population if self.evaluations else None
         return self.model_copy(update={"generations": n_generations, "evaluations": budget})
 
     @property
     def unused_settings(self) -> dict[str, str]:
-        """Those that were changed, but that its operators do not use, each with the reason."""
+        """The settings that differ from their defaults but have no effect, each with the reason."""
         return {}
 
     def unreached(self, keys: Collection[str], make_problem: Callable[[], PortfolioProblem]) -> Unreached:
-        """Tell which of these settings of a search cannot reach it."""
+        """Tell which of these keys, all settings of searches, have no effect on this entrant."""
         return Unreached([key for key in keys if key != "population"], f"{self.name} is no search")
 
     def uses_of_periods(self, measure: Measure) -> list[str]:
@@ -154,7 +159,7 @@ class Entrant(Estimation):
 
     @property
     def codes(self) -> list[Code]:
-        """The user's code that it is, or that it has as operators, once that is loaded."""
+        """The user's code behind this entrant or its operators. It is empty until `loaded` is called."""
         return []
 
     @property
@@ -167,7 +172,11 @@ class Entrant(Estimation):
         return ""
 
     def source_hash(self, *, as_released: bool = False) -> str:
-        """Add its estimators in files to that. One that is an object may grow with the data, so its answers count."""
+        """Give a hash of all the user's code that must not change between two runs into one folder.
+
+        That is `code_hash`, the estimators in files and the bootstrap. An estimator that is an object is left out: it
+        may grow with the data, so its stored answers are compared instead.
+        """
         watched: list[Code] = [code for code in self.estimators if isinstance(code, FileCode)]
         if isinstance(self.bootstrap, Computed):  # as an object too, since none of its answers is stored
             watched.append(self.bootstrap.code)
@@ -180,7 +189,7 @@ class Entrant(Estimation):
 
     @property
     def limits_in_place(self) -> Constraints | None:
-        """What takes the place of the run's limits, if it ignores those."""
+        """The limits that it uses in place of the run's, or None if it keeps to the run's."""
         return None
 
     @property
@@ -189,16 +198,17 @@ class Entrant(Estimation):
         return self._entry
 
     def from_entry(self, number: int) -> Self:
-        own = self.model_copy()
-        own._entry = number
-        return own
+        """Give a copy that knows its place in the config's list of `algorithms`."""
+        numbered = self.model_copy()
+        numbered._entry = number
+        return numbered
 
     def loaded(self, folder: Path) -> Self:
-        """Ready to run, with any files that it names read from `folder`."""
+        """Give a copy that is ready to run, with the files that it names read from `folder`."""
         return self
 
     def warm_up(self) -> "Entrant | None":
-        """A tiny version that uses the same kernels."""
+        """Give a tiny version, whose run compiles the same kernels, or None if there is nothing to compile."""
         return self.model_copy(update={"population": 4, "generations": 2, "evaluations": None})
 
     @property
@@ -212,6 +222,7 @@ class Entrant(Estimation):
     def evolve(
         self, algorithm: PortfolioAlgorithm, problem: PortfolioProblem, seed: int, watch: Watch | None
     ) -> Solution:
+        """Run a search to the end of its budget, and make the front of its members and the extra candidates."""
         algorithm.watch, algorithm.budget = watch, self.evaluations
         termination = ("n_eval", self.evaluations) if self.evaluations else ("n_gen", self.generations)
         with chatter_diverted() if problem.has_functions else nullcontext():  # once, and not for each call

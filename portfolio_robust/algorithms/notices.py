@@ -1,4 +1,4 @@
-"""What a user should know about how solutions came about. All commands say the same."""
+"""Warnings about how the limits changed an entrant's portfolios. All commands use the same words."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -28,6 +28,7 @@ def move_notices(label: str, moved: Sequence[float]) -> list[str]:
 
 
 def repair_notices(label: str, jobs: Sequence[Repairs]) -> list[str]:
+    """Give a sentence for each kind of trouble in these jobs: moved weights, failed points and failed repairs."""
     notices = move_notices(label, [job.moved for job in jobs])
     if counts := [job.n_failed for job in jobs if job.n_failed]:
         notices.append(

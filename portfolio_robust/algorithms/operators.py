@@ -18,7 +18,10 @@ _LEAST_SHARE = 0.01  # of a partial trade
 
 
 class PaperOperators:
-    """Each method writes into the array of portfolios that it is given last."""
+    """Random starts, SBX, polynomial mutation, differential evolution and the paper's repair.
+
+    Each method writes into its last argument, which is an array `[portfolio, asset]`.
+    """
 
     ignores: tuple[str, ...] = ()  # settings that have no effect on these operators
 
@@ -41,12 +44,12 @@ class PaperOperators:
 
     @classmethod
     def unused(cls, settings: Section) -> list[str]:
-        """The settings that were changed in vain."""
+        """List the settings that differ from their defaults, but that these operators ignore."""
         fields = type(settings).model_fields
         return [key for key in cls.ignores if key in fields and getattr(settings, key) != fields[key].default]
 
     def _rows(self, portfolios: Floats, fewest: int = 0) -> Floats:
-        """Kernels do not check their indices."""
+        """Give the array back after checking its shape, as kernels do not check their indices."""
         if portfolios.shape[-1] != self.problem.n_var or len(portfolios) < fewest:
             raise ConfigError(f"give at least {fewest} rows of {self.problem.n_var} weights, not {portfolios.shape}.")
         return portfolios
@@ -65,7 +68,7 @@ class PaperOperators:
         self.n_beyond_repair += n_beyond_repair
 
     def start(self, portfolios: Floats) -> None:
-        """Draw at random. When trading, every second row is instead what is held, or from the last front."""
+        """Fill the first population at random. When trading, every second row is what is held, or from the last front."""
         problem = self.problem
         problem.region.draw(self._rows(portfolios), self.stream)
         known = problem.known_portfolios(len(portfolios) // 2)
@@ -90,9 +93,11 @@ class PaperOperators:
         return portfolios
 
     def repair(self, portfolios: Floats) -> None:
+        """Make the portfolios feasible, and count those whose holdings could not be kept."""
         self._count(len(portfolios), self.problem.region.repair(self._rows(portfolios), self.stream))
 
     def mutate(self, settings: MutationParameters, every: int, portfolios: Floats) -> None:
+        """Mutate rows 0, `every`, 2 × `every` and so on."""
         per_gene = settings.mutation_probability
         if per_gene is None:
             per_gene = 1 / self.problem.n_var
@@ -104,6 +109,7 @@ class PaperOperators:
     def cross(
         self, settings: CrossoverParameters, members: Floats, objectives: Floats, parents: Indices, children: Floats
     ) -> None:
+        """Breed each pair of children from the members whose rows the same two places of `parents` give."""
         simulated_binary_crossover(
             self._genes(self._rows(members, 1)),
             parents,
@@ -116,6 +122,7 @@ class PaperOperators:
         self._to_weights(children)
 
     def differ(self, settings: DifferenceParameters, members: Floats, objectives: Floats, trials: Floats) -> None:
+        """Breed one trial for each member, by differential evolution."""
         genes = self._genes(self._rows(members, 4))
         differential_trials(genes, settings.cr, settings.f, self._rows(trials, len(members)), self.stream)
         self._to_weights(trials)

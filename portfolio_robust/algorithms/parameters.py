@@ -1,4 +1,4 @@
-"""Each algorithm's settings under one roof. They are declared in the algorithms' own files."""
+"""The classes of the algorithms' settings, for programs that import them from here."""
 
 from portfolio_robust.algorithms.baselines.markowitz import MarkowitzParameters
 from portfolio_robust.algorithms.baselines.michaud import MichaudParameters

@@ -22,18 +22,20 @@ from portfolio_robust.model.objectives.kinds import Holdings, Linear
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import uniforms
 
-_WITHIN = 1 - 1e-9
+_WITHIN = 1 - 1e-9  # of the aim, so that rounding leaves a portfolio below it
 _LEANINGS = 11
 _MOVE_CHANCE = 0.5  # per child, unless mutation_probability is set
 _TRIAL_MOVE_CHANCE = 0.25  # differences alone never bring in an asset that nobody holds
 
 
 class SparseOperators(PaperOperators):
+    """Operators that mate neighbours on the front, mutate whole holdings, and take a step of descent."""
+
     ignores = ("crossover_gene_probability", "crossover_index", "mutation_index")
 
     @property
     def thins_by_volume(self) -> bool:
-        """Only with three objectives, beyond which that would take far longer than the search."""
+        """True with exactly three objectives. With more, hypervolume would take far longer than the search."""
         return len(self.problem.further) == 1 and not self.problem.has_age
 
     def start(self, portfolios: Floats) -> None:
@@ -69,18 +71,21 @@ class SparseOperators(PaperOperators):
         region = problem.region.mandated
         if not (region and has_fee and problem.is_on_window and problem.scenario.sample is None):
             return found
-        aim = problem.aim_in_own_measure and _WITHIN * problem.aim_in_own_measure
+        aim = None if problem.aim_in_own_measure is None else _WITHIN * problem.aim_in_own_measure
         return np.vstack([found, resized_trades(problem.scenario, region, members, aim)])
 
     @cached_property
     def _loadings(self) -> Floats:
-        """Those of the linear objectives, as they are minimised."""
+        """`loadings[objective, asset]` of the linear objectives, signed so that lower is better."""
         rows = [goal.sign * goal.loadings for goal in self.problem.further if isinstance(goal, Linear)]
         return np.reshape(rows, (-1, self.problem.n_var))
 
     @cached_property
     def _share_descending(self) -> float:
-        """The step knows nothing of an objective that is not linear, so then half of the children are left to that."""
+        """The share of the children that take a step of descent.
+
+        The step ignores an objective that is not linear, so with one of those only half of them take it.
+        """
         if self.problem.mode == WORST_CASE:
             return 0.0
         return 1.0 if all(isinstance(goal, Linear | Holdings) for goal in self.problem.further) else 0.5

@@ -16,7 +16,7 @@ NO_SETTINGS = ("name", "label", "modes")
 
 
 def settings_of(entrant: Entrant) -> dict[str, Any]:
-    """All that can be swept, with the user's own options as `options.NAME`."""
+    """Give the settings that can be swept, by dotted key. The user's own options are `options.NAME`."""
     return dict(flat(entrant.model_dump(mode="json", exclude=set(NO_SETTINGS))))
 
 
@@ -41,6 +41,7 @@ def _path(key: str) -> list[str]:
 
 
 def _with(settings: Any, path: list[str], value: Any) -> Any:
+    """Give a copy of the nested settings with the value set at that path."""
     if not path:
         return value
     others = settings if isinstance(settings, dict) else {}
@@ -48,7 +49,7 @@ def _with(settings: Any, path: list[str], value: Any) -> Any:
 
 
 def written(value: Any) -> str:
-    """One spelling for each value, so that 10% and 0.10 give the same label."""
+    """Write a value for a label. Each has one spelling, so that 10% and 0.10 give the same label."""
     if isinstance(value, list):
         return ",".join(map(written, value))
     if isinstance(value, dict):
@@ -59,11 +60,12 @@ def written(value: Any) -> str:
 
 
 def term(key: str, value: Any) -> str:
-    """A setting as labels have it."""
+    """Write a setting for a label, as in `cr=0.3`."""
     return f"{key.rpartition('.')[2]}={written(value)}"
 
 
 def _grid(entry: dict[str, Any], sweep: Any) -> dict[str, list[Any]]:
+    """Check a `sweep`, and give its lists of values by dotted key."""
     if not isinstance(sweep, dict) or not sweep:
         raise KeyFault("give each setting a list of values, as in {cr: [0.1, 0.5, 0.9]}.", "sweep")
     grid = {key: list(v) if isinstance(v, list | tuple | range) else [v] for key, v in flat(sweep)}
@@ -79,7 +81,8 @@ def _grid(entry: dict[str, Any], sweep: Any) -> dict[str, list[Any]]:
     return grid
 
 
-def _at(entry: dict[str, Any], values: dict[str, Any]) -> Entrant:
+def _entrant_at(entry: dict[str, Any], values: dict[str, Any]) -> Entrant:
+    """Make the entrant of one combination of swept values, with those in its label."""
     for key, value in values.items():
         entry = _with(entry, _path(key), value)
     try:
@@ -100,7 +103,7 @@ def _entrants_of(entry: Any) -> list[Entrant]:
         return [make_entrant(entry)]
     fixed = {key: value for key, value in entry.items() if key != "sweep"}
     grid = _grid(fixed, entry["sweep"])
-    return [_at(fixed, dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
+    return [_entrant_at(fixed, dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
 
 
 def _expanded(entries: Any) -> Any:

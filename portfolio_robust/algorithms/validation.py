@@ -17,7 +17,7 @@ _SAME = 1e-7
 
 
 def pooled_front(problem: PortfolioProblem, solutions: Sequence[Solution]) -> Front:
-    """Give the best of several runs."""
+    """Give the front of all the portfolios of several solutions."""
     fronts = [solution.front for solution in solutions]
     return fronts[0] if len(fronts) == 1 else problem.front(np.vstack([front.weights for front in fronts]))
 
@@ -48,7 +48,10 @@ def _stand_ins(problem: PortfolioProblem, front: Front, rest: PortfolioProblem, 
 
 
 def _held_out_risk(problem: PortfolioProblem, front: Front, paths: Floats) -> Floats:
-    """Give NaN for a function of the user's that looks at the weights themselves, as those differ from fold to fold."""
+    """Give the risk of each row of `paths[portfolio, period]`.
+
+    It is NaN if the user's risk function looks at the weights themselves, as those differ from fold to fold.
+    """
     try:
         if problem.measure.is_function:
             in_window = problem.earned(front.weights, np.arange(paths.shape[1]))
@@ -60,12 +63,14 @@ def _held_out_risk(problem: PortfolioProblem, front: Front, paths: Floats) -> Fl
 
 
 class Validation(NamedTuple):
+    """The result of cross-validating one front."""
+
     held_out: Floats  # [portfolio, period], each from a search that did not see that period's fold
     risk: Floats  # of those, at the volatility that the entrant plans on
     stand_ins: list[Floats]  # for each fold, the weights that its search gave in each portfolio's place
 
     def standard_error(self, problem: PortfolioProblem) -> Floats:
-        """Of the mean held-out return.
+        """Give the standard error of each portfolio's mean held-out return, per period.
 
         Each fold also helps to choose the others' portfolios, so the variance that comes from the choice counts
         twice. The jackknife estimates that part, which cannot exceed the whole.
@@ -79,7 +84,10 @@ class Validation(NamedTuple):
 
 
 def validate(entrant: Entrant, problem: PortfolioProblem, front: Front, seeds: Sequence[int]) -> Validation:
-    """In each fold, a portfolio is stood in for by the one of nearest forecast risk from a search on the rest."""
+    """Cross-validate a front: leave out each fold in turn, and search the remaining periods again.
+
+    In a fold, each portfolio of the front is represented by the new one that is nearest in forecast risk.
+    """
     as_it_was, as_planned, stand_ins = [], [], []
     for number, fold in enumerate(np.array_split(np.arange(problem.estimator.n_periods), entrant.folds)):
         rest = problem.without(fold)

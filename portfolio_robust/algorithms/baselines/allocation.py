@@ -12,7 +12,7 @@ from portfolio_robust.settings import KeyFault
 
 
 class Allocation(Entrant):
-    """A subclass has one setting with a value for each asset, which it names as `input_key`."""
+    """The base of `fixed` and `risk_parity`. A subclass names its one setting by asset in `input_key`."""
 
     input_key: ClassVar[str]
     optimises_variance = True
@@ -34,7 +34,7 @@ class Allocation(Entrant):
 
     @property
     def has_input(self) -> bool:
-        """Whether that setting has values of its own."""
+        """Whether the user gave values for that setting, which must then be read and stored."""
         raise NotImplementedError
 
     def rough_seconds(self, n_assets: int) -> float:

@@ -83,7 +83,10 @@ class Fixed(Allocation):
 
     @property
     def limits_in_place(self) -> Constraints:
-        """The loosest of the kind that its weights are, so that its forecasts count any cash and short positions."""
+        """Limits that any such weights meet. They allow cash and short positions only if the weights have them.
+
+        The forecasts then count what those earn and cost.
+        """
         weights = np.nan_to_num(self.weights.values) if isinstance(self.weights, Dated) else np.ones((1, 1))
         cash = cash_of(weights)
         return Constraints(

@@ -18,6 +18,8 @@ _STARTS = 24
 
 
 class MarkowitzParameters(Section):
+    """It has no settings of its own."""
+
     pass
 
 
@@ -75,9 +77,9 @@ class Markowitz(MarkowitzParameters, Entrant):
 
 
 class Reference(Markowitz):
-    """The same along the frontier of the run's own measure, which is exact for a standard deviation.
+    """Portfolios along the frontier of the run's own risk measure. It is exact for a standard deviation.
 
-    It traces a surface for such a measure alone.
+    Only for such a measure does it trace the surface of a linear objective.
     """
 
     name: str = "reference"

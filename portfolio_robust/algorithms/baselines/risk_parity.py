@@ -67,6 +67,7 @@ class RiskParity(Allocation):
         return Dated(given, days, tuple(returns.columns), values)
 
     def _refusal(self, cause: str, limits: str) -> InfeasibleError:
+        """Make an error that gives the cause, and an entry with `limits` that would work."""
         entry = f"{{name: {self.name}, constraints: {{{limits}}}}}"
         return InfeasibleError(f"risk parity {cause}. Give it limits of its own, as in {entry}.")
 
@@ -111,9 +112,13 @@ class RiskParity(Allocation):
         return budgets, self._polytope(mandate, budgets > 0)
 
     def check(self, problem: PortfolioProblem) -> None:
+        """Raise an InfeasibleError if the window's limits rule out risk parity."""
         self._limits(problem)
 
     def _weights(self, problem: PortfolioProblem, covariance: Floats, budgets: Floats, polytope: Polytope) -> Floats:
+        """Give the weights at the rule's target volatility if the limits on cash allow it, or else at the nearest
+        total.
+        """
         least, most = 1 - problem.constraints.max_cash, 1 - problem.constraints.min_cash
         total, target = min(max(1.0, least), most), problem.target
         if target is not None and least < most and (target.is_volatility or problem.is_of_volatility):

@@ -23,6 +23,7 @@ class Surface(NamedTuple):
 
 
 def has_surface(problem: PortfolioProblem) -> bool:
+    """Tell whether the problem has exactly one further objective, and a linear one."""
     return len(problem.further) == 1 and isinstance(problem.further[0], Linear)
 
 
@@ -48,14 +49,12 @@ def trace_surface(problem: PortfolioProblem, scenario: Scenario) -> Surface:
 
 def reference_surface(problem: PortfolioProblem) -> Surface | None:
     """Give the surface if it is the best that the problem allows, which it is for volatility alone."""
-    return (
-        trace_surface(problem, problem.estimator.forecast)
-        if has_surface(problem) and problem.is_of_volatility
-        else None
-    )
+    if not (has_surface(problem) and problem.is_of_volatility):
+        return None
+    return trace_surface(problem, problem.estimator.forecast)
 
 
 def spread_over(problem: PortfolioProblem, portfolios: Floats, count: int) -> Floats:
-    """Give up to so many of the portfolios, which keep most of their hypervolume."""
+    """Choose up to `count` of the portfolios, so that they keep most of the hypervolume."""
     risk, expected, further = problem.points(portfolios)
     return portfolios[survive_by_volume(np.array([risk, -expected, further]), count, _PACE, first_front_only=True)]

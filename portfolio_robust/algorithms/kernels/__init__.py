@@ -1,4 +1,4 @@
 """Compiled steps that the algorithms share.
 
-Objectives are minimised and laid out as ``objectives[objective, member]``. There are two or three.
+Objectives are minimised and laid out as ``objectives[objective, member]``. There are two to six.
 """

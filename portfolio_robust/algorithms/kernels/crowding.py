@@ -101,9 +101,9 @@ def _cut(ranks: Indices, front: int, tree: Tree, excess: int) -> None:
 def _select(
     objectives: Floats, orders: Indices, ranks: Indices, front: int, excess: int, one_by_one: bool, refresh: bool
 ) -> tuple[Indices, Floats]:
-    """The members up to `front`, less its `excess` most crowded, in index order and with their crowding.
+    """Give the members up to rank `front`, less the `excess` most crowded of that rank, and their crowding.
 
-    That is as it was before the removals, unless `refresh` is set.
+    They are in index order. The crowding is as it was before the removals, unless `refresh` is set.
     """
     n_objectives, size = objectives.shape
     links = np.empty((n_objectives, 2, size + 1), np.uint32)
@@ -132,9 +132,9 @@ def _select(
 
 @kernel
 def survive_by_crowding(objectives: Floats, wanted: int, one_by_one: bool) -> tuple[Indices, Floats]:
-    """Whole fronts while they fit; the last is cut once (NSGA-II) or pruned one by one (GDE3).
+    """Give `wanted` survivors, and their crowding before any was removed.
 
-    Crowding is as it was before that.
+    Whole fronts survive while they fit. The last is cut once (NSGA-II), or pruned one by one (GDE3).
     """
     orders = sorted_orders(objectives)
     ranks, front, total = pareto_ranks(objectives, orders, wanted)
@@ -157,7 +157,10 @@ def _demote_copies(objectives: Floats, by_first: Indices, ranks: Indices) -> int
 
 @kernel
 def crowding_archive(objectives: Floats, capacity: int) -> tuple[Indices, Floats]:
-    """The non-dominated members, the first alone of equal ones, pruned one by one to the capacity."""
+    """Give the non-dominated members and their crowding, pruned one by one to the capacity.
+
+    Of members at the same point, only the first stays.
+    """
     orders = sorted_orders(objectives)
     ranks, _, non_dominated = pareto_ranks(objectives, orders, 1)
     non_dominated -= _demote_copies(objectives, orders[0], ranks)

@@ -73,7 +73,10 @@ def _take_out(vector: Floats, axis: Floats, free: Indices) -> float:
 
 @plain_inner
 def _keep_linear(direction: Floats, free: Indices, gains: Floats, loadings: Floats, axes: Floats) -> float:
-    """Do the same for the loadings too, by Gram and Schmidt's method."""
+    """Change the direction so that it keeps the budget, the return and each row of `loadings`.
+
+    Give its squared length then. It uses Gram and Schmidt's method, with `axes` as scratch space.
+    """
     length = whole = _keep_budget_and_return(direction, free, gains)
     for objective in range(len(loadings)):
         axis = axes[objective]
@@ -101,7 +104,7 @@ def _end_of_move(weight: float, assets: AssetBounds, asset: int, is_upward: bool
 
 @leaf
 def _step(portfolio: Floats, direction: Floats, free: Indices, size: float, assets: AssetBounds) -> None:
-    """Go that far, or until a weight meets the end of its move."""
+    """Move the portfolio by `size` × `direction`, or only until a weight meets the end of its move."""
     stopper = -1
     for asset in free:
         if direction[asset] != 0.0:

@@ -57,7 +57,7 @@ def _mark_dominators(line: _Line, place: int, marks: Levels) -> None:
 
 @inner
 def ranks_among_many(objectives: Floats, orders: Indices, wanted: int) -> tuple[Indices, int, int]:
-    """Give what `pareto_ranks` does."""
+    """Give the result of `pareto_ranks`, for four objectives or more."""
     line, size = _line_up(objectives, orders), objectives.shape[1]
     work, following = np.empty(size, np.uint16), np.empty(size, np.uint16)  # the rank that follows each place's
     sizes = np.zeros(size, np.uint32)  # of the fronts

@@ -15,7 +15,7 @@ from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, un
 _RISK, _RETURN, _THIRD = range(3)
 
 
-class Layout(NamedTuple):
+class PointLayout(NamedTuple):
     points: Floats  # [place, objective]; a member that was removed has an infinite second objective
     places: Indices  # of each member
     levels: Indices  # of each member
@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
 
 @kernel
-def lay_out(objectives: Floats, orders: Indices, levels: Indices, n_levels: int) -> Layout:
+def lay_out(objectives: Floats, orders: Indices, levels: Indices, n_levels: int) -> PointLayout:
     size, by_level = len(levels), orders[min(_THIRD, len(orders) - 1)]
     starts = np.zeros(n_levels + 1, np.uint32)
     for rank in range(size):  # with two objectives there is one level, and any order will do
@@ -37,21 +37,21 @@ def lay_out(objectives: Floats, orders: Indices, levels: Indices, n_levels: int)
         for objective in range(MOST):
             if objective < len(objectives):
                 points[place, objective] = objectives[objective, member]
-    return Layout(points, places, levels, starts)
+    return PointLayout(points, places, levels, starts)
 
 
 @leaf
-def remove(layout: Layout, member: int) -> None:
+def remove(layout: PointLayout, member: int) -> None:
     layout.points[layout.places[member], _RETURN] = np.inf
 
 
 @leaf
-def is_present(layout: Layout, member: int) -> bool:
+def is_present(layout: PointLayout, member: int) -> bool:
     return layout.points[layout.places[member], _RETURN] < np.inf
 
 
 @leaf
-def find_nearest(layout: Layout, member: int, nearest: Floats, apart_only: bool) -> int:
+def find_nearest(layout: PointLayout, member: int, nearest: Floats, apart_only: bool) -> int:
     """Fill `nearest` with the member's least distances to others, ascending.
 
     With `apart_only`, members at the very same point are left out, and counted in the result.

@@ -9,7 +9,7 @@ _MOST_SHIFTS_PER_MEMBER = 8  # beyond this the values are too clustered for inse
 
 @leaf
 def _radix_sort(keys: Indices, order: Indices, spare: Indices, counts: Indices, digit_bits: int) -> None:
-    """Stable, for keys of two digits. Both are counted at once, so that neither waits for its own last count."""
+    """Fill `order` by a stable sort of keys of two digits. Both digits are counted in one pass, for speed."""
     radix = 1 << digit_bits
     low, high, mask = counts[:radix], counts[radix:], unsigned(radix - 1)
     for digit in range(len(counts)):
@@ -33,7 +33,7 @@ def _radix_sort(keys: Indices, order: Indices, spare: Indices, counts: Indices, 
 
 @leaf
 def _extremes(values: Floats) -> tuple[float, float]:
-    """Two at a time, which halves the chain of comparisons that wait for each other."""
+    """Give the least and the greatest value. Taking two at a time halves the chain of dependent comparisons."""
     least = greatest = values[len(values) - 1]
     for pair in range(len(values) // 2):
         first, second = values[unsigned(2 * pair)], values[unsigned(2 * pair + 1)]
@@ -103,7 +103,7 @@ def stable_order(values: Floats, order: Indices, keys: Indices, spare: Indices, 
 
 @kernel
 def sorted_orders(objectives: Floats) -> Indices:
-    """`orders[objective]` lists the members by rising value, equal ones by index."""
+    """Give `orders[objective, place]`: the members by rising value, equal ones by index."""
     n_objectives, size = objectives.shape
     radix = 16
     while 2 * radix < size and radix < 2**15:

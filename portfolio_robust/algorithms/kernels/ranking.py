@@ -14,7 +14,7 @@ _UNREACHED = np.uint16(2**16 - 1)
 
 @leaf
 def dominance(objectives: Floats, first: int, second: int) -> int:
-    """1 if the first member dominates the second, -1 if the second dominates the first, else 0."""
+    """Give 1 if the first member dominates the second, -1 if the second dominates the first, or else 0."""
     better, worse = False, False
     for objective in range(MOST):
         if objective < len(objectives):
@@ -26,7 +26,7 @@ def dominance(objectives: Floats, first: int, second: int) -> int:
 
 @leaf
 def lexicographic_order(objectives: Floats, levels: Indices, by_first: Indices, order: Indices) -> None:
-    """The order by the first objective, with its ties put in the order of the others.
+    """Fill `order` with the members by the first objective, and ties by the others.
 
     In it, every member comes after all that dominate it, and equal members are neighbours.
     """
@@ -74,7 +74,7 @@ def padded(count: int) -> int:
 
 @kernel
 def distinct_points(objectives: Floats, orders: Indices, of_third: Indices) -> tuple[Points, Indices]:
-    """The points, and the one at which each member is."""
+    """Give the distinct points, and for each member the index of its point."""
     size = len(of_third)
     levels, point_of = np.empty(size, np.uint32), np.empty(size, np.uint32)
     second, third, copies = np.empty(size, np.uint16), np.empty(size, np.uint16), np.zeros(size, np.uint16)
@@ -121,7 +121,7 @@ def _peel(points: Points, left: Indices, best: Levels, ranks: Indices) -> tuple[
 
 @kernel
 def rank_points(points: Points, n_levels: int, wanted: int) -> tuple[Indices, int, int]:
-    """Each point's front from 0, the front that completes `wanted` members, and how many there are up to it.
+    """Give each point's front from 0, the front that completes `wanted` members, and how many there are up to it.
 
     All later fronts count as one. O(n F L) for F fronts and L levels of the third objective, without branches.
     """
@@ -146,7 +146,10 @@ def of_members(by_point: Indices, point_of: Indices) -> Indices:
 
 @kernel
 def pareto_ranks(objectives: Floats, orders: Indices, wanted: int) -> tuple[Indices, int, int]:
-    """As `rank_points`, for each member. With one wanted, the non-dominated have rank 0 and all others 1."""
+    """Give each member's front from 0, the front that completes `wanted` members, and how many there are up to it.
+
+    All later fronts count as one. So with one wanted, the non-dominated have rank 0 and all others 1.
+    """
     if len(objectives) > FEW:
         return ranks_among_many(objectives, orders, wanted)
     of_third, n_levels = third_levels(objectives, orders)

@@ -17,14 +17,14 @@ from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, un
 @leaf
 def _spread_strength(source: Points, point: int, second: Levels, third: Levels, copies: Levels, raw: Indices) -> None:
     """Add the strength of a point's copies to the raw fitness of each target that it dominates."""
-    own_second, own_third, strength = source.second[point], source.third[point], np.uint16(0)
+    its_second, its_third, strength = source.second[point], source.third[point], np.uint16(0)
     for target in range(len(raw)):
-        is_dominated = (second[target] >= own_second) & (third[target] >= own_third)
+        is_dominated = (second[target] >= its_second) & (third[target] >= its_third)
         strength = np.uint16(strength + np.uint16(copies[target] * is_dominated))
     if strength:
         total = unsigned(strength * source.copies[point])
         for target in range(len(raw)):
-            is_dominated = (second[target] >= own_second) & (third[target] >= own_third)
+            is_dominated = (second[target] >= its_second) & (third[target] >= its_third)
             raw[target] += total if is_dominated else unsigned(0)
 
 
@@ -48,7 +48,7 @@ def _sum_strengths(points: Points, targets: Points, sums: Indices, raw: Indices)
 
 @kernel
 def raw_fitness(objectives: Floats, orders: Indices, third: Indices, n_levels: int, capacity: int) -> Indices:
-    """Of each member, in O(n²). If the non-dominated fill `capacity`, all others may just get 1, which is quicker."""
+    """Give each member's raw fitness, in O(n²). If the non-dominated fill `capacity`, all others may just get 1."""
     if len(objectives) > FEW:
         return raw_fitness_among_many(objectives, orders)
     points, point_of = distinct_points(objectives, orders, third)

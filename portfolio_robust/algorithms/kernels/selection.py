@@ -8,11 +8,11 @@ from portfolio_robust.numerics.stream import Stream, below
 
 
 @kernel
-def tournaments(objectives: Floats, merit: Floats, count: int, entrants: int, stream: Stream) -> Indices:
-    """The winners of `count` tournaments: by dominance, then by higher merit, then by the luck of the draw.
+def tournaments(objectives: Floats, merit: Floats, count: int, n_rivals: int, stream: Stream) -> Indices:
+    """Give the winners of `count` tournaments: by dominance, then by higher merit, then by the luck of the draw.
 
-    Entrants are dealt from a shuffled deck, as in jMetal and pymoo, so all members compete equally often.
-    With no rows in `objectives`, merit alone decides.
+    Rivals are dealt from a shuffled deck, as in jMetal and pymoo, so all members compete equally often. With no rows in
+    `objectives`, merit alone decides.
     """
     size = len(merit)
     winners, deck = np.empty(count, np.uint32), np.empty(size, np.uint32)
@@ -20,13 +20,13 @@ def tournaments(objectives: Floats, merit: Floats, count: int, entrants: int, st
         deck[member] = member
     left = 0
     for tournament in range(count):
-        left = left if left >= entrants else size
-        for entrant in range(min(entrants, size)):
+        left = left if left >= n_rivals else size
+        for dealt in range(min(n_rivals, size)):
             place = unsigned(below(stream, left))
             left -= 1
             rival = deck[place]
             deck[place], deck[unsigned(left)] = deck[unsigned(left)], rival
-            winner = winners[tournament] if entrant else rival
+            winner = winners[tournament] if dealt else rival
             advantage = 2 * dominance(objectives, rival, winner) + (merit[rival] > merit[winner])
             winners[tournament] = rival if advantage > 0 else winner
     return winners

@@ -46,7 +46,7 @@ def winding_order(objectives: Floats, stream: Stream) -> Indices:
 
 @leaf
 def _neighbour(by_risk: Indices, place: int, stream: Stream) -> int:
-    """A member near that place on the front, more often very near."""
+    """Draw a member near that place on the front. The nearer it is, the likelier."""
     distance = int(log_uniform(stream, 1.0, 2.0 + _REACH * len(by_risk)))
     other = place + distance * (2 * below(stream, 2) - 1)
     if not 0 <= other < len(by_risk):
@@ -72,7 +72,7 @@ def _places(by_risk: Indices) -> Indices:
 def blend_neighbours(
     members: Floats, by_risk: Indices, parents: Indices, chance: float, lowest: float, children: Floats, stream: Stream
 ) -> None:
-    """Each child is its parent, moved with that chance along the line to a neighbour."""
+    """Make each child from its parent, moved with that chance along the line to a neighbour."""
     places = _places(by_risk)
     for child in range(len(children)):
         parent = members[parents[child]]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from portfolio_robust.algorithms.kernels.min_tree import Tree, least_key, least_member, new_tree, set_key
-from portfolio_robust.algorithms.kernels.neighbours import Layout, find_nearest, is_present, lay_out, remove
+from portfolio_robust.algorithms.kernels.neighbours import PointLayout, find_nearest, is_present, lay_out, remove
 from portfolio_robust.algorithms.kernels.ordering import sorted_orders, third_levels
 from portfolio_robust.algorithms.kernels.ranking import is_same_point
 from portfolio_robust.algorithms.kernels.raw_fitness import raw_fitness
@@ -24,7 +24,7 @@ def _count_within(raw: Indices, limit: int) -> int:
 
 @leaf
 def _worst_surviving(raw: Indices, capacity: int) -> int:
-    """The least raw fitness that, with all lower ones, fills the archive. By bisection."""
+    """Find by bisection the least raw fitness that, with all lower ones, fills the archive."""
     low, high = 0, len(raw) * len(raw)
     while low < high:
         middle = (low + high) // 2
@@ -33,14 +33,14 @@ def _worst_surviving(raw: Indices, capacity: int) -> int:
 
 
 @leaf
-def _isolation(layout: Layout, member: int, nearest: Floats) -> float:
-    """A key that never contradicts the order of truncation: more twins first, then a closer neighbour."""
+def _isolation(layout: PointLayout, member: int, nearest: Floats) -> float:
+    """Give a key that agrees with the order of truncation: more twins go first, and then a closer neighbour."""
     twins = find_nearest(layout, member, nearest[:1], True)
     return min(nearest[0], 0.5) - twins if twins else min(nearest[0], _FAR)
 
 
 @leaf
-def _is_more_crowded(objectives: Floats, layout: Layout, member: int, rival: int, nearest: Floats) -> bool:
+def _is_more_crowded(objectives: Floats, layout: PointLayout, member: int, rival: int, nearest: Floats) -> bool:
     """Whether the member's ascending distances come strictly before the rival's, looking no deeper than needed."""
     if is_same_point(objectives, member, rival):
         return False
@@ -56,7 +56,7 @@ def _is_more_crowded(objectives: Floats, layout: Layout, member: int, rival: int
 
 
 @leaf
-def _truncate(objectives: Floats, layout: Layout, tree: Tree, excess: int, tied: Indices, nearest: Floats) -> None:
+def _truncate(objectives: Floats, layout: PointLayout, tree: Tree, excess: int, tied: Indices, nearest: Floats) -> None:
     """Remove, one by one, the member with the closest neighbour, ties going to the next neighbours.
 
     Removal only ever raises a key, so a key is refreshed when it comes up as the least.
@@ -82,7 +82,7 @@ def _truncate(objectives: Floats, layout: Layout, tree: Tree, excess: int, tied:
 
 @kernel
 def survive_by_strength(objectives: Floats, capacity: int, neighbour: int) -> tuple[Indices, Floats]:
-    """The next archive, in index order, and its fitness: raw fitness + 1 / (distance to neighbour k + 2)."""
+    """Give the next archive, in index order, and its fitness: raw fitness + 1 / (distance to neighbour k + 2)."""
     size = objectives.shape[1]
     orders = sorted_orders(objectives)
     third, n_levels = third_levels(objectives, orders)

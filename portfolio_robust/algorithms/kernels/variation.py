@@ -78,7 +78,7 @@ def simulated_binary_crossover(
 
 @kernel
 def _pick_mutating_genes(n_rows: int, n_genes: int, every: int, per_gene: float, stream: Stream) -> Indices:
-    """Flat positions, each with probability `per_gene`, in every so many rows."""
+    """Draw the flat positions that mutate, each with probability `per_gene`, in rows 0, `every` and so on."""
     n_eligible = (n_rows + every - 1) // every * n_genes
     picked, count = np.empty(n_eligible + 1, np.uint32), 0
     if per_gene > 0.05:
@@ -121,7 +121,7 @@ def polynomial_mutation(children: Floats, every: int, per_gene: float, index: fl
 
 @leaf
 def distinct_donors(stream: Stream, size: int, target: int) -> tuple[int, int, int]:
-    """Three different members other than the target, each drawn from those that are left."""
+    """Draw three different members, none of which is the target."""
     base = below(stream, size - 1)
     base += base >= target
     low, high = min(target, base), max(target, base)

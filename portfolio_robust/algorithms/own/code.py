@@ -42,7 +42,7 @@ def _reference(given: Any, as_text: ValidatorFunctionWrapHandler) -> str:
 
 
 def _as_weights(given: Any, assets: pd.Index) -> Floats:
-    """A row per portfolio, in the order of the window's assets. One that is not named has no weight."""
+    """Give what the user's code returned as `weights[portfolio, asset]`. An asset that it does not name gets 0."""
     given = pd.Series(given) if isinstance(given, dict) else given
     if isinstance(given, list | tuple) and given and all(isinstance(item, pd.Series | dict) for item in given):
         return np.vstack([_as_weights(item, assets) for item in given])
@@ -98,6 +98,8 @@ def _feasible(weights: Floats, problem: PortfolioProblem) -> Floats:
 
 
 class OwnCode(Entrant):
+    """An entrant that calls the user's function or estimator in each window."""
+
     name: str = "python"
     function: Annotated[str, WrapValidator(_reference)]
     options: Options = {}
@@ -137,19 +139,18 @@ class OwnCode(Entrant):
         if self._code is None:
             return ""
         files = [self._contents[key] for key in sorted(self.files)]
-        return hashlib.sha256(
-            b"\0".join([self._code.fingerprint(as_released=as_released).encode(), *files])
-        ).hexdigest()
+        fingerprint = self._code.fingerprint(as_released=as_released).encode()
+        return hashlib.sha256(b"\0".join([fingerprint, *files])).hexdigest()
 
     @property
     def can_be_validated(self) -> bool:
-        return bool(getattr(self._code and self._code.load(), "can_be_validated", True))
+        return self._code is None or bool(getattr(self._code.load(), "can_be_validated", True))
 
     def rough_seconds(self, n_assets: int) -> float:
         return 0.5  # unknown, so batches stay small
 
     def warm_up(self) -> None:
-        """The user's function is called for its jobs alone."""
+        """Give nothing to run, as the user's function must be called for its jobs alone."""
 
     def loaded(self, folder: Path) -> Self:
         code = code_at(self.function, folder)
@@ -182,7 +183,7 @@ class OwnCode(Entrant):
         return self.codes[0].call(problem.returns, WEIGHTS, seed, arguments, problem)
 
     def unreached(self, keys: Collection[str], make_problem: Callable[[], PortfolioProblem]) -> Unreached:
-        """Only a call shows whether the function gives an algorithm or weights."""
+        """Call the function once, as only that shows whether it gives an algorithm or weights."""
         try:
             with self.codes[0].blamed():
                 given = None if is_estimator(self.codes[0].load()) else self._answer(make_problem(), 0)

@@ -39,12 +39,13 @@ def check_kind(role: str, operator: Any) -> None:
 
 
 def _takes_arrays(role: str, operator: Operator) -> bool:
+    """Tell whether the operator only writes `_do`, so that it can be given a whole generation as one array."""
     is_plain = type(operator).do is KINDS[role].do and type(operator).__call__ is Operator.__call__
     return is_plain and operator.repair is None and operator.vtype in (None, float)
 
 
 class OwnOperators:
-    """Each method writes into the array of portfolios that it is given last."""
+    """Calls the user's pymoo operators on arrays. Each method writes into its last argument."""
 
     def __init__(self, operators: Mapping[str, Operator], algorithm: Algorithm) -> None:
         for role, operator in operators.items():

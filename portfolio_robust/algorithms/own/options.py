@@ -15,7 +15,7 @@ _SWITCHES = {"true": True, "false": False}
 
 
 def parse_options(value: Any) -> Any:
-    """Numbers, true and false where a config has them without quotes. All else stays as it is."""
+    """Turn a config's unquoted numbers, true and false into values. Refuse what a manifest cannot store."""
     if isinstance(value, dict):
         return {str(key): parse_options(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -94,7 +94,10 @@ class PortfolioAlgorithm(Algorithm):
         problem.begin(self.stream)
 
     def _room(self, wanted: int) -> int:
-        """Give how many of these portfolios the budget has room for. What operators evaluate themselves counts."""
+        """Give how many of `wanted` new portfolios the budget still allows.
+
+        Evaluations that the user's operators have asked for are charged to it first.
+        """
         self.evaluator.n_eval += self.problem.n_asked - self._n_asked
         self._n_asked = self.problem.n_asked
         if self.budget is None or not self.is_initialized:
@@ -108,7 +111,7 @@ class PortfolioAlgorithm(Algorithm):
             self.watch(self.n_iter, self)
 
     def members(self) -> tuple[Floats, Integers]:
-        """The weights and ages from which the front is taken."""
+        """Give `weights[member, asset]` and the ages, from which the front is taken."""
         raise NotImplementedError
 
 
@@ -127,13 +130,15 @@ class ArrayAlgorithm(PortfolioAlgorithm):
     n_iter: int
     n_newborn: int  # last in the pool; fewer than `pop_size` only where a budget ends
 
-    def __init__(self, pop_size: int, parameters: Section, operators: type[PaperOperators], **own: Operator) -> None:
+    def __init__(
+        self, pop_size: int, parameters: Section, operators: type[PaperOperators], **own_operators: Operator
+    ) -> None:
         self._individuals: Population | None = None
         super().__init__(operators)
-        if unknown := [role for role in own if role not in KINDS]:
+        if unknown := [role for role in own_operators if role not in KINDS]:
             raise TypeError(f"{type(self).__name__} has no argument '{unknown[0]}'")
         for role in KINDS:
-            setattr(self, role, own.get(role))
+            setattr(self, role, own_operators.get(role))
         self.pop_size, self.parameters, self._kind_of_parameters = pop_size, parameters, type(parameters)
         self._check()
 
@@ -142,17 +147,20 @@ class ArrayAlgorithm(PortfolioAlgorithm):
         self.parameters = self._kind_of_parameters.checked(self.parameters, "parameters")
         for key in self._operator_set.unused(self.parameters):
             raise ConfigError(f"parameters: {key}: the sparse operators do not use it. Remove it.")
-        for role in (role for role in KINDS if role not in self.roles and getattr(self, role) is not None):
-            raise ConfigError(f"{role}: {type(self).__name__} has none. Remove it, or use NSGA2 or SPEA2.")
+        for role in KINDS:
+            if role not in self.roles and getattr(self, role) is not None:
+                raise ConfigError(f"{role}: {type(self).__name__} has none. Remove it, or use NSGA2 or SPEA2.")
 
     @property
     def n_survivors(self) -> int:
         return self.pop_size
 
     def _breed(self, children: Floats) -> None:
+        """Fill `children[child, asset]` from the pool. They are repaired afterwards."""
         raise NotImplementedError
 
     def _select(self, objectives: Floats) -> None:
+        """Cut the pool down to the survivors, given `objectives[objective, member]` with the newborn last."""
         raise NotImplementedError
 
     def _setup(self, problem: PortfolioProblem, **options: Any) -> None:
@@ -166,33 +174,35 @@ class ArrayAlgorithm(PortfolioAlgorithm):
             )
         self.pool = Pool(self.n_survivors + self.pop_size, problem)
         given = {role: getattr(self, role) for role in KINDS}
-        self._own = OwnOperators({role: operator for role, operator in given.items() if operator is not None}, self)
+        self._own_operators = OwnOperators(
+            {role: operator for role, operator in given.items() if operator is not None}, self
+        )
 
     def _cross(self, settings: CrossoverParameters, select: Callable[[int], Indices], children: Floats) -> None:
         """Breed from the members whose rows `select` draws."""
-        if CROSSOVER in self._own.roles:
-            self._own.cross(self.pool.weights, select, children)
+        if CROSSOVER in self._own_operators.roles:
+            self._own_operators.cross(self.pool.weights, select, children)
         else:
             self.operators.cross(settings, self.pool.weights, self.pool.objectives, select(len(children)), children)
 
     def _mutate(self, settings: MutationParameters, every: int, children: Floats) -> None:
-        if MUTATION in self._own.roles:
-            self._own.mutate(children[::every])
+        if MUTATION in self._own_operators.roles:
+            self._own_operators.mutate(children[::every])
         else:
             self.operators.mutate(settings, every, children)
 
     def _repair(self, portfolios: Floats) -> None:
-        if REPAIR in self._own.roles:
-            self._own.repair(portfolios)
+        if REPAIR in self._own_operators.roles:
+            self._own_operators.repair(portfolios)
         self.operators.repair(portfolios)
 
     def _start(self, portfolios: Floats) -> None:
-        (self._own.sample if SAMPLING in self._own.roles else self.operators.start)(portfolios)
-        if SAMPLING in self._own.roles or REPAIR in self._own.roles:
+        (self._own_operators.sample if SAMPLING in self._own_operators.roles else self.operators.start)(portfolios)
+        if SAMPLING in self._own_operators.roles or REPAIR in self._own_operators.roles:
             self._repair(portfolios)
 
     def run(self) -> Result:
-        """pymoo's loop. When nothing watches it, all generations but the last skip pymoo's bookkeeping."""
+        """Run to the end. When nothing watches, all generations but the last skip pymoo's bookkeeping."""
         is_watched = (
             self.save_history or self.display.verbose or self.display.progress or type(self.callback) is not Callback
         )

@@ -32,14 +32,14 @@ class GDE3(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: GDE3Parameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
-        **own: Operator,
+        **own_operators: Operator,
     ) -> None:
-        super().__init__(pop_size, GDE3Parameters.checked(parameters, "parameters"), operators, **own)
+        super().__init__(pop_size, GDE3Parameters.checked(parameters, "parameters"), operators, **own_operators)
 
     def _breed(self, children: Floats) -> None:
         self.operators.differ(self.parameters, self.pool.weights, self.pool.objectives, children)
-        if MUTATION in self._own.roles:
-            self._own.mutate(children)
+        if MUTATION in self._own_operators.roles:
+            self._own_operators.mutate(children)
 
     def _select(self, objectives: Floats) -> None:
         if n_unborn := self.pop_size - self.n_newborn:  # a member without a trial wins its duel
@@ -67,13 +67,13 @@ class GDE3Entrant(GDE3Parameters, Search):
 
 @kernel
 def _undefeated(objectives: Floats) -> Indices:
-    """Parents are the first half and their trials the second. Of each pair, one that is dominated goes."""
+    """Give the members that their rival does not dominate. Parents are the first half, and their trials the second."""
     size = objectives.shape[1] // 2
     contenders, count = np.empty(2 * size + 1, np.uint32), 0
-    for own, rivals in ((0, size), (size, 0)):
+    for first, rivals in ((0, size), (size, 0)):
         for pair in range(size):
-            contenders[unsigned(count)] = own + pair
-            count += dominance(objectives, own + pair, rivals + pair) >= 0
+            contenders[unsigned(count)] = first + pair
+            count += dominance(objectives, first + pair, rivals + pair) >= 0
     return contenders[:count]
 
 

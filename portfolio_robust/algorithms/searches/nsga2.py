@@ -31,9 +31,9 @@ class NSGA2(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: NSGA2Parameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
-        **own: Operator,
+        **own_operators: Operator,
     ) -> None:
-        super().__init__(pop_size, NSGA2Parameters.checked(parameters, "parameters"), operators, **own)
+        super().__init__(pop_size, NSGA2Parameters.checked(parameters, "parameters"), operators, **own_operators)
 
     def _breed(self, children: Floats) -> None:
         self._cross(self.parameters, self._parents, children)

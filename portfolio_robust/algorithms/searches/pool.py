@@ -10,6 +10,8 @@ from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel
 
 
 class Pool:
+    """Holds `weights[member, asset]`, `ages[member]` and `objectives[objective, member]`, in order of birth."""
+
     def __init__(self, capacity: int, problem: PortfolioProblem) -> None:
         self._weights = np.zeros((capacity, problem.n_var))
         self._ages = np.zeros(capacity, np.int64)
@@ -31,7 +33,7 @@ class Pool:
         self.size, (self.weights, self.ages) = size, self._views[size]
 
     def nursery(self, count: int) -> Floats:
-        """The rows in which to write the newborn."""
+        """Give the rows in which to write the newborn."""
         return self._weights[self.size : self.size + count]
 
     def admit(self, count: int, problem: PortfolioProblem) -> Floats:

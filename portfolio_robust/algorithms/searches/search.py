@@ -41,14 +41,14 @@ def _operator(given: Any) -> Any:
 
 
 def _written(given: Any) -> Any:
-    return given and written_options(as_stored(given))
+    return None if given is None else written_options(as_stored(given))
 
 
 OwnOperator = Annotated[Any, BeforeValidator(_operator), PlainSerializer(_written)]
 
 
 class Search(Entrant):
-    """A subclass writes `algorithm`."""
+    """The base of the evolutionary entrants. A subclass writes `algorithm`."""
 
     roles: ClassVar[tuple[str, ...]] = tuple(KINDS)  # in which it takes the user's operators
 
@@ -61,11 +61,13 @@ class Search(Entrant):
 
     @model_validator(mode="after")
     def _has_these_roles(self) -> Self:
-        for role in (role for role in KINDS if getattr(self, role) and role not in self.roles):
-            raise KeyFault(f"{self.name} has no {role}. Remove it, or give it to nsga2 or spea2.", role)
+        for role in KINDS:
+            if getattr(self, role) and role not in self.roles:
+                raise KeyFault(f"{self.name} has no {role}. Remove it, or give it to nsga2 or spea2.", role)
         return self
 
     def algorithm(self, problem: PortfolioProblem) -> PortfolioAlgorithm:
+        """Make the pymoo algorithm that solves this problem."""
         raise NotImplementedError
 
     @property
@@ -101,7 +103,7 @@ class Search(Entrant):
         return operators
 
     def warm_up(self) -> Entrant:
-        """The user's operators are called for their jobs alone."""
+        """Give a tiny version without the user's operators, which must be called for their jobs alone."""
         tiny = self.model_copy(update={"population": 4, "generations": 2, "evaluations": None})
         tiny._codes = {}
         return tiny
@@ -120,7 +122,7 @@ class Search(Entrant):
                 raise MethodError(f"{failure.role}: {self._codes[failure.role].explain(cause)}") from cause
 
     def slowdown(self, n_assets: int) -> float:
-        """Against a compiled search on eight assets."""
+        """Estimate how many times slower it is than a compiled search on eight assets."""
         return max(1.0, n_assets / 8) ** 0.5
 
     def rough_seconds(self, n_assets: int) -> float:
@@ -135,7 +137,7 @@ class Search(Entrant):
 
     @property
     def replaced_settings(self) -> dict[str, str]:
-        """Those that were changed, but belong to an operator of ours that one of the user's replaces."""
+        """The changed settings of our operators that the user's replace, each with the reason."""
         fields = type(self).model_fields
         return {
             key: f"your own {role} does not use it"
@@ -146,6 +148,5 @@ class Search(Entrant):
 
     @property
     def unused_settings(self) -> dict[str, str]:
-        return (
-            dict.fromkeys(self.operator_set.unused(self), "the sparse operators do not use it") | self.replaced_settings
-        )
+        ignored = dict.fromkeys(self.operator_set.unused(self), "the sparse operators do not use it")
+        return ignored | self.replaced_settings

@@ -56,9 +56,9 @@ class SMPSO(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: SMPSOParameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
-        **own: Operator,
+        **own_operators: Operator,
     ) -> None:
-        super().__init__(pop_size, SMPSOParameters.checked(parameters, "parameters"), operators, **own)
+        super().__init__(pop_size, SMPSOParameters.checked(parameters, "parameters"), operators, **own_operators)
 
     def _setup(self, problem: PortfolioProblem, **options: Any) -> None:
         super()._setup(problem, **options)
@@ -95,6 +95,7 @@ class SMPSO(ArrayAlgorithm):
         self.pool.keep(survivors)
 
     def _remember(self, objectives: Floats) -> None:
+        """Take the newborn as the swarm's positions, and update each particle's personal best."""
         self.positions[:] = self.pool.weights[-self.pop_size :]
         if self.is_initialized:
             self.best_ages += 1
@@ -125,7 +126,7 @@ class SMPSOEntrant(SMPSOParameters, Search):
 
 @leaf
 def constriction(phi: float) -> float:
-    """Negative above 4, as in jMetal."""
+    """Give the factor χ for φ = c1 + c2. It is negative above 4, as in jMetal."""
     root = math.sqrt(max(phi * phi - 4.0 * phi, 0.0))
     return 2.0 / (2.0 - phi - root) if phi > 4.0 else 1.0
 

@@ -34,9 +34,9 @@ class SPEA2(ArrayAlgorithm):
         pop_size: int = 200,
         parameters: SPEA2Parameters | None = None,
         operators: type[PaperOperators] = PaperOperators,
-        **own: Operator,
+        **own_operators: Operator,
     ) -> None:
-        super().__init__(pop_size, SPEA2Parameters.checked(parameters, "parameters"), operators, **own)
+        super().__init__(pop_size, SPEA2Parameters.checked(parameters, "parameters"), operators, **own_operators)
 
     @property
     def n_survivors(self) -> int:

@@ -120,7 +120,10 @@ class StockAdapter(PortfolioAlgorithm):
         self._post_advance()
 
     def _within_budget(self, newborn: Population) -> Population:
-        """Cut the last generation short. One whose children stand beside their parents is whole, or is left out."""
+        """Give the newborn that the budget has room for, or end the run.
+
+        An algorithm that pairs each child with its parent cannot take part of a generation.
+        """
         room = self._room(len(newborn))
         if room == len(newborn):
             return newborn
@@ -197,7 +200,7 @@ class StockAdapter(PortfolioAlgorithm):
                 self.inner.survival.norm = copy.deepcopy(self._fresh_norm)
 
     def _evaluate(self, individuals: Population, weights: Floats, ages: Integers) -> None:
-        """Past pymoo's evaluator, which skips an individual that it has seen before."""
+        """Set their objectives directly, as pymoo's evaluator skips an individual that it has seen before."""
         for individual, objectives in zip(individuals, self.problem.objectives(weights, ages).T.copy(), strict=True):
             individual.F = objectives
 

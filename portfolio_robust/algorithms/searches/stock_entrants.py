@@ -107,7 +107,7 @@ class StockGDE3(DifferenceParameters, _Stock):
 
 
 def _even_directions(n_objectives: int, most: int) -> Floats:
-    """Give the finest even grid of directions that has no more than so many."""
+    """Give `directions[direction, objective]`, the finest even grid with at most `most` of them."""
     from pymoo.util.ref_dirs import get_reference_directions
 
     partitions = 1
@@ -159,7 +159,8 @@ class StockMOEAD(_Crossing):
         ranges = np.ptp(problem.points(np.eye(problem.n_var)), axis=1)
         shares = _even_directions(problem.n_obj, self.population).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
         directions = shares / np.where(ranges > 0, ranges, 1)
-        operators = {k: v for k, v in self.variation(problem).items() if k not in ("pop_size", "eliminate_duplicates")}
+        operators = self.variation(problem)
+        del operators["pop_size"], operators["eliminate_duplicates"]
         return MOEAD(directions, n_neighbors=self.neighbourhood, **operators)
 
     def slowdown(self, n_assets: int) -> float:

@@ -15,7 +15,7 @@ _MIX = np.sqrt([1.0, 2.0, 3.0])  # of the objectives, which two different points
 
 
 def _thinned(objectives: Floats, count: int, pace: float) -> Integers:
-    """Keep so many of a front's members, in no order. The best in each objective stay, and copies go first."""
+    """Choose `count` members of a front, in no order. The best in each objective stay, and copies go first."""
     points = in_unit_cube(objectives).T.copy()
     is_first = np.zeros(len(points), bool)
     is_first[np.unique(np.rint(points @ _MIX / _SAME), return_index=True)[1]] = True
