@@ -68,7 +68,10 @@ class PaperOperators:
         self.n_beyond_repair += n_beyond_repair
 
     def start(self, portfolios: Floats) -> None:
-        """Fill the first population at random. When trading, every second row is what is held, or from the last front."""
+        """Fill the first population at random.
+
+        When trading, every second row is instead what is held, or a portfolio of the last front.
+        """
         problem = self.problem
         problem.region.draw(self._rows(portfolios), self.stream)
         known = problem.known_portfolios(len(portfolios) // 2)

@@ -18,7 +18,7 @@ from portfolio_robust.frontiers.orders import resized_trades
 from portfolio_robust.frontiers.reference import heuristic_frontier
 from portfolio_robust.frontiers.surface import leaning_frontiers
 from portfolio_robust.model.choices import WORST_CASE
-from portfolio_robust.model.objectives.kinds import Holdings, Linear
+from portfolio_robust.model.objectives.kinds import HoldingCount, Linear
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import uniforms
 
@@ -88,7 +88,7 @@ class SparseOperators(PaperOperators):
         """
         if self.problem.mode == WORST_CASE:
             return 0.0
-        return 1.0 if all(isinstance(goal, Linear | Holdings) for goal in self.problem.further) else 0.5
+        return 1.0 if all(isinstance(goal, Linear | HoldingCount) for goal in self.problem.further) else 0.5
 
     def repair(self, portfolios: Floats) -> None:
         scenario, region = self.problem.scenario, self.problem.region

@@ -30,7 +30,7 @@ _NOTHING = -1
 
 
 class Programme(NamedTuple):
-    """Rows are limits, but for the last, which is the return."""
+    """A quadratic programme. Its rows are the limits, followed by one row for the return."""
 
     hessian: Floats  # positive definite
     knots: Floats  # [variable, knot], ascending; NaN beyond the last
@@ -63,6 +63,7 @@ class _Path(NamedTuple):
 
 @leaf
 def _forward(factor: Floats, vector: Floats, size: int) -> None:
+    """Solve the lower triangular system of the factor's first `size` rows, in place."""
     for row in range(size):
         vector[row] = (vector[row] - dot(factor[row, :row], vector[:row])) / factor[row, row]
 
@@ -284,6 +285,7 @@ def _next_to_leave(
 
 @inner
 def _new_path(programme: Programme, point: Floats, values: Floats) -> tuple[_Path, int]:
+    """Set up the method at a feasible point, and give how many variables are free there."""
     size, n_rows = len(point), len(programme.bounds)
     numbers, whole = np.zeros((3, size)), np.zeros((3, size), np.int64)
     path = _Path(
@@ -319,6 +321,7 @@ def _new_path(programme: Programme, point: Floats, values: Floats) -> tuple[_Pat
 
 @leaf
 def _record(path: _Path, corners: Floats, count: int) -> int:
+    """Store the point and its return as the next corner, and give the new count."""
     for variable in range(len(path.point)):
         corners[count, variable] = path.point[variable]
     corners[count, len(path.point)] = path.values[-1]

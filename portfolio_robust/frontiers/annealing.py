@@ -31,7 +31,10 @@ def _cost(risk: float, expected: float, target: float, slope: float) -> float:
 
 @kernel
 def _accept(walkers: Floats, costs: Floats, aims: Floats, proposals: Floats, objectives: Floats) -> None:
-    """`aims` has each walker's target return, slope and threshold."""
+    """Move each walker to its proposal, unless that costs more than its threshold allows.
+
+    The rows of `aims` are the walkers' target returns, slopes and thresholds.
+    """
     for level in range(len(walkers)):
         cost = _cost(objectives[RISK, level], -objectives[NEGATED_RETURN, level], aims[0, level], aims[1, level])
         if cost < costs[level] + aims[2, level]:
@@ -54,7 +57,7 @@ def _record(best: Floats, scores: Floats, low: float, width: float, proposals: F
 
 
 def _aims(front: Front, threshold: float) -> Floats:
-    """Targets from the least risk to a little beyond the most return, each with the frontier's slope there."""
+    """Give the rows of `aims`: returns from that of the least risk to just beyond the most, slopes and thresholds."""
     low, high = front.expected_return[[0, -1]]
     span = max(high - low, 0.05 * np.abs(front.expected_return).max(), 1e-12)
     spread = max(np.ptp(front.risk), 0.05 * np.abs(front.risk).max(), 1e-12)
@@ -66,7 +69,10 @@ def _aims(front: Front, threshold: float) -> Floats:
 
 
 def anneal(scenario: Scenario, region: Region, starts: Floats, is_rough: bool = False) -> Staircase:
-    """From some feasible portfolios. It takes O(√assets) steps, each of which measures one portfolio per level."""
+    """Find a frontier, beginning at the feasible portfolios `starts[portfolio, asset]`.
+
+    It takes O(√assets) steps, each of which measures one portfolio per level.
+    """
     stream, n_assets, front = fixed_stream(), starts.shape[1], final_front(scenario, starts)
     proposals, objectives = np.empty((LEVELS, n_assets)), np.empty((2, LEVELS))
     is_rugged = scenario.sample is not None and scenario.sample.measure.is_rugged

@@ -63,7 +63,7 @@ def _start_at_highest_return(mean: Floats, floor: float, cap: float, weights: Fl
 def _find_direction(
     covariance: Floats, mean: Floats, ridge: float, free: Integers, factor: Floats, direction: Floats
 ) -> None:
-    """dw/dλ. The last free asset, the pivot, pays for the others, which leaves a Cholesky system."""
+    """Fill in dw/dλ. The last free asset, the pivot, balances the budget, which leaves a Cholesky system."""
     pivot, size = free[-1], len(free) - 1
     for asset in range(len(mean)):
         direction[asset] = 0.0
@@ -157,6 +157,7 @@ def _corners(covariance: Floats, true_mean: Floats, floor: float, cap: float, co
 
 @leaf
 def describe(covariance: Floats, mean: Floats, low: Floats, step: Floats, work: Floats, curve: Floats) -> None:
+    """Fill in the `curve` of the segment that runs from the weights `low` to `low + step`."""
     curve[RETURN], curve[GAIN] = dot(mean, low), dot(mean, step)
     _multiply(covariance, low, work)
     curve[VARIANCE], curve[SLOPE] = max(dot(work, low), 0.0), 2.0 * dot(work, step)
@@ -185,12 +186,12 @@ def _trace_into(
         size = width
         while assets[size - 1] == NO_ASSET:
             size -= 1
-        own_covariance, own_mean = np.empty((size, size)), np.empty(size)
+        set_covariance, set_mean = np.empty((size, size)), np.empty(size)
         for row in range(size):
-            own_mean[row] = mean[assets[row]]
+            set_mean[row] = mean[assets[row]]
             for column in range(size):
-                own_covariance[row, column] = covariance[assets[row], assets[column]]
-        n_corners = _corners(own_covariance, own_mean, floor, cap, corners)
+                set_covariance[row, column] = covariance[assets[row], assets[column]]
+        n_corners = _corners(set_covariance, set_mean, floor, cap, corners)
         if not n_corners:
             return CUT_SHORT, count
         if count + n_corners > len(owners):
@@ -200,7 +201,7 @@ def _trace_into(
             for place in range(size):
                 start[place] = corners[low, place]
                 step[place] = corners[max(low - 1, 0), place] - start[place]
-            describe(own_covariance, own_mean, start, step, work[:size], curves[count])
+            describe(set_covariance, set_mean, start, step, work[:size], curves[count])
             owners[count] = owner
             count += 1
     return len(sets), count
@@ -209,7 +210,10 @@ def _trace_into(
 def trace(
     covariance: Floats, mean: Floats, sets: Integers, floor: float, cap: float
 ) -> tuple[Integers, Floats, Floats]:
-    """The segments of each set's frontier: their assets, their lines (start, step) and their curves."""
+    """Trace the frontier of each row of `sets[set, place]`, with every weight from `floor` to `cap`.
+
+    Give `assets[segment, place]`, `lines[segment, start or step, place]` and `curves[segment, RETURN and so on]`.
+    """
     width = sets.shape[1]
     most_steps = _MOST_STEPS_PER_ASSET * width
     room = max(most_steps, min(2 * width * len(sets), 1_000_000 // width))

@@ -15,7 +15,7 @@ _SAME_VARIANCE = 1 + 1e-11  # a portfolio on a corner must not miss that corner 
 
 @leaf
 def _position(curve: Floats, variance: float) -> float:
-    """How far along a segment one can go within a variance."""
+    """Give how far along a segment, from 0 to 1, the variance stays within the given one."""
     room = variance - curve[VARIANCE]
     if room >= curve[SLOPE] + curve[CURVE]:
         return 1.0
@@ -35,7 +35,7 @@ def _first_at_least(ascending: Floats, value: float) -> int:
 
 @kernel
 def _best(curves: Floats, variances: Floats) -> tuple[Floats, Integers, Floats]:
-    """The highest return within each of the ascending variances, with its segment and position."""
+    """Give the highest return within each of the ascending variances, with its segment and position."""
     returns = np.full(len(variances), -np.inf)
     segments, positions = np.zeros(len(variances), np.int64), np.zeros(len(variances))
     for segment in range(len(curves)):
@@ -56,7 +56,7 @@ def _best(curves: Floats, variances: Floats) -> tuple[Floats, Integers, Floats]:
 
 @kernel
 def _may_matter(curves: Floats, variances: Floats, returns: Floats) -> Flags:
-    """False for a segment that, between any two levels, stays under what the lower level already reaches."""
+    """Flag the segments to keep. One goes if, between any two levels, it stays below the lower level's return."""
     matters = np.zeros(len(curves), np.bool_)
     for segment in range(len(curves)):
         curve = curves[segment]
@@ -70,7 +70,7 @@ def _may_matter(curves: Floats, variances: Floats, returns: Floats) -> Flags:
 
 @dataclass(frozen=True)
 class Envelope:
-    """Segments of frontiers (see `critical_line`), which answer questions about the best of them."""
+    """The best of many segments of frontiers (see `critical_line`). Risks and returns are per period."""
 
     n_assets: int
     assets: Integers  # [segment, place]; one that is sold short counts on from `n_assets`
@@ -82,6 +82,7 @@ class Envelope:
         return cls(len(mean), *trace(covariance, mean, sets, floor, cap)).pruned()
 
     def joined(self, other: Self) -> Self:
+        """Give the best of both frontiers."""
         parts: Any = ((self.assets, other.assets), (self.lines, other.lines), (self.curves, other.curves))
         assets, lines, curves = (np.concatenate(pair) for pair in parts)
         return type(self)(self.n_assets, assets, lines, curves).pruned()
@@ -104,7 +105,7 @@ class Envelope:
         return math.sqrt(least), math.sqrt(max(top, least))
 
     def risk_levels(self, count: int) -> Floats:
-        """Risks evenly spaced over the frontier."""
+        """Give `count` risks at even steps, from the least to that of the highest return."""
         return np.linspace(*self.risk_range, count)
 
     def _locate(self, risks: Floats) -> tuple[Floats, Integers, Floats]:
@@ -114,11 +115,11 @@ class Envelope:
         return returns[back], segments[back], positions[back]
 
     def best_return(self, risks: Floats) -> Floats:
-        """The highest return at no more than each risk; -inf where no portfolio has so little."""
+        """Give the highest return at no more than each risk, or -inf where no portfolio has so little."""
         return self._locate(risks)[0]
 
     def portfolios(self, risks: Floats) -> Floats:
-        """The weights that reach `best_return`, for risks within the frontier's range."""
+        """Give `weights[risk, asset]` that reach `best_return`, for risks within the frontier's range."""
         _, segments, positions = self._locate(risks)
         assets = self.assets[segments]
         held = self.lines[segments, 0] + positions[:, None] * self.lines[segments, 1]
@@ -128,7 +129,7 @@ class Envelope:
         return weights
 
     def holdings_and_appetites(self, risks: Floats) -> tuple[Integers, Floats]:
-        """At each risk, the set that is best and the λ at which its portfolio minimises ½ wᵀΣw − λ μᵀw."""
+        """Give for each risk the best set, and the λ at which its portfolio minimises ½ wᵀΣw − λ μᵀw."""
         _, segments, positions = self._locate(risks)
         curves = self.curves[segments]
         variance_rate = curves[:, SLOPE] + 2 * curves[:, CURVE] * positions

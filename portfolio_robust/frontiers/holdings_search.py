@@ -17,17 +17,18 @@ from portfolio_robust.frontiers.set_walk import is_hemmed_in, walk_from
 from portfolio_robust.frontiers.tracer import Tracer
 from portfolio_robust.numerics.compiled import Floats, Integers
 
-Holdings = tuple[int, ...]  # positions, ascending
+Positions = tuple[int, ...]  # positions, ascending
 _Explored = set[tuple[int, bytes]]  # levels or their bands, each with a set
 
 _LEVELS = np.linspace(0, 1, 48) ** 2  # denser at low risk, where the best set changes fastest
 _NEAR_AIM = np.array([1.0, 0.97, 1.03])
-_ENTRANTS, _LEAVERS, _WHOLE_SWAPS = 4, 3, 10
+_JOINERS, _LEAVERS, _WHOLE_SWAPS = 4, 3, 10
 _BAND = 8  # levels
 _WORK_BUDGET = 2e7  # in holdings cubed, as the cost of tracing a set grows
 
 
-def pad_sets(sets: Sequence[Holdings], width: int) -> Integers:
+def pad_sets(sets: Sequence[Positions], width: int) -> Integers:
+    """Give the sets as `positions[set, place]`, each filled up with NO_ASSET."""
     return np.array([held + (NO_ASSET,) * (width - len(held)) for held in sets], np.int64)
 
 
@@ -36,11 +37,11 @@ def _levels(frontier: Envelope, aim: float | None = None) -> Floats:
     return least + (top - least) * _LEVELS if aim is None else (aim * _NEAR_AIM).clip(least, top)
 
 
-def _sorted(positions: Iterable[int]) -> Holdings:
+def _sorted(positions: Iterable[int]) -> Positions:
     return tuple(sorted(map(int, positions)))
 
 
-def _starts(tracer: Tracer, known: Floats, aim: float | None) -> Iterator[Holdings]:
+def _starts(tracer: Tracer, known: Floats, aim: float | None) -> Iterator[Positions]:
     """Give the sets of some portfolios that are known to be good, and those along the relaxed frontier."""
     limits = tracer.region.limits
     best = np.argsort(-tracer.mean, kind="stable")[: limits.fewest]
@@ -57,7 +58,7 @@ def _starts(tracer: Tracer, known: Floats, aim: float | None) -> Iterator[Holdin
         yield tuple(sorted(held[:count]))
 
 
-def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> Iterator[Holdings]:
+def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> Iterator[Positions]:
     """Give neighbours of a set, screened by their effect on ½ wᵀΣw − λ μᵀw at its portfolio."""
     limits, n_assets = tracer.region.limits, tracer.n_assets
     members = set(held.tolist())
@@ -66,13 +67,13 @@ def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> 
     is_outside = tracer.is_open.copy()
     is_outside.reshape(-1, n_assets)[:, held % n_assets] = False
     outside = np.flatnonzero(is_outside)
-    entrants = outside[np.argsort(gradient[outside], kind="stable")[:_ENTRANTS]].tolist()
+    joiners = outside[np.argsort(gradient[outside], kind="stable")[:_JOINERS]].tolist()
     leavers = held[np.argsort(sizes, kind="stable")[:_LEAVERS]].tolist()
     if len(held) < limits.most:
-        yield from (_sorted(members | {entrant}) for entrant in entrants)
+        yield from (_sorted(members | {joiner}) for joiner in joiners)
     if len(held) > limits.fewest:
         yield from (_sorted(members - {leaver}) for leaver in leavers)
-    yield from (_sorted(members ^ {leaver, entrant}) for leaver in leavers for entrant in entrants)
+    yield from (_sorted(members ^ {leaver, joiner}) for leaver in leavers for joiner in joiners)
 
     # The exact effect of handing one holding's whole size to an outsider finds close substitutes.
     variances = np.diag(tracer.covariance)
@@ -83,15 +84,15 @@ def _moves(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> 
     effect = (handed * (gradient[outside] - gradient[held, None]) + 0.5 * handed**2 * spread).ravel()
     cutoff = np.partition(effect, _WHOLE_SWAPS)[_WHOLE_SWAPS] if len(effect) > _WHOLE_SWAPS else np.inf
     for swap in np.flatnonzero(effect <= cutoff)[: 2 * _WHOLE_SWAPS].tolist():
-        leaver, entrant = divmod(swap, len(outside))
-        yield _sorted(members ^ {int(held[leaver]), int(outside[entrant])})
+        leaver, joiner = divmod(swap, len(outside))
+        yield _sorted(members ^ {int(held[leaver]), int(outside[joiner])})
 
 
-def _steps(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float | None) -> set[Holdings]:
+def _steps(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float | None) -> set[Positions]:
     """Give the neighbours of the best set at each level of risk, or at the aim, unless they were given before."""
     risks = _levels(frontier, aim)[: None if aim is None else 1]
     best = zip(frontier.portfolios(risks), *frontier.holdings_and_appetites(risks), strict=True)
-    found: set[Holdings] = set()
+    found: set[Positions] = set()
     for level, (weights, padded, appetite) in enumerate(best):
         if (level, padded.tobytes()) not in explored:
             explored.add((level, padded.tobytes()))
@@ -109,7 +110,7 @@ def _wide_appetites(frontier: Envelope, risks: Floats) -> Floats:
     return appetites
 
 
-def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float | None) -> set[Holdings]:
+def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float | None) -> set[Positions]:
     """Give the sets that a walk finds from each best one. A set starts one walk in each band of levels."""
     risks = _levels(frontier)
     appetites = _wide_appetites(frontier, risks)
@@ -117,7 +118,7 @@ def _walks(tracer: Tracer, frontier: Envelope, explored: _Explored, aim: float |
         at_aim = _levels(frontier, aim)[:1]
         risks, appetites = at_aim, np.interp(at_aim, risks, appetites)
     best = zip(frontier.portfolios(risks), frontier.holdings_and_appetites(risks)[0], appetites, strict=True)
-    found: set[Holdings] = set()
+    found: set[Positions] = set()
     for level, (weights, padded, appetite) in enumerate(best):
         band = math.ceil(level / _BAND)  # the least risk has its own
         if (band, padded.tobytes()) not in explored:

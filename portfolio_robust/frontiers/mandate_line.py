@@ -31,7 +31,7 @@ from portfolio_robust.model.limits.mandate import (
     purchase,
 )
 from portfolio_robust.model.limits.projection import (
-    Holdings,
+    HoldingList,
     describe_holding,
     new_workspace,
     project_holdings,
@@ -99,7 +99,7 @@ def _n_rungs(largest_trade: float, first: float) -> int:
 
 
 @inner
-def _knots(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdings) -> Floats:
+def _knots(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: HoldingList) -> Floats:
     """Give `knots[variable, knot]` of these holdings and, last, of cash."""
     size = len(assets) - 1
     # A weight that rests on a knot, beside its best value, loses a third of the piece's error on average.
@@ -127,7 +127,7 @@ def _n_pieces(knots: Floats) -> int:
 
 
 @inner
-def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdings) -> tuple[Programme, float]:
+def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: HoldingList) -> tuple[Programme, float]:
     """Give the programme of these holdings and, last, cash, and the factor that its returns were scaled by."""
     covariance, mean, rate, fee = outlook.covariance, outlook.mean, outlook.rate, outlook.fee
     size, n_rows, rows = len(assets) - 1, len(mandate.linear), mandate.rows
@@ -143,9 +143,9 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Ho
     gain = max(gain, slope_of(0.0, least_impact, _USUAL_TRADE, 1.0))
     hessian = np.full((size + 1, size + 1), _BUDGETS_CURVATURE)
     for first in range(n_risky):
-        line, own = hessian[first], covariance[assets[first]]
+        line, covariances = hessian[first], covariance[assets[first]]
         for second in range(n_risky):
-            line[second] += own[assets[second]] / variance
+            line[second] += covariances[assets[second]] / variance
         line[first] += _RIDGE * (first < size)
 
     # Returns count from the rate, which the budget makes a constant.
@@ -173,7 +173,7 @@ def _programme(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Ho
 
 
 @inner
-def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdings) -> tuple[Floats, Floats, float]:
+def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: HoldingList) -> tuple[Floats, Floats, float]:
     """Give the holdings' weights and cash as a point, the values of its rows, and its net return."""
     mean, rate, fee = outlook.mean, outlook.rate, outlook.fee
     rows = mandate.rows
@@ -199,7 +199,7 @@ def _start(outlook: Outlook, mandate: Mandate, assets: Indices, holdings: Holdin
 
 
 @leaf
-def _snap_to_kinks(corners: Floats, mandate: Mandate, assets: Indices, holdings: Holdings) -> None:
+def _snap_to_kinks(corners: Floats, mandate: Mandate, assets: Indices, holdings: HoldingList) -> None:
     """Put the weights that rounding left beside a limit, beside zero or beside what is held, exactly on it."""
     for place in range(len(assets)):
         low, high, current = holdings.lowest[place], holdings.highest[place], mandate.assets.current[assets[place]]
@@ -211,11 +211,11 @@ def _snap_to_kinks(corners: Floats, mandate: Mandate, assets: Indices, holdings:
 
 @inner
 def _covariance_of(covariance: Floats, assets: Indices, places: Indices) -> Floats:
-    own = np.empty((len(places), len(places)))
+    excerpt = np.empty((len(places), len(places)))
     for first in range(len(places)):
         for second in range(len(places)):
-            own[first, second] = covariance[assets[places[first]], assets[places[second]]]
-    return own
+            excerpt[first, second] = covariance[assets[places[first]], assets[places[second]]]
+    return excerpt
 
 
 @inner
@@ -232,7 +232,7 @@ def _fill_segments(
     used = used[: list_holdings(sizes, used)]  # of many assets, few are ever held
     if lines.shape[2] > _WIDE:  # `_describe_wide` then gives the variances
         used = used[:0]
-    own, work = _covariance_of(covariance, assets, used), np.empty((3, len(used)))
+    excerpt, work = _covariance_of(covariance, assets, used), np.empty((3, len(used)))
     for segment in range(len(curves)):
         low, high = corners[min(segment + 1, len(corners) - 1)], corners[segment]
         for place in range(len(used)):
@@ -240,13 +240,13 @@ def _fill_segments(
         for place in range(lines.shape[2]):
             lines[segment, 0, place] = low[place] if place < size else 0.0
             lines[segment, 1, place] = high[place] - low[place] if place < size else 0.0
-        describe(own, work[0], work[0], work[1], work[2], curves[segment])
+        describe(excerpt, work[0], work[0], work[1], work[2], curves[segment])
         curves[segment, RETURN] = base + gain * low[size + 1]
         curves[segment, GAIN] = max(gain * (high[size + 1] - low[size + 1]), 0.0)
 
 
 @leaf
-def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Indices, holdings: Holdings) -> int:
+def _list_set(mandate: Mandate, positions: Integers, ranges: Floats, assets: Indices, holdings: HoldingList) -> int:
     """Fill in a set's assets and holdings, with the `ranges` in place of their own limits if there are any."""
     n_assets, size = len(mandate.assets.floor), 0
     while size < len(positions) and positions[size] != NO_ASSET:
@@ -319,6 +319,15 @@ def _describe_wide(covariance: Floats, assets: Integers, has_cash_risk: bool, li
     curves[:, CURVE] = np.vecdot(steps, pulls[:-1] - pulls[1:]).clip(min=0)
 
 
+def _describe_wide_sets(outlook: Outlook, sets: Integers, owners: Integers, lines: Floats, curves: Floats) -> None:
+    """Fill in the variances of all segments, set by set. `owners` has each segment's set."""
+    n_assets = len(outlook.mean)
+    has_cash_risk = len(outlook.covariance) > n_assets
+    for owner, first, count in zip(*np.unique(owners, return_index=True, return_counts=True), strict=True):
+        segments = slice(first, first + count)
+        _describe_wide(outlook.covariance, sets[owner] % n_assets, has_cash_risk, lines[segments], curves[segments])
+
+
 def trace_sets(
     outlook: Outlook, mandate: Mandate, sets: Integers, ranges: Floats | None = None
 ) -> tuple[Integers, Floats, Floats]:
@@ -337,14 +346,7 @@ def trace_sets(
         traced, count = _trace_into(outlook[:], mandate.plain(), sets, ranges, most_steps, owners, lines, curves)
         check_whole(traced)
         if width > _WIDE:
-            n_assets = len(outlook.mean)
-            for owner, first, n_segments in zip(
-                *np.unique(owners[:count], return_index=True, return_counts=True), strict=True
-            ):
-                segments, has_cash_risk = slice(first, first + n_segments), len(outlook.covariance) > n_assets
-                _describe_wide(
-                    outlook.covariance, sets[owner] % n_assets, has_cash_risk, lines[segments], curves[segments]
-                )
+            _describe_wide_sets(outlook, sets, owners[:count], lines, curves)
         parts.append((sets[owners[:count]], lines[:count], curves[:count]))
         sets = sets[traced:]
     if len(parts) == 1:
@@ -354,6 +356,6 @@ def trace_sets(
 
 
 def trace_relaxed(outlook: Outlook, mandate: Mandate, feasible: Floats) -> tuple[Integers, Floats, Floats]:
-    """Give the same for all assets at once, on either side. Only one that must be held keeps its floor."""
+    """Trace all assets as one set, each on either side. Only one that must be held keeps its floor."""
     ranges = np.array([*mandate.weight_ranges(), feasible])
     return trace_sets(outlook, mandate, np.arange(len(feasible))[None], ranges)

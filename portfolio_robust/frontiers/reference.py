@@ -28,7 +28,9 @@ _KNOWN_STRIDE = 4  # with an aim, the first of the known portfolios is what is h
 Frontier = Envelope | Staircase
 
 
-class Reference(NamedTuple):
+class ReferenceFrontier(NamedTuple):
+    """The best frontier that was found, and whether it is proven to be the best."""
+
     frontier: Frontier
     is_exact: bool
 
@@ -64,7 +66,7 @@ def _few_sets(tracer: Tracer) -> Integers | None:
 
 
 def _candidates(scenario: Scenario, region: Region, known: Floats | None, aim: float | None) -> Shortlist:
-    """Take a shortlist where there is an aim, or where the relaxed frontier holds far more assets than are allowed."""
+    """Give the assets to trace: a shortlist if there is an aim or few may be held long and short, or else all."""
     is_sparse = region.lowest_weight < 0 and 4 * region.limits.most < len(scenario.mean)
     if aim is None and not is_sparse:
         return Shortlist.of_all(scenario, region)
@@ -114,7 +116,7 @@ def reference_frontier(
     known: Floats | None = None,
     aim: float | None = None,
     starts: Floats | None = None,
-) -> Reference:
+) -> ReferenceFrontier:
     """Give the best frontier that can be had. A search over holdings also tries those of the `known` portfolios.
 
     It is exact for a standard deviation, if the limits on holdings are idle or their sets can be enumerated.
@@ -122,19 +124,19 @@ def reference_frontier(
     the `starts`, which were good in the window before, say where to look.
     """
     if scenario.sample is not None:
-        return Reference(heuristic_frontier(scenario, region), is_exact=False)
+        return ReferenceFrontier(heuristic_frontier(scenario, region), is_exact=False)
     listed = _candidates(scenario, region, starts, aim)
     if not listed.is_whole and not _is_relaxed_feasible(listed.tracer):
         given = [portfolios for portfolios in (known, starts) if portfolios is not None]
         known = np.vstack([*given, np.empty((0, listed.n_all))])
-        return Reference(listed.widened(search_holdings(listed.tracer, 1, listed.narrowed(known), aim)), is_exact=False)
+        return ReferenceFrontier(listed.widened(search_holdings(listed.tracer, 1, listed.narrowed(known), aim)), is_exact=False)
     if not listed.is_whole and listed.is_proven:
-        return Reference(listed.widened(listed.tracer.relaxed), is_exact=False)
+        return ReferenceFrontier(listed.widened(listed.tracer.relaxed), is_exact=False)
 
     tracer = listed.tracer if listed.is_whole else make_tracer(scenario, region)
     sets = _few_sets(tracer)
     if (sets is None or not tracer.covers_subsets) and _is_relaxed_feasible(tracer):
-        return Reference(tracer.relaxed, is_exact=True)
+        return ReferenceFrontier(tracer.relaxed, is_exact=True)
     if sets is not None:
-        return Reference(tracer.sets(sets), is_exact=True)
-    return Reference(search_holdings(tracer, known=known), is_exact=False)
+        return ReferenceFrontier(tracer.sets(sets), is_exact=True)
+    return ReferenceFrontier(search_holdings(tracer, known=known), is_exact=False)

@@ -56,7 +56,7 @@ class Goal(NamedTuple):
 
 
 class NoBudgets(Exception):
-    """The method did not settle."""
+    """The solver did not converge."""
 
 
 class _Sides:
@@ -93,7 +93,10 @@ def _longest_step(values: Floats, changes: Floats) -> float:
 
 
 class _Solver:
-    """Its unknowns are the weights, their pulls κb/w, the inequalities' slacks, and the prices of all limits."""
+    """The interior-point method.
+
+    Its unknowns are the weights, their pulls κb/w, the inequalities' slacks, and the prices of all limits.
+    """
 
     def __init__(self, covariance: Floats, budgets: Floats, limits: Polytope, start: Floats, kappa: float) -> None:
         self.covariance, self.budgets, self.sides = covariance, budgets, _Sides(limits)

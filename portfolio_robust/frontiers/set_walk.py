@@ -19,7 +19,7 @@ from portfolio_robust.numerics.compiled import Flags, Floats, Integers, kernel, 
 _FINE_PRICES = np.array([0.03, 0.06, 0.1, 0.15, 0.2, 0.26, 0.33, 0.42, 0.55, 0.7, 1, 1.4, 2, 3, 5, 30])
 _COARSE_PRICES = np.array([0.2, 0.6, 3, 30])
 _MOST_OTHER_TOTALS = 6
-_ENTRANTS_PER_PRICE = 12
+_JOINERS_PER_PRICE = 12
 _HEMMED_IN = 0.5  # the share of the holdings that are at a limit, or of the weight that the floors demand
 _RIDGE = 1e-6
 _STEPS, _TENURE = 24, 8
@@ -89,27 +89,27 @@ def _model(tracer: Tracer, held: Integers, weights: Floats, appetite: float) -> 
 
     is_listed = np.arange(len(positions)) < len(held)
     outside = scores[:, len(held) :]
-    count = min(_ENTRANTS_PER_PRICE, outside.shape[1])
+    count = min(_JOINERS_PER_PRICE, outside.shape[1])
     if count:
         is_listed[len(held) + np.argpartition(outside, count - 1, axis=1)[:, :count]] = True
     return _Model(positions[is_listed], np.ascontiguousarray(scores[:, is_listed].T), empty)
 
 
 @leaf
-def _score_after(scores: Floats, present: Floats, leaver: int, entrant: int, enough: float) -> float:
+def _score_after(scores: Floats, present: Floats, leaver: int, joiner: int, enough: float) -> float:
     """Give the score after a step, or stop as soon as it is known to be no less than `enough`."""
     score = -np.inf
     for price in range(len(present)):
-        score = max(score, present[price] - scores[leaver, price] + scores[entrant, price])
+        score = max(score, present[price] - scores[leaver, price] + scores[joiner, price])
         if score >= enough:
             break
     return score
 
 
 @leaf
-def _keeps_tallies(members: Floats, room: Floats, leaver: int, entrant: int) -> bool:
+def _keeps_tallies(members: Floats, room: Floats, leaver: int, joiner: int) -> bool:
     for tally in range(len(room)):
-        change = members[entrant, tally] - members[leaver, tally]
+        change = members[joiner, tally] - members[leaver, tally]
         if not room[tally, LOW] <= change <= room[tally, HIGH]:
             return False
     return True
@@ -124,7 +124,7 @@ def _walk(scores: Floats, present: Floats, members: Floats, room: Floats, visite
     nobody = len(scores) - 1
     barred_until = np.zeros(len(scores), np.int64)
     for step in range(1, len(visited)):
-        best, leaver, entrant = np.inf, nobody, nobody
+        best, leaver, joiner = np.inf, nobody, nobody
         for old in range(len(scores)):
             if old != nobody and (not visited[step - 1, old] or step < barred_until[old]):
                 continue
@@ -133,15 +133,15 @@ def _walk(scores: Floats, present: Floats, members: Floats, room: Floats, visite
                     continue
                 score = _score_after(scores, present, old, new, best)
                 if score < best and _keeps_tallies(members, room, old, new):
-                    best, leaver, entrant = score, old, new
+                    best, leaver, joiner = score, old, new
         for price in range(len(present)):
-            present[price] += scores[entrant, price] - scores[leaver, price]
+            present[price] += scores[joiner, price] - scores[leaver, price]
         for tally in range(len(room)):
             for side in range(2):
-                room[tally, side] -= members[entrant, tally] - members[leaver, tally]
+                room[tally, side] -= members[joiner, tally] - members[leaver, tally]
         for place in range(nobody):
-            visited[step, place] = place == entrant or (visited[step - 1, place] and place != leaver)
-        barred_until[leaver], barred_until[entrant] = step + _TENURE, step + 2
+            visited[step, place] = place == joiner or (visited[step - 1, place] and place != leaver)
+        barred_until[leaver], barred_until[joiner] = step + _TENURE, step + 2
         barred_until[nobody] = 0
         reached[step] = best
 
@@ -153,7 +153,7 @@ def walk_from(tracer: Tracer, held: Integers, weights: Floats, appetite: float) 
     members = is_member.T[positions % tracer.n_assets].astype(float)
     room = np.ascontiguousarray(tallies[:, [LOW, HIGH]] - members[: len(held)].sum(axis=0)[:, None])
     start = empty + scores[: len(held)].sum(axis=0)
-    scores, members = (np.vstack([own, np.zeros(own.shape[1])]) for own in (scores, members))
+    scores, members = (np.vstack([table, np.zeros(table.shape[1])]) for table in (scores, members))
     visited, reached = np.zeros((_STEPS + 1, len(scores)), bool), np.empty(_STEPS + 1)
     visited[0, : len(held)] = True
     assets = held % tracer.n_assets
@@ -163,9 +163,9 @@ def walk_from(tracer: Tracer, held: Integers, weights: Floats, appetite: float) 
     for growth in (0, 1, -1):
         if not room[_ALL_ASSETS, LOW] <= growth <= room[_ALL_ASSETS, HIGH]:
             continue
-        own_room = room.copy()
-        own_room[_ALL_ASSETS] = growth
-        _walk(scores, start.copy(), members, own_room, visited, reached)
+        room_at_size = room.copy()
+        room_at_size[_ALL_ASSETS] = growth
+        _walk(scores, start.copy(), members, room_at_size, visited, reached)
         for step in 1 + np.flatnonzero(reached[1:] < good_enough):
             found = positions[visited[step, :-1]]
             if len(set((found % tracer.n_assets).tolist())) == len(found):  # no asset is held on both sides

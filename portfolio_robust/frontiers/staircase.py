@@ -10,7 +10,7 @@ from portfolio_robust.numerics.compiled import Floats, Integers
 
 @dataclass(frozen=True)
 class Staircase:
-    """It answers what an `Envelope` does."""
+    """A front's points, with the methods of an `Envelope`. Between two points, the lower one counts."""
 
     front: Front
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_robust.frontiers.reference import Frontier, Reference, heuristic_frontier, reference_frontier
+from portfolio_robust.frontiers.reference import Frontier, ReferenceFrontier, heuristic_frontier, reference_frontier
 from portfolio_robust.model.limits.region import MandateRegion, Region
 from portfolio_robust.model.scenarios.scenario import Scenario
 from portfolio_robust.numerics.compiled import Floats
@@ -22,7 +22,7 @@ _FLOORS, _FEWER_FLOORS = 64, 24  # the second where each needs many sets of hold
 class Floored(NamedTuple):
     """The frontier of the portfolios whose score is at least the floor."""
 
-    reference: Reference
+    reference: ReferenceFrontier
     region: MandateRegion
     floor: float
 

@@ -25,7 +25,7 @@ from portfolio_robust.model.functions import read_function
 from portfolio_robust.model.history import History, Tables
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.model.limits.turnover import Turnover
-from portfolio_robust.model.objectives.kinds import Holdings, Linear, Measured, Objective, Traded
+from portfolio_robust.model.objectives.kinds import HoldingCount, Linear, Measured, Objective, TurnoverObjective
 from portfolio_robust.model.objectives.settings import HOLDINGS, Goals, ObjectiveSettings
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
@@ -184,8 +184,8 @@ class PortfolioProblem(Problem):
             measure, estimator = self._estimator_of(measure, self._tables.planned(measure))
             return Measured(name, settings.sign, measure, estimator, estimator.forecast)
         if settings.measure == HOLDINGS:
-            return Holdings(name, settings.sign)
-        return Traded(name, settings.sign, self.turnover or Turnover((0.0,) * len(self.assets)))
+            return HoldingCount(name, settings.sign)
+        return TurnoverObjective(name, settings.sign, self.turnover or Turnover((0.0,) * len(self.assets)))
 
     def _estimate(self) -> None:
         self.table = self._tables.planned(self._goals.measure)

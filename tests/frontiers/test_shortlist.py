@@ -20,7 +20,7 @@ N_ASSETS = 160
 @pytest.fixture(autouse=True, scope="module")
 def few_are_many():
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in {"MANY_ASSETS": 100, "_FIRST_SIZE": 20, "_ENTRANTS": 4, "_MANY_HOLDINGS": 20}.items():
+        for name, value in {"MANY_ASSETS": 100, "_FIRST_SIZE": 20, "_MOST_JOINERS": 4, "_MANY_HOLDINGS": 20}.items():
             patch.setattr(shortlist, name, value)
         yield
 

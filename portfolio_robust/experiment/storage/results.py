@@ -36,7 +36,7 @@ from portfolio_robust.experiment.storage.schema import (
     fronts_schema,
     weight_columns,
 )
-from portfolio_robust.frontiers.reference import Reference, reference_frontier
+from portfolio_robust.frontiers.reference import ReferenceFrontier, reference_frontier
 from portfolio_robust.model.choices import FILTERED, STANDARD, Estimation
 from portfolio_robust.model.functions import withheld
 from portfolio_robust.model.problem import PortfolioProblem
@@ -79,7 +79,7 @@ class Results:
         self._is_narrowed = False
         self._last_estimates: tuple[pd.Timestamp | None, pd.DataFrame | None] = None, None
         self._kept: dict[Hashable, Any] = {}
-        self._references: dict[Hashable, Reference] = {}
+        self._references: dict[Hashable, ReferenceFrontier] = {}
         files: dict[pd.Timestamp, list[str]] = {}
         self._open: dict[tuple[str, str], pa.Table] = {}
         self._open_fronts: dict[tuple[str, tuple[str, ...], bool], dict[pd.Timestamp, Fronts]] = {}
@@ -248,7 +248,7 @@ class Results:
         """Give an entrant's problem on the estimates that it had, without what it held."""
         return self.plan.configs[label].problem(self.window(date), self.estimation(label, date), STANDARD)
 
-    def reference(self, date: pd.Timestamp, label: str) -> Reference:
+    def reference(self, date: pd.Timestamp, label: str) -> ReferenceFrontier:
         """Give the frontier of an entrant's estimates within its limits, without what it held."""
         if (key := (date, self.problem_key(date, label))) not in self._references:
             problem = self.problem(date, label)

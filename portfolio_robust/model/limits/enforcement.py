@@ -20,7 +20,7 @@ from portfolio_robust.model.limits.mandate import (
 )
 from portfolio_robust.model.limits.projection import (
     Dual,
-    Holdings,
+    HoldingList,
     describe_holding,
     new_workspace,
     project_holdings,
@@ -128,7 +128,7 @@ def _project(
     count: int,
     mandate: Mandate,
     counts: Floats,
-    workspace: tuple[Holdings, Dual],
+    workspace: tuple[HoldingList, Dual],
     stickiness: float,
 ) -> bool:
     """Replace the portfolio by the nearest to the target that has its holdings and sides, if there is one."""
@@ -179,7 +179,7 @@ def _enforce_one(
     mandate: Mandate,
     limits: Limits,
     counts: Floats,
-    workspace: tuple[Holdings, Dual],
+    workspace: tuple[HoldingList, Dual],
     stickiness: float,
     stream: Stream,
 ) -> bool:

@@ -28,7 +28,7 @@ _DEPENDENT = 1e-9
 _LEFT_OUT = 1e30  # on the diagonal, which keeps that row's price as it is
 
 
-class Holdings(NamedTuple):
+class HoldingList(NamedTuple):
     """The holdings that are projected, by their place in a list."""
 
     target: Floats
@@ -52,15 +52,15 @@ class Dual(NamedTuple):
 
 
 @inner
-def new_workspace(n_holdings: int, n_rows: int) -> tuple[Holdings, Dual]:
+def new_workspace(n_holdings: int, n_rows: int) -> tuple[HoldingList, Dual]:
     by_place, by_row = np.empty((5, n_holdings)), np.zeros((6, n_rows))
-    holdings = Holdings(by_place[0], by_place[1], by_place[2], by_place[3], by_place[4], np.empty((n_holdings, n_rows)))
+    holdings = HoldingList(by_place[0], by_place[1], by_place[2], by_place[3], by_place[4], np.empty((n_holdings, n_rows)))
     return holdings, Dual(by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5], np.zeros((n_rows, n_rows)))
 
 
 @leaf
 def describe_holding(
-    holdings: Holdings,
+    holdings: HoldingList,
     place: int,
     assets: AssetBounds,
     linear: Floats,
@@ -77,7 +77,7 @@ def describe_holding(
 
 
 @leaf
-def _find_row_out_of_reach(holdings: Holdings, count: int, rows: Rows, dual: Dual) -> bool:
+def _find_row_out_of_reach(holdings: HoldingList, count: int, rows: Rows, dual: Dual) -> bool:
     """Tell whether some row cannot be met even alone, and if so, give it the only price."""
     for row in range(len(rows.low)):
         least = most = 0.0
@@ -93,7 +93,7 @@ def _find_row_out_of_reach(holdings: Holdings, count: int, rows: Rows, dual: Dua
 
 
 @leaf
-def _respond(holdings: Holdings, count: int, rows: Rows, dual: Dual, stickiness: float) -> None:
+def _respond(holdings: HoldingList, count: int, rows: Rows, dual: Dual, stickiness: float) -> None:
     """Set each weight to its best at the rows' prices, and add up the rows' values."""
     purchase_price = 2.0 * stickiness
     for row in range(len(rows.low)):
@@ -129,7 +129,7 @@ def _largest_gap(rows: Rows, dual: Dual) -> float:
 
 
 @leaf
-def _newton_step(holdings: Holdings, count: int, rows: Rows, dual: Dual, largest_gap: float) -> None:
+def _newton_step(holdings: HoldingList, count: int, rows: Rows, dual: Dual, largest_gap: float) -> None:
     """Solve for the change in prices that closes the gaps, by elimination. A row whose step is NaN stays out."""
     n_rows = len(rows.low)
     for row in range(n_rows):
@@ -162,7 +162,7 @@ def _newton_step(holdings: Holdings, count: int, rows: Rows, dual: Dual, largest
 
 
 @leaf
-def _choose_step(holdings: Holdings, count: int, rows: Rows, dual: Dual, largest_gap: float) -> float:
+def _choose_step(holdings: HoldingList, count: int, rows: Rows, dual: Dual, largest_gap: float) -> float:
     """Set the step, and give the share of it at which the first price would change its sign."""
     for row in range(len(rows.low)):
         is_idle = dual.price[row] == 0.0 and dual.gap[row] == 0.0 and rows.low[row] < rows.high[row]
@@ -185,7 +185,7 @@ def _choose_step(holdings: Holdings, count: int, rows: Rows, dual: Dual, largest
 
 @leaf
 def _climb(
-    holdings: Holdings, count: int, rows: Rows, dual: Dual, stickiness: float, longest: float, ceiling: float
+    holdings: HoldingList, count: int, rows: Rows, dual: Dual, stickiness: float, longest: float, ceiling: float
 ) -> bool:
     """Follow the step to near the dual's top. Give False if the dual passes the ceiling."""
     first_slope = 0.0
@@ -219,7 +219,7 @@ def _climb(
 
 
 @plain_inner
-def project_holdings(holdings: Holdings, count: int, rows: Rows, dual: Dual, stickiness: float) -> bool:
+def project_holdings(holdings: HoldingList, count: int, rows: Rows, dual: Dual, stickiness: float) -> bool:
     """Set each weight to minimise ½ Σ (w − target)² + stickiness × Σ |w − current|, within the rows.
 
     If no weights meet the rows, give False. The prices then weigh the rows into one that cannot be met.

@@ -47,13 +47,13 @@ class Linear(Objective):
         return portfolios @ self.loadings
 
 
-class Holdings(Objective):
+class HoldingCount(Objective):
     def values(self, portfolios: Floats) -> Floats:
         return np.count_nonzero(portfolios, axis=1).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
-class Traded(Objective):
+class TurnoverObjective(Objective):
     turnover: Turnover
 
     def values(self, portfolios: Floats) -> Floats:
