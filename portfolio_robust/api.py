@@ -32,19 +32,21 @@ from portfolio_robust.returns.options import DataSettings
 from portfolio_robust.shipped import is_config_name
 
 Location = str | PathLike[str]
-Source: TypeAlias = Location | Sequence[Location | Mapping[str, Any] | pd.DataFrame | pd.Series] | pd.DataFrame
+Returns: TypeAlias = Location | Sequence[Location | Mapping[str, Any] | pd.DataFrame | pd.Series] | pd.DataFrame
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 class BacktestResult(NamedTuple):
+    """What `backtest` gives: its tables by key, and each strategy's returns and weights by date."""
+
     tables: dict[str, pd.DataFrame]
     returns: pd.DataFrame
     weights: pd.DataFrame
 
 
 def _on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """The matrices are small, and on a busy machine BLAS's threads take many times as long, waiting for each other."""
+    """Run the function with one BLAS thread. On small matrices and a busy machine, more take many times as long."""
 
     @wraps(function)
     def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
@@ -54,7 +56,7 @@ def _on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments,
     return limited
 
 
-def _read(source: Source, options: Mapping[str, Any], *, bridged: Collection[str] = ()) -> Dataset:
+def _read(source: Returns, options: Mapping[str, Any], *, bridged: Collection[str] = ()) -> Dataset:
     dataset = load_returns(DataSettings.parse({"path": source, **options}), bridged=bridged)
     dataset.announce()
     return dataset
@@ -67,8 +69,8 @@ def _frames(document: Document) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def read_returns(source: Source, **options: Any) -> pd.DataFrame:
-    """Decimal returns by date, from a file, a list of files or a DataFrame. Options are a config's `data` keys."""
+def read_returns(source: Returns, **options: Any) -> pd.DataFrame:
+    """Read a file, a list of files or a DataFrame as decimal returns by date. Options are a config's `data` keys."""
     return _read(source, options).exported()
 
 
@@ -106,7 +108,7 @@ def run(
         raise RunError(f"{len(failures)} job(s) failed{rest}: {listing(failures, most=3)}")
     if not experiment.runs[0].market:
         return linked(Results(Path(folder)).metrics, folder)
-    by_market = {own.name: Results(own.folder).metrics for own in experiment.runs}
+    by_market = {each.name: Results(each.folder).metrics for each in experiment.runs}
     return linked(pd.concat(by_market, names=["market"]).reset_index("market").reset_index(drop=True), folder)
 
 
@@ -122,7 +124,7 @@ def stats(
     only: Sequence[str] = (),
     market: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """The tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
+    """Give the tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
     study = open_folder(folder_of(folder), market, start, end, only)
     return _frames(summarise(study, baseline, level, compare_paper).document())
 
@@ -141,10 +143,10 @@ def backtest(
     trials: int | None = None,
     by: str | None = None,
     classes: Location | pd.DataFrame | pd.Series | Mapping[str, str] | None = None,
-    factors: Source | pd.Series | Mapping[str, Any] | None = None,
+    factors: Returns | pd.Series | Mapping[str, Any] | None = None,
     **rule: Any,
 ) -> BacktestResult:
-    """The tables, returns and weights of the `backtest` command. `rule` takes the keys of a config's `backtest`.
+    """Give the tables, returns and weights of the `backtest` command. `rule` takes a config's `backtest` keys.
 
     A study is pooled, and has no weights unless `market` names one of its folders.
     """
@@ -160,14 +162,13 @@ def backtest(
 
 
 @_on_one_thread
-def frontier(returns: Source, **options: Any) -> pd.DataFrame:
-    """The front for the coming period, a row per portfolio, with `picked` true for one.
+def frontier(returns: Returns, **options: Any) -> pd.DataFrame:
+    """Give the front for the coming period, a row per portfolio, with `picked` true for one.
 
     `returns` may also be the file of a config, and then `entrant` names the strategy whose next step this is.
     Options are those of the `frontier` command, such as `max_weight=0.5` or `target_volatility=0.1`.
     `constraints` takes a whole section, and `holdings` and `prices` also a mapping or a table.
-    With holdings or a capital,
-    `attrs["trades"]` has a record for each trade to the pick.
+    With holdings or a capital, `attrs["trades"]` has a record for each trade to the pick.
     """
     reading = {key: options.pop(key) for key in DataSettings.model_fields if key in options}
     config = None

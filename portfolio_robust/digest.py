@@ -1,4 +1,4 @@
-"""What the markets of a study have to say, with the like said once."""
+"""Merging the notes of a study's markets, so that a note which many share is shown once."""
 
 import logging
 import re

@@ -33,14 +33,14 @@ class MethodError(InputError, RunError):
 
 
 def is_interruption(error: BaseException | None) -> bool:
-    """Also when wrapped: a Ctrl-C that lands while a kernel returns comes out of numba as a SystemError."""
+    """Tell whether an error is or wraps a Ctrl-C. One that lands in a kernel comes out of numba as a SystemError."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__ or error.__context__
     return error is not None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice nearest to a mistyped word, or else lists the choices."""
+    """Give a sentence that offers the choice nearest to a mistyped word, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
@@ -51,7 +51,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """The first few items, and how many more there are."""
+    """List the first few items, and say how many more there are."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest

@@ -31,7 +31,7 @@ class _BadArgument(ConfigError, ValueError):
 
 
 class _Explaining(ModelMetaclass):
-    """Calling a section raises our error. Overriding __init__ would do so inside nested validation too."""
+    """Makes a section's constructor raise our error. Overriding __init__ would do so in nested validation too."""
 
     if not TYPE_CHECKING:  # or it would hide each section's own signature
 
@@ -81,7 +81,7 @@ class Section(BaseModel, metaclass=_Explaining):
 
     @classmethod
     def checked(cls, given: Any, argument: str) -> Self:
-        """An argument of the API, which may be None, a mapping, or a section that skipped validation."""
+        """Validate an argument of the API, which may be None, a mapping, or a section that skipped validation."""
         if given is None:
             return cls.parse({})
         if isinstance(given, cls):
@@ -93,14 +93,14 @@ class Section(BaseModel, metaclass=_Explaining):
 
 def _as_given(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _as_given(own) for key, own in value.items()}
+        return {key: _as_given(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_as_given(own) for own in value]
+        return [_as_given(item) for item in value]
     return value.given if isinstance(value, Section) else value
 
 
 def as_key_fault(error: ValidationError) -> KeyFault:
-    """Its first fault, in our words."""
+    """Give the first fault of pydantic's error in our words, with its key."""
     fault = error.errors()[0]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, ValueError):
@@ -133,7 +133,7 @@ def _brief(value: Any) -> str:
 
 
 def dotted(path: KeyPath) -> str:
-    """('algorithms', 0, 'cr') as 'algorithms.0.cr', the form that --set takes."""
+    """Write ('algorithms', 0, 'cr') as 'algorithms.0.cr', the form that --set takes."""
     return ".".join(map(str, path))
 
 
@@ -164,12 +164,12 @@ def parse_whole(value: Any) -> Any:
 
 
 def fold(word: str) -> str:
-    """A name without its case and punctuation, so that `Ledoit-Wolf` finds `ledoit_wolf`."""
+    """Strip a name of its case and punctuation, so that `Ledoit-Wolf` finds `ledoit_wolf`."""
     return re.sub(r"[\s_.-]", "", word).casefold()
 
 
 def one_of(choices: Iterable[str], aliases: dict[str, str] | None = None) -> BeforeValidator:
-    """A validator that accepts any spelling of a choice or alias, and gives the choice itself."""
+    """Give a validator that accepts any spelling of a choice or alias, and gives the choice itself."""
     names = list(choices)
     spellings = {fold(name): name for name in names} | {fold(k): v for k, v in (aliases or {}).items()}
 
@@ -190,12 +190,12 @@ def _as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple | range) else [value]
 
 
-def laid_over(base: Any, own: Any) -> Any:
+def laid_over(base: Any, overlay: Any) -> Any:
     """Lay one set of plain settings over another, key by key. A null removes its key, and `{}` empties a mapping."""
-    if not (isinstance(own, dict) and own):
-        return own
+    if not (isinstance(overlay, dict) and overlay):
+        return overlay
     merged = dict(base) if isinstance(base, dict) else {}
-    for key, value in own.items():
+    for key, value in overlay.items():
         if value is None:
             merged.pop(key, None)
         else:

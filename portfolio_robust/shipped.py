@@ -6,7 +6,7 @@ _PACKAGE = Path(__file__).resolve().parent
 
 
 def shipped_files(folder: str, suffix: str) -> dict[str, Path]:
-    """Files by stem. A wheel holds the folder inside the package, a checkout beside it."""
+    """Give the files of a shipped folder by stem. A wheel has it inside the package, and a checkout beside it."""
     root = _PACKAGE if (_PACKAGE / folder).is_dir() else _PACKAGE.parent
     return {path.stem: path for path in sorted((root / folder).glob(f"*{suffix}"))}
 

@@ -1,1 +1,1 @@
-"""A front to numbers."""
+"""The measures of a front: the paper's four metrics, hypervolume and the other indicators."""

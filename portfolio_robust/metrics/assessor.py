@@ -1,4 +1,4 @@
-"""Everything that is computed once per window, and the measuring of a front against it."""
+"""Measuring fronts. What they are measured against is computed once for each window."""
 
 from typing import NamedTuple
 
@@ -38,14 +38,14 @@ def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILI
 
 
 def sample_estimates(window: Window, measure: Measure, region: Region) -> Scenario:
-    """Give what all fronts of a window are measured on, whatever estimates they were chosen on."""
+    """Give the window's plain sample estimates. All fronts are measured on those, whatever they planned with."""
     terms = region.terms_that_count(Terms(window.rate, window.borrow_fee, window.short_fees))
     measure = measure.in_window(window.frame.columns.tolist())
     return make_estimator(_table(window, measure, region.has_cash), None, measure, terms).forecast
 
 
 class Assessment(NamedTuple):
-    """Named as the columns of `fronts/` and `metrics/`."""
+    """A front's figures, by their columns in `fronts/` (one for each portfolio) and in `metrics/`."""
 
     portfolios: dict[str, np.ndarray]
     summary: dict[str, float]
@@ -61,15 +61,16 @@ def describe_front(front: Front, window: Window) -> Assessment:
         "n_assets": len(window.assets),
         "unpriced_weight": float(np.abs(front.weights[:, window.unpriced]).sum(axis=1).mean()),
     }
-    realized = front.weights @ window.outcome + Terms(window.rate_outcome, window.borrow_fee, window.short_fees).carry(
-        front.weights
-    )
+    terms = Terms(window.rate_outcome, window.borrow_fee, window.short_fees)
+    realized = front.weights @ window.outcome + terms.carry(front.weights)
     return Assessment(
         {"risk": front.risk, "expected_return": front.expected_return, "realized_return": realized}, summary
     )
 
 
 class Assessor:
+    """Gives the paper's metrics of any front of one window, against its yardstick and its reference frontiers."""
+
     def __init__(
         self, window: Window, region: Region, yardstick: Yardstick, worst: int, measure: Measure = VOLATILITY
     ) -> None:
@@ -107,7 +108,7 @@ class Assessor:
 
 
 class Gauge(NamedTuple):
-    """Measures a search on the estimates that it was given, against the best that is known on those."""
+    """Gives a front's hypervolume on the estimates that it was searched on, as a share of the best known."""
 
     estimates: Scenario
     volume: measures.Hypervolume

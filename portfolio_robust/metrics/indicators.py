@@ -35,7 +35,7 @@ def percentage_errors(risk: Floats, expected: Floats, front: Points) -> Floats:
 
 
 class Indicators:
-    """Of a front against a reference. Distances are scaled as the hypervolume is."""
+    """Gives the indicators of any front against one reference. Distances are scaled as the hypervolume is."""
 
     def __init__(self, points: Points, volume: Hypervolume | None = None, finely: Points | None = None) -> None:
         self.points = points
@@ -52,7 +52,7 @@ class Indicators:
         return cls((coarse, frontier.best_return(coarse)), Hypervolume.against(frontier), finely)
 
     def of(self, risk: Floats, expected: Floats, *further: Floats) -> dict[str, float]:
-        """The percentage error is defined for two objectives alone."""
+        """Give the indicators of a front's points, by name. With further objectives the percentage error is NaN."""
         points = self._scaled(risk, expected, *further)
         errors = np.empty(0) if further else percentage_errors(risk, expected, self._finely)
         errors = errors[np.isfinite(errors)]
@@ -66,7 +66,7 @@ class Indicators:
 
 
 def attainment_surfaces(fronts: Sequence[Floats]) -> list[Floats]:
-    """The (risk, return) that at least a quarter, half and three quarters of these fronts reach, by rising risk."""
+    """Give the (risk, return) that a quarter, half and three quarters of these fronts reach, by rising risk."""
     runs = np.repeat(np.arange(len(fronts)) + 1, [len(front) for front in fronts])
     points = np.concatenate(fronts) * [1, -1]
     found = moocore.eaf(points, runs, percentiles=QUARTILES)

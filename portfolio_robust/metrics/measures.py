@@ -13,18 +13,18 @@ _NO_RANGE = 1e-7
 
 
 def stability(distances: Floats) -> Floats:
-    """Equation 9: the mean over scenarios of `distances[portfolio, scenario]`."""
+    """Give each portfolio's mean of `distances[portfolio, scenario]`, which is the paper's equation 9."""
     return distances.mean(axis=1)
 
 
 def extreme_risk(distances: Floats, worst: int) -> Floats:
-    """Equation 9 over the scenarios in which the front as a whole strays furthest."""
+    """Give the same mean over the `worst` scenarios, in which the front as a whole strays furthest."""
     furthest = np.sort(np.argpartition(distances.sum(axis=0), -worst)[-worst:])
     return distances[:, furthest].mean(axis=1)
 
 
 def return_shortfall(realized_risk: Floats, realized_return: Floats, ex_post: Frontier) -> Floats:
-    """Percentage points below the best return at no more risk. Its square is equation 10."""
+    """Give the percentage points by which each return is below the best at no more risk (equation 10 squares it)."""
     # A heuristic frontier can be beaten; the portfolio itself is then the best one known.
     return PERCENT * np.maximum(ex_post.best_return(realized_risk) - realized_return, 0)
 
@@ -35,8 +35,8 @@ def rank_correlation(forecast: Floats, outcome: Floats) -> float:
     ranks = []
     for values in (forecast[is_known], outcome[is_known]):
         ordered = np.sort(values)
-        own = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")  # ties share a rank
-        ranks.append(own - own.mean())
+        doubled = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")  # ties share a rank
+        ranks.append(doubled - doubled.mean())
     spread = np.sqrt((ranks[0] @ ranks[0]) * (ranks[1] @ ranks[1]))
     return float(ranks[0] @ ranks[1] / spread) if spread else np.nan
 
@@ -64,7 +64,7 @@ class Hypervolume:
         return cls(risks, frontier.best_return(risks))
 
     def scaled(self, risk: Floats, expected: Floats, *further: Floats) -> Floats:
-        """As points to minimise, of which the reference's lie from 0 to 1."""
+        """Give `points[point, objective]` to minimise, scaled so that the reference's lie from 0 to 1."""
         return (np.column_stack([risk, -expected, *further]) - self._ideal) / self._scale
 
     def _volume(self, *points: Floats) -> float:

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-10
 
 
 def _whitening(points: Floats, typical_return: float) -> Floats:
-    """The 2×2 matrix W for which |gap W|² is the squared Mahalanobis distance."""
+    """Give the 2×2 matrix W for which |gap W|² is the squared Mahalanobis distance."""
     spread = points.std(axis=0, ddof=1)
     varies = spread > _NEGLIGIBLE * np.array([typical_return, typical_return**2])
     scale = np.divide(1, spread, out=np.zeros(2), where=varies)
@@ -28,22 +28,24 @@ def _whitening(points: Floats, typical_return: float) -> Floats:
 
 
 def draw_scenarios(history: Floats, count: int, seed: int) -> Indices:
-    """The periods of i.i.d. bootstrap samples: [scenario, place]."""
+    """Draw `count` i.i.d. bootstrap samples, as `periods[scenario, place]`."""
     estimator, stream = Estimator(history), new_stream(seed)
     return np.array([estimator.draw_periods(stream) for _ in range(count)])
 
 
 def counts_of(samples: Indices) -> Floats:
-    """How often each scenario draws each period."""
+    """Give `counts[scenario, period]`: how often each scenario draws each period."""
     return np.array([np.bincount(periods, minlength=samples.shape[1]) for periods in samples], np.float64)
 
 
 def signed_square(risk: Floats) -> Floats:
-    """A tail risk can be negative, and must not then pass for a positive one."""
+    """Square a risk and keep its sign, as a tail risk can be negative."""
     return risk * np.abs(risk)
 
 
 class Yardstick:
+    """Measures how far portfolios' returns and variances stray in a window's bootstrap scenarios."""
+
     _is_of_variance = True
 
     def __init__(self, history: Floats, counts: Floats) -> None:
@@ -64,14 +66,14 @@ class Yardstick:
         self._basis = self._product_basis() if has_few and self._is_of_variance else None
 
     def gaps(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Return and variance in each scenario, less those on the window itself: [portfolio, scenario]."""
+        """Give the return and the variance in each scenario less those on the window, as `[portfolio, scenario]`."""
         held = weights.any(axis=0)
         paths = weights[:, held] @ self._deviations[:, held].T
         return_gaps = paths @ self._extra_shares
         return return_gaps, self._correction * (np.square(paths) @ self._extra_shares - np.square(return_gaps))
 
     def _product_basis(self) -> Floats:
-        """The matrix that takes (weights, products of pairs of weights) to both whitened gaps."""
+        """Give the matrices that take (weights, products of pairs of weights) to both whitened gaps."""
         first, second = self._pairs
         mean_gaps = self._deviations.T @ self._extra_shares
         products = (self._deviations[:, first] * self._deviations[:, second]).T @ self._extra_shares
@@ -81,12 +83,12 @@ class Yardstick:
         return np.stack([np.vstack([on_return[k] * mean_gaps, on_variance[k] * covariance_gaps]) for k in (0, 1)])
 
     def distance(self, return_gaps: Floats, variance_gaps: Floats) -> Floats:
-        """The squared Mahalanobis distance."""
+        """Give the squared Mahalanobis distance of these gaps."""
         first, second = (a * return_gaps + b * variance_gaps for a, b in self._whitening.T)
         return first * first + second * second
 
     def scenario_distances(self, weights: Floats) -> Floats:
-        """Squared distance from the window's own point to that in each scenario: [portfolio, scenario]."""
+        """Give `distances[portfolio, scenario]`, squared, from each portfolio's point on the window."""
         if self._basis is None:
             return self.distance(*self.gaps(weights))
         whitened = self._products(weights) @ self._basis
@@ -94,7 +96,7 @@ class Yardstick:
         return np.add(whitened[0], whitened[1], out=whitened[0])
 
     def mean_distances(self, weights: Floats, shares: Floats) -> Floats:
-        """`shares @ scenario_distances(weights)`, without a row per portfolio where that can be avoided."""
+        """Give `shares @ scenario_distances(weights)`, without a row per portfolio where that can be avoided."""
         if self._basis is None:
             return shares[shares > 0] @ self.scenario_distances(weights[shares > 0])
         products = self._products(weights)
@@ -106,7 +108,7 @@ class Yardstick:
 
 
 class MeasureYardstick(Yardstick):
-    """With another measure in the place of the standard deviation."""
+    """A yardstick with another risk measure in place of the standard deviation."""
 
     _is_of_variance = False
 
@@ -128,5 +130,5 @@ class MeasureYardstick(Yardstick):
         return measure.of_samples(paths, self._samples), measure.of(paths)
 
     def gaps(self, weights: Floats) -> tuple[Floats, Floats]:
-        risks, own = self._risks(weights)
-        return weights @ (self._deviations.T @ self._extra_shares), signed_square(risks) - signed_square(own)[:, None]
+        risks, on_window = self._risks(weights)
+        return weights @ (self._deviations.T @ self._extra_shares), signed_square(risks) - signed_square(on_window)[:, None]

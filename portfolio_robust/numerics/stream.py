@@ -20,7 +20,7 @@ _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
 
 def seed_from(*keys: str | int) -> int:
-    """A seed that depends on the keys alone, on every machine and in every process."""
+    """Give a seed that depends on the keys alone, on every machine and in every process."""
     return int.from_bytes(hashlib.sha256(json.dumps(keys).encode()).digest()[:16], "big")
 
 
@@ -64,13 +64,13 @@ def random_bits(stream: Stream) -> np.uint64:
 
 @leaf
 def uniform(stream: Stream) -> float:
-    """Uniform on [0, 1)."""
+    """Draw a number from [0, 1)."""
     return uniform_at(reserve(stream, 1), 0)
 
 
 @kernel
 def uniforms(stream: Stream, count: int) -> Floats:
-    """The same as so many calls of `uniform`, in vector instructions."""
+    """Draw what `count` calls of `uniform` would, in vector instructions."""
     start, drawn = reserve(stream, count), np.empty(count)
     for place in range(count):
         drawn[place] = uniform_at(start, place)
@@ -89,6 +89,6 @@ def log_uniform(stream: Stream, low: float, high: float) -> float:
 
 @leaf
 def below(stream: Stream, count: int) -> int:
-    """Uniform on 0, 1, ..., count - 1."""
+    """Draw one of 0, 1, ..., count - 1."""
     scaled = (random_bits(stream) >> np.uint64(32)) * np.uint64(count)
     return np.int64(scaled >> np.uint64(32))  # type: ignore[return-value]

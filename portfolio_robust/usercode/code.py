@@ -1,4 +1,4 @@
-"""The one carrier of the user's code: how it is called, how it gets its seed, and how its failures are told."""
+"""The base class of the user's code: how it is called and seeded, and how its failures are reported."""
 
 import hashlib
 import inspect
@@ -23,9 +23,10 @@ def is_code(given: Any) -> bool:
 
 
 def further_arguments(given: Any, options: Collection[str] = ()) -> dict[str, str]:
-    """Give the names under which a function takes the problem and the seed, if it does. Its `options` are neither.
+    """Give the names under which a function takes the problem and the seed, if it does.
 
-    They are called so, or else they are the two arguments after the returns, without defaults.
+    Those are arguments called `problem` and `seed`, or else the only two after the returns that have no default. An
+    argument that `options` sets is neither.
     """
     if is_estimator(given):
         return {SEED: SEED} if is_unseeded(given) else {}
@@ -75,6 +76,7 @@ class Code:
         return MethodError(f"{self.name} {fault} ({self._place(traceback.StackSummary())}). {remedy}")
 
     def explain(self, error: BaseException) -> str:
+        """Describe an error, with the last line of the user's code that it passed through."""
         return f"{type(error).__name__}: {error} ({self._place(traceback.extract_tb(error.__traceback__))})"
 
     @contextmanager
@@ -93,7 +95,8 @@ class Code:
         given = self.load()
         seed %= 2**32  # all that scikit-learn and numpy's legacy seeds take
         if is_estimator(given):
-            return fitted_result(given, returns, result, seed, options, problem and problem.holdings)
+            held = None if problem is None else problem.holdings
+            return fitted_result(given, returns, result, seed, options, held)
         further = {SEED: seed} if problem is None else {SEED: seed, PROBLEM: problem}
         names = self.arguments_for(options, problem is not None)
         if names is None:
@@ -108,4 +111,4 @@ class Code:
 def joint_fingerprint(codes: Iterable[Code]) -> str:
     """Give one hash of several pieces of code. It is empty without any."""
     prints = "".join(code.fingerprint() for code in codes)
-    return prints and hashlib.sha256(prints.encode()).hexdigest()
+    return hashlib.sha256(prints.encode()).hexdigest() if prints else ""

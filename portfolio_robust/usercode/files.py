@@ -22,14 +22,14 @@ _importing = threading.RLock()
 _imported: dict[str, ModuleType] = {}  # by the code's hash
 
 
-class _Source(NamedTuple):
+class _Script(NamedTuple):
     path: str
     text: str
 
 
-def _read(path: Path) -> _Source:
+def _read(path: Path) -> _Script:
     try:
-        return _Source(str(path.absolute()), importlib.util.decode_source(path.read_bytes()))
+        return _Script(str(path.absolute()), importlib.util.decode_source(path.read_bytes()))
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}. Correct the path, which is relative to the config.") from None
     except (UnicodeError, SyntaxError):
@@ -44,8 +44,8 @@ def _installed_at(module: str) -> str | None:
     return spec.origin if spec else None
 
 
-def _gather_helpers(source: _Source, seen: set[str], helpers: dict[str, _Source]) -> None:
-    """The files beside it that it imports, each after those that it imports in turn."""
+def _gather_helpers(source: _Script, seen: set[str], helpers: dict[str, _Script]) -> None:
+    """Add to `helpers` the files beside the script that it imports, each after those that it imports in turn."""
     try:
         nodes = list(ast.walk(ast.parse(source.text, source.path)))
     except (SyntaxError, ValueError) as error:
@@ -61,7 +61,7 @@ def _gather_helpers(source: _Source, seen: set[str], helpers: dict[str, _Source]
             helpers[name] = helper
 
 
-def _execute(name: str, source: _Source) -> ModuleType:
+def _execute(name: str, source: _Script) -> ModuleType:
     sys.modules[name] = module = ModuleType(name)
     module.__file__ = source.path
     linecache.cache[source.path] = (len(source.text), None, source.text.splitlines(True), source.path)
@@ -77,19 +77,21 @@ def names_code(text: str) -> bool:
 
 @dataclass(frozen=True)
 class FileCode(Code):
+    """A function in a file, with the text of that file and of the files beside it that it imports."""
+
     name: str  # of the function
-    main: _Source
-    helpers: dict[str, _Source]
+    main: _Script
+    helpers: dict[str, _Script]
     installed_as: str | None = None  # such a module is imported by each worker, and not carried
 
     @classmethod
     def read(cls, reference: str, folder: Path) -> "FileCode":
-        """From FILE.py:NAME or MODULE:NAME."""
+        """Read the code that FILE.py:NAME or MODULE:NAME names. A file is relative to `folder`."""
         place, _, name = reference.rpartition(":")
         path = folder / (Path(place).expanduser() if place.endswith(".py") else f"{place}.py")
         if place.endswith(".py") or path.is_file():
             main = _read(path)
-            helpers: dict[str, _Source] = {}
+            helpers: dict[str, _Script] = {}
             _gather_helpers(main, {main.path}, helpers)
             return cls(name, main, helpers)
         if not (origin := _installed_at(place)) or not origin.endswith(".py"):
