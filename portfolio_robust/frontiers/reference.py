@@ -129,7 +129,9 @@ def reference_frontier(
     if not listed.is_whole and not _is_relaxed_feasible(listed.tracer):
         given = [portfolios for portfolios in (known, starts) if portfolios is not None]
         known = np.vstack([*given, np.empty((0, listed.n_all))])
-        return ReferenceFrontier(listed.widened(search_holdings(listed.tracer, 1, listed.narrowed(known), aim)), is_exact=False)
+        return ReferenceFrontier(
+            listed.widened(search_holdings(listed.tracer, 1, listed.narrowed(known), aim)), is_exact=False
+        )
     if not listed.is_whole and listed.is_proven:
         return ReferenceFrontier(listed.widened(listed.tracer.relaxed), is_exact=False)
 

@@ -14,16 +14,16 @@ from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import make_estimator
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
-from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.scenarios.table import EstimationTable
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.numerics.stream import seed_from
 from portfolio_robust.returns.windows import Window
 
 
-def _table(window: Window, measure: Measure, has_cash: bool = False) -> Table:
+def _table(window: Window, measure: Measure, has_cash: bool = False) -> EstimationTable:
     benchmark = window.benchmark if measure.is_relative else None
-    return Table.of(window.history, benchmark, has_cash, window.rate, window.past_rates, window.index_weights)
+    return EstimationTable.of(window.history, benchmark, has_cash, window.rate, window.past_rates, window.index_weights)
 
 
 def window_yardstick(window: Window, scenarios: int, measure: Measure = VOLATILITY) -> Yardstick:

@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import Estimator
-from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.scenarios.table import EstimationTable
 from portfolio_robust.model.terms import Terms, cash_of
 from portfolio_robust.numerics.compiled import Floats, Indices
 from portfolio_robust.numerics.stream import new_stream
@@ -112,7 +112,7 @@ class MeasureYardstick(Yardstick):
 
     _is_of_variance = False
 
-    def __init__(self, table: Table, samples: Indices, measure: Measure, terms: Terms) -> None:
+    def __init__(self, table: EstimationTable, samples: Indices, measure: Measure, terms: Terms) -> None:
         self._samples, self._measure, self._terms = samples, measure, terms
         self._benchmark = table.benchmark
         self._risky = table.returns if table.benchmark is None else table.returns - table.benchmark[:, None]
@@ -131,4 +131,6 @@ class MeasureYardstick(Yardstick):
 
     def gaps(self, weights: Floats) -> tuple[Floats, Floats]:
         risks, on_window = self._risks(weights)
-        return weights @ (self._deviations.T @ self._extra_shares), signed_square(risks) - signed_square(on_window)[:, None]
+        return weights @ (self._deviations.T @ self._extra_shares), signed_square(risks) - signed_square(on_window)[
+            :, None
+        ]

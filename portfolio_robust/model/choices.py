@@ -108,7 +108,10 @@ class Estimation(Section):
         return given if isinstance(given, Input) else None
 
     def with_sources(self, folder: Path, assets: pd.Index, known: dict[Any, Input] | None = None) -> Self:
-        """Give it with the user's own estimates read. Entrants that share those, and `known`, read them once."""
+        """Give a copy with the user's own mean and covariance read.
+
+        `known` keeps what was read, so that entrants that share an estimate read it once.
+        """
         known = {} if known is None else known
         sources = {}
         for key, is_own in ((MEAN, self.has_own_mean), (COVARIANCE, self.has_own_covariance)):

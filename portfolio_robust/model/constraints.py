@@ -103,7 +103,7 @@ class Constraints(Section):
 
     @model_validator(mode="after")
     def _exposures_have_loadings(self, info: ValidationInfo) -> Self:
-        lacking = [name for name, own in self.exposures.items() if own.loadings is None]
+        lacking = [name for name, exposure in self.exposures.items() if exposure.loadings is None]
         if lacking and info.context != _IS_PART:
             raise KeyFault("this key is required. Give beta, a file or a mapping.", "exposures", lacking[0], "loadings")
         return self
@@ -140,7 +140,7 @@ class Constraints(Section):
 
     @property
     def relative_keys(self) -> list[KeyPath]:
-        """Those of the limits that count from the index's weights."""
+        """The keys of the limits that count from the index's weights."""
         keys: list[KeyPath] = [] if self.max_active_weight is None else [("max_active_weight",)]
         for section, limits in (("groups", self.groups), ("exposures", self.exposures)):
             keys += [(section, name, "relative") for name, each in limits.items() if each.relative]
@@ -175,18 +175,20 @@ class Constraints(Section):
         return self.model_copy(update={"assets": self.assets | fixed})
 
     def bounds_of(self, name: str) -> tuple[float, float]:
-        """Give the least and the most size of this asset's position, if it is held long."""
-        own = self.assets.get(name, _NO_LIMITS)
-        floor = self.min_weight if own.min_weight is None else own.min_weight
-        return floor, self.max_weight if own.max_weight is None else own.max_weight
+        """Give the floor and the cap of this asset's weight, if it is held long."""
+        limits = self.assets.get(name, _NO_LIMITS)
+        floor = self.min_weight if limits.min_weight is None else limits.min_weight
+        return floor, self.max_weight if limits.max_weight is None else limits.max_weight
 
     def short_cap_of(self, name: str) -> tuple[float, str]:
-        """Give the most size of this asset's short position, and the key that sets it."""
-        own = self.assets.get(name, _NO_LIMITS)
-        if own.max_short_weight is not None:
-            return own.max_short_weight, f"assets.{name}.max_short_weight"
-        if own.max_weight is not None and (self.max_short_weight is None or own.max_weight < self.max_short_weight):
-            return own.max_weight, f"assets.{name}.max_weight"
+        """Give the cap on the size of this asset's short position, and the key that sets it."""
+        limits = self.assets.get(name, _NO_LIMITS)
+        if limits.max_short_weight is not None:
+            return limits.max_short_weight, f"assets.{name}.max_short_weight"
+        if limits.max_weight is not None and (
+            self.max_short_weight is None or limits.max_weight < self.max_short_weight
+        ):
+            return limits.max_weight, f"assets.{name}.max_weight"
         if self.max_short_weight is not None:
             return self.max_short_weight, "max_short_weight"
         return self.max_weight, "max_weight"
@@ -203,8 +205,10 @@ class Constraints(Section):
     def with_values_of(self, window: pd.DataFrame, benchmark: Floats | None, index: Floats | None) -> "Constraints":
         """Give the limits with a window's loadings and index. An asset that lacks a loading is barred."""
         names = window.columns.astype(str).tolist()
-        exposures = {name: own.in_window(name, window, benchmark) for name, own in self.exposures.items()}
-        lacking = {key: [name for name in names if name not in own.loadings] for key, own in exposures.items()}
+        exposures = {name: exposure.in_window(name, window, benchmark) for name, exposure in self.exposures.items()}
+        lacking = {
+            key: [name for name in names if name not in exposure.loadings] for key, exposure in exposures.items()
+        }
         limits = self.without([name for each in lacking.values() for name in each])
         limits = limits.model_copy(update={"exposures": exposures})
         if index is None or not self.relative_keys:
@@ -219,6 +223,7 @@ class Constraints(Section):
         return limits
 
     def check_names(self, known: Collection[str]) -> None:
+        """Refuse limits that name an asset which is not among the `known`."""
         named = {"assets": tuple(self.assets)}
         for name, group in self.groups.items():
             if group.assets is None:
@@ -235,14 +240,14 @@ class Constraints(Section):
         """Give the limits for a window that has only these assets."""
         if not (self.assets or self.groups):
             return self
-        if lacking := [name for name, own in self.assets.items() if own.required and name not in present]:
+        if lacking := [name for name, limits in self.assets.items() if limits.required and name not in present]:
             message = f"{lacking[0]} is required, but lacks part of the window or may not be held. Remove `required`."
             raise InfeasibleError(f"constraints: {message}")
         groups = {
             name: group.model_copy(update={"assets": tuple(a for a in group.assets or () if a in present)})
             for name, group in self.groups.items()
         }
-        assets = {name: own for name, own in self.assets.items() if name in present}
+        assets = {name: limits for name, limits in self.assets.items() if name in present}
         return self.model_copy(update={"assets": assets, "groups": groups})
 
     @property
@@ -277,7 +282,9 @@ class Constraints(Section):
         """Give the general limits for this many assets, or raise an InfeasibleError that shows the arithmetic."""
         self.check_totals()
         least_gross, most_gross = self._gross_range
-        cap = max(self.max_weight, (self.max_short_weight or 0) * bool(self.max_short))
+        cap = self.max_weight
+        if self.max_short and self.max_short_weight:
+            cap = max(cap, self.max_short_weight)
         floor = self.min_weight or min(SMALLEST_HOLDING, cap)
         max_assets = min(self.max_assets, n_assets)
         fewest = max(self.min_assets, math.ceil(min((least_gross - ROUNDING) / cap, n_assets + 1)))
@@ -287,6 +294,7 @@ class Constraints(Section):
         return Limits(self.min_assets, max_assets, fewest, most, floor, cap)
 
     def _obstacle(self, n_assets: int, most: int) -> str:
+        """Say why no number of holdings can meet the budget, with the arithmetic and a remedy."""
         least_gross, most_gross = (f"{gross:.10g}" for gross in self._gross_range)
         if self.has_cash or self.max_short:
             least_gross += f" (with cash from {self.min_cash:g} to {self.max_cash:g})"

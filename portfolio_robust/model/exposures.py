@@ -42,7 +42,7 @@ def betas(history: Floats, benchmark: Floats) -> Floats:
 
 
 def read_loadings(name: str, given: Any, folder: Path, assets: pd.Index) -> Input:
-    """Read those of an exposure. Of several columns, it takes the one that has the exposure's name."""
+    """Read an exposure's loadings. Of several columns, take the one that has the exposure's name."""
     return read_input(given, Wanted("loadings", name, re.compile(rf"(?i)^\s*{re.escape(name)}\s*$")), folder, assets)
 
 

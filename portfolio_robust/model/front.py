@@ -23,7 +23,7 @@ class Front(NamedTuple):
 
 
 class Forecasts(NamedTuple):
-    """What a rule picks by, per period."""
+    """The forecasts by which a rule picks, for each portfolio and per period."""
 
     risk: Floats
     expected: Floats  # net of trading charges, where the problem has any
@@ -56,7 +56,7 @@ def non_dominated_rows(risk: Floats, expected: Floats, *further: Floats) -> Inte
 def final_front(
     forecast: Scenario, portfolios: Floats, ages: Integers | None = None, further: Sequence[Objective] = ()
 ) -> Front:
-    """Keep the oldest copy of each portfolio, then those that no other dominates."""
+    """Make a front of `portfolios[portfolio, asset]`: the oldest copy of each, if no other dominates it."""
     ages = np.zeros(len(portfolios), np.int64) if ages is None else np.asarray(ages, np.int64)
     rounded = portfolios.round(_DISTINCT_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
     by_age = np.argsort(ages, kind="stable")

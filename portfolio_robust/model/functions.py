@@ -31,7 +31,7 @@ def function_name(given: Function) -> str:
 
 
 def read_function(key: str, given: Function, folder: Path | None) -> Computed:
-    """Read it for a run from `folder`, which copies an object. With None, it is for this process alone."""
+    """Load the function of a setting. With a `folder`, files are relative to it and an object is copied for workers."""
     if isinstance(given, Computed):
         return given
     try:

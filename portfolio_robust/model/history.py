@@ -12,7 +12,7 @@ from portfolio_robust.model.choices import FILTERED, Estimation
 from portfolio_robust.model.moments import own_covariance, own_mean
 from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.filtering import usual_half_life
-from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.scenarios.table import EstimationTable
 from portfolio_robust.numerics.compiled import Floats, Integers
 from portfolio_robust.returns import frequencies
 from portfolio_robust.returns.spans import uncovered
@@ -55,6 +55,7 @@ class History:
         return frequencies.periods_per_year(self.dates, frequencies.usual_frequency(self.dates))
 
     def checked_benchmark(self, given: Any) -> Floats:
+        """Give the benchmark's return in each period. In daily data, a day on which it was closed is NaN."""
         dates, n_periods = self.dates, len(self.returns)
         given = given.reindex(dates) if isinstance(given, pd.Series) and dates is not None else given
         values = np.asarray(given, np.float64) if np.shape(given) == (n_periods,) else np.full(n_periods, np.nan)
@@ -82,10 +83,15 @@ class History:
         return rest
 
 
-class Tables:
-    """A history's tables, by whether a measure is relative to the benchmark, and the user's own moments of it."""
+class WindowTables:
+    """A window's estimation tables, and the user's own mean and covariance for it.
 
-    def __init__(self, history: History, tables: Mapping[bool, Table], estimation: Estimation, rate: float) -> None:
+    `as_they_were` has the unchanged tables, by whether they are for a measure that is relative to the benchmark.
+    """
+
+    def __init__(
+        self, history: History, tables: Mapping[bool, EstimationTable], estimation: Estimation, rate: float
+    ) -> None:
         self.history, self.as_they_were = history, tables
         self._estimation, self._rate = estimation, rate
         self._half_life = None
@@ -103,7 +109,7 @@ class Tables:
             per_year = history.periods_per_year()
             self.own_mean = own_mean(mean, history.frame(), per_year, estimation.mean_dates, self._rate)
 
-    def planned(self, measure: Measure) -> Table:
+    def planned(self, measure: Measure) -> EstimationTable:
         """Give the table for a measure: the window, filtered, and with the user's own moments."""
         table = self.as_they_were[measure.is_relative]
         if self._half_life is not None:

@@ -46,9 +46,9 @@ def read_moment(key: str, given: Any, folder: Path, assets: pd.Index) -> Input:
         source = read_input(given, _WANTED[SCORE if are_scores else key], folder, assets)
     except ConfigError as error:
         raise ConfigError(f"{key}: {error}") from None
-    return (
-        replace(source, coefficient=given.get("information_coefficient", _USUAL_INFORMATION)) if are_scores else source
-    )
+    if not are_scores:
+        return source
+    return replace(source, coefficient=given.get("information_coefficient", _USUAL_INFORMATION))
 
 
 def own_mean(source: Input, window: pd.DataFrame, per_year: int, dating: str, rate: float = 0.0) -> Floats:
@@ -90,7 +90,7 @@ def _has_factor(matrix: Floats, ridge: float) -> bool:
 
 
 def own_covariance(source: Input, window: pd.DataFrame) -> Floats:
-    """Give the covariance of the window's assets, per period, once it is found to be one."""
+    """Give the user's covariance of the window's assets, per period. Refuse a matrix that is no covariance."""
     given = source.answer(window)
     names = window.columns.astype(str)
     if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):

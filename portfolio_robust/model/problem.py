@@ -22,7 +22,7 @@ from portfolio_robust.model.choices import (
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.front import Forecasts, Front, Target, final_front
 from portfolio_robust.model.functions import read_function
-from portfolio_robust.model.history import History, Tables
+from portfolio_robust.model.history import History, WindowTables
 from portfolio_robust.model.limits.region import make_region
 from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.objectives.kinds import HoldingCount, Linear, Measured, Objective, TurnoverObjective
@@ -32,7 +32,7 @@ from portfolio_robust.model.risk.measure import Measure
 from portfolio_robust.model.scenarios.estimator import Estimator, make_estimator
 from portfolio_robust.model.scenarios.scenario import NEGATED_RETURN, Scenario, risk_and_return
 from portfolio_robust.model.scenarios.simulation import Simulation
-from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.scenarios.table import EstimationTable
 from portfolio_robust.model.terms import YEARLY_PRECISION, Terms
 from portfolio_robust.numerics.compiled import Floats, Integers, plain_kernel
 from portfolio_robust.numerics.stream import Stream, fixed_stream
@@ -129,10 +129,10 @@ class PortfolioProblem(Problem):
         }
         settings = self.constraints.has_cash, risk_free, past_rates, index
         tables = {
-            is_relative: Table.of(history.returns, benchmark if is_relative else None, *settings)
+            is_relative: EstimationTable.of(history.returns, benchmark if is_relative else None, *settings)
             for is_relative in {measure.is_relative for measure in choices.measures.values()}
         }
-        self._tables = Tables(history, tables, self.estimation, risk_free)
+        self._tables = WindowTables(history, tables, self.estimation, risk_free)
 
         precision = YEARLY_PRECISION / (periods_per_year or FREQUENCIES[DAILY].per_year)
         self._set_limits(turnover, Terms(risk_free, borrow_fee, short_fees, precision=precision))
@@ -159,7 +159,7 @@ class PortfolioProblem(Problem):
         return self._tables.own_covariance
 
     def _set_limits(self, turnover: Turnover | None, terms: Terms) -> None:
-        """An asset without a forecast, or without a loading on an objective, is not held."""
+        """Make the region and the terms. An asset without a forecast, or without a loading on an objective, is barred."""
         self._names = names = tuple(map(str, self.assets.tolist()))
         constraints = self.constraints
         for values in (self.own_mean, *self.loadings.values()):
@@ -172,7 +172,7 @@ class PortfolioProblem(Problem):
         if turnover is not None and not turnover.cost.is_free:
             self.terms = self.terms._replace(held=np.array(turnover.current), cost=turnover.cost)
 
-    def _estimator_of(self, measure: Measure, table: Table) -> tuple[Measure, Estimator]:
+    def _estimator_of(self, measure: Measure, table: EstimationTable) -> tuple[Measure, Estimator]:
         measure = measure.in_window(self._names, None if self.turnover is None else np.array(self.turnover.current))
         terms = self.region.terms_that_count(self.terms)
         return measure, make_estimator(table, self.estimation, measure, terms)
@@ -235,9 +235,9 @@ class PortfolioProblem(Problem):
 
     @property
     def aim_in_own_measure(self) -> float | None:
-        """The same for its risk, whatever the measure."""
-        is_own = self.target is not None and (self.is_of_volatility or not self.target.is_volatility)
-        return self.target.level if self.target and is_own and self._holds_pick_alone else None
+        """The risk of the one portfolio that will be held, in the run's measure, if that is known beforehand."""
+        is_in_measure = self.target is not None and (self.is_of_volatility or not self.target.is_volatility)
+        return self.target.level if self.target and is_in_measure and self._holds_pick_alone else None
 
     @property
     def is_of_volatility(self) -> bool:
@@ -324,7 +324,7 @@ class PortfolioProblem(Problem):
             self.scenario, self._further_now = self._drawn(stream)
 
     def objectives(self, portfolios: Floats, ages: Integers | None) -> Floats:
-        """`objectives[objective, row]` under the current scenario, or each at its worst among the scenarios."""
+        """Give `objectives[objective, row]` under the current scenario, or in `worst_case` mode each at its worst."""
         ages = np.zeros(len(portfolios), np.int64) if ages is None else ages
         if portfolios.shape != (len(ages), self.n_var):
             raise DataError(f"portfolios: give {self.n_var} weights for each age, not the shape {portfolios.shape}.")
@@ -374,6 +374,7 @@ class PortfolioProblem(Problem):
         return self.terms.charged(portfolios) + (self.turnover.paid if self.turnover else 0.0)
 
     def forecasts(self, portfolios: Floats) -> Forecasts:
+        """Give the portfolios' risk, net return and volatility per period, on the window's own estimates."""
         risk, expected = risk_and_return(self.estimator.forecast, portfolios)
         if self.turnover is not None:
             expected -= self.turnover.paid

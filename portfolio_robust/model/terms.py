@@ -25,7 +25,7 @@ class Terms(NamedTuple):
         return self._replace(
             short_fees=None if self.short_fees is None else self.short_fees[assets],
             held=None if self.held is None else self.held[assets],
-            cost=self.cost and self.cost.among(assets),
+            cost=None if self.cost is None else self.cost.among(assets),
         )
 
     def cost_or_free(self, n_assets: int) -> TradeCost:

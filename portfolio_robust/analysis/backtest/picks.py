@@ -13,7 +13,7 @@ from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.front import Forecasts
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.scenarios.table import EstimationTable
 from portfolio_robust.numerics.compiled import Flags, Floats, Integers
 from portfolio_robust.returns.windows import Window
 from portfolio_robust.trading.cost_settings import spreads_by_asset
@@ -122,7 +122,7 @@ class _Picker:
 def _equal_weight_forecasts(window: Window, measure: Measure) -> Floats:
     """Give the fields of `Forecasts` for equal weights, on the sample estimates."""
     benchmark = window.benchmark if measure.is_relative else None
-    table = Table.of(window.history, benchmark, False, window.rate, window.past_rates, window.index_weights)
+    table = EstimationTable.of(window.history, benchmark, False, window.rate, window.past_rates, window.index_weights)
     path = table.returns.mean(axis=1)
     risk = volatility = path.std(ddof=1)
     if measure.is_function:

@@ -114,11 +114,12 @@ class _Programme:
         constraints, names = self.constraints, self.names
         by_key: dict[tuple[str, float], list[int]] = {}  # the sizes that each key bounds, long and then short
         for place, name in enumerate(names):
-            own = constraints.assets.get(name)
+            asset_limits = constraints.assets.get(name)
             for key, bound in zip(("min_weight", "max_weight"), constraints.bounds_of(name), strict=True):
-                is_own = own is not None and getattr(own, key) is not None
+                is_for_asset = asset_limits is not None and getattr(asset_limits, key) is not None
                 places = [place, len(names) + place] if key == "min_weight" else [place]
-                by_key.setdefault((f"assets.{name}." * is_own + key, bound), []).extend(places)
+                full_key = f"assets.{name}.{key}" if is_for_asset else key
+                by_key.setdefault((full_key, bound), []).extend(places)
             cap, key = constraints.short_cap_of(name)
             by_key.setdefault((key, cap), []).append(len(names) + place)
         sizes = self.sizes.tocsr()
@@ -216,7 +217,8 @@ class _Programme:
         row, is_most = np.ravel(last.rows.A), bool(np.isfinite(last.rows.ub).all())
         self.cost = row if is_most else -row
         with suppress(RunError):
-            if (found := self._solve(self.always + [own.rows for own in conflict if own is not last])) is not None:
+            others = [limit.rows for limit in conflict if limit is not last]
+            if (found := self._solve(self.always + others)) is not None:
                 reached = round(float(row @ found) - last.offset / last.unit, _DIGITS) * last.unit
                 key = last.name.rpartition(" ")[0]
                 return f" Within the others, {key} must be {'at least' if is_most else 'at most'} {reached:z.4g}."

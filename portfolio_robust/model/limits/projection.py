@@ -54,7 +54,9 @@ class Dual(NamedTuple):
 @inner
 def new_workspace(n_holdings: int, n_rows: int) -> tuple[HoldingList, Dual]:
     by_place, by_row = np.empty((5, n_holdings)), np.zeros((6, n_rows))
-    holdings = HoldingList(by_place[0], by_place[1], by_place[2], by_place[3], by_place[4], np.empty((n_holdings, n_rows)))
+    holdings = HoldingList(
+        by_place[0], by_place[1], by_place[2], by_place[3], by_place[4], np.empty((n_holdings, n_rows))
+    )
     return holdings, Dual(by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5], np.zeros((n_rows, n_rows)))
 
 

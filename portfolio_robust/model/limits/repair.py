@@ -15,7 +15,7 @@ BUDGET_TOLERANCE = 1e-14  # a gap this small is rounding; spending it would move
 
 @leaf
 def _meet_budget(portfolio: Floats, held: Indices, count: int, limits: Limits, stream: Stream) -> None:
-    """The loop that both algorithms end with."""
+    """Clip the holdings to their limits, then close the gap to a total of 1 with holdings in random order."""
     while count > limits.most:  # the floors add up to more than 1
         count = drop(portfolio, held, count, below(stream, count))
     while count < limits.fewest:  # the caps add up to less than 1

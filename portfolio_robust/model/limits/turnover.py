@@ -1,4 +1,4 @@
-"""The terms of one rebalance."""
+"""What is held before a rebalance, and the limits and the costs of trading away from it."""
 
 import math
 from collections.abc import Sequence

@@ -73,7 +73,7 @@ def _project_rows(targets: Floats, largest_first: Indices, limits: Limits) -> Fl
 
 
 def project(targets: Floats, limits: Limits) -> Floats:
-    """The nearest feasible portfolio to each row.
+    """Give the nearest feasible portfolio to each row.
 
     All assets have the same limits, so the nearest one with k holdings holds the k largest weights.
     """

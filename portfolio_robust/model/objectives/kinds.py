@@ -22,7 +22,7 @@ class Objective:
     sign: int  # 1 to minimise it, or -1
 
     def values(self, portfolios: Floats) -> Floats:
-        """Give one for each row, in the objective's own sign and unit."""
+        """Give a value for each row of `portfolios[portfolio, asset]`, in the objective's own sign and unit."""
         raise NotImplementedError
 
     def under(self, draw: Draw) -> Self:
@@ -34,13 +34,15 @@ class Objective:
         return False
 
     def minimised(self, portfolios: Floats) -> Floats:
-        """Give the values without their last bits, or rounding would decide among portfolios that tie."""
+        """Give the values signed so that lower is better. Their last bits are dropped, so that ties stay ties."""
         fractions, exponents = np.frexp(self.values(portfolios))
         return np.ldexp(np.rint(fractions * _KEPT_BITS) * (self.sign / _KEPT_BITS), exponents)
 
 
 @dataclass(frozen=True, eq=False)
 class Linear(Objective):
+    """The sum of the weights times their loadings."""
+
     loadings: Floats  # 0 for an asset that has none, and so is not held
 
     def values(self, portfolios: Floats) -> Floats:
@@ -48,12 +50,16 @@ class Linear(Objective):
 
 
 class HoldingCount(Objective):
+    """The number of assets that are held."""
+
     def values(self, portfolios: Floats) -> Floats:
         return np.count_nonzero(portfolios, axis=1).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
 class TurnoverObjective(Objective):
+    """The turnover from what is held."""
+
     turnover: Turnover
 
     def values(self, portfolios: Floats) -> Floats:

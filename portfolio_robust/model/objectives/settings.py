@@ -76,7 +76,7 @@ class Goals(RiskSettings):
 
     @property
     def measures(self) -> dict[tuple[str, ...], Measure]:
-        """Those of the risk and of the objectives, by their keys in the config."""
+        """The measures of the risk and of the objectives, by their keys in the config."""
         found: dict[tuple[str, ...], Measure] = {("risk",): self.measure}
         for name, objective in self.objectives.items():
             if measure := objective.measure_at(self.risk_level):
@@ -89,7 +89,7 @@ class Goals(RiskSettings):
         return has_beta or any(measure.is_relative for measure in self.measures.values())
 
     def with_functions(self, change: Callable[[str, Function], Function]) -> Self:
-        """Give it with each of the user's functions changed, which is named by its key."""
+        """Give a copy in which `change(key, function)` replaces each of the user's functions."""
         objectives = dict(self.objectives)
         for name, objective in objectives.items():
             if objective.function is not None:

@@ -60,7 +60,7 @@ class FunctionMeasure(Measure):
         return _HELD in self._asked_for
 
     def of_portfolios(self, weights: Floats, returns: Floats, carry: Floats) -> Floats:
-        """The function gets copies, so it may change them."""
+        """Call the function for a risk of each row. It gets copies, so it may change them."""
         if not len(weights):
             return np.empty(0)
         offered: dict[str, Any] = {_ASSETS: self.assets, _HELD: self.held, _CARRY: carry}

@@ -11,7 +11,7 @@ from portfolio_robust.numerics.compiled import Floats, Indices
 
 @dataclass(frozen=True)
 class Measure:
-    """A subclass names itself and writes `_fill`."""
+    """A risk measure. A subclass sets `name` and `noun`, and writes `_fill`."""
 
     name: ClassVar[str]
     noun: ClassVar[str]
@@ -25,16 +25,17 @@ class Measure:
     level: float = 0.95
 
     def _fill(self, paths: Floats, samples: Indices, risks: Floats) -> None:
+        """Fill in the result of `of_samples`."""
         raise NotImplementedError
 
     def of_samples(self, paths: Floats, samples: Indices) -> Floats:
-        """`risks[portfolio, sample]` of `paths[portfolio, period]`. A sample lists the periods that it draws."""
+        """Give `risks[portfolio, sample]` of `paths[portfolio, period]`. A sample lists the periods that it draws."""
         risks = np.empty((len(paths), len(samples)))
         self._fill(paths, samples, risks)
         return risks
 
     def of(self, paths: Floats) -> Floats:
-        """Of each row, as it is."""
+        """Give the risk of each row of `paths[portfolio, period]`."""
         paths = np.require(paths, np.float64, ["C", "W"])
         return self.of_samples(paths, np.arange(paths.shape[1], dtype=np.uint32)[None])[:, 0]
 
@@ -43,11 +44,11 @@ class Measure:
         return self.of(weights @ returns.T + carry[:, None])
 
     def in_window(self, assets: Sequence[str], held: Floats | None = None) -> Self:
-        """Give it for these assets, of which so much is held."""
+        """Give the measure for a window with these assets, of which the weights `held` are held."""
         return self
 
     def arranged(self, periods: Indices, market: Floats) -> Indices:
-        """A sample in the order that is quickest to measure, given a typical portfolio's returns."""
+        """Put a sample's periods in the order that is quickest to measure, given a typical portfolio's returns."""
         return periods
 
     @property
@@ -58,6 +59,7 @@ class Measure:
         return 2
 
     def annualiser(self, periods_per_year: float) -> float:
+        """Give the factor that turns its value per period into a yearly one, or 1 if it does not scale."""
         return periods_per_year**0.5 if self.scales else 1.0
 
     @property
@@ -65,5 +67,5 @@ class Measure:
         return f"{100 * self.level:g}% {self.noun}" if self.has_level else self.noun
 
     def unit(self, period: str) -> str:
-        """After `annualiser`, where a period is called so."""
+        """Name the time that an annualised value is for. `period` is the word for one period, such as month."""
         return "a year" if self.scales else f"a {period}"

@@ -12,7 +12,7 @@ class TailMeasure(Measure):
     has_level = True
 
     def shares(self, in_tail: float) -> Floats:
-        """The weight of each loss, from the worst to the one at place ⌊in_tail⌋."""
+        """Give the weight of each loss, from the worst to the one at place ⌊in_tail⌋."""
         raise NotImplementedError
 
     def _fill(self, paths: Floats, samples: Indices, risks: Floats) -> None:

@@ -16,7 +16,7 @@ class Volatility(Measure):
 
 @summing
 def fill_deviations(paths: Floats, samples: Indices, ceiling: float, risks: Floats) -> None:
-    """With each deviation from the sample's mean cut off at the ceiling."""
+    """Fill in each sample's standard deviation, with each deviation from its mean cut off at the ceiling."""
     size = samples.shape[1]
     for row in range(len(paths)):
         path = paths[row]

@@ -11,7 +11,7 @@ SCHEMES = {"iid": IID, "stationary": STATIONARY, "moving_block": MOVING_BLOCK}
 
 @kernel
 def draw_periods(n_periods: int, scheme: int, block_length: int, stream: Stream) -> Indices:
-    """As many periods as the window has, with replacement.
+    """Draw as many periods as the window has, with replacement.
 
     Stationary blocks (Politis and Romano, 1994) have a geometric length and wrap around the window's end.
     Moving blocks (Künsch, 1989) have a fixed length and lie inside the window.
@@ -32,7 +32,7 @@ def draw_periods(n_periods: int, scheme: int, block_length: int, stream: Stream)
 
 @kernel
 def draw_counts(n_periods: int, scheme: int, block_length: int, stream: Stream) -> Floats:
-    """How often one sample draws each period, which is all that its moments depend on."""
+    """Draw a sample, and give how often it has each period. Its moments depend on nothing else."""
     counts = np.zeros(n_periods)
     for period in draw_periods(n_periods, scheme, block_length, stream):
         counts[period] += 1.0

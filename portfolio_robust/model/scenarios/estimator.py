@@ -9,7 +9,7 @@ from portfolio_robust.model.scenarios.bootstrap import IID, SCHEMES, draw_counts
 from portfolio_robust.model.scenarios.scenario import DrawnTable, Sample, Scenario
 from portfolio_robust.model.scenarios.shrinkage import james_stein, ledoit_wolf
 from portfolio_robust.model.scenarios.simulation import Simulation
-from portfolio_robust.model.scenarios.table import Table
+from portfolio_robust.model.scenarios.table import EstimationTable
 from portfolio_robust.model.terms import Terms
 from portfolio_robust.numerics.compiled import Floats, Indices, kernel
 from portfolio_robust.numerics.stream import Stream
@@ -42,7 +42,7 @@ class Estimator:
 
     @property
     def moments(self) -> "Estimator":
-        """The one whose risk is volatility."""
+        """The estimator of the same window whose risk is volatility."""
         return self
 
     def draw_periods(self, stream: Stream) -> Indices:
@@ -52,14 +52,15 @@ class Estimator:
         return draw_counts(self.n_periods, self._scheme, self._block_length, stream)
 
     def sample(self, stream: Stream) -> Draw:
-        """Draw what `under` takes, so that several estimators can share it."""
+        """Draw a bootstrap sample for `under`. Several estimators can share one."""
         return self.simulation.table(stream) if self.simulation else self.draw_periods(stream)
 
     def under(self, draw: Draw) -> Scenario:
+        """Give the scenario of a bootstrap sample."""
         return self._of_periods(draw) if draw.ndim == 1 else self._of_table(draw)
 
     def draw(self, stream: Stream) -> Scenario:
-        """The scenario of a new bootstrap sample."""
+        """Give the scenario of a new bootstrap sample."""
         return self.under(self.sample(stream)) if self.simulation else self.scenario(self.draw_counts(stream))
 
     def _of_periods(self, periods: Indices) -> Scenario:
@@ -89,7 +90,7 @@ class Estimator:
         return scenario._replace(whole=[]) if self._terms is not None and is_worth_keeping else scenario
 
 
-def _of_moments(table: Table, estimation: Estimation | None, terms: Terms | None) -> Estimator:
+def _of_moments(table: EstimationTable, estimation: Estimation | None, terms: Terms | None) -> Estimator:
     """Give the estimator of volatility. A covariance that is kept beside the table holds for its forecast alone."""
     estimator = Estimator(table.returns, estimation, terms)
     if table.covariance is not None:
@@ -106,9 +107,11 @@ def _against(index: Floats, covariance: Floats, active: Scenario) -> Scenario:
 
 
 class _MeasureEstimator(Estimator):
-    """For a risk other than volatility."""
+    """The estimator for a risk other than volatility."""
 
-    def __init__(self, table: Table, estimation: Estimation | None, measure: Measure, terms: Terms | None) -> None:
+    def __init__(
+        self, table: EstimationTable, estimation: Estimation | None, measure: Measure, terms: Terms | None
+    ) -> None:
         super().__init__(table.returns, estimation, terms)
         risky = table.active_returns() if measure.is_relative else table.returns
         self._moments = _of_moments(table, estimation, terms)
@@ -130,7 +133,7 @@ class _MeasureEstimator(Estimator):
         return self.under(self.sample(stream))
 
     def _of_table(self, returns: Floats) -> Scenario:
-        return _MeasureEstimator(Table(returns), self.estimation, self._measure, self._terms).forecast
+        return _MeasureEstimator(EstimationTable(returns), self.estimation, self._measure, self._terms).forecast
 
     def _of_periods(self, periods: Indices) -> Scenario:
         counts = np.bincount(periods, minlength=self.n_periods).astype(np.float64)
@@ -138,18 +141,18 @@ class _MeasureEstimator(Estimator):
         if self._risky is not None:
             has_cash_series = self._risky.n_assets > self.n_assets
             risky = self._risky.scenario(counts)._replace(mean=scenario.mean, has_cash_series=has_cash_series)
-            return (
-                risky
-                if self._index is None or not scenario.ridge
-                else _against(self._index, scenario.covariance, risky)
-            )
+            if self._index is None or not scenario.ridge:
+                return risky
+            return _against(self._index, scenario.covariance, risky)
         if self._measure.is_function:
             return scenario._replace(sample=DrawnTable(self._measure, self._returns.T[periods]))
         arranged = self._measure.arranged(periods, self._market)
         return scenario._replace(sample=Sample(self._measure, self._returns, arranged[None]))
 
 
-def make_estimator(table: Table, estimation: Estimation | None, measure: Measure, terms: Terms | None) -> Estimator:
+def make_estimator(
+    table: EstimationTable, estimation: Estimation | None, measure: Measure, terms: Terms | None
+) -> Estimator:
     if measure.name == VOLATILITY.name:
         return _of_moments(table, estimation, terms)
     return _MeasureEstimator(table, estimation, measure, terms)

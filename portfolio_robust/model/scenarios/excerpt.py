@@ -17,7 +17,7 @@ _MATRIX_ADVANTAGE = 16  # how much faster a matrix product is than a sum of seri
 def excerpt_for(
     portfolios: Floats, series: Floats, period_weights: Floats, ridge: float, precision: type = np.float64
 ) -> tuple[Indices, Floats] | None:
-    """Each asset's place among those that are held, and their covariance. None if the series are cheaper."""
+    """Give each asset's place among those that are held, and their covariance. Give None if series are cheaper."""
     if len(period_weights) < LONG_WINDOW:
         return None
     places = np.empty(len(series), np.uint32)
@@ -33,7 +33,7 @@ def excerpt_for(
 
 @kernel
 def _assets_in_play(portfolios: Floats, places: Indices) -> tuple[Indices, int]:
-    """Those that any row holds, and the number of holdings in all. It fills in their `places`."""
+    """Give the assets that any row holds, and the number of holdings in all. Fill in those assets' `places`."""
     holders = np.zeros(len(places))
     for member in range(len(portfolios)):
         for asset in range(len(places)):
@@ -48,22 +48,22 @@ def _assets_in_play(portfolios: Floats, places: Indices) -> tuple[Indices, int]:
 
 @kernel
 def _fill_scaled_deviations(series: Floats, period_weights: Floats, assets: Indices, scaled: np.ndarray) -> None:
-    """Rows whose products are covariances. Periods that a sample does not draw are left out."""
+    """Fill `scaled[asset, period]` so that `scaled @ scaled.T` is the covariance. Undrawn periods are left out."""
     drawn, total = np.empty(len(period_weights), np.uint32), 0.0
     roots = np.empty(list_holdings(period_weights, drawn))
     for place in range(len(roots)):
         roots[place] = math.sqrt(period_weights[drawn[place]])
         total += period_weights[drawn[place]]
     for row in range(len(assets)):
-        own, target = series[assets[row]], scaled[row]
-        centre = dot(own, period_weights) / total if total > 0.0 else 0.0
+        returns, target = series[assets[row]], scaled[row]
+        centre = dot(returns, period_weights) / total if total > 0.0 else 0.0
         for place in range(len(roots)):
-            target[place] = (own[drawn[place]] - centre) * roots[place]
+            target[place] = (returns[drawn[place]] - centre) * roots[place]
 
 
 @kernel
 def new_gathering(n_assets: int) -> Gathering:
-    """Room for the place, the weight and the pull of each holding, side by side so that they are read quickly."""
+    """Make room for the place, the weight and the pull of each holding, side by side for speed."""
     return np.empty(n_assets, np.uint32), np.empty(n_assets), np.empty(n_assets)
 
 
@@ -71,27 +71,27 @@ def new_gathering(n_assets: int) -> Gathering:
 def excerpt_variance(
     weights: Floats, held: Indices, places: Indices, covariance: Floats, gathering: Gathering
 ) -> float:
-    """The variance of `weights[held]`."""
-    own_places, own_weights, _ = gathering
+    """Give the variance of `weights[held]`."""
+    held_places, held_weights, _ = gathering
     variance = 0.0
     for first in range(len(held)):
-        own_places[first], own_weights[first] = places[held[first]], weights[held[first]]
-        row, weight, pull = covariance[own_places[first]], own_weights[first], 0.0
+        held_places[first], held_weights[first] = places[held[first]], weights[held[first]]
+        row, weight, pull = covariance[held_places[first]], held_weights[first], 0.0
         for second in range(first):
-            pull += row[own_places[second]] * own_weights[second]
-        variance += weight * (2.0 * pull + row[own_places[first]] * weight)
+            pull += row[held_places[second]] * held_weights[second]
+        variance += weight * (2.0 * pull + row[held_places[first]] * weight)
     return max(variance, 0.0)
 
 
 @leaf
 def gather_pulls(weights: Floats, held: Indices, places: Indices, covariance: Floats, gathering: Gathering) -> None:
-    """A holding's pull is its covariance with the portfolio."""
-    own_places, own_weights, pulls = gathering
+    """Fill in each holding's pull, which is its covariance with the portfolio."""
+    held_places, held_weights, pulls = gathering
     for first in range(len(held)):
-        own_places[first], own_weights[first] = places[held[first]], weights[held[first]]
-        row, weight, pull = covariance[own_places[first]], own_weights[first], 0.0
+        held_places[first], held_weights[first] = places[held[first]], weights[held[first]]
+        row, weight, pull = covariance[held_places[first]], held_weights[first], 0.0
         for second in range(first):
-            entry = row[own_places[second]]
-            pull += entry * own_weights[second]
+            entry = row[held_places[second]]
+            pull += entry * held_weights[second]
             pulls[second] += entry * weight
-        pulls[first] = pull + row[own_places[first]] * weight
+        pulls[first] = pull + row[held_places[first]] * weight

@@ -11,7 +11,7 @@ _HALF_LIVES = {4: 21.0, 20: 13.0, 60: 4.0, 200: 2.0}  # for periods of fewer tha
 
 
 def usual_half_life(dates: pd.Index | None) -> float:
-    """21 days, 13 weeks, 4 months, 2 quarters or 1 year."""
+    """Give the default for the dates' frequency: 21 days, 13 weeks, 4 months, 2 quarters or 1 year."""
     if not isinstance(dates, pd.DatetimeIndex):
         raise ConfigError("half_life: its default follows the dates, and the returns have none. Give it, in periods.")
     days = np.median(np.diff(dates.to_numpy("datetime64[D]")).astype(float))
@@ -24,7 +24,7 @@ def _running_volatility(variance: Floats, squares: Floats, half_life: float) -> 
 
 
 def expected_volatility(returns: Floats, half_life: float) -> Floats:
-    """For each period from the earlier ones, and in one more row for the coming period.
+    """Give `volatility[period, asset]` as expected from the earlier periods, with one more row for the coming one.
 
     With V the window's variance, v starts at V and moves by v ← λv + (1 − λ)d². Expected is √(0.25 V + 0.75 v).
     """
@@ -32,12 +32,12 @@ def expected_volatility(returns: Floats, half_life: float) -> Floats:
 
 
 def filtered(returns: Floats, half_life: float) -> Floats:
-    """Each asset keeps its mean, and has exactly the volatility that is expected for the coming period."""
+    """Rescale the returns, so that each asset keeps its mean and has the volatility expected for the coming period."""
     varies = np.ptp(returns, axis=0) > 0
-    own, table = returns[:, varies], returns.copy()
+    varying, table = returns[:, varies], returns.copy()
     if varies.any():
-        mean, volatility = own.mean(axis=0), expected_volatility(own, half_life)
-        shocks = (own - mean) / volatility[:-1]
+        mean, volatility = varying.mean(axis=0), expected_volatility(varying, half_life)
+        shocks = (varying - mean) / volatility[:-1]
         table[:, varies] = mean + volatility[-1] * (shocks - shocks.mean(axis=0)) / shocks.std(axis=0, ddof=1)
     return table
 

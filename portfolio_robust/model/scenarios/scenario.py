@@ -35,7 +35,7 @@ class Sample(NamedTuple):
 
 
 class DrawnTable(NamedTuple):
-    """The same for the user's function, which takes the table itself."""
+    """The periods on which the user's risk function is taken, as the table that it is given."""
 
     measure: Measure
     returns: Floats  # [period, asset]
@@ -75,9 +75,9 @@ class Scenario(NamedTuple):
     def net_returns(self, portfolios: Floats) -> Floats:
         """Give the expected returns alone, which is far quicker than `score`."""
         expected = portfolios @ self.mean
-        return (
-            expected if self.terms is None else expected + self.terms.carry(portfolios) - self.terms.charged(portfolios)
-        )
+        if self.terms is None:
+            return expected
+        return expected + self.terms.carry(portfolios) - self.terms.charged(portfolios)
 
     def _score_assets(self, portfolios: Floats, mean: Floats, carry: Floats | None, objectives: Floats) -> None:
         if self.sample is not None:
@@ -90,6 +90,7 @@ class Scenario(NamedTuple):
             _score_by_series(portfolios, mean, self.series, self.period_weights, self.ridge, objectives)
 
     def excerpt(self, portfolios: Floats, precision: type = np.float64) -> tuple[Indices, Floats] | None:
+        """Give each asset's place in a covariance of those held, and that matrix. Give None if another way is cheaper."""
         if self.matrix is not None:
             return None
         if self.whole is not None:
@@ -98,8 +99,8 @@ class Scenario(NamedTuple):
 
     def among(self, assets: Integers) -> "Scenario":
         """Give the mean and the covariance of these assets alone, and the terms."""
-        terms = self.terms and self.terms.among(assets)
-        whole = [own[np.ix_(assets, assets)] for own in self.whole or ()]
+        terms = None if self.terms is None else self.terms.among(assets)
+        whole = [matrix[np.ix_(assets, assets)] for matrix in self.whole or ()]
         return Scenario(
             self.mean[assets], None, self.series[assets], self.period_weights, self.ridge, terms=terms, whole=whole
         )
@@ -128,6 +129,7 @@ class Scenario(NamedTuple):
 
 
 def risk_and_return(scenario: Scenario, portfolios: Floats) -> tuple[Floats, Floats]:
+    """Give the risk and the net expected return of each row of `portfolios[portfolio, asset]`, per period."""
     objectives = np.empty((2, len(portfolios)))
     scenario.score(np.require(portfolios, np.float64, ["C", "W"]), objectives)
     return objectives[RISK], -objectives[NEGATED_RETURN]
@@ -168,16 +170,16 @@ def _score_by_matrix(portfolios: Floats, mean: Floats, covariance: Floats, objec
 def series_variance(
     weights: Floats, held: Indices, series: Floats, period_weights: Floats, ridge: float, path: Floats
 ) -> float:
-    """The variance of `weights[held]`. Leaves in `path` each period's deviation times its weight."""
+    """Give the variance of `weights[held]`, and leave in `path` each period's deviation times its weight."""
     total, variance = 0.0, 0.0
     for period in range(len(path)):
         path[period] = 0.0
         total += period_weights[period]
     for place in range(len(held)):
-        weight, own_series = weights[held[place]], series[held[place]]
+        weight, returns = weights[held[place]], series[held[place]]
         variance += ridge * weight * weight
         for period in range(len(path)):
-            path[period] += weight * own_series[period]
+            path[period] += weight * returns[period]
     centre = dot(path, period_weights) / total if total > 0.0 else 0.0
     for period in range(len(path)):
         deviation = path[period] - centre
@@ -205,7 +207,7 @@ def _score_by_series(
 
 @kernel
 def _paths(portfolios: Floats, mean: Floats, returns: Floats, objectives: Floats) -> Floats:
-    """`paths[portfolio, period]`. It also writes the negated returns."""
+    """Give the returns `paths[portfolio, period]`, and write the negated expected returns into `objectives`."""
     held, paths = np.empty(len(mean), np.uint32), np.zeros((len(portfolios), returns.shape[1]))
     for member in range(len(portfolios)):
         portfolio, expected = portfolios[member], 0.0

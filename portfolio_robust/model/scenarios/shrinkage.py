@@ -8,13 +8,13 @@ _RANK_TOLERANCE = 1e-12
 
 
 def _smaller_gram(deviations: Floats) -> Floats:
-    """DᵀD or DDᵀ. They share their non-zero eigenvalues, so many assets need no matrix over all of them."""
+    """Give the smaller of DᵀD and DDᵀ, which share their non-zero eigenvalues."""
     n_periods, n_assets = deviations.shape
     return deviations.T @ deviations if n_assets <= n_periods else deviations @ deviations.T
 
 
 def ledoit_wolf(deviations: Floats) -> tuple[float, float]:
-    """(δ, m) of the covariance (1 − δ) S + δ m I of Ledoit and Wolf (2004), where S = DᵀD / T."""
+    """Give δ and m of the covariance (1 − δ) S + δ m I of Ledoit and Wolf (2004), where S = DᵀD / T."""
     n_periods, n_assets = deviations.shape
     squared_norms = np.einsum("ta,ta->t", deviations, deviations)
     mean_variance = squared_norms.sum() / (n_periods * n_assets)
@@ -27,7 +27,7 @@ def ledoit_wolf(deviations: Floats) -> tuple[float, float]:
 
 
 def james_stein(mean: Floats, deviations: Floats) -> Floats:
-    """Jorion's (1986) means: shrunk toward m, the mean of the minimum-variance portfolio.
+    """Give Jorion's (1986) means, which are shrunk toward m, the mean of the minimum-variance portfolio.
 
     The weight on m is (N + 2) / (N + 2 + T (μ − m)ᵀ S⁻¹ (μ − m)). A singular S takes its pseudo-inverse.
     """

@@ -25,7 +25,7 @@ class Simulation:
 
     @cached_property
     def _sampler(self) -> Callable[[np.random.Generator], Any]:
-        """A window's jobs share it."""
+        """The function that draws a table. It is fitted once, and the window's jobs share it."""
         if not callable(sampler := self._function.answer(self._window)):
             raise self._code.refusal(f"gives a {type(sampler).__name__}", _CONTRACT)
         return sampler
@@ -62,7 +62,7 @@ class Simulation:
         return table
 
     def _check_size(self, table: Floats) -> None:
-        """Models are often fitted to percent, and their draws not divided again."""
+        """Refuse draws that look like percent, to which models are often fitted."""
         drawn, usual = (np.median(np.abs(values).max(axis=0)) for values in (table, self._window.to_numpy()))
         if usual and drawn > _OTHER_UNIT * usual:
             fault = f"draws returns {drawn / usual:,.0f} times as large as the window's"

@@ -14,7 +14,7 @@ from portfolio_robust.returns.spans import on_benchmark_spans
 _SINGULAR = 1e-12  # an eigenvalue, as a share of the largest
 
 
-class Table(NamedTuple):
+class EstimationTable(NamedTuple):
     returns: Floats  # [period, asset]
     benchmark: Floats | None = None  # only where risk is measured against it
     has_cash: bool = False
@@ -30,7 +30,7 @@ class Table(NamedTuple):
         rate: float,
         past_rates: Floats | None,
         index: Floats | None = None,
-    ) -> "Table":
+    ) -> "EstimationTable":
         """Take a window, whose assets expect their mean excess return plus today's rate.
 
         The returns of days on which the benchmark was closed count toward its next day, as its own do. The weights of
@@ -45,14 +45,14 @@ class Table(NamedTuple):
             returns = returns + shift
         return cls(returns, benchmark, has_cash, index_weights=index)._with_returns(returns)
 
-    def _with_returns(self, returns: Floats) -> "Table":
+    def _with_returns(self, returns: Floats) -> "EstimationTable":
         return self._replace(
             returns=returns, benchmark=self.benchmark if self.index_weights is None else returns @ self.index_weights
         )
 
-    def without(self, periods: Integers) -> "Table":
+    def without(self, periods: Integers) -> "EstimationTable":
         benchmark = None if self.benchmark is None else np.delete(self.benchmark, periods)
-        return Table(
+        return EstimationTable(
             np.delete(self.returns, periods, axis=0), benchmark, self.has_cash, index_weights=self.index_weights
         )
 
@@ -62,7 +62,7 @@ class Table(NamedTuple):
         returns = np.pad(self.returns, ((0, 0), (0, 1))) if self.has_cash else self.returns
         return returns - self.benchmark[:, None]
 
-    def filtered(self, half_life: float) -> "Table":
+    def filtered(self, half_life: float) -> "EstimationTable":
         """Bring it to today's volatility. Active returns share one scale, or a replica would get a tracking error."""
         if self.benchmark is None or self.index_weights is not None:
             return self._with_returns(filtered(self.returns, half_life))
@@ -70,11 +70,11 @@ class Table(NamedTuple):
         benchmark = -active[:, -1] if self.has_cash else filtered(self.benchmark[:, None], half_life)[:, 0]
         return self._replace(returns=active[:, : self.returns.shape[1]] + benchmark[:, None], benchmark=benchmark)
 
-    def with_mean(self, mean: Floats) -> "Table":
+    def with_mean(self, mean: Floats) -> "EstimationTable":
         """Shift each column to have that mean. One whose mean is NaN stays."""
         return self._with_returns(self.returns + np.nan_to_num(mean - self.returns.mean(axis=0)))
 
-    def with_covariance(self, covariance: Floats) -> "Table":
+    def with_covariance(self, covariance: Floats) -> "EstimationTable":
         """Multiply the deviations by S^(−1/2) Σ^(1/2), so that their covariance S becomes Σ.
 
         A benchmark keeps its regression on the assets, and its residuals. If S is singular, the periods stay as
