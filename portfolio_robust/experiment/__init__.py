@@ -1,1 +1,1 @@
-"""Config to jobs to workers to the results folder."""
+"""Running an experiment: a `config/` and its `checks/` give a plan, `execution/` runs it, and `storage/` keeps it."""

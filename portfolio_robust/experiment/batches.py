@@ -27,6 +27,8 @@ class Batch(NamedTuple):
 
 
 class Batcher:
+    """Cuts the jobs that a folder lacks into batches of a few seconds each."""
+
     def __init__(self, plan: Plan, done: Done, workers: int) -> None:
         self._plan = plan
         self._done = done
@@ -37,6 +39,7 @@ class Batcher:
         self._most_jobs = max(1, BATCH_WEIGHTS // (max(e.population for e in plan.entrants.values()) * n_assets))
 
     def _cut(self, jobs: Sequence[Job], most: int) -> Iterator[tuple[Job, ...]]:
+        """Split jobs into runs of at most `most`, each of which takes no more than BATCH_SECONDS if it can."""
         part: list[Job] = []
         load = 0.0
         for job in jobs:
@@ -62,7 +65,7 @@ class Batcher:
         for start, jobs in sorted(by_start.items()):
             lanes: list[list[Job]] = [[] for _ in range(min(self._workers, len(jobs)))]
             for job in sorted(jobs, key=lambda job: -self._seconds[job.algorithm]):
-                min(lanes, key=lambda lane: sum(self._seconds[own.algorithm] for own in lane)).append(job)
+                min(lanes, key=lambda lane: sum(self._seconds[member.algorithm] for member in lane)).append(job)
             count = len(plan.ends) - start
             for lane in lanes:
                 for part in self._cut(sorted(lane, key=jobs.index), self._most_jobs):
@@ -70,6 +73,7 @@ class Batcher:
                     yield Batch(plan.ends[start], part, count, self._piece(count, part), decisions)
 
     def _blind(self) -> Iterator[Batch]:
+        """Give the batches of the jobs that do not trade, which can run in any order."""
         plan = self._plan
 
         def remaining(end: int) -> list[Job]:

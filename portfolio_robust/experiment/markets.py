@@ -30,6 +30,8 @@ class Draw(Section):
 
 
 class Market(NamedTuple):
+    """One market of a study: its config, and how many random subsets of its assets it is run on."""
+
     config: Config
     draw: Draw | None = None
 
@@ -60,34 +62,34 @@ def check_market_names(draws: dict[str, int | None], places: Places) -> None:
 
 def _plain(settings: dict[str, Any]) -> dict[str, Any]:
     """Give the sections as mappings, so that they can be laid over each other."""
-    plain = {key: own.given if isinstance(own, Section) else own for key, own in settings.items()}
+    plain = {key: value.given if isinstance(value, Section) else value for key, value in settings.items()}
     if not isinstance(plain.get("data"), dict | None):
         plain["data"] = {"path": plain["data"]}
     return plain
 
 
-def _merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _merged(shared: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
     """Lay a market's keys over the rest. Any key of the rule replaces the whole rule, as the options do."""
     sections = Config.model_fields.keys() - {"trading"}  # an empty one changes nothing, but `trading: {}` does
-    own = {key: value for key, value in own.items() if not (key in sections and value == {})}
-    rules = [settings.get("backtest") for settings in (shared, own)]
+    overlay = {key: value for key, value in overlay.items() if not (key in sections and value == {})}
+    rules = [settings.get("backtest") for settings in (shared, overlay)]
     if isinstance(rules[0], dict) and isinstance(rules[1], dict) and KEYS_OF_RULE & set(rules[1]):
         shared = shared | {"backtest": {key: value for key, value in rules[0].items() if key not in KEYS_OF_RULE}}
-    return laid_over(shared, own) if own else shared
+    return laid_over(shared, overlay) if overlay else shared
 
 
 def _market(name: str, shared: dict[str, Any], given: Any, places: Places) -> Market:
     if not isinstance(given, dict | None):
         message = "expected 'key: value' pairs here, as in {data: {path: stocks.csv}}."
         raise ConfigError(explain_at((MARKETS, name), message, places))
-    own = _plain(given or {})
-    if refused := [key for key in own if key in _SHARED]:
+    keys = _plain(given or {})
+    if refused := [key for key in keys if key in _SHARED]:
         message = "all markets share this key, so that they can be pooled. Set it at the top level."
         raise ConfigError(explain_at((MARKETS, name, refused[0]), message, places))
-    own_places = places | {path[2:]: place for path, place in places.items() if path[:2] == (MARKETS, name)}
+    market_places = places | {path[2:]: place for path, place in places.items() if path[:2] == (MARKETS, name)}
     try:
-        draw = _Drawn.parse({DRAW: own.pop(DRAW, None)}, own_places).draw
-        return Market(Config.parse(_merged(shared, own), own_places), draw)
+        draw = _Drawn.parse({DRAW: keys.pop(DRAW, None)}, market_places).draw
+        return Market(Config.parse(_merged(shared, keys), market_places), draw)
     except ConfigError as error:
         raise ConfigError(f"{MARKETS}.{name}: {error}") from None
 
@@ -103,8 +105,8 @@ def parse_markets(settings: dict[str, Any], places: Places) -> dict[str, Market]
     if not isinstance(given, dict) or not given:
         message = "give each market a name and its own keys, as in {stocks: {data: {path: stocks.csv}}}."
         raise ConfigError(explain_at((MARKETS,), message, places))
-    markets = {str(name): _market(str(name), shared, own, places) for name, own in given.items()}
-    check_market_names({name: own.n_draws for name, own in markets.items()}, places)
+    markets = {str(name): _market(str(name), shared, keys, places) for name, keys in given.items()}
+    check_market_names({name: market.n_draws for name, market in markets.items()}, places)
     for name, market in markets.items():
         if market.config.objectives_in_common != next(iter(markets.values())).config.objectives_in_common:
             message = (
@@ -122,7 +124,10 @@ def parse_markets(settings: dict[str, Any], places: Places) -> dict[str, Market]
 
 
 class Urn:
-    """The assets that a market's draws come from: those that its first window may hold. What comes later has no say."""
+    """The assets that a market's draws are taken from: those that its first window may hold.
+
+    Later data play no part, so a draw has no hindsight.
+    """
 
     def __init__(self, market: str, config: Config, dataset: Dataset, size: int) -> None:
         self._market = market
@@ -134,7 +139,7 @@ class Urn:
             dataset.takes_part([first_end], config.window.size)[0]
         ].tolist()
         mandates = [config.constraints, *(config.of(entrant).constraints for entrant in config.algorithms)]
-        self._required = {name for limits in mandates for name, own in limits.assets.items() if own.required}
+        self._required = {name for limits in mandates for name, asset in limits.assets.items() if asset.required}
         for entrant in (each for each in config.algorithms if isinstance(each, Fixed) and not each.is_the_index):
             raise ConfigError(
                 f"draw: a draw lacks some of the fixed weights of {entrant.label}. Remove one of the two."

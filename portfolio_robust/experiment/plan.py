@@ -40,7 +40,7 @@ log = logging.getLogger(__name__)
 
 
 class Job(NamedTuple):
-    """With a window, the four keys of a result."""
+    """An entrant, a mode and a seed. With a window, they are the four keys of a result."""
 
     algorithm: str  # the label
     mode: str
@@ -53,6 +53,8 @@ def _check_feasible(limits: Constraints, names: list[str]) -> None:
 
 
 class Plan:
+    """The windows and the jobs of one results folder. A window is named by its `end`, the row that follows it."""
+
     def __init__(self, config: Config, dataset: Dataset) -> None:
         self.config, self.dataset = config, dataset
         self.entrants = {entrant.label: entrant for entrant in config.entrants}
@@ -73,7 +75,7 @@ class Plan:
         return [Job(e.label, mode, seed) for e in entrants for mode in e.modes for seed in self.config.seeds_of(e)]
 
     def with_entrants(self, entrants: list[Entrant]) -> "Plan":
-        """The same experiment for others, with one seed."""
+        """Give the same plan for other entrants, with one seed."""
         return Plan(self.config.model_copy(update={"algorithms": tuple(entrants), "seeds": (0,)}), self.dataset)
 
     def day(self, end: int) -> str:
@@ -205,7 +207,7 @@ class Plan:
                 )
 
     def _check_windows_feasible(self, limits: Constraints, present: np.ndarray) -> None:
-        """`present[window, asset]`. The error names every window that fails."""
+        """Refuse limits that the assets of `present[window, asset]` cannot meet, and name every such window."""
         faults: dict[Any, InfeasibleError] = {}
         distinct, kinds = np.unique(present, axis=0, return_inverse=True)
         for kind, flags in enumerate(distinct):
@@ -226,5 +228,6 @@ class Plan:
             )
 
     def remaining(self, end: int, done: Mapping[str, Collection[Job]]) -> list[Job]:
+        """Give the jobs of a window that are not `done`."""
         finished = done.get(self.day(end), ())
         return [job for job in self.jobs if job not in finished]

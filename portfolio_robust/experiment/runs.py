@@ -68,7 +68,7 @@ class Experiment:
         return sum(run.n_jobs for run in self.runs)
 
     def opened(self) -> AbstractContextManager[None]:
-        """Take what all the runs share, for as long as they are computed."""
+        """Lock the folder that the runs share, if there is one, for as long as they are computed."""
         return nullcontext()
 
     def speaking_of(self, market: str, name: str) -> AbstractContextManager[None]:
@@ -76,7 +76,7 @@ class Experiment:
         return nullcontext()
 
 
-class _Study(Experiment):
+class _StudyExperiment(Experiment):
     def __init__(self, folder: Path, config: Config, draws: Draws, recompute: bool) -> None:
         super().__init__(folder, config, [])
         self.recompute = recompute
@@ -111,10 +111,11 @@ class _Study(Experiment):
             try:
                 yield
             except InputError as error:
-                raise type(error)(f"{MARKETS}.{market}{f', draw {name}' * (name != market)}: {error}") from None
+                place = market if name == market else f"{market}, draw {name}"
+                raise type(error)(f"{MARKETS}.{place}: {error}") from None
             finally:
-                news = [own for own in records if (name, own.getMessage()) not in self._heard]
-                self._heard |= {(name, own.getMessage()) for own in news}
+                news = [record for record in records if (name, record.getMessage()) not in self._heard]
+                self._heard |= {(name, record.getMessage()) for record in news}
                 for level, digest in self._digests.items():
                     is_warning = level == logging.WARNING
                     digest.add(
@@ -133,7 +134,9 @@ def _checked_store(folder: Path, make_plan: Callable[[], Plan], recompute: bool)
     return store
 
 
-def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataSettings], Dataset], home: Path) -> None:
+def _add_market(
+    study: _StudyExperiment, market: str, given: Market, load: Callable[[DataSettings], Dataset], home: Path
+) -> None:
     with study.summing_up(), study.speaking_of(market, market):
         dataset = with_spreads_of(given.config, load(given.config.data), home)
         config = _loaded(given.config, home, dataset)
@@ -141,7 +144,7 @@ def _add_market(study: _Study, market: str, given: Market, load: Callable[[DataS
             study.share(shared_settings(given.config, config))
         if given.draw:
             check_other_draws(study.folder, market, given.draw.count, config)
-        urn = given.draw and Urn(market, config, dataset, given.draw.assets)
+        urn = Urn(market, config, dataset, given.draw.assets) if given.draw else None
         if urn:
             log.info("each draw takes %d of the %d assets that the first window may hold.", urn.size, len(urn.assets))
     with study.summing_up():
@@ -185,7 +188,7 @@ def prepare_experiment(
     markets = parse_markets(settings, places)
     draws = {name: market.n_draws for name, market in markets.items()}
     extended_draws(out, draws)
-    study = _Study(out, next(iter(markets.values())).config, draws, recompute)
+    study = _StudyExperiment(out, next(iter(markets.values())).config, draws, recompute)
     for name, market in markets.items():
         _add_market(study, name, market, load, home)
     return study

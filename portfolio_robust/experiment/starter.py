@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 def suited_to_universe(fewest: int, most: int) -> dict[str, Any]:
-    """Constraints and operators for windows of `fewest` to `most` assets."""
+    """Give the constraints and the operators that suit windows of `fewest` to `most` assets."""
     is_large = most >= LARGE_UNIVERSE
     constraints = Constraints(max_assets=10, min_weight=0.02) if is_large else Constraints(max_assets=min(6, most))
     alone = {"min_assets": 1, "max_weight": 1.0} if fewest < 2 else {}
@@ -38,7 +38,7 @@ def suited_to_universe(fewest: int, most: int) -> dict[str, Any]:
 
 
 def _usable_span(dataset: Dataset, usual_size: int) -> tuple[int, int, int, np.ndarray]:
-    """A window size, the first and last row of the longest span of usable windows, and their numbers of assets."""
+    """Give a window size, the first and last row of the longest usable span, and its windows' numbers of assets."""
     returns = dataset.returns
     for needed in range(min(2, returns.shape[1]), 0, -1):
         size = min(usual_size, int((returns.count(axis=1) >= needed).sum()) * 2 // 3)
@@ -77,7 +77,7 @@ def _brief(given: Any) -> Any:
 
 
 def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> str:
-    """The text of a config for these data, to be saved in `folder`."""
+    """Give the text of a config for these data, to be saved in `folder`."""
     returns = dataset.returns
     size, first, last, counts = _usable_span(dataset, FREQUENCIES[dataset.frequency].window[0])
     suited = suited_to_universe(int(counts.min()), int(counts.max()))
@@ -95,8 +95,10 @@ def starter_config(settings: DataSettings, dataset: Dataset, folder: Path) -> st
     elif 2 * counts.max() < (n_candidates := dataset.may_be_held.sum(axis=1).max()):
         log.warning("no window has more than %d of the %d assets. %s", counts.max(), n_candidates, GAP_REMEDY)
     data |= dataset.chosen
-    data |= {"start": iso(returns.index[first])} if first else {}
-    data |= {"end": iso(returns.index[last])} if last < len(returns) - 1 else {}
+    if first:
+        data["start"] = iso(returns.index[first])
+    if last < len(returns) - 1:
+        data["end"] = iso(returns.index[last])
     summaries = {str(Path(account.source)): f"  # {account.summary}" for account in dataset.accounts}
     step = FREQUENCIES[dataset.frequency].window[1]
     files = []

@@ -27,7 +27,7 @@ from portfolio_robust.trading.rebalance import Decision
 
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-12  # by which a figure may differ, and be the same
 
-Pick = tuple[Path, pd.Timestamp, Job]
+StoredJob = tuple[Path, pd.Timestamp, Job]
 
 
 @dataclass
@@ -112,9 +112,8 @@ def _named(date: pd.Timestamp, job: Job) -> str:
 def _other_versions(manifest: Manifest) -> Iterator[str]:
     for name, here in package_versions().items():
         if (there := manifest.versions.get(name, "an unknown one")) != here:
-            yield (
-                f"the {name} was {there}, and is {here}" if name == PROCESSOR else f"{name} was {there}, and is {here}"
-            )
+            subject = f"the {name}" if name == PROCESSOR else name
+            yield f"{subject} was {there}, and is {here}"
     if manifest.format_version < FORMAT_VERSION:
         yield f"an earlier release wrote them, in format {manifest.format_version}"
 
@@ -133,7 +132,7 @@ def verify_folder(folder: Path, sample: int, experiment: Experiment | None = Non
     The user's code runs only if it comes from the `experiment`, which has been checked against the folder.
     """
     verdict = Verdict()
-    by_series: dict[tuple[str, str], list[Pick]] = {}
+    by_series: dict[tuple[str, str], list[StoredJob]] = {}
     for each in _folders(folder):
         try:
             results = Results(each)
@@ -146,9 +145,9 @@ def verify_folder(folder: Path, sample: int, experiment: Experiment | None = Non
         for date, *job in () if faults else results.metrics[KEYS].itertuples(index=False):
             by_series.setdefault((job[0], job[1]), []).append((each, date, Job(*job)))
 
-    picks = sorted(pick for jobs in by_series.values() for pick in random.sample(jobs, min(sample, len(jobs))))
+    sampled = sorted(stored for jobs in by_series.values() for stored in random.sample(jobs, min(sample, len(jobs))))
     runs = {run.folder: run for run in experiment.runs} if experiment else {}
-    for each, of_folder in groupby(picks, lambda pick: pick[0]):
+    for each, of_folder in groupby(sampled, lambda stored: stored[0]):
         results, given = Results(each), runs[each].make_store().plan if each in runs else None
         for _, date, job in of_folder:
             if given and job.algorithm in given.entrants and results.row_of(date) in given.ends:

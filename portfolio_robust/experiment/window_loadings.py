@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class Place(NamedTuple):
-    """Where a config states some loadings."""
+    """Where a config states loadings: for which entrant, and under which name."""
 
     algorithm: str  # the label of the entrant, or "" for the run
     exposure: str  # its name, or an objective's after _OBJECTIVE, or a setting's after _SETTING
@@ -49,22 +49,24 @@ class Place(NamedTuple):
 
 
 def with_loadings(config: Config, change: Callable[[Place, Any], Any]) -> Config:
-    """Give the config with all loadings from files and code changed, the entrants' own too."""
+    """Give the config with `change(place, given)` in place of all loadings from files and code."""
 
-    def changed(label: str, name: str, given: Any) -> dict[str, Any]:
-        return {"loadings": change(Place(label, name), given)} if is_from_outside(given) else {}
+    def changed(label: str, name: str, loadings: Any) -> dict[str, Any]:
+        return {"loadings": change(Place(label, name), loadings)} if is_from_outside(loadings) else {}
 
     limits = config.constraints
     if limits.exposures:
         shared = {
-            name: own.model_copy(update=changed("", name, own.loadings)) for name, own in limits.exposures.items()
+            name: exposure.model_copy(update=changed("", name, exposure.loadings))
+            for name, exposure in limits.exposures.items()
         }
         limits = limits.model_copy(update={"exposures": shared})
     entrants = []
     for entrant in config.algorithms:
         if entrant.constraints and (stated := entrant.constraints.get("exposures")):
             exposures = {
-                name: own and own | changed(entrant.label, name, own.get("loadings")) for name, own in stated.items()
+                name: keys | changed(entrant.label, name, keys.get("loadings")) if keys else keys
+                for name, keys in stated.items()
             }
             entrant = entrant.model_copy(update={"constraints": entrant.constraints | {"exposures": exposures}})
         if isinstance(entrant, Allocation) and entrant.has_input:

@@ -159,7 +159,7 @@ class PortfolioProblem(Problem):
         return self._tables.own_covariance
 
     def _set_limits(self, turnover: Turnover | None, terms: Terms) -> None:
-        """Make the region and the terms. An asset without a forecast, or without a loading on an objective, is barred."""
+        """Make the region and the terms. An asset without a forecast, or an objective's loading, is barred."""
         self._names = names = tuple(map(str, self.assets.tolist()))
         constraints = self.constraints
         for values in (self.own_mean, *self.loadings.values()):

@@ -30,7 +30,10 @@ def _check_borrowing(config: Config, dataset: Dataset, ends: Sequence[int], pres
 
 
 def check_costs_known(config: Config, used: Sequence[CostSettings], dataset: Dataset, ends: Sequence[int]) -> None:
-    """Refuse if the windows before these rows cannot be charged as `used` say, and log the volumes that they use."""
+    """Refuse if some window's trades cannot be charged under the `used` settings, and log the volumes.
+
+    `ends` are the rows that follow the windows.
+    """
     present = dataset.takes_part(ends, config.window.size)
     check_fees_known(dataset, SPREADS, ends, present)
     _check_borrowing(config, dataset, ends, present)

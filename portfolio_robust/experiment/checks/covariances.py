@@ -45,23 +45,23 @@ def riskless_warning(config: Config, entrant: Entrant, window: Window) -> str | 
 
 
 def _check_uses(entrant: Entrant, problem: PortfolioProblem) -> None:
-    """Refuse what needs a table with the user's covariance, if the window or a fold's part of it cannot have that."""
+    """Refuse a use of the periods, if the window or a fold's part of it cannot be given the user's covariance."""
     n_periods = problem.estimator.n_periods
     problems = [problem]
     if entrant.folds:
         problems.append(problem.without(np.array_split(np.arange(n_periods), entrant.folds)[0]))
     measure = VOLATILITY if problem.follows_from_covariance(problem.measure) else problem.measure
     for use in entrant.uses_of_periods(measure) + (problem.uses_of_periods if entrant.has_modes else []):
-        for own in problems:
+        for checked in problems:
             try:
-                own.require_periods(use)
+                checked.require_periods(use)
             except DataError as error:
-                folds = " A fold's periods are left out here, so folds: 0 also helps." * (own is not problem)
+                folds = "" if checked is problem else " A fold's periods are left out here, so folds: 0 also helps."
                 raise DataError(f"{entrant.label}: {error}{folds}") from None
 
 
 def own_covariance_fault(config: Config, entrant: Entrant, windows: Sequence[Window]) -> str | None:
-    """Refuse an own covariance that cannot be used, and say what is wrong if it plainly has another unit."""
+    """Refuse a user's covariance that cannot be used. Give a message if it plainly has another unit, or else None."""
     if (source := entrant.source("covariance")) is None:
         return None
     variances = []

@@ -39,40 +39,37 @@ class MeanSizes:
         self._source, self._per_year = source, per_year
         of_data = usual_frequency(dates)
         self._spacing = source.spacing or Spacing.of(of_data)
-        self._own_per_year = per_year if self._spacing.name == of_data else self._spacing.per_year
+        self._forecasts_per_year = per_year if self._spacing.name == of_data else self._spacing.per_year
         self._ratios: list[Floats] = []
         self._sizes: list[Floats] = []
 
     def add(self, mean: Floats, history: Floats) -> None:
-        n_periods = self._per_year / self._own_per_year  # that one forecast is for
+        n_periods = self._per_year / self._forecasts_per_year  # that one forecast is for
         usual = np.sqrt(n_periods * history.var(axis=0) + np.square(n_periods * history.mean(axis=0)))
         self._sizes.append(np.abs(mean) * n_periods)
         self._ratios.append(_over(self._sizes[-1], usual))
 
     def fault(self) -> str | None:
         """Say what is wrong, with the likely factor, if the forecasts are plainly too large."""
-        ratio, source, per_year = _median(self._ratios), self._source, max(round(self._own_per_year), 1)
+        ratio, source, per_year = _median(self._ratios), self._source, max(round(self._forecasts_per_year), 1)
         if source.coefficient is not None or ratio <= _LARGEST_FORECAST.get(self._spacing.name, 2.0):
             return None
         word = self._spacing.word
-        factors = {_PERCENT: "in percent"} | (
-            {per_year: "a year's", _PERCENT * per_year: "in percent a year"} if per_year > 1 else {}
-        )
+        factors = {_PERCENT: "in percent"}
+        if per_year > 1:
+            factors |= {per_year: "a year's", _PERCENT * per_year: "in percent a year"}
         factor, meaning = _nearest(ratio * per_year**0.5 / _USUAL_FORECAST, factors)
         # Where two factors are close, the forecasts' size cannot tell them apart.
         close = [
-            f"by {own:,} if they are {text}"
-            for own, text in factors.items()
-            if own != factor and 1 / 3 < own / factor < 3
+            f"by {other:,} if they are {text}"
+            for other, text in factors.items()
+            if other != factor and 1 / 3 < other / factor < 3
         ]
         remedy = ", or ".join([f"If they are {meaning}, divide them by {factor:,}", *close]) + "."
         if source.path:
-            percent = (
-                ""
-                if isinstance(source, Computed)
-                else f"For percent, set mean: {{path: {source.path}, unit: percent}}. "
-            )
-            remedy += f" {percent}For scores or ranks, set mean: {{path: {source.path}, unit: score}}."
+            if not isinstance(source, Computed):
+                remedy += f" For percent, set mean: {{path: {source.path}, unit: percent}}."
+            remedy += f" For scores or ranks, set mean: {{path: {source.path}, unit: score}}."
         return (
             f"mean: a usual forecast of {source.name} is {_median(self._sizes):.1%} a {word}, which is "
             f"{ratio:.1f} times a usual return, and too large. {remedy}"
@@ -84,10 +81,10 @@ def covariance_fault(
 ) -> str | None:
     """Say what is wrong, with the likely factor, if the variances are plainly not those of one period in decimals."""
     ratios, recent_ratios = [], []
-    for window, own in zip(windows, variances, strict=True):
-        ratios.append(_over(own, window.var().to_numpy()))
+    for window, given in zip(windows, variances, strict=True):
+        ratios.append(_over(given, window.var().to_numpy()))
         recent = filtered(np.ascontiguousarray(window), usual_half_life(window.index))
-        recent_ratios.append(_over(own, recent.var(axis=0)))
+        recent_ratios.append(_over(given, recent.var(axis=0)))
     ratio, recent_ratio = _median(ratios), _median(recent_ratios)
     limit = max(_LEAST_WRONG_VARIANCE, per_year / 5)
     if ratio >= limit and recent_ratio > _CRISIS:

@@ -72,7 +72,7 @@ def _check_unforecast(config: Config, window: Window, is_lacking: np.ndarray) ->
 
 
 def _refuse(fault: str | None, is_begun: bool) -> None:
-    """A run that a folder has begun may be finished, so there the fault is a warning."""
+    """Raise a fault, if there is one. In a run that has begun it is only a warning, so that the run can finish."""
     if fault and not is_begun:
         raise DataError(fault)
     if fault:
@@ -102,9 +102,8 @@ def _check_mean(
     example, staleness = dating_notices(source, dates, dating)
     log.info("%s%s", describe_means(source, np.concatenate(means), dataset.periods_per_year), example)
     if lacking:
-        assets = listing(
-            dict.fromkeys(name for names in sorted(lacking, key=lambda own: -lacking[own]) for name in names)
-        )
+        commonest_first = sorted(lacking, key=lambda names: -lacking[names])
+        assets = listing(dict.fromkeys(name for names in commonest_first for name in names))
         share = f"{sum(lacking.values()):,} of {len(ends):,}"
         log.warning("%s has no forecast for %s in %s windows, where they are not held.", source.name, assets, share)
     for warning in filter(None, [foresight_warning(source, means, outcomes, stretches), staleness]):
@@ -134,9 +133,8 @@ def _check_covariances(config: Config, dataset: Dataset, ends: Sequence[int], be
 
 def check_own_estimates(config: Config, dataset: Dataset, schedule: Schedule, begun: Collection[str] = ()) -> None:
     """Refuse estimates that cannot be used, and log what the user should know. `begun` labels have stored results."""
-    entrants = sorted(
-        config.entrants, key=lambda entrant: entrant.label not in begun
-    )  # a new one decides for its source
+    # Of the entrants that share a source, the last is checked. New ones go last, so that their faults refuse.
+    entrants = sorted(config.entrants, key=lambda entrant: entrant.label not in begun)
     means = {repr((e.mean_dates, id(e.mean), e.constraints)): e for e in entrants}
     for entrant in means.values():
         if source := entrant.source("mean"):

@@ -14,6 +14,7 @@ _FEWEST_FREE = 6  # values, for a perfect correlation to be no luck
 
 
 def _if_too_good(correlations: Floats, n_free: int) -> float | None:
+    """Give the mean of these rank correlations if it is beyond belief, or else None."""
     if not len(correlations):
         return None
     error = max(n_free**-0.5, correlations.std() / len(correlations) ** 0.5)
@@ -39,7 +40,7 @@ def _over_time(means: Sequence[Floats], outcomes: Sequence[Floats]) -> float | N
 def foresight_warning(source: Input, means: Sequence[Floats], *outcomes: Sequence[Floats]) -> str | None:
     """Give a warning if the forecasts, one array a window, foresee any of these returns."""
     for test, where in ((_across_assets, "across assets"), (_over_time, "over time")):
-        if correlation := next(filter(None, (test(means, own) for own in outcomes)), None):
+        if correlation := next(filter(None, (test(means, earned) for earned in outcomes)), None):
             return (
                 f"{source.name} matches the coming returns too well to be a forecast: their rank correlation {where} "
                 f"is {correlation:.2f}, where good signals have under 0.1. Check its dates, and `mean_dates`."

@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 
 
 def check_index(dataset: Dataset, ends: Sequence[int], window_size: int) -> None:
-    """Refuse if a window before one of these rows has none of the index, and say how much of it they have."""
+    """Refuse a window that has no member of the index, and log how much of it the windows cover.
+
+    `ends` are the rows that follow the windows.
+    """
     if (shares := dataset.index_shares) is None:
         return
     dates, rows = dataset.returns.index, np.subtract(ends, 1)

@@ -1,4 +1,4 @@
-"""A setting that cannot reach an entrant would fill a table with rows that differ in their labels alone."""
+"""Refusing settings that have no effect on their entrant. They would give rows that differ in their labels alone."""
 
 import logging
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""The settings of an experiment."""
+"""The `Config` of an experiment. The files beside this one read it from YAML, and check its keys together."""
 
 from collections.abc import Callable, Collection
 from functools import partial
@@ -95,6 +95,8 @@ class MetricSettings(Section):
 
 
 class Config(Goals):
+    """All settings of one results folder. docs/reference/config.md describes each key."""
+
     data: DataSettings
     window: WindowSettings = WindowSettings()
     algorithms: Entrants = Field(default=("nsga2", "spea2", "smpso", "gde3"), validate_default=True)
@@ -185,10 +187,10 @@ class Config(Goals):
         return self
 
     def _fault(self, message: str, number: int, key: str) -> KeyFault:
-        """At the entry if that sets the key, else in `estimation`."""
+        """Make a fault of an estimation key: at the entry if that sets the key, or else under `estimation`."""
         entrant = self.algorithms[number]
-        is_own = key in entrant.model_fields_set
-        return KeyFault(message, *(("algorithms", entrant.entry) if is_own else ("estimation",)), key)
+        is_set_by_entry = key in entrant.model_fields_set
+        return KeyFault(message, *(("algorithms", entrant.entry) if is_set_by_entry else ("estimation",)), key)
 
     @property
     def entrants(self) -> list[Entrant]:
@@ -201,7 +203,9 @@ class Config(Goals):
             if "generations" in entry.model_fields_set:  # its own length holds against the run's budget
                 update.pop("evaluations", None)
             update["trading"] = self.trading_of(entry)
-            filled.append(entry.model_copy(update=update | ({} if entry.has_modes else {"modes": (STANDARD,)})))
+            if not entry.has_modes:
+                update["modes"] = (STANDARD,)
+            filled.append(entry.model_copy(update=update))
         return filled
 
     @property
@@ -211,7 +215,7 @@ class Config(Goals):
 
     @property
     def takes_trade_penalty(self) -> bool:
-        """That judges an old pick anew, from the folder alone, in risk and return."""
+        """Whether `trade_penalty_bps` can be used. It scores the last pick again, in a built-in risk and the return."""
         return not (self.objectives or self.measure.is_function)
 
     @property
@@ -221,21 +225,21 @@ class Config(Goals):
 
     def of(self, entrant: Entrant) -> "Config":
         """Give the config as this entrant has it, with its own limits and rule laid over the run's."""
-        own: dict[str, Any] = {}
+        changes: dict[str, Any] = {}
         if entrant.constraints:
-            own["constraints"] = Constraints.model_validate(laid_over(self.constraints.given, entrant.constraints))
+            changes["constraints"] = Constraints.model_validate(laid_over(self.constraints.given, entrant.constraints))
         if limits := entrant.limits_in_place:
-            own["constraints"] = limits
+            changes["constraints"] = limits
         if entrant.backtest:
-            own["backtest"] = self.backtest.overridden(**entrant.backtest)
-        return self.model_copy(update=own) if own else self
+            changes["backtest"] = self.backtest.overridden(**entrant.backtest)
+        return self.model_copy(update=changes) if changes else self
 
     def trading_of(self, entry: Entrant | None, dataset: Dataset | None = None) -> TradingSettings | None:
         """Give an entry's `trading`, or the top level's, with what it leaves out filled in. `horizon` needs data."""
-        own = entry.trading if entry and "trading" in entry.model_fields_set else self.trading
-        if own is None or (entry and not entry.can_trade):
+        stated = entry.trading if entry and "trading" in entry.model_fields_set else self.trading
+        if stated is None or (entry and not entry.can_trade):
             return None
-        keys = (self.trading or own).model_dump() | own.model_dump(exclude_unset=True)
+        keys = (self.trading or stated).model_dump() | stated.model_dump(exclude_unset=True)
         if keys["horizon"] is None and dataset is not None:
             keys["horizon"] = float(STEPS_IN_HORIZON * self.window.mean_held(dataset))
         return TradingSettings.parse(keys).with_costs_of(self.backtest)
@@ -244,7 +248,10 @@ class Config(Goals):
         return self.seeds if entrant.is_random else (0,)
 
     def loaded(self, folder: Path, dataset: Dataset) -> "Config":
-        """Ready to run on these data, with the files that it names read from `folder`. This imports the user's code."""
+        """Give a copy that is ready to run on these data, with its files read from `folder`.
+
+        This imports the user's code.
+        """
         assets = dataset.returns.columns
         constraints, classes = read_membership(self.constraints, folder, assets)
         constraints.check_names(assets)
@@ -253,7 +260,8 @@ class Config(Goals):
         read: dict[Any, Input] = {}
         for entry in self.entrants:
             try:
-                check_costs((entry.trading and entry.trading.cost_bps) or 0.0, assets, "trading.cost_bps")
+                if entry.trading:
+                    check_costs(entry.trading.cost_bps or 0.0, assets, "trading.cost_bps")
                 update = {
                     "trading": self.trading_of(entry, dataset),
                     "constraints": self._spelled_out(entry, constraints, folder, assets),
@@ -273,11 +281,14 @@ class Config(Goals):
 
     @property
     def classes(self) -> Classifications:
-        """Those of constraints.membership, once it is loaded."""
+        """The assets' classes from constraints.membership. They are known once the config is loaded."""
         return self._classes
 
     def with_functions(self, change: Callable[[str, Function], Function]) -> Self:
-        """Those of the entrants' bootstraps too. Entrants that share one still do."""
+        """Give a copy in which `change(key, function)` replaces each of the user's functions, bootstraps too.
+
+        Entrants that share a bootstrap still do.
+        """
         changed: dict[Any, Function] = {}
 
         def with_bootstrap(settings: Estimated) -> Estimated:
@@ -301,7 +312,7 @@ class Config(Goals):
 
     @property
     def code_hash(self) -> str:
-        """It is empty without any."""
+        """A hash of `codes`, which is empty without any."""
         return joint_fingerprint(self.codes)
 
     def _spelled_out(self, entry: Entrant, shared: Constraints, folder: Path, assets: Collection[str]) -> Any:
@@ -309,18 +320,18 @@ class Config(Goals):
         if not entry.constraints:
             return None
         merged = self.of(entry).constraints
-        own = with_members(merged, folder, assets)
-        own.check_names(assets)
+        spelled = with_members(merged, folder, assets)
+        spelled.check_names(assets)
         if merged.membership is None:
             return entry.constraints
-        groups = dict.fromkeys(shared.groups) | own.given.get("groups", {})
+        groups = dict.fromkeys(shared.groups) | spelled.given.get("groups", {})
         return entry.constraints | {"groups": groups, "membership": None}
 
     @property
     def worst_allowed(self) -> dict[str, float]:
         """By objective, the rule's floor on one that is maximised, or its cap on one that is minimised."""
         bounds = self.backtest.bounds
-        ends = {name: own.min if self.objectives[name].goal == MAX else own.max for name, own in bounds.items()}
+        ends = {name: bound.min if self.objectives[name].goal == MAX else bound.max for name, bound in bounds.items()}
         return {name: end for name, end in ends.items() if end is not None}
 
     def problem(
@@ -333,6 +344,7 @@ class Config(Goals):
         *,
         trades: bool = False,
     ) -> PortfolioProblem:
+        """Make the problem of one window, in one mode. With `trades`, only its pick will be held."""
         return PortfolioProblem(
             window.frame,
             self.constraints.among(window.frame.columns),
@@ -356,7 +368,7 @@ class Config(Goals):
         )
 
     def resolved(self) -> dict[str, Any]:
-        """Plain data with every default spelled out, from which `parse` gives the same experiment."""
+        """Give it as plain data with every default spelled out, from which `parse` makes the same experiment."""
         return self.model_dump(mode="json") | {
             "data": self.data.model_dump(mode="json", exclude_none=True),
             "algorithms": [entrant.model_dump(mode="json") for entrant in self.entrants],

@@ -61,13 +61,13 @@ class _Reader:
             return None if node.value in _NULLS and not is_list_item else PlainText(node.value)
         if isinstance(node, yaml.SequenceNode):
             return [self._plain(item, source, (*path, number)) for number, item in enumerate(node.value)]
-        own: dict[str, Any] = {}
+        stated: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise ConfigError(f"{self._place(key, source)}: a key must be a plain word. Correct it.")
             here = (*path, key.value)
-            if key.value in own:
+            if key.value in stated:
                 message = f"this key is repeated (first: {self.places[here]}). Remove one."
                 raise ConfigError(f"{self._place(key, source)}: {dotted(here)}: {message}")
             content = self._plain(value, source, here)
@@ -75,8 +75,8 @@ class _Reader:
             if key.value == "<<" and all(isinstance(parent, dict) for parent in parents):
                 merged = {name: item for parent in reversed(parents) for name, item in parent.items()}
             else:
-                own[key.value], self.places[here] = content, self._place(key, source)
-        return merged | own
+                stated[key.value], self.places[here] = content, self._place(key, source)
+        return merged | stated
 
     def override(self, settings: dict[str, Any], assignment: str) -> None:
         source = f"--set {assignment}"
@@ -104,7 +104,7 @@ class _Reader:
 
 
 def find_config(name: str | Path) -> Path:
-    """A path, or the name of a shipped config."""
+    """Give the path of a config, from a path or from the name of a shipped one."""
     shipped = shipped_files("configs", ".yaml")
     try:
         if Path(name).is_file():

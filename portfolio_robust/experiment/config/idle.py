@@ -26,11 +26,11 @@ def warn_of_idle_settings(config: "Config") -> None:
     if config.risk_level != RiskSettings().risk_level and not any(m.has_level for m in config.measures.values()):
         risk = config.measure.noun if config.measure.is_function else config.risk
         log.warning("risk_level has no effect on %s.", risk)
-    if any(own.has_cash for own in limits) and config.backtest.risk_free:
+    if any(mandate.has_cash for mandate in limits) and config.backtest.risk_free:
         log.warning("cash earns nothing, as backtest.risk_free is for the ratios alone. Move it to data.risk_free.")
-    for own in (own for own in limits if not own.max_short):
-        if own.max_short_weight or (own.max_gross or 0) > 1 - own.min_cash:
-            key = "max_short_weight" if own.max_short_weight else "max_gross"
+    for mandate in (mandate for mandate in limits if not mandate.max_short):
+        if mandate.max_short_weight or (mandate.max_gross or 0) > 1 - mandate.min_cash:
+            key = "max_short_weight" if mandate.max_short_weight else "max_gross"
             log.warning("%s has no effect, as max_short is 0 and nothing is sold short. Set that too.", key)
     trading = {entrant.label: entrant.trading for entrant in config.entrants if entrant.trading}
     free = [
@@ -42,6 +42,6 @@ def warn_of_idle_settings(config: "Config") -> None:
         log.warning("%s plans its trades without costs or a limit. Set backtest.cost_bps.", listing(free))
     if config.backtest.capital and not any(each.keys_by_size for each in (config.backtest, *trading.values())):
         log.warning("capital has no effect without impact, order_fee or max_participation.")
-    for name, (floor, cap) in {(name, own.bounds_of(name)): None for own in limits for name in own.assets}:
+    for name, (floor, cap) in {(name, mandate.bounds_of(name)): None for mandate in limits for name in mandate.assets}:
         if 0 < cap < floor:
             log.warning("%s cannot be held: its min_weight %g is over its max_weight %g. Set both.", name, floor, cap)

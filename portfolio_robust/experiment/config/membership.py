@@ -72,7 +72,7 @@ def read_classes(path: str, assets: Collection[str], titles: Collection[str], ke
     if not tables:
         _refuse_history(path, asset_names, key)
         raise no_asset_found(path, asset_names)
-    table = max(tables, key=lambda own: (len(_columns(titles, own.cells)), own.assets.nunique()))
+    table = max(tables, key=lambda found: (len(_columns(titles, found.cells)), found.assets.nunique()))
     if not _columns(titles, table.cells) or _has_periods(table):
         _refuse_history(path, asset_names, key)
     written = table.cells[table.asset_column]
@@ -142,5 +142,5 @@ def read_membership(
 
 
 def with_members(constraints: Constraints, folder: Path, assets: Collection[str]) -> Constraints:
-    """Give the limits alone."""
+    """Give the limits with every group's assets spelled out."""
     return read_membership(constraints, folder, assets)[0]

@@ -69,6 +69,8 @@ class _Task(NamedTuple):
 
 
 class ClusterWorkers:
+    """Runs batches on the workers of a Dask scheduler."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         self._run = uuid.uuid4().hex
@@ -109,9 +111,9 @@ class ClusterWorkers:
         return sum(worker["nthreads"] for worker in self._workers().values())
 
     def _versions(self) -> dict[str, str]:
-        """Those of the workers, which are what the results depend on."""
+        """Give the packages' versions on the workers, which are what the results depend on."""
         each = list(self._client.run(package_versions).values())
-        versions = {package: ", ".join(sorted({own[package] for own in each})) for package in each[0]}
+        versions = {package: ", ".join(sorted({of_worker[package] for of_worker in each})) for package in each[0]}
         if mixed := [f"{package} ({found})" for package, found in versions.items() if "," in found]:
             log.warning("the workers differ in %s, so a job's digits can depend on which one takes it.", listing(mixed))
         return versions
@@ -179,7 +181,7 @@ class ClusterWorkers:
         self._paused_since = {address: self._paused_since.get(address, now) for address in paused}
         if threads := sum(worker["nthreads"] for worker in workers.values() if worker["status"] == "running"):
             self._last_seen, self.capacity = now, 2 * threads
-            if stalled := [own for own in paused if now - self._paused_since[own] > WAIT_FOR_PAUSED_SECONDS]:
+            if stalled := [slow for slow in paused if now - self._paused_since[slow] > WAIT_FOR_PAUSED_SECONDS]:
                 self._move_from(stalled)
         elif now - self._last_seen > WAIT_FOR_WORKERS_SECONDS:
             if paused:
@@ -196,7 +198,7 @@ class ClusterWorkers:
                     return future
 
     def _outcome_of(self, future: Future, task: _Task) -> Outcome | None:
-        """Give None if the batch is to be tried again."""
+        """Give a batch's outcome, or None if it is to be tried again."""
         try:
             return future.result()
         except KilledWorker:

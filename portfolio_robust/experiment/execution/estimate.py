@@ -19,7 +19,7 @@ _FIRST_GENERATIONS = 3
 _WINDOWS_IN_ORDER = 6
 
 
-class Estimate(NamedTuple):
+class RunCost(NamedTuple):
     n_remaining: int
     seconds: float  # on all workers
     busy_workers: int  # fewer than there are, if trading strategies keep the others waiting
@@ -70,7 +70,7 @@ def _cost_at(plan: Plan, label: str, mode: str, generations: int) -> _Cost:
 
 
 def _trial(plan: Plan, label: str, mode: str) -> _Cost:
-    """A job has a fixed cost and a cost per generation, which two short lengths tell apart."""
+    """Estimate a whole job from two short ones, which tell its fixed cost from its cost per generation."""
     entrant, short = plan.entrants[label], _cost_at(plan, label, mode, _FIRST_GENERATIONS)
     if entrant.n_generations <= _FIRST_GENERATIONS:
         return short
@@ -87,15 +87,15 @@ def _batch_costs(batches: list[Batch], costs: dict[tuple[str, str], _Cost]) -> I
     batch_bytes = statistics.median(cost.batch_bytes for cost in costs.values())
     prepared = set()
     for batch in batches:
-        own = [costs[job.algorithm, job.mode] for job in batch.jobs]
+        of_jobs = [costs[job.algorithm, job.mode] for job in batch.jobs]
         is_prepared = batch.n_windows == 1 and batch.end in prepared
         prepared.add(batch.end)
-        seconds = batch.n_windows * (sum(cost.job_seconds for cost in own) + window_seconds * (not is_prepared))
+        seconds = batch.n_windows * (sum(cost.job_seconds for cost in of_jobs) + window_seconds * (not is_prepared))
         headers = batch_bytes * math.ceil(batch.n_windows / batch.piece)
-        yield seconds, batch.n_windows * sum(cost.job_bytes for cost in own) + headers
+        yield seconds, batch.n_windows * sum(cost.job_bytes for cost in of_jobs) + headers
 
 
-def estimate(experiment: Experiment, workers: int) -> Estimate:
+def estimate(experiment: Experiment, workers: int) -> RunCost:
     """Write nothing, and try each kind of job once in each market. One draw stands for the others."""
     costs: dict[str, dict[tuple[str, str], _Cost]] = {}
     spent: list[tuple[float, float]] = []
@@ -111,7 +111,7 @@ def estimate(experiment: Experiment, workers: int) -> Estimate:
         spent += _batch_costs(batches, known) if batches else []
         n_remaining += sum(batch.n_windows * len(batch.jobs) for batch in batches)
     if not spent:
-        return Estimate(0, 0.0, workers, 0.0)
+        return RunCost(0, 0.0, workers, 0.0)
     seconds, sizes = zip(*spent, strict=True)
     total, longest = sum(seconds), max(seconds)
-    return Estimate(n_remaining, max(total / workers, longest), min(workers, math.ceil(total / longest)), sum(sizes))
+    return RunCost(n_remaining, max(total / workers, longest), min(workers, math.ceil(total / longest)), sum(sizes))

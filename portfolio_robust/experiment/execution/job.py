@@ -10,7 +10,7 @@ from portfolio_robust.algorithms.entrant import Entrant, Solution
 from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.algorithms.validation import validate, why_not_validated
 from portfolio_robust.experiment.execution.prepared import Prepared
-from portfolio_robust.experiment.execution.tracing import Step, Trace
+from portfolio_robust.experiment.execution.tracing import Trace, TracePoint
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.experiment.step import step_problem
 from portfolio_robust.experiment.storage.schema import IN_BRIEF, OWN_VOLATILITY, VALIDATED
@@ -29,14 +29,14 @@ from portfolio_robust.trading.rebalance import Decision, choose
 from portfolio_robust.trading.settings import CASH
 
 
-class Result(NamedTuple):
+class JobResult(NamedTuple):
     job: Job
     day: str
     weights: Floats  # [portfolio, asset of the data]
     assessment: Assessment
     repairs: Repairs
     seconds: float
-    trace: list[Step]
+    trace: list[TracePoint]
     estimates: dict[str, Any]  # the columns of `estimates/`, if the entrant has any of its own
 
     @property
@@ -68,6 +68,7 @@ def _validated(entrant: Entrant, problem: PortfolioProblem, front: Front, seed: 
 
 
 def _own_estimates(problem: PortfolioProblem) -> dict[str, Any]:
+    """Give the columns of `estimates/` for the user's mean and covariance. Without those there are none."""
     columns: dict[str, Any] = {} if problem.own_mean is None else {"mean": problem.own_mean}
     if (covariance := problem.own_covariance) is not None:
         if is_kept_whole(problem.n_var, problem.table.covariance is None):
@@ -75,7 +76,9 @@ def _own_estimates(problem: PortfolioProblem) -> dict[str, Any]:
         else:  # shrunk means depend on it, and could not be worked out again
             columns.setdefault("mean", problem.estimator.forecast.mean)
             columns |= zip(IN_BRIEF, in_brief(covariance).T, strict=True)
-    return columns and columns | {"asset": problem.assets.tolist()}
+    if columns:
+        columns["asset"] = problem.assets.tolist()
+    return columns
 
 
 def _of_search(prepared: Prepared, entrant: Entrant, solution: Solution) -> dict[str, Any]:
@@ -97,8 +100,11 @@ def _of_search(prepared: Prepared, entrant: Entrant, solution: Solution) -> dict
     return columns
 
 
-def run_job(prepared: Prepared, job: Job, before: Decision | None) -> Result:
-    """Its `seconds` leave out compiling, importing, tracing, and what the window's jobs share."""
+def run_job(prepared: Prepared, job: Job, before: Decision | None) -> JobResult:
+    """Solve and measure one job. `before` is what a trading job decided in the window before.
+
+    The result's `seconds` leave out compiling, importing, tracing, and what the window's jobs share.
+    """
     plan, window = prepared.plan, prepared.window
     entrant, metrics = plan.entrants[job.algorithm], plan.config.metrics
     assessor = prepared.assessor(job.algorithm)
@@ -128,4 +134,4 @@ def run_job(prepared: Prepared, job: Job, before: Decision | None) -> Result:
     seconds = working_clock() - started - trace.seconds
     assessment.summary.update(_of_search(prepared, entrant, solution))
     steps = trace.steps(solution)
-    return Result(job, window.day, weights, assessment, solution.repairs, seconds, steps, _own_estimates(problem))
+    return JobResult(job, window.day, weights, assessment, solution.repairs, seconds, steps, _own_estimates(problem))

@@ -37,7 +37,7 @@ _worker_plans: dict[int, Plan] = {}  # in each worker process, those that it has
 
 
 def _exit_with(parent: int) -> None:
-    """Not by `getppid`, which on Windows never changes."""
+    """End this process once its parent has. It cannot use `getppid`, which on Windows never changes."""
     with contextlib.suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
@@ -53,7 +53,7 @@ def _start_worker(parent: int) -> None:
 def _in_worker(function: Callable[[Plan, Any], Any], task: Any, key: int, plans: dict[int, Plan | None]) -> Any:
     """Do a task of the plan `key`. The worker keeps those of `plans` alone, where None stands for one that it has."""
     global _worker_plans
-    _worker_plans = {own: plan or _worker_plans[own] for own, plan in plans.items()}
+    _worker_plans = {kept: plan or _worker_plans[kept] for kept, plan in plans.items()}
     return function(_worker_plans[key], task)
 
 
@@ -63,6 +63,8 @@ class _Worker(NamedTuple):
 
 
 class LocalWorkers:
+    """Runs batches in worker processes, or with one worker in this process."""
+
     def __init__(self, count: int | None) -> None:
         self.count, self.versions = count or cpu_count(), package_versions()
         self._keys: dict[Plan, int] = {}

@@ -15,7 +15,7 @@ from portfolio_robust.model.problem import PortfolioProblem
 
 
 class Prepared:
-    """A window, with the assessor of each set of limits, and the gauge of each entrant, that has been asked for."""
+    """A window, with its assessors and gauges. Each is made when it is first asked for."""
 
     def __init__(self, plan: Plan, end: int) -> None:
         self.window = plan.window(end)

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Workers(Protocol):
+    """What the driver needs of local processes or of a cluster."""
+
     count: int
     capacity: int  # batches that may be under way at once
     versions: dict[str, str]

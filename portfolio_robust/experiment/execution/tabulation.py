@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from portfolio_robust.experiment.execution.job import Result
-from portfolio_robust.experiment.execution.tracing import Step
+from portfolio_robust.experiment.execution.job import JobResult
+from portfolio_robust.experiment.execution.tracing import TracePoint
 from portfolio_robust.experiment.storage.schema import (
     ESTIMATES,
     ESTIMATES_SCHEMA,
@@ -30,7 +30,7 @@ def _keys(metrics: pa.Table, counts: list[int], keys: Sequence[str] = KEYS) -> d
     return {key: metrics[key].take(owners) for key in keys}
 
 
-def _fronts(results: list[Result], metrics: pa.Table, assets: Sequence[str]) -> pa.Table:
+def _fronts(results: list[JobResult], metrics: pa.Table, assets: Sequence[str]) -> pa.Table:
     counts = [len(result.weights) for result in results]
     columns = _keys(metrics, counts)
     by_asset = np.concatenate(
@@ -48,19 +48,20 @@ def _fronts(results: list[Result], metrics: pa.Table, assets: Sequence[str]) -> 
     return pa.table(columns, schema)
 
 
-def _estimates(results: list[Result], metrics: pa.Table) -> pa.Table:
+def _estimates(results: list[JobResult], metrics: pa.Table) -> pa.Table:
     """Give a row per asset, once for each window and label. A row of the covariance is over the same assets."""
     firsts = {(result.day, result.job.algorithm): result for result in reversed(results)}
     counts = [len(r.estimates.get("asset", ())) * (firsts[r.day, r.job.algorithm] is r) for r in results]
     kept = [(result.estimates, count) for result, count in zip(results, counts, strict=True) if count]
     columns = _keys(metrics, counts, KEYS[:2])
     for field in (field for field in ESTIMATES_SCHEMA if field.name not in columns):
-        parts = (own.get(field.name, [None] * count) for own, count in kept)
-        columns[field.name] = pa.concat_arrays([pa.array(own, field.type, from_pandas=True) for own in parts])
+        parts = (estimates.get(field.name, [None] * count) for estimates, count in kept)
+        columns[field.name] = pa.concat_arrays([pa.array(part, field.type, from_pandas=True) for part in parts])
     return pa.table(columns, ESTIMATES_SCHEMA)
 
 
-def tabulate(results: list[Result], assets: Sequence[str]) -> dict[str, pa.Table]:
+def tabulate(results: list[JobResult], assets: Sequence[str]) -> dict[str, pa.Table]:
+    """Give a batch's tables, by the folder that each goes to."""
     rows = [
         {"date": np.datetime64(r.day, "us").item(), **r.job._asdict(), **r.assessment.summary}
         | {"seconds": r.seconds, MOVED_WEIGHT: r.repairs.moved}
@@ -69,7 +70,7 @@ def tabulate(results: list[Result], assets: Sequence[str]) -> dict[str, pa.Table
     metrics = pa.Table.from_pylist(rows, METRICS_SCHEMA)
     tables = {METRICS: metrics, FRONTS: _fronts(results, metrics, assets)}
     if steps := [step for result in results for step in result.trace]:
-        traced = dict(zip(Step._fields, zip(*steps, strict=True), strict=True))
+        traced = dict(zip(TracePoint._fields, zip(*steps, strict=True), strict=True))
         tables[TRACES] = pa.table(_keys(metrics, [len(result.trace) for result in results]) | traced, TRACES_SCHEMA)
     if any(result.estimates for result in results):
         tables[ESTIMATES] = _estimates(results, metrics)

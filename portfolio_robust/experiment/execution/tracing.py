@@ -16,7 +16,7 @@ from portfolio_robust.numerics.compiled import Floats, Indices, Integers, kernel
 _ROUNDING = 1e-13
 
 
-class Step(NamedTuple):
+class TracePoint(NamedTuple):
     generation: int
     hypervolume: float
     mean_age: float
@@ -28,7 +28,7 @@ class Trace:
     def __init__(self, every: int, gauge: Callable[[], Gauge]) -> None:
         self._every, self._gauge = every, gauge
         self._generation = 0
-        self._steps: list[Step] = []
+        self._steps: list[TracePoint] = []
         self.seconds = 0.0  # that looking has taken
 
     def watch(self, generation: int, algorithm: PortfolioAlgorithm) -> None:
@@ -38,16 +38,16 @@ class Trace:
         started = working_clock()
         weights, mean_age, mean_risk = _front_now(algorithm.problem, *algorithm.members())
         volume = self._gauge().hypervolume(weights)
-        self._steps.append(Step(generation, volume, mean_age, mean_risk, algorithm.evaluator.n_eval))
+        self._steps.append(TracePoint(generation, volume, mean_age, mean_risk, algorithm.evaluator.n_eval))
         self.seconds += working_clock() - started
 
-    def steps(self, solution: Solution) -> list[Step]:
-        """The last is of the stored front itself. An entrant without generations has none."""
+    def steps(self, solution: Solution) -> list[TracePoint]:
+        """Give the points of the trace, with a last one for the stored front. Only a search has any."""
         if not self._generation:
             return []
         last = solution.front
         volume = self._gauge().hypervolume(last.weights)
-        final = Step(self._generation, volume, last.age.mean(), last.risk.mean(), solution.evaluations or 0)
+        final = TracePoint(self._generation, volume, last.age.mean(), last.risk.mean(), solution.evaluations or 0)
         return [step for step in self._steps if step.generation < final.generation] + [final]
 
 
@@ -64,7 +64,7 @@ def _front_now(problem: PortfolioProblem, weights: Floats, ages: Integers) -> tu
 
 @kernel
 def _front_in_brief(objectives: Floats, ages: Integers) -> tuple[Indices, float, float]:
-    """The rows, mean age and mean risk of `final_front` in a fraction of its time, telling copies by their points."""
+    """Give the rows, mean age and mean risk of `final_front` quickly, by taking equal points for copies."""
     risk, loss = objectives[RISK], objectives[NEGATED_RETURN]
     rows, oldest, count = np.empty(len(ages), np.uint32), np.empty(len(ages)), 0
     for member in sorted_orders(objectives[:1])[0]:

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from portfolio_robust.algorithms.notices import Repairs
 from portfolio_robust.errors import InputError, RunError, is_interruption
 from portfolio_robust.experiment.batches import BATCH_SECONDS, Batch
-from portfolio_robust.experiment.execution.job import Result, run_job
+from portfolio_robust.experiment.execution.job import JobResult, run_job
 from portfolio_robust.experiment.execution.prepared import prepare
 from portfolio_robust.experiment.execution.tabulation import tabulate
 from portfolio_robust.experiment.plan import Job, Plan
@@ -27,12 +27,17 @@ class Failure(NamedTuple):
 
     def __str__(self) -> str:
         job = self.job
-        blocked = f" Its {self.n_blocked:,} later window(s) wait for it." * bool(self.n_blocked)
-        keys = f"date {self.day}, algorithm {job.algorithm}, mode {job.mode}, seed {job.seed}"
-        return f"market {self.market}, " * bool(self.market) + f"{keys}: {self.cause}{blocked}"
+        text = f"date {self.day}, algorithm {job.algorithm}, mode {job.mode}, seed {job.seed}: {self.cause}"
+        if self.market:
+            text = f"market {self.market}, {text}"
+        if self.n_blocked:
+            text += f" Its {self.n_blocked:,} later window(s) wait for it."
+        return text
 
 
 class Outcome(NamedTuple):
+    """What a worker hands back for a piece of a batch."""
+
     day: str  # of the first result
     finished: tuple[Job, ...]  # once for each window
     failures: tuple[Failure, ...]
@@ -43,6 +48,7 @@ class Outcome(NamedTuple):
 
     @classmethod
     def lost(cls, plan: Plan, batch: Batch, cause: str) -> "Outcome":
+        """Give the outcome of a batch whose worker died, in which every job has failed."""
         trades = batch.decisions is not None
         ends = plan.schedule.part(batch.end, 1 if trades else batch.n_windows).ends
         blocked = batch.n_windows - len(ends)
@@ -65,7 +71,7 @@ def _cause(error: Exception) -> str:
     return f"{type(error).__name__}: {error} (in {frame.name}, line {frame.lineno})"
 
 
-def _run_window(plan: Plan, batch: Batch, results: list[Result], failures: list[Failure]) -> Batch:
+def _run_window(plan: Plan, batch: Batch, results: list[JobResult], failures: list[Failure]) -> Batch:
     """Run the batch's first window, and give what is left of it. A trading strategy that fails is left out."""
     trades = batch.decisions is not None
     decisions: dict[Job, Decision] = {}
@@ -74,16 +80,18 @@ def _run_window(plan: Plan, batch: Batch, results: list[Result], failures: list[
             before = (batch.decisions or {}).get(job)
             results.append(run_job(prepare(plan, batch.end), job, before))
         except Exception as error:
-            failures.append(Failure(plan.day(batch.end), job, _cause(error), trades * (batch.n_windows - 1)))
+            n_blocked = batch.n_windows - 1 if trades else 0
+            failures.append(Failure(plan.day(batch.end), job, _cause(error), n_blocked))
         else:
-            decisions |= {job: results[-1].decision} if trades else {}
+            if trades:
+                decisions[job] = results[-1].decision
     rest = batch._replace(end=plan.schedule.held(batch.end).stop, n_windows=batch.n_windows - 1)
     return rest._replace(jobs=tuple(decisions), decisions=decisions) if trades else rest
 
 
 def run_batch(plan: Plan, batch: Batch) -> Outcome:
     """Run a piece of the batch. A job that raises is reported in the outcome, and the others go on."""
-    results: list[Result] = []
+    results: list[JobResult] = []
     failures: list[Failure] = []
     started, rest = time.perf_counter(), batch
     with _thread_pools().limit(limits=1):

@@ -119,7 +119,7 @@ def read_dataset(folder: Path, manifest: Manifest) -> Dataset:
     dates, assets = table.index, dataset.returns.columns
     if manifest.format_version < FIRST_FORMAT_WITH_MOVES:
         moves = Moves.unrecorded(dataset.returns)
-        n_inherited_rates = len(dates) * isinstance(settings.risk_free, str)
+        n_inherited_rates = len(dates) if isinstance(settings.risk_free, str) else 0
     else:
         changes = _read(folder / MOVES_FILE, dates, assets).to_numpy()
         moves = Moves(changes, _read(folder / STATES_FILE, dates, assets).to_numpy(np.int8), manifest.n_unrecorded)

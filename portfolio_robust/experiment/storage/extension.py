@@ -1,4 +1,4 @@
-"""The data that a run goes on with in a folder: its stored rows as they are, and then the new ones."""
+"""Joining a folder's stored data with the data of a later run: the stored rows stay, and new ones follow."""
 
 import logging
 from collections.abc import Iterator
@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 
 
 def _label_changes(stored: Dataset, given: Dataset) -> Iterator[Change]:
-    """The stored dates must come first. An asset may be new if it has no return on any of them."""
+    """Give the change if the stored dates do not come first, or if the assets differ.
+
+    An asset may be new if it has no return on any stored date.
+    """
     old_dates, new_dates = stored.returns.index, given.returns.index
     if not old_dates.equals(new_dates[: len(old_dates)]):
         spans = (f"{len(dates)} from {iso(dates[0])} to {iso(dates[-1])}" for dates in (old_dates, new_dates))
@@ -127,7 +130,7 @@ def _stored_benchmark(stored: Dataset, given: Dataset, manifest: Manifest) -> pd
 
 
 def _with_last_rate_given(stored: Dataset, given: Dataset) -> Dataset:
-    """No stored window ends with the last row, whose rate is often published after its prices."""
+    """Take the last stored row's rate from the given data. It is often published late, and no job has used it."""
     if stored.rates is None or given.rates is None:
         return stored
     rates = stored.rates.copy()
@@ -212,6 +215,7 @@ def _joined(stored: Dataset, given: Dataset) -> Dataset:
 
 
 def _continued(stored: Dataset, given: Dataset, manifest: Manifest) -> tuple[Dataset, Change | None]:
+    """Join the data up to their first difference, and give that difference too."""
     first = next(_label_changes(stored, given), None)
     if first is None:
         stored = replace(_with_last_rate_given(stored, given), benchmark=_stored_benchmark(stored, given, manifest))

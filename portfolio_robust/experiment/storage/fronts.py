@@ -82,7 +82,7 @@ def joined(parts: Sequence[Fronts]) -> Fronts:
     spans: dict[Job, slice] = {}
     offset = 0
     for part in parts:
-        spans |= {job: slice(own.start + offset, own.stop + offset) for job, own in part.spans.items()}
+        spans |= {job: slice(span.start + offset, span.stop + offset) for job, span in part.spans.items()}
         offset += len(part.weights)
     columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
     return Fronts(spans, columns, np.concatenate([part.weights for part in parts]))

@@ -12,7 +12,10 @@ from portfolio_robust.returns.dataset import Dataset
 
 
 def batch_fault(folder: Path, name: str) -> str | None:
-    """A batch's name ends in the checksum of its metrics file, which holds those of its other files."""
+    """Say what is wrong with a batch's files, or give None.
+
+    Its name ends in the checksum of its metrics file, which holds those of its other files.
+    """
     metrics = folder / METRICS / name
     try:
         if not metrics.stem.endswith(checksum(metrics.read_bytes())):

@@ -38,6 +38,7 @@ def package_versions() -> dict[str, str]:
 
 
 def differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = "", suffix: str = "") -> Iterator[str]:
+    """Describe each key whose value differs between two nested mappings."""
     for key in stored | given:
         if isinstance(stored.get(key), dict) and isinstance(given.get(key), dict):
             yield from differences(stored[key], given[key], f"{prefix}{key}.", suffix)
@@ -147,7 +148,7 @@ class Manifest:
 
     def without(self, labels: set[str]) -> "Manifest":
         entrants = tuple(entrant for entrant in self.config.algorithms if entrant.label not in labels)
-        hashes = {label: own for label, own in self.source_hashes.items() if label not in labels}
+        hashes = {label: digest for label, digest in self.source_hashes.items() if label not in labels}
         return replace(self, config=self.config.model_copy(update={"algorithms": entrants}), source_hashes=hashes)
 
     def _shared_by_jobs(self, resolved: dict[str, Any]) -> dict[str, Any]:
@@ -164,7 +165,9 @@ class Manifest:
         if old.name != new.name:
             yield from differences({"name": old.name}, {"name": new.name}, suffix=of_label)
             return
-        entries = (own.model_dump(mode="json", exclude={"modes", "constraints", "backtest"}) for own in (old, new))
+        entries = (
+            entrant.model_dump(mode="json", exclude={"modes", "constraints", "backtest"}) for entrant in (old, new)
+        )
         yield from differences(next(entries), next(entries), suffix=of_label)
         before, after = self.config.of(old), config.of(new)
         if old.constraints or new.constraints:
@@ -177,7 +180,7 @@ class Manifest:
             )
 
     def conflicts(self, coming: "Manifest") -> list[str]:
-        """The settings of the coming run under which the stored jobs would have come out differently."""
+        """List the settings of the coming run under which the stored jobs would have come out differently."""
         old, new = self.config.resolved(), coming.config.resolved()
         del old["window"]["count"], new["window"]["count"]
         found = list(differences(self._shared_by_jobs(old), self._shared_by_jobs(new)))
@@ -185,7 +188,7 @@ class Manifest:
             found += differences(
                 {"data.currency": self.config.data.currency}, {"data.currency": new["data"].get("currency")}
             )
-        had_index, has_index = (own.config.data.benchmark_weights is not None for own in (self, coming))
+        had_index, has_index = (manifest.config.data.benchmark_weights is not None for manifest in (self, coming))
         if had_index != has_index and (had_index or self.config.needs_benchmark):
             found.append(f"data.benchmark_weights is {'new' if has_index else 'gone'}")
         given = {entrant.label: entrant for entrant in coming.config.entrants}
@@ -204,12 +207,12 @@ class Manifest:
         return found + [f"the code or files of {label} have changed (a new label keeps both)" for label in changed]
 
     def retargeted(self, coming: "Manifest") -> list[str]:
-        """Give the stored entrants that add the portfolio at the rule's target and bounds, and now have others."""
+        """List the stored entrants whose fronts lack the portfolio at the coming run's new target or bounds."""
 
         def aims(config: Config, entrant: Entrant) -> set[tuple[str, float]]:
-            own = config.of(entrant)
-            targets = own.backtest.model_dump(include={"target_volatility", "target_risk"}, exclude_none=True)
-            return {*targets.items(), *own.worst_allowed.items()}
+            of_entrant = config.of(entrant)
+            targets = of_entrant.backtest.model_dump(include={"target_volatility", "target_risk"}, exclude_none=True)
+            return {*targets.items(), *of_entrant.worst_allowed.items()}
 
         given = {entrant.label: entrant for entrant in coming.config.entrants}
         return [
@@ -219,7 +222,7 @@ class Manifest:
         ]
 
     def extended(self, coming: "Manifest") -> "Manifest":
-        """Covering the stored jobs and those of the coming run, which does not conflict with them."""
+        """Give the manifest that covers both the stored jobs and the coming run's, which must not conflict."""
         old, new = self.config.resolved(), coming.config.resolved()
         entries = {entry["label"]: entry for entry in old["algorithms"]}
         for entry in new["algorithms"]:
@@ -230,7 +233,7 @@ class Manifest:
         new |= {key: list(dict.fromkeys(old[key] + new[key])) for key in ("seeds", "modes")}
         merged = Config.parse(new | {"algorithms": list(entries.values())})
         hashes = self.source_hashes | coming.source_hashes
-        processors = (own.versions.get(PROCESSOR, "").split(", ") for own in (self, coming))
+        processors = (manifest.versions.get(PROCESSOR, "").split(", ") for manifest in (self, coming))
         named = ", ".join(dict.fromkeys(filter(None, chain(*processors))))
         versions = self.versions | ({PROCESSOR: named} if PROCESSOR in self.versions else {})
         return replace(coming, config=merged, versions=versions, source_hashes=hashes)

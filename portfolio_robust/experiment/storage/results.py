@@ -52,6 +52,8 @@ _MEND = "Run the same `run` command again to recompute just that part."
 
 
 class Results:
+    """An open results folder: its plan, its metrics, and its fronts window by window."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, Manifest.read(folder)
         try:
@@ -90,7 +92,7 @@ class Results:
 
     @cached_property
     def damage(self) -> list[str]:
-        """What fails its checksum."""
+        """A description of each file that fails its checksum."""
         return failed_checksums(self.folder, self.manifest, self.plan.dataset)
 
     @property
@@ -100,13 +102,16 @@ class Results:
         return [] if self._is_narrowed or self.metrics["algorithm"].isin(labels).all() else labels
 
     def among(self, labels: Collection[str]) -> "Results":
-        """As if only these entrants had run."""
-        own, config = copy.copy(self), self.plan.config
+        """Give the results as if only these entrants had run."""
+        narrowed, config = copy.copy(self), self.plan.config
         kept = tuple(entrant for entrant in config.algorithms if entrant.label in labels)
-        own.plan, own._is_narrowed = Plan(config.model_copy(update={"algorithms": kept}), self.plan.dataset), True
-        own.metrics = self.metrics[self.metrics["algorithm"].isin(labels)]
-        own._kept, own._open_fronts = {}, {}
-        return own
+        narrowed.plan, narrowed._is_narrowed = (
+            Plan(config.model_copy(update={"algorithms": kept}), self.plan.dataset),
+            True,
+        )
+        narrowed.metrics = self.metrics[self.metrics["algorithm"].isin(labels)]
+        narrowed._kept, narrowed._open_fronts = {}, {}
+        return narrowed
 
     def _narrowed(self, table: pa.Table) -> pa.Table:
         if not self._is_narrowed:
@@ -125,7 +130,7 @@ class Results:
         return table.slice(first, stop - first)
 
     def rows(self, part: str, date: pd.Timestamp) -> pd.DataFrame | None:
-        """Give what one of the folders has for a window."""
+        """Give a window's rows in one part of the folder, such as `fronts`, or None if it has none."""
         names = [name for name in self._files[date] if (self.folder / part / name).exists()]
         if not names:
             return None
@@ -141,12 +146,12 @@ class Results:
 
     @property
     def dates(self) -> list[pd.Timestamp]:
-        """Those of the windows that have results."""
+        """The dates of the windows that have results."""
         return list(self._files)
 
     @property
     def own_paths(self) -> list[Path]:
-        """What no export may be written over or into."""
+        """The folder's own files and parts, which no export may overwrite."""
         return [self.folder / name for name in (MANIFEST, *DATA_FILES, *PARTS)]
 
     def row_of(self, date: pd.Timestamp) -> int:
@@ -161,7 +166,7 @@ class Results:
         return n_rows * (len(_FIGURES) + self.returns.shape[1]) <= _MOST_CELLS_KEPT
 
     def kept(self, key: Hashable, make: Callable[[], Part]) -> Part:
-        """What many tables need of a window. A small run makes it once, and a large one each time."""
+        """Give `make()`, which a small run keeps under `key` for the next table. A large run makes it each time."""
         if not self._is_small:
             return make()
         if key not in self._kept:
@@ -185,7 +190,7 @@ class Results:
         if self._is_small:  # one reading then serves every table
             columns, has_weights = [*_FIGURES, *self.plan.config.objective_columns.values()], True
         else:
-            self._open_fronts = {key: own for key, own in self._open_fronts.items() if key[0] in names}
+            self._open_fronts = {key: fronts for key, fronts in self._open_fronts.items() if key[0] in names}
         parts = []
         for name in names:
             if (key := (name, tuple(columns), has_weights)) not in self._open_fronts:

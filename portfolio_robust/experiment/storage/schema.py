@@ -81,8 +81,8 @@ def fronts_schema(
 def run_schema(config: Config, assets: Iterable[str]) -> pa.Schema:
     """Give the columns of `fronts/` that any of the config's entrants fills."""
     entrants = config.entrants
-    has_volatility = config.risk != VOLATILITY.name and any(own.has_own_covariance for own in entrants)
-    has_trading, objectives = any(own.trading for own in entrants), config.objective_columns.values()
+    has_volatility = config.risk != VOLATILITY.name and any(entrant.has_own_covariance for entrant in entrants)
+    has_trading, objectives = any(entrant.trading for entrant in entrants), config.objective_columns.values()
     return fronts_schema(assets, has_trading=has_trading, has_volatility=has_volatility, objectives=objectives)
 
 
@@ -106,5 +106,6 @@ def encode(tables: dict[str, pa.Table], follows: str | None = None) -> dict[str,
     """Give the contents of a batch's files, by their folder."""
     files = {part: _parquet(tables[part]) for part in CHECKSUM_KEYS if part in tables}
     notes = {CHECKSUM_KEYS[part]: checksum(content) for part, content in files.items()}
-    notes |= {FOLLOWS_KEY: follows} if follows else {}
+    if follows:
+        notes[FOLLOWS_KEY] = follows
     return files | {METRICS: _parquet(tables[METRICS].replace_schema_metadata(notes))}

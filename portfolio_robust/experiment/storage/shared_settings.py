@@ -29,13 +29,14 @@ def shared_settings(given: Config, loaded: Config) -> Shared:
     """Give the settings that no market can change. `loaded` is the given config with the user's code read."""
     entries = {entry.label: _settings_of(entry, entry.model_fields_set) for entry in given.algorithms}
     for entry in loaded.algorithms:
-        entries[entry.label] |= {"code": entry.code_hash()} if entry.codes else {}
+        if entry.codes:
+            entries[entry.label]["code"] = entry.code_hash()
     goals = {"objectives": given.objectives_in_common, _CODE: loaded.code_hash}
     return given.model_dump(mode="json", include=_OF_ALL_JOBS) | {"algorithms": entries, "goals": goals, **_kind(given)}
 
 
 def shared_in_manifest(config: Config) -> Shared:
-    """Give what a market's manifest shows of them, for a study from before format 5."""
+    """Give the shared settings that a market's manifest shows, for a study from before format 5."""
     entries = {entry.label: _settings_of(entry, set()) for entry in config.algorithms}
     return config.model_dump(mode="json", include=_OF_ALL_JOBS) | {
         "algorithms": entries,

@@ -65,8 +65,10 @@ Done = dict[str, set[Job]]
 
 
 class Store:
+    """Writes one plan's results to a folder, after checking that they agree with what it holds."""
+
     def __init__(self, folder: Path, plan: Plan, *, recompute: bool = False) -> None:
-        """With `recompute`, results that rest on inputs which have changed since are dropped, and not defended."""
+        """With `recompute`, results whose inputs have changed are dropped. Otherwise such a change is refused."""
         self.folder = folder
         self._recompute = recompute
         self._changes: list[Change] = []  # whose results are yet to be dropped
@@ -78,7 +80,7 @@ class Store:
         self._retargeted: list[str] = []
 
     def check(self, versions: dict[str, str] | None = None) -> Manifest:
-        """The manifest that this run would leave, if the folder is new, empty, or ours and compatible."""
+        """Refuse a folder that is foreign or holds conflicting results. Give the manifest that this run would leave."""
         folder = self.folder
         manifest = Manifest.of(self.plan, versions or {})
         if not (others := contents(folder)):
@@ -180,7 +182,7 @@ class Store:
             yield done
 
     def _write_frame(self, manifest: Manifest, versions: dict[str, str]) -> None:
-        """Everything but the batches."""
+        """Write all but the batches: the manifest, the data, and an empty file with each part's columns."""
         changed = [f"{k} {v}" for k, v in manifest.versions.items() if k != PROCESSOR and versions.get(k, v) != v]
         if (processors := manifest.versions.get(PROCESSOR)) and processors != versions.get(PROCESSOR, processors):
             log.warning(
@@ -214,7 +216,7 @@ class Store:
             write_atomically(self.folder / name, files[name])
 
     def survey(self) -> tuple[Done, dict[str, str]]:
-        """The finished jobs by date, and what is wrong with each batch that is not whole. Changes nothing."""
+        """Give the finished jobs by date, and what is wrong with each batch that is not whole. Change nothing."""
         whole: Done = defaultdict(set)
         shared = {job: job for job in self._positions}  # one object per job, however many windows there are
         broken = {
@@ -266,5 +268,6 @@ class Store:
             for part in filter(files.__contains__, PARTS):
                 write_atomically(self.folder / part / name, files[part])
         finally:
-            for part in () if (self.folder / METRICS / name).exists() else files:
-                (self.folder / part / name).unlink(missing_ok=True)
+            if not (self.folder / METRICS / name).exists():
+                for part in files:
+                    (self.folder / part / name).unlink(missing_ok=True)

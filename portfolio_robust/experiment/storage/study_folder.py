@@ -41,7 +41,7 @@ def read_draws(folder: Path) -> Draws:
             raise ValueError("another tool wrote it")
         if stored["format_version"] > FORMAT_VERSION:
             raise FolderError(f"{folder} has format {stored['format_version']}, from a later release. Upgrade.")
-        draws = {name: own["draws"] for name, own in stored[MARKETS].items()}
+        draws = {name: market["draws"] for name, market in stored[MARKETS].items()}
         if not draws or any(count is not None and count not in range(1, MOST_DRAWS + 1) for count in draws.values()):
             raise ValueError("a number of markets or draws is out of range")
         check_market_names(draws, {})
@@ -68,7 +68,7 @@ def extended_draws(folder: Path, coming: Draws) -> Draws:
         if (stored is None) != (count is None):
             was = "no draws" if stored is None else "draws"
             raise FolderError(f"{folder} holds {market} with {was}. Undo the change, or give the market a new name.")
-        draws[market] = count and max(count, stored or 0)
+        draws[market] = None if count is None else max(count, stored or 0)
     check_market_names(draws, {})
     return draws
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from portfolio_robust.model.limits.turnover import Turnover
 from portfolio_robust.model.risk.measure import Measure
-from portfolio_robust.model.scenarios.estimator import Draw, Estimator
+from portfolio_robust.model.scenarios.estimator import BootstrapSample, Estimator
 from portfolio_robust.model.scenarios.scenario import Scenario, risk_and_return
 from portfolio_robust.numerics.compiled import Floats
 
@@ -25,7 +25,7 @@ class Objective:
         """Give a value for each row of `portfolios[portfolio, asset]`, in the objective's own sign and unit."""
         raise NotImplementedError
 
-    def under(self, draw: Draw) -> Self:
+    def under(self, draw: BootstrapSample) -> Self:
         """Give the same objective under a bootstrap sample of the window."""
         return self
 
@@ -81,7 +81,7 @@ class Measured(Objective):
     def values(self, portfolios: Floats) -> Floats:
         return risk_and_return(self.scenario, portfolios)[0]
 
-    def under(self, draw: Draw) -> Self:
+    def under(self, draw: BootstrapSample) -> Self:
         return replace(self, scenario=self.estimator.under(draw))
 
     @property

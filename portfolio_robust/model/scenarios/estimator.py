@@ -18,7 +18,7 @@ from portfolio_robust.numerics.vectors import dot
 MOST_ASSETS_FOR_MATRIX = 32  # beyond this, the series of a few holdings are cheaper than the matrix
 _MOST_ASSETS_KEPT = 1000
 
-Draw = np.ndarray  # periods of the window, or the `returns[period, asset]` of a simulation
+BootstrapSample = np.ndarray  # periods of the window, or the `returns[period, asset]` of a simulation
 
 
 class Estimator:
@@ -51,11 +51,11 @@ class Estimator:
     def draw_counts(self, stream: Stream) -> Floats:
         return draw_counts(self.n_periods, self._scheme, self._block_length, stream)
 
-    def sample(self, stream: Stream) -> Draw:
+    def sample(self, stream: Stream) -> BootstrapSample:
         """Draw a bootstrap sample for `under`. Several estimators can share one."""
         return self.simulation.table(stream) if self.simulation else self.draw_periods(stream)
 
-    def under(self, draw: Draw) -> Scenario:
+    def under(self, draw: BootstrapSample) -> Scenario:
         """Give the scenario of a bootstrap sample."""
         return self._of_periods(draw) if draw.ndim == 1 else self._of_table(draw)
 

@@ -90,7 +90,7 @@ class Scenario(NamedTuple):
             _score_by_series(portfolios, mean, self.series, self.period_weights, self.ridge, objectives)
 
     def excerpt(self, portfolios: Floats, precision: type = np.float64) -> tuple[Indices, Floats] | None:
-        """Give each asset's place in a covariance of those held, and that matrix. Give None if another way is cheaper."""
+        """Give each asset's place in a covariance of those held, and that matrix, or None if that is no quicker."""
         if self.matrix is not None:
             return None
         if self.whole is not None:
