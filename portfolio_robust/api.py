@@ -14,7 +14,7 @@ from portfolio_robust.analysis.backtest import tables as backtest_tables
 from portfolio_robust.analysis.backtest.holding import run_backtest
 from portfolio_robust.analysis.backtest.questions import Questions
 from portfolio_robust.analysis.pooling.documents import PooledReturns, pooled_backtest, summarise
-from portfolio_robust.analysis.pooling.markets import Markets, open_folder
+from portfolio_robust.analysis.pooling.study import Study, open_folder
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.errors import ConfigError, RunError, listing
 from portfolio_robust.experiment.config.file import find_config, load_config, read_settings
@@ -125,8 +125,8 @@ def stats(
     market: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Give the tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
-    study = open_folder(folder_of(folder), market, start, end, only)
-    return _frames(summarise(study, baseline, level, compare_paper).document())
+    scope = open_folder(folder_of(folder), market, start, end, only)
+    return _frames(summarise(scope, baseline, level, compare_paper).document())
 
 
 @_on_one_thread
@@ -150,14 +150,14 @@ def backtest(
 
     A study is pooled, and has no weights unless `market` names one of its folders.
     """
-    study = open_folder(folder_of(folder), market, start, end, only)
+    scope = open_folder(folder_of(folder), market, start, end, only)
     questions = Questions.read(choose, by, classes, factors, trials)
-    if isinstance(study, Markets):
+    if isinstance(scope, Study):
         earned = PooledReturns()
-        tables = _frames(pooled_backtest(study, rule, baseline, level, earned.add, questions))
+        tables = _frames(pooled_backtest(scope, rule, baseline, level, earned.add, questions))
         return BacktestResult(tables, earned.frame(), pd.DataFrame())
-    held = run_backtest(study, rule, choose, baseline)
-    tables = _frames(backtest_tables.backtest_tables(study, held, baseline, level, questions))
+    held = run_backtest(scope, rule, choose, baseline)
+    tables = _frames(backtest_tables.backtest_tables(scope, held, baseline, level, questions))
     return BacktestResult(tables, held.returns_frame(), held.weights_frame())
 
 

@@ -55,3 +55,8 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in `1 asset` and `1,200 assets`."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -11,7 +11,7 @@ from portfolio_robust.analysis.backtest.selection import luck
 from portfolio_robust.analysis.backtest.selection.choosing import Choosing, choose
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.comparison.inference import newey_west
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.trading.market import market_of

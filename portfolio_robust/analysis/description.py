@@ -1,6 +1,7 @@
 """A data set's assets at a glance."""
 
 from portfolio_robust.analysis.table import COUNT, PERCENT, Column, Document, Row, Table
+from portfolio_robust.errors import counted
 from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import FREQUENCIES, open_weekdays
 from portfolio_robust.returns.volumes import usual_volumes
@@ -23,18 +24,18 @@ def describe_assets(dataset: Dataset) -> Document:
     volumes = usual_volumes(dataset)
     rows = []
     for asset, column in returns.items():
-        own = column.dropna()
-        span = {"asset": asset, "first": iso(own.index[0]), "last": iso(own.index[-1]), "periods": len(own)}
+        known = column.dropna()
+        span = {"asset": asset, "first": iso(known.index[0]), "last": iso(known.index[-1]), "periods": len(known)}
         # A stock beside a coin has fewer days in its year.
-        is_own = dataset.given_per_year is None and len(open_weekdays(own.index)) <= 5
-        periods = min(per_year, FREQUENCIES[dataset.frequency].per_year) if is_own else per_year
-        moments = {"mean": own.mean() * periods, "volatility": own.std() * periods**0.5}
+        trades_weekdays = dataset.given_per_year is None and len(open_weekdays(known.index)) <= 5
+        periods = min(per_year, FREQUENCIES[dataset.frequency].per_year) if trades_weekdays else per_year
+        moments = {"mean": known.mean() * periods, "volatility": known.std() * periods**0.5}
         volume = {} if volumes is None else {"volume": volumes.get(asset)}
-        rows.append(Row(span | moments | {"worst": own.min(), "best": own.max()} | volume))
+        rows.append(Row(span | moments | {"worst": known.min(), "best": known.max()} | volume))
     first, last = map(iso, returns.index[[0, -1]])
     note = f"{len(returns):,} {dataset.frequency} returns, {first} to {last}, at {per_year} a year."
     columns = _COLUMNS
     if volumes is not None:
         columns = [*_COLUMNS, Column("volume", "Volume", COUNT)]
         note += f" Volume is the mean amount of money traded in a {FREQUENCIES[dataset.frequency].word}."
-    return Document([note], [Table("assets", f"{len(rows):,} asset{'s' * (len(rows) > 1)}", columns, rows)])
+    return Document([note], [Table("assets", counted(len(rows), "asset"), columns, rows)])

@@ -7,8 +7,8 @@ import pandas as pd
 
 from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.analysis.stored_window import StoredWindow
-from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     MODE,
@@ -35,7 +35,7 @@ _INFORMATION = "information_coefficient"
 
 
 def _portfolios(stored: StoredWindow) -> dict[str, Floats]:
-    """For each portfolio, means over the periods that follow."""
+    """Give each portfolio's forecasts and outcomes, as means over the periods up to the next window."""
     earned = stored.earned(stored.weights)
     # About the window's mean for both forecasts, so that the loss judges the variance alone.
     squares = np.square(stored.weights @ (stored.following - stored.window.history.mean(axis=0)).T).mean(axis=1)
@@ -60,15 +60,15 @@ def _information(stored: StoredWindow, label: str) -> float:
     return rank_correlation(forecast, (1 + stored.following).prod(axis=0))
 
 
-def outcomes(study: Study) -> dict[Series, pd.DataFrame]:
-    """A row per window: means over each front, and then over the seeds."""
+def outcomes(scope: Scope) -> dict[Series, pd.DataFrame]:
+    """Give each series a row per window, of means over each front and then over the seeds."""
     jobs, means = [], []
-    for date in study.dates:
-        stored = StoredWindow.of(study.results, date)
+    for date in scope.dates:
+        stored = StoredWindow.of(scope.results, date)
         columns, starts = _portfolios(stored), [span.start for span in stored.spans.values()]
         values = np.column_stack(list(columns.values()))
         totals, counts = (
-            np.add.reduceat(own, starts, dtype=float) for own in (np.nan_to_num(values), ~np.isnan(values))
+            np.add.reduceat(part, starts, dtype=float) for part in (np.nan_to_num(values), ~np.isnan(values))
         )
         jobs += [(job.algorithm, job.mode, date) for job in stored.spans]
         by_label = {label: _information(stored, label) for label in {job.algorithm for job in stored.spans}}
@@ -78,16 +78,16 @@ def outcomes(study: Study) -> dict[Series, pd.DataFrame]:
     return {Series(*keys): rows for keys, rows in by_job.groupby(level=[0, 1, 2]).mean().groupby(level=[0, 1])}
 
 
-def along_the_front(study: Study) -> dict[Series, pd.DataFrame]:
-    """Mean risk and returns at even steps from each front's least risk to its most."""
+def along_the_front(scope: Scope) -> dict[Series, pd.DataFrame]:
+    """Give each series' mean risk and returns, at even steps from its fronts' least risk to their most."""
     found: dict[Series, list[np.ndarray]] = {}
-    for date in study.dates:
-        stored = StoredWindow.of(study.results, date)
+    for date in scope.dates:
+        stored = StoredWindow.of(scope.results, date)
         columns = _portfolios(stored)
         values = np.column_stack([columns[key] for key in ("risk", *RETURNS)])
         for job in stored.spans:
             found.setdefault(Series(job.algorithm, job.mode), []).append(values[stored.evenly_along(job)])
-    return {series: pd.DataFrame(np.mean(found[series], axis=0), columns=["risk", *RETURNS]) for series in study.series}
+    return {series: pd.DataFrame(np.mean(found[series], axis=0), columns=["risk", *RETURNS]) for series in scope.series}
 
 
 def _row(series: Series, windows: pd.DataFrame, per_year: int) -> Row:
@@ -107,9 +107,9 @@ def _row(series: Series, windows: pd.DataFrame, per_year: int) -> Row:
     return row
 
 
-def forecast_table(study: Study, level: float) -> Table:
-    found = outcomes(study)
-    rows = [_row(series, found[series], study.results.periods_per_year) for series in study.series]
+def forecast_table(scope: Scope, level: float) -> Table:
+    found = outcomes(scope)
+    rows = [_row(series, found[series], scope.results.periods_per_year) for series in scope.series]
     columns = [
         ALGORITHM,
         MODE,
@@ -139,11 +139,11 @@ def forecast_table(study: Study, level: float) -> Table:
             " QLIKE is the loss of the variance forecast less that of the sample estimate for the same portfolios: "
             f"below 0 is better; * p < {level:g} by window, after Holm's correction."
         )
-    if study.results.measure.has_level:
-        tails = tail_outcomes(study)
-        for series, row in zip(study.series, rows, strict=True):
+    if scope.results.measure.has_level:
+        tails = tail_outcomes(scope)
+        for series, row in zip(scope.series, rows, strict=True):
             row.values |= tails[series]
         columns += TAIL_COLUMNS
-        notes.append(tail_note(study))
+        notes.append(tail_note(scope))
     table = Table("forecasts", "Forecasts against what followed", columns, rows, notes, unshown=[WINDOWS, P, P_HOLM])
     return table.judged(partial(adjust_by_holm, level=level, marked="qlike_difference"))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.race.scores import TITLES, UNION, Scores, is_one_problem
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     COUNT,
@@ -24,9 +24,9 @@ _INDICATORS = ["hypervolume", "igd_plus", "epsilon"]
 TRACED = ["hypervolume", "mean_age", "mean_risk", "evaluations"]
 
 
-def indicator_table(study: Study, scores: Scores) -> Table:
+def indicator_table(scope: Scope, scores: Scores) -> Table:
     jobs, rows = scores.jobs, []
-    for series in study.series:
+    for series in scope.series:
         of_series = jobs[(jobs["algorithm"] == series.algorithm) & (jobs["mode"] == series.mode)]
         means = of_series[[*_INDICATORS, "evaluations"]].astype(float).mean()
         rows.append(Row({**series._asdict(), "jobs": len(of_series), **means}))
@@ -48,30 +48,30 @@ def indicator_table(study: Study, scores: Scores) -> Table:
     return table
 
 
-def traced_by_seed(study: Study) -> pd.DataFrame:
+def traced_by_seed(scope: Scope) -> pd.DataFrame:
     """Give the traces' sums over windows, by series, generation and seed, with the number of `jobs` in each."""
     keys, parts = ["algorithm", "mode", "generation", "seed"], []
-    sizes = {label: entrant.population for label, entrant in study.results.plan.entrants.items()}
-    for date in study.dates:
-        steps = study.results.traces(date)
+    sizes = {label: entrant.population for label, entrant in scope.results.plan.entrants.items()}
+    for date in scope.dates:
+        steps = scope.results.traces(date)
         planned = steps["generation"] * steps["algorithm"].map(sizes).astype(float)  # earlier releases kept no count
         steps = steps.assign(evaluations=steps.get("evaluations", planned), jobs=1).fillna({"evaluations": planned})
         parts.append(steps.groupby(keys)[[*TRACED, "jobs"]].sum())
     return pd.concat(parts).groupby(keys).sum()
 
 
-def convergence(study: Study) -> dict[Series, pd.DataFrame]:
-    """By generation, the means over windows and seeds. Risk is in its usual unit."""
+def convergence(scope: Scope) -> dict[Series, pd.DataFrame]:
+    """Give each series' means over windows and seeds, by generation. Risk is annualised if it scales."""
     keys = ["algorithm", "mode", "generation"]
-    totals = traced_by_seed(study).groupby(keys).sum()
-    means = totals[TRACED].div(totals["jobs"], axis=0) * [1, 1, study.results.annualiser, 1]
-    found = {Series(*series): own.droplevel(keys[:2]) for series, own in means.groupby(keys[:2])}
-    return {series: found[series] for series in study.series if series in found}
+    totals = traced_by_seed(scope).groupby(keys).sum()
+    means = totals[TRACED].div(totals["jobs"], axis=0) * [1, 1, scope.results.annualiser, 1]
+    found = {Series(*series): curve.droplevel(keys[:2]) for series, curve in means.groupby(keys[:2])}
+    return {series: found[series] for series in scope.series if series in found}
 
 
-def convergence_table(study: Study) -> Table:
+def convergence_table(scope: Scope) -> Table:
     rows = []
-    for series, curve in convergence(study).items():
+    for series, curve in convergence(scope).items():
         places = np.unique(np.geomspace(1, len(curve), _GENERATIONS_SHOWN).round().astype(int)) - 1
         places = places if len(curve) > _GENERATIONS_SHOWN else np.arange(len(curve))
         rows += [Row(series._asdict() | values) for values in curve.iloc[places].reset_index().to_dict("records")]

@@ -15,13 +15,13 @@ from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.risk import VOLATILITY
 from portfolio_robust.model.scenarios.scenario import risk_and_return
 from portfolio_robust.numerics.compiled import Floats, Integers
-from portfolio_robust.trading.market import Market
+from portfolio_robust.trading.market import MarketData
 
 _COLUMNS = ("risk", "expected_return", *VALIDATED, *TRADING, OWN_VOLATILITY)
 
 
 class StoredWindow:
-    """Arrays have a row per portfolio, and a column per asset of the window."""
+    """One window's stored portfolios. Arrays have a row per portfolio, and a column per asset of the window."""
 
     def __init__(self, results: Results, date: pd.Timestamp) -> None:
         self.results, self.date = results, date
@@ -41,7 +41,7 @@ class StoredWindow:
         return self.fronts.weights_of(self.window.assets)
 
     @cached_property
-    def market(self) -> Market:
+    def market(self) -> MarketData:
         """The periods up to the next window, for all assets of the data."""
         plan = self.results.plan
         return plan.market.during(plan.schedule.held(self.results.row_of(self.date)))
@@ -62,16 +62,16 @@ class StoredWindow:
         plan = self.results.plan
         config = plan.configs[label] if label else plan.config
         estimation = plan.entrants[label].estimation if label and not on_sample else Estimation()
-        is_own = estimation.has_own_mean or estimation.has_own_covariance
-        key = label if is_own else (estimation, config.constraints)
+        has_own_estimates = estimation.has_own_mean or estimation.has_own_covariance
+        key = label if has_own_estimates else (estimation, config.constraints)
         if key not in self._problems:
-            estimation = self.results.estimation(label, self.date) if label and is_own else estimation
+            estimation = self.results.estimation(label, self.date) if label and has_own_estimates else estimation
             self._problems[key] = config.problem(self.window, estimation, STANDARD)
         return self._problems[key]
 
     @cached_property
     def volatility(self) -> Floats:
-        """As each portfolio's entrant forecast it."""
+        """Each portfolio's volatility per period, as its entrant forecast it."""
         if self.results.measure.name == VOLATILITY.name:
             return self.risk
         found = self.columns[OWN_VOLATILITY].copy()
@@ -87,7 +87,7 @@ class StoredWindow:
         return self.spans[job].start + int(self.columns["picked"][self.spans[job]].argmax())
 
     def evenly_along(self, job: Job) -> Integers:
-        """The rows of nine portfolios, at even steps from a front's least risk to its most."""
+        """Give the rows of nine portfolios, at even steps from a front's least risk to its most."""
         risk = self.risk[self.spans[job]]
         return self.spans[job].start + np.abs(risk - np.linspace(risk[0], risk[-1], 9)[:, None]).argmin(axis=1)
 

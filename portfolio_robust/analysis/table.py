@@ -36,6 +36,8 @@ class Pooling(Enum):
 
 
 class Column(NamedTuple):
+    """One column of a `Table`. `key` names its value in each row."""
+
     key: str
     title: str
     style: str = TEXT
@@ -61,6 +63,8 @@ def interval_keys(key: str, stem: str = "") -> dict[str, str]:
 
 @dataclass
 class Row:
+    """One row of a `Table`: its values by key, and how they are marked."""
+
     values: dict[str, Any]  # may hold more than the columns show; CSV and JSON carry it all
     best: set[str] = field(default_factory=set)
     significant: set[str] = field(default_factory=set)
@@ -78,6 +82,8 @@ class Row:
 
 @dataclass
 class Table:
+    """A table of figures with its notes. `key` is what --table calls it."""
+
     key: str
     title: str
     columns: list[Column]
@@ -113,6 +119,8 @@ def _mark_best(rows: list[Row], key: str, highest: bool) -> None:
 
 @dataclass
 class Document:
+    """What a command prints: notes, tables and findings."""
+
     notes: list[str]
     tables: list[Table]
     findings: list[str] = field(default_factory=list)
@@ -124,7 +132,7 @@ class Document:
         return replace(self, tables=[view for table in self.tables for view in table.views or [table]])
 
     def only(self, keys: tuple[str, ...]) -> "Document":
-        """Just the tables with these keys, or all if none is given."""
+        """Give just the tables with these keys, or all if none is given."""
         check_keys(keys, [table.key for table in self.tables])
         return Document(self.notes, [table for table in self.tables if table.key in keys]) if keys else self
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 from scipy import special
 
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.analysis.stored_window import StoredWindow
-from portfolio_robust.analysis.study import Series, Study
 from portfolio_robust.analysis.table import P_VALUE, PERCENT, Column, Pooling
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.model.risk.cvar import CVaR
@@ -33,14 +33,14 @@ def _lacks_table(stored: StoredWindow, label: str) -> bool:
     return n_periods > n_assets and stored.results.lacks_covariance(label, stored.date)
 
 
-def tail_outcomes(study: Study) -> dict[Series, dict[str, float]]:
-    """Means over the seeds, and over nine portfolios along each front."""
-    level = study.results.measure.level
+def tail_outcomes(scope: Scope) -> dict[Series, dict[str, float]]:
+    """Give each series' breaches of VaR and its CVaR, as means over seeds and nine portfolios of each front."""
+    level = scope.results.measure.level
     var, cvar = VaR(level), CVaR(level)
     paths: dict[Job, list[Floats]] = defaultdict(list)  # [earned, VaR or CVaR; portfolio; period]
     unknown: set[str] = set()
-    for date in study.dates:
-        stored = StoredWindow.of(study.results, date)
+    for date in scope.dates:
+        stored = StoredWindow.of(scope.results, date)
         unknown |= {label for label in {job.algorithm for job in stored.spans} if _lacks_table(stored, label)}
         for job in stored.spans:
             weights = stored.weights[stored.evenly_along(job)]
@@ -69,10 +69,11 @@ def tail_outcomes(study: Study) -> dict[Series, dict[str, float]]:
     return found
 
 
-def tail_note(study: Study) -> str:
-    return (
-        f"VaR should be breached in {100 * (1 - study.results.measure.level):.3g}% of the periods. Kupiec's test "
-        f"counts each period once, however many portfolios breach. CVaR is the loss in {study.results.risk_unit}."
-        + " Forecasts are blank where an own covariance was too large to keep."
-        * any(own.has_own_covariance for own in study.results.plan.entrants.values())
+def tail_note(scope: Scope) -> str:
+    note = (
+        f"VaR should be breached in {100 * (1 - scope.results.measure.level):.3g}% of the periods. Kupiec's test "
+        f"counts each period once, however many portfolios breach. CVaR is the loss in {scope.results.risk_unit}."
     )
+    if any(entrant.has_own_covariance for entrant in scope.results.plan.entrants.values()):
+        note += " Forecasts are blank where an own covariance was too large to keep."
+    return note

@@ -41,18 +41,18 @@ def report(
 ) -> None:
     """One self-contained HTML page: findings, tables and figures."""
     with importing():
-        from portfolio_robust.analysis.pooling.markets import Markets, open_folder
+        from portfolio_robust.analysis.pooling.study import Study, open_folder
         from portfolio_robust.report.page import build_report
         from portfolio_robust.report.study_page import build_study_report
 
-    study = open_folder(folder, market, start, end, only)
+    scope = open_folder(folder, market, start, end, only)
     out = out or folder / ("report.html" if market is None else f"report-{market}.html")
-    check_target(out, "--out", ("html", "htm"), study.own_paths)
+    check_target(out, "--out", ("html", "htm"), scope.own_paths)
     questions = options.questions_among(rule)
-    if not isinstance(study, Markets):
-        built = build_report(study, rule, baseline, level, window, compare_paper, questions)
+    if not isinstance(scope, Study):
+        built = build_report(scope, rule, baseline, level, window, compare_paper, questions)
     elif window is None:
-        built = build_study_report(study, rule, baseline, level, compare_paper, questions)
+        built = build_study_report(scope, rule, baseline, level, compare_paper, questions)
     else:
         raise InputError("--window: a study's page shows no single window. Name one market or draw with --market.")
     save(out, built.html.encode())

@@ -37,7 +37,7 @@ def stats(
     """
     with importing():
         from portfolio_robust.analysis.pooling.documents import summarise
-        from portfolio_robust.analysis.pooling.markets import open_folder
+        from portfolio_robust.analysis.pooling.study import open_folder
         from portfolio_robust.analysis.race.tables import RACE, RANKS
         from portfolio_robust.analysis.table import METRIC_TITLES
         from portfolio_robust.report.findings import AnySummary, stats_findings

@@ -30,7 +30,7 @@ from portfolio_robust.returns.moves import DELISTED
 from portfolio_robust.returns.schedule import make_schedule
 from portfolio_robust.returns.spans import uncovered
 from portfolio_robust.returns.windows import Window, iso
-from portfolio_robust.trading.market import Market, market_of
+from portfolio_robust.trading.market import MarketData, market_of
 
 MOST_JOBS = 10_000_000
 LARGE_UNIVERSE = 30  # assets, from which the sparse operators do clearly better
@@ -86,7 +86,7 @@ class Plan:
         return self.dataset.returns.index.strftime("%Y-%m-%d").tolist()
 
     @cached_property
-    def market(self) -> Market:
+    def market(self) -> MarketData:
         return market_of(self.dataset)
 
     def trades(self, job: Job) -> bool:

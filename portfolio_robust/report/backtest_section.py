@@ -13,7 +13,7 @@ from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN
 from portfolio_robust.analysis.backtest.selection.ranking import SELECTION
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.race.scores import evenly
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.swept import SWEEP
 from portfolio_robust.analysis.table import Document, Row, Table
 from portfolio_robust.report.figures import attribution, capacity, search

@@ -8,7 +8,7 @@ from portfolio_robust.analysis.backtest.selection.ranking import are_many
 from portfolio_robust.analysis.comparison.window_tables import NO_POWER
 from portfolio_robust.analysis.pooling.documents import PooledSummary
 from portfolio_robust.analysis.race.tables import BETTER, RACE, RANKS, WORSE
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.errors import listing

@@ -17,8 +17,8 @@ from portfolio_robust.analysis.backtest.tables import BACKTEST_LEVEL, backtest_t
 from portfolio_robust.analysis.forecasts import along_the_front
 from portfolio_robust.analysis.race.scores import affordable_dates, evenly
 from portfolio_robust.analysis.race.tables import RACE, RANKS
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.search_quality import convergence
-from portfolio_robust.analysis.study import Study
 from portfolio_robust.analysis.summary import STATS_LEVEL, Summary
 from portfolio_robust.analysis.table import TEXT, Document, Table
 from portfolio_robust.errors import FolderError, InputError
@@ -48,60 +48,60 @@ class Report:
             return {f"{name}.{file_format}": style.encoded(draw(), file_format) for name, draw in self.drawings.items()}
 
 
-def _chosen_date(study: Study, window: str | None) -> pd.Timestamp:
+def _chosen_date(scope: Scope, window: str | None) -> pd.Timestamp:
     if window is None:
-        return study.dates[0]
-    for date in study.dates:
+        return scope.dates[0]
+    for date in scope.dates:
         if date.date().isoformat().startswith(window):
             return date
     raise InputError(
-        f"--window: none is dated {window}. Give one from {study.dates[0].date()} to {study.dates[-1].date()}."
+        f"--window: none is dated {window}. Give one from {scope.dates[0].date()} to {scope.dates[-1].date()}."
     )
 
 
-def _window_views(study: Study, chosen: pd.Timestamp) -> dict[pd.Timestamp, dict[str, Any]]:
-    offered = evenly(affordable_dates(study), min(_MOST_WINDOWS, _MOST_FRONTS // len(study.series)))
-    return {date: views.window_view(study, date) for date in sorted({*offered, chosen})}
+def _window_views(scope: Scope, chosen: pd.Timestamp) -> dict[pd.Timestamp, dict[str, Any]]:
+    offered = evenly(affordable_dates(scope), min(_MOST_WINDOWS, _MOST_FRONTS // len(scope.series)))
+    return {date: views.window_view(scope, date) for date in sorted({*offered, chosen})}
 
 
 def _backtest(
-    study: Study, options: Mapping[str, Any], baseline: str | None, level: float, questions: Questions
+    scope: Scope, options: Mapping[str, Any], baseline: str | None, level: float, questions: Questions
 ) -> tuple[BacktestSection, Drawings]:
     """Give the backtest's tables and figures."""
     try:
-        backtest = run_backtest(study, options, questions.choose, baseline)
+        backtest = run_backtest(scope, options, questions.choose, baseline)
     except FolderError as error:  # an unfinished run may lack its first window
         return BacktestSection.of(Document([f"No backtest: {error}"], [])), {}
-    section = BacktestSection.of(backtest_tables(study, backtest, baseline, level, questions))
-    return section, holding.drawings(backtest, section.drawn, _trades(study)) | section.drawings()
+    section = BacktestSection.of(backtest_tables(scope, backtest, baseline, level, questions))
+    return section, holding.drawings(backtest, section.drawn, _trades(scope)) | section.drawings()
 
 
-def _trades(study: Study) -> bool:
-    return any(study.results.plan.entrants[label].trading for label in study.labels)
+def _trades(scope: Scope) -> bool:
+    return any(scope.results.plan.entrants[label].trading for label in scope.labels)
 
 
-def _metric_drawings(study: Study, summary: Summary, axis: views.RiskAxis) -> Drawings:
+def _metric_drawings(scope: Scope, summary: Summary, axis: views.RiskAxis) -> Drawings:
     """Give the figures of the metrics for the entrants in `study`, but for the sweep, which shows all."""
     found: Drawings = {}
     if (raw := summary.get("windows")) and (equal := summary.get("equal_risk")):
-        changes = [frame[frame["algorithm"].isin(study.labels)] for frame in (raw.frame(), equal.frame())]
+        changes = [frame[frame["algorithm"].isin(scope.labels)] for frame in (raw.frame(), equal.frame())]
         found |= {"gains": partial(comparison.gains, *changes)} if len(changes[0]) else {}
     if swept := summary.get("sweep"):
         found["sweep"] = partial(search.sweep, swept)
-    found["metrics-over-time"] = partial(comparison.over_time, study)
-    found["metric-distributions"] = partial(comparison.distributions, study)
-    found["error-against-risk"] = partial(comparison.against_risk, views.error_by_risk(study), axis)
-    found["forecasts"] = partial(fronts.forecasts, along_the_front(study), study.results.periods_per_year, axis)
-    if study.results.has_traces and (curves := convergence(study)):
+    found["metrics-over-time"] = partial(comparison.over_time, scope)
+    found["metric-distributions"] = partial(comparison.distributions, scope)
+    found["error-against-risk"] = partial(comparison.against_risk, views.error_by_risk(scope), axis)
+    found["forecasts"] = partial(fronts.forecasts, along_the_front(scope), scope.results.periods_per_year, axis)
+    if scope.results.has_traces and (curves := convergence(scope)):
         found |= race.convergence_drawing(summary.standings) | {"ages": partial(search.ages, curves)}
     return found
 
 
-def _surface_drawings(study: Study, date: pd.Timestamp) -> Drawings:
-    results = study.results
+def _surface_drawings(scope: Scope, date: pd.Timestamp) -> Drawings:
+    results = scope.results
     if not (names := list(results.plan.config.objectives)):
         return {}
-    shown = views.whole_fronts(study, date), views.RiskAxis.of(results.measure, results.plan.dataset).usual, names
+    shown = views.whole_fronts(scope, date), views.RiskAxis.of(results.measure, results.plan.dataset).usual, names
     return {
         "objectives": partial(surfaces.coloured_scatter, *shown),
         "parallel-coordinates": partial(surfaces.parallel_coordinates, *shown),
@@ -153,13 +153,13 @@ def build_instance_report(
         raise InputError(f"--{key.replace('_', '-')}: an instance has no future, and no other window. Leave it out.")
     tables, drawings = race_section(summary)
     if isinstance(summary, Summary):
-        drawings |= _surface_drawings(summary.study, summary.study.dates[0])
+        drawings |= _surface_drawings(summary.scope, summary.scope.dates[0])
     content = {"findings": stats_findings(summary), "stats": other_tables(summary), "configs": configs}
     return Report(render("instances.html", drawings, name=name, race=tables, **content), drawings)
 
 
 def build_report(
-    study: Study,
+    scope: Scope,
     options: Mapping[str, Any],
     baseline: str | None,
     level: float | None,
@@ -168,15 +168,15 @@ def build_report(
     questions: Questions | None = None,
 ) -> Report:
     asked = questions or Questions()
-    results, n_entrants = study.results, len(study.labels)
-    drawn = study if n_entrants <= _MOST_DRAWN else study.among(evenly(study.labels, _MOST_DRAWN))
-    chosen, summary = _chosen_date(drawn, window), Summary(study, baseline, level or STATS_LEVEL, compare_paper)
+    results, n_entrants = scope.results, len(scope.labels)
+    drawn = scope if n_entrants <= _MOST_DRAWN else scope.among(evenly(scope.labels, _MOST_DRAWN))
+    chosen, summary = _chosen_date(drawn, window), Summary(scope, baseline, level or STATS_LEVEL, compare_paper)
     name = results.folder.resolve().name
     if summary.is_instance:
         given = {**options, **asked.options, "window": window, "compare_paper": compare_paper}
         return build_instance_report(name, summary, {name: as_yaml(results.manifest.config)}, given)
-    backtest_leads = _trades(study) or not results.has_metrics
-    backtest, drawings = _backtest(study, options, baseline, level or BACKTEST_LEVEL, asked)
+    backtest_leads = _trades(scope) or not results.has_metrics
+    backtest, drawings = _backtest(scope, options, baseline, level or BACKTEST_LEVEL, asked)
     axis = views.RiskAxis.of(results.measure, results.plan.dataset)
     window_views = {}
     findings, stats = backtest_findings(backtest.tables), Document(summary.notes, [])
@@ -203,7 +203,7 @@ def build_report(
         n_drawn=len(drawn.labels),
         n_entrants=n_entrants,
         chosen=chosen.date().isoformat(),
-        n_windows=len(study.dates),
+        n_windows=len(scope.dates),
         chooser={
             "period": axis.period,
             "risk": axis.stored,

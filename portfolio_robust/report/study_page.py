@@ -8,7 +8,7 @@ from portfolio_robust.analysis.backtest.questions import Questions
 from portfolio_robust.analysis.backtest.tables import BACKTEST_LEVEL
 from portfolio_robust.analysis.pooling.by_market import main_comparison
 from portfolio_robust.analysis.pooling.documents import pooled_backtest, summarise
-from portfolio_robust.analysis.pooling.markets import Markets
+from portfolio_robust.analysis.pooling.study import Study
 from portfolio_robust.analysis.race.tables import RACE, RANKS
 from portfolio_robust.analysis.summary import STATS_LEVEL, Summary
 from portfolio_robust.analysis.swept import SWEEP
@@ -36,14 +36,14 @@ def _quick_keys(summary: Summary) -> list[str]:
     return keys if summary.has_metrics else [key for key in keys if key != SWEEP]  # the backtest has that one
 
 
-def _configs(markets: Markets) -> dict[str, str]:
+def _configs(markets: Study) -> dict[str, str]:
     """Give the config of each market, or of its first draw."""
     folders = (market_folder(markets.folder, folder_names(*market)[0]) for market in markets.draws.items())
     return {own.name: as_yaml(Manifest.read(own).config) for own in folders if (own / MANIFEST).exists()}
 
 
 def build_study_report(
-    markets: Markets,
+    markets: Study,
     options: Mapping[str, Any],
     baseline: str | None,
     level: float | None,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.analysis.race.scores import evenly
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.analysis.table import METRIC_TITLES
 from portfolio_robust.experiment.storage.fronts import Fronts
 from portfolio_robust.metrics.indicators import attainment_surfaces, non_dominated
@@ -68,45 +68,45 @@ def _whole_percents(weights: Floats) -> list:
     return np.diff((100 * weights.T.cumsum(axis=0)).round().astype(int), axis=0, prepend=0).tolist()
 
 
-def _references(study: Study, date: pd.Timestamp, stored: Fronts) -> tuple[str, dict[str, list]]:
+def _references(scope: Scope, date: pd.Timestamp, stored: Fronts) -> tuple[str, dict[str, list]]:
     """Give what the reference frontiers are called, and by label their risks and returns."""
-    results, curves = study.results, {}
+    results, curves = scope.results, {}
     if results.measure.is_function:
-        for label in study.labels:
+        for label in scope.labels:
             key = results.problem_key(date, label)
             peers = {other for other, *_ in stored.spans if results.problem_key(date, other) == key}
             rows = np.r_[*(span for job, span in stored.spans.items() if job.algorithm in peers), :0]
             best = np.array(non_dominated(*stored.matrix(_POINT_COLUMNS[:2])[rows].T))
             curves[label] = _percent(best[:, evenly(range(best.shape[1]), _REFERENCE_POINTS)])
         return "best of the stored fronts", curves
-    references = {label: results.reference(date, label) for label in study.labels}
+    references = {label: results.reference(date, label) for label in scope.labels}
     for label, (frontier, _) in references.items():
         levels = frontier.risk_levels(_REFERENCE_POINTS)
         curves[label] = [_percent(levels), _percent(frontier.best_return(levels))]
     return f"{'exact' if all(is_exact for _, is_exact in references.values()) else 'heuristic'} frontier", curves
 
 
-def whole_fronts(study: Study, date: pd.Timestamp) -> dict[str, Floats]:
+def whole_fronts(scope: Scope, date: pd.Timestamp) -> dict[str, Floats]:
     """Give each series' first front as `points[portfolio, objective]`, with risk and return as tables show them."""
-    results, columns = study.results, study.results.plan.config.objective_columns
+    results, columns = scope.results, scope.results.plan.config.objective_columns
     stored = results.fronts(date, ["risk", "expected_return", *columns.values()], has_weights=False)
     scales = [100 * results.annualiser, 100 * results.periods_per_year, *[1] * len(columns)]
     values = stored.matrix(["risk", "expected_return", *columns.values()]) * scales
     fronts = {}
-    for series in study.series:
+    for series in scope.series:
         if jobs := [job for job in stored.spans if Series(job.algorithm, job.mode) == series]:
             fronts[" ".join(series)] = values[stored.spans[min(jobs)]]
     return fronts
 
 
-def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
+def window_view(scope: Scope, date: pd.Timestamp) -> dict[str, Any]:
     """Each series' first front and its attainment over seeds, thinned, and its reference frontier. Fit for JSON."""
-    results = study.results
+    results = scope.results
     stored, window = results.fronts(date, _POINT_COLUMNS), results.window(date)
     points = stored.matrix(_POINT_COLUMNS)
-    reference_name, references = _references(study, date, stored)
+    reference_name, references = _references(scope, date, stored)
 
-    spans: dict[Series, list[Integers]] = {series: [] for series in study.series}
+    spans: dict[Series, list[Integers]] = {series: [] for series in scope.series}
     for job, span in sorted(stored.spans.items()):
         shown = stored.edge(job) if results.plan.config.objectives else np.arange(span.start, span.stop)
         spans.setdefault(Series(job.algorithm, job.mode), []).append(shown)
@@ -137,17 +137,17 @@ def window_view(study: Study, date: pd.Timestamp) -> dict[str, Any]:
     }
 
 
-def error_by_risk(study: Study) -> pd.DataFrame:
+def error_by_risk(scope: Scope) -> pd.DataFrame:
     """Each metric's mean by (mode, forecast risk in % of its unit), and the share of the mode's portfolios there.
 
     A level of risk counts in a window only if every mode reaches it, so all modes are averaged over the same windows.
     """
-    edges = np.linspace(study.metrics["min_risk"].min(), study.metrics["max_risk"].max(), _RISK_BINS + 1)
-    centres = 100 * study.results.annualiser * (edges[1:] + edges[:-1]) / 2
-    modes = sorted(study.metrics["mode"].unique())
+    edges = np.linspace(scope.metrics["min_risk"].min(), scope.metrics["max_risk"].max(), _RISK_BINS + 1)
+    centres = 100 * scope.results.annualiser * (edges[1:] + edges[:-1]) / 2
+    modes = sorted(scope.metrics["mode"].unique())
     means, counts = [], []
-    for date in study.dates:
-        stored = study.results.fronts(date, ["risk", *METRIC_TITLES], has_weights=False)
+    for date in scope.dates:
+        stored = scope.results.fronts(date, ["risk", *METRIC_TITLES], has_weights=False)
         cells = np.searchsorted(edges[1:-1], stored.columns["risk"])
         for job, span in stored.spans.items():
             cells[span] += modes.index(job.mode) * _RISK_BINS

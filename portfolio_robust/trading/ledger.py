@@ -14,13 +14,13 @@ import numpy as np
 
 from portfolio_robust.model.costs import SMALLEST_ORDER
 from portfolio_robust.numerics.compiled import Flags, Floats
-from portfolio_robust.trading.market import Market
+from portfolio_robust.trading.market import MarketData
 from portfolio_robust.trading.tariff import Conditions
 
 COST_KINDS = "spread", "impact", "fees", "borrowing"
 
 
-class Path(NamedTuple):
+class FundPath(NamedTuple):
     """All amounts are shares of the wealth at the time."""
 
     returns: Floats  # [period, strategy], after costs; −1 in the period of a ruin, and 0 after it
@@ -33,19 +33,19 @@ class Path(NamedTuple):
     is_alive: Flags  # [period, strategy], at the start of the period
     stakes: Floats  # [event, strategy]: the position that bore each of the market's events
 
-    def during(self, periods: range, market: Market) -> "Path":
+    def during(self, periods: range, market: MarketData) -> "FundPath":
         """Give these periods of a path through that market."""
         rows = slice(periods.start, periods.stop)
         is_within = np.array([event.period in periods for event in market.events], bool)
         by_period: list[Any] = [values[rows] for values in self[:-1]]
-        return Path._make([*by_period, self.stakes[is_within]])
+        return FundPath._make([*by_period, self.stakes[is_within]])
 
 
-def _without_ended(weights: Floats, market: Market, moment: int) -> Floats:
+def _without_ended(weights: Floats, market: MarketData, moment: int) -> Floats:
     return weights if market.is_over is None else np.where(market.is_over[moment], 0.0, weights)
 
 
-def _one_period(weights: Floats, stakes: Floats, market: Market, period: int) -> tuple[Floats, Floats, Floats]:
+def _one_period(weights: Floats, stakes: Floats, market: MarketData, period: int) -> tuple[Floats, Floats, Floats]:
     """Give each row's gross return, the factor by which its wealth grows, and its weights afterwards.
 
     `stakes` are the positions that bear the period's moves. One that loses everything holds nothing.
@@ -56,7 +56,7 @@ def _one_period(weights: Floats, stakes: Floats, market: Market, period: int) ->
     return gross, growth, _without_ended(weights * (1 + returns) / growth + 0.0, market, period + 1)
 
 
-def drifted(weights: Floats, market: Market) -> Floats:
+def drifted(weights: Floats, market: MarketData) -> Floats:
     """Give what portfolios, a row each, have become after all of the market's periods."""
     weights = _without_ended(weights, market, 0)
     for period in range(len(market.returns)):
@@ -64,7 +64,7 @@ def drifted(weights: Floats, market: Market) -> Floats:
     return weights
 
 
-def _is_ordered(targets: Floats, market: Market, decided: Sequence[int], window: int) -> Flags:
+def _is_ordered(targets: Floats, market: MarketData, decided: Sequence[int], window: int) -> Flags:
     """Mark `[strategy, asset]` where a decision changes a position.
 
     A lag or a halt leaves a trace of a trade in the others too, as weights are shares of a wealth that has moved.
@@ -75,7 +75,7 @@ def _is_ordered(targets: Floats, market: Market, decided: Sequence[int], window:
     return np.abs(targets[window] - held) > SMALLEST_ORDER
 
 
-def _book(path: Path, period: int, trades: Floats, conditions: Conditions, is_ordered: Flags | bool) -> None:
+def _book(path: FundPath, period: int, trades: Floats, conditions: Conditions, is_ordered: Flags | bool) -> None:
     """Enter the trades of a period, and their costs, which take no more than all of the wealth."""
     path.turnover[period] = np.maximum(trades.clip(min=0).sum(axis=1), -trades.clip(max=0).sum(axis=1))
     parts = conditions.cost.parts(trades, is_ordered)
@@ -88,8 +88,8 @@ def _book(path: Path, period: int, trades: Floats, conditions: Conditions, is_or
 
 
 def hold(
-    targets: Floats, market: Market, lengths: int | Sequence[int], conditions: Sequence[Conditions], lag: int = 0
-) -> Path:
+    targets: Floats, market: MarketData, lengths: int | Sequence[int], conditions: Sequence[Conditions], lag: int = 0
+) -> FundPath:
     """Trade to `targets[window, strategy, asset]` from cash, and hold each for its length in periods.
 
     `conditions` are those of each window's trade. With a lag, each trade comes that many periods later, and is to the
@@ -97,7 +97,7 @@ def hold(
     """
     n_periods = len(market.returns)
     n_windows, n_strategies, n_assets = targets.shape
-    path = Path(
+    path = FundPath(
         returns=np.empty((n_periods, n_strategies)),
         weights=np.empty((n_periods, n_strategies, n_assets)),
         turnover=np.zeros((n_periods, n_strategies)),

@@ -24,7 +24,7 @@ class Event(NamedTuple):
     kind: str
 
 
-class Market(NamedTuple):
+class MarketData(NamedTuple):
     """The flags have a row for the start of each period, and one more for the end of the last."""
 
     returns: Floats  # [period, asset], with 0 where there is no price
@@ -39,15 +39,15 @@ class Market(NamedTuple):
         """Give what cash earns and borrowing costs in that period."""
         return Terms(self.rates[period], self.fee, None if self.short_fees is None else self.short_fees[period])
 
-    def differs_from(self, other: "Market") -> Flags:
+    def differs_from(self, other: "MarketData") -> Flags:
         """Mark the assets whose returns, halts or ends are not those in another market of the same periods."""
         pairs = (self.returns, other.returns), (self.is_halted, other.is_halted), (self.is_over, other.is_over)
         return np.any([np.not_equal(*pair).any(axis=0) for pair in pairs], axis=0)
 
-    def during(self, rows: range) -> "Market":
+    def during(self, rows: range) -> "MarketData":
         periods, moments = slice(rows.start, rows.stop), slice(rows.start, rows.stop + 1)
         first, stop = (bisect_left(self.events, (row,)) for row in (rows.start, rows.stop))
-        return Market(
+        return MarketData(
             self.returns[periods],
             self.rates[periods],
             self.fee,
@@ -86,7 +86,7 @@ def _rates(dataset: Dataset) -> Floats:
     return np.nan_to_num(dataset.rates[EARNED].to_numpy())
 
 
-def known_market(dataset: Dataset, rows: range) -> Market:
+def known_market(dataset: Dataset, rows: range) -> MarketData:
     """Give these periods as they are known at their end, when nobody can tell a halt from a death.
 
     Every asset stands at its last known price. This is all that a plan may use.
@@ -99,10 +99,12 @@ def known_market(dataset: Dataset, rows: range) -> Market:
     is_over = _a_period_later(is_worthless | (states == DELISTED) | is_relisted)
     short_fees = None if dataset.short_fees is None else dataset.short_fees[periods]
     rates = _rates(dataset)[periods]
-    return Market(np.ascontiguousarray(returns), rates, dataset.periodic_fee, is_over=is_over, short_fees=short_fees)
+    return MarketData(
+        np.ascontiguousarray(returns), rates, dataset.periodic_fee, is_over=is_over, short_fees=short_fees
+    )
 
 
-def market_of(dataset: Dataset) -> Market:
+def market_of(dataset: Dataset) -> MarketData:
     """Give all periods with hindsight: an asset whose prices never resume has ended, unless it is merely late."""
     known = known_market(dataset, range(len(dataset.returns)))
     assert known.is_over is not None

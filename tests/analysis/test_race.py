@@ -16,7 +16,7 @@ from statsmodels.stats.multitest import multipletests
 import portfolio_robust as pr
 from portfolio_robust.analysis.comparison.window_tables import window_table
 from portfolio_robust.analysis.race import testing
-from portfolio_robust.analysis.study import Matched, Pair, Series
+from portfolio_robust.analysis.scope import Matched, Pair, Series
 from portfolio_robust.analysis.table import METRIC_TITLES
 from portfolio_robust.report.figures.race import alike_groups
 from tests.helpers import invoke, made_up_returns, stored

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import portfolio_robust as pr
-from portfolio_robust.analysis.pooling.markets import open_folder
+from portfolio_robust.analysis.pooling.study import open_folder
 from portfolio_robust.report.study_page import build_study_report
 from tests.helpers import invoke, made_up_returns, run_experiment
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     FINE_PERCENT,
@@ -64,8 +64,8 @@ class IndexPath(NamedTuple):
     closing: Floats  # [period, asset], at the end of each of `Backtest.invested`
 
 
-def index_path(study: Study, backtest: Backtest) -> IndexPath | None:
-    plan = study.results.plan
+def index_path(scope: Scope, backtest: Backtest) -> IndexPath | None:
+    plan = scope.results.plan
     if (shares := plan.dataset.index_shares) is None:
         return None
     is_present = plan.dataset.takes_part(backtest.ends, plan.config.window.size)
@@ -82,7 +82,7 @@ def _while_alive(active: Floats) -> Floats:
 
 
 def rolling_tracking_error(backtest: Backtest) -> Floats | None:
-    """Give it by `[period, strategy]`, a year, or None without a benchmark."""
+    """Give the annualised `tracking_error[period, strategy]` of the latest year, or None without a benchmark."""
     if backtest.active_returns is None or backtest.is_compared is None:
         return None
     rolled = np.full(backtest.path.returns.shape, np.nan)
@@ -107,11 +107,11 @@ def _by_asset(stages: dict[str, Floats], index: Floats, assets: pd.Index) -> lis
     return table.iloc[np.argsort(-sizes, kind="stable")[:_MOST_ASSETS]].to_dict("records")
 
 
-def active_tables(study: Study, backtest: Backtest, index: IndexPath | None) -> list[Table]:
+def active_tables(scope: Scope, backtest: Backtest, index: IndexPath | None) -> list[Table]:
     """Give the tables of all series and of their largest active weights, if the run has an index's weights."""
     if index is None:
         return []
-    configs, rolled = study.results.plan.configs, pd.DataFrame(rolling_tracking_error(backtest))
+    configs, rolled = scope.results.plan.configs, pd.DataFrame(rolling_tracking_error(backtest))
     entrants, summaries, by_asset = backtest.entrants, [], []
     for series, places in backtest.seeds_of.items():
         stages = {

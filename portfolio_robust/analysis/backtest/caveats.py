@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results
@@ -10,15 +10,15 @@ from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.frequencies import DAILY
 from portfolio_robust.returns.universe import coverage
 from portfolio_robust.returns.volumes import volume_notices
-from portfolio_robust.trading.ledger import Path
+from portfolio_robust.trading.ledger import FundPath
 from portfolio_robust.trading.settings import BacktestSettings
 
 _ROUNDING = 1e-8
 _PARTICIPATION_ROUNDING = 1e-3  # of the limit
 
 
-def trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: BacktestSettings) -> list[str]:
-    plan = study.results.plan
+def trading_notes(scope: Scope, jobs: list[Job], turnovers: Floats, settings: BacktestSettings) -> list[str]:
+    plan = scope.results.plan
     notes = []
     for label in dict.fromkeys(job.algorithm for job in jobs if plan.trades(job)):
         trading = plan.entrants[label].trading
@@ -41,11 +41,11 @@ def trading_notes(study: Study, jobs: list[Job], turnovers: Floats, settings: Ba
     return notes
 
 
-def participation_notes(study: Study, jobs: list[Job], participation: Floats) -> list[str]:
+def participation_notes(scope: Scope, jobs: list[Job], participation: Floats) -> list[str]:
     """Say how often an entrant's limit on its share of volume gave way. `participation` is by window and job."""
     notes = []
     for label in dict.fromkeys(job.algorithm for job in jobs):
-        trading = study.results.plan.entrants[label].trading
+        trading = scope.results.plan.entrants[label].trading
         if trading is None or trading.max_participation is None:
             continue
         largest = participation[:, [place for place, job in enumerate(jobs) if job.algorithm == label]]
@@ -57,10 +57,10 @@ def participation_notes(study: Study, jobs: list[Job], participation: Floats) ->
     return notes
 
 
-def volume_notes(study: Study, settings: BacktestSettings, path: Path) -> list[str]:
+def volume_notes(scope: Scope, settings: BacktestSettings, path: FundPath) -> list[str]:
     """Say what the impact rests on, and where the trades leave its ground."""
-    plan, notes = study.results.plan, []
-    sizes = {label: trading.capital for label in study.labels if (trading := plan.entrants[label].trading)}
+    plan, notes = scope.results.plan, []
+    sizes = {label: trading.capital for label in scope.labels if (trading := plan.entrants[label].trading)}
     if settings.keys_by_size and (others := [name for name in sizes if sizes[name] not in (None, settings.capital)]):
         notes.append(f"{listing(others)} planned for a fund of another size, and would trade otherwise at this one.")
     if not settings.needs_volumes:
@@ -80,15 +80,15 @@ def volume_notes(study: Study, settings: BacktestSettings, path: Path) -> list[s
     return notes
 
 
-def lag_notes(study: Study, settings: BacktestSettings) -> list[str]:
-    plan = study.results.plan
+def lag_notes(scope: Scope, settings: BacktestSettings) -> list[str]:
+    plan = scope.results.plan
     is_traded_daily = plan.dataset.frequency == DAILY and plan.config.window.step == 1
-    own = [label for label in study.labels if plan.entrants[label].has_own_mean]
+    labels = [label for label in scope.labels if plan.entrants[label].has_own_mean]
     note = (
-        f"The forecasts of {listing(own)} are traded at the very close that they may be computed from, which nobody "
+        f"The forecasts of {listing(labels)} are traded at the very close that they may be computed from, which nobody "
         "can do. Try --lag 1."
     )
-    return [note] if own and is_traded_daily and not settings.lag else []
+    return [note] if labels and is_traded_daily and not settings.lag else []
 
 
 def universe_notes(results: Results, ends: Sequence[int]) -> list[str]:
@@ -103,8 +103,8 @@ def universe_notes(results: Results, ends: Sequence[int]) -> list[str]:
     return [coverage(members, results.returns, ends[0] - 1, ends[-1] - 1)]
 
 
-def unrecorded_notes(results: Results, rows: range, path: Path) -> list[str]:
-    """Say where a folder from before format 4 counts a missing return as 0."""
+def unrecorded_notes(results: Results, rows: range, path: FundPath) -> list[str]:
+    """Say in how many periods a folder from before format 4 counts a held asset's missing return as 0."""
     is_missing = results.returns.isna().to_numpy()[rows.start : min(rows.stop, results.plan.dataset.moves.n_unrecorded)]
     count = (path.weights[: len(is_missing)].any(axis=1) & is_missing).any(axis=1).sum()
     note = (

@@ -10,7 +10,7 @@ import numpy as np
 from portfolio_robust.analysis.backtest.earnings import performance_tables
 from portfolio_robust.analysis.backtest.holding import Backtest, resized
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
-from portfolio_robust.analysis.study import Pair, Series, Study
+from portfolio_robust.analysis.scope import Pair, Scope, Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     BASELINE,
@@ -50,11 +50,11 @@ def costs_table(backtest: Backtest) -> Table | None:
     return Table("costs", "Costs by kind", columns, rows, [note])
 
 
-def _rows_at(study: Study, backtest: Backtest, baselines: dict[Series, Series], multiple: float) -> list[Row]:
+def _rows_at(scope: Scope, backtest: Backtest, baselines: dict[Series, Series], multiple: float) -> list[Row]:
     """Give each series' performance in a fund of so many times the size."""
-    fund = resized(study, backtest, multiple)
+    fund = resized(scope, backtest, multiple)
     performance = {
-        Series(row.values["algorithm"], row.values["mode"]): row for row in performance_tables(study, fund)[0].rows
+        Series(row.values["algorithm"], row.values["mode"]): row for row in performance_tables(scope, fund)[0].rows
     }
     rows = []
     for series, places in fund.seeds_of.items():
@@ -95,7 +95,7 @@ def _add_break_evens(rows: list[Row]) -> None:
                 row.excuses[key] = excuse
 
 
-def capacity_table(study: Study, backtest: Backtest, pairs: list[Pair], baseline: str) -> Table | None:
+def capacity_table(scope: Scope, backtest: Backtest, pairs: list[Pair], baseline: str) -> Table | None:
     """Charge the same trades at other sizes. Give None if no cost depends on the size.
 
     `pairs` have each series' baseline, and `baseline` is that in words.
@@ -104,9 +104,9 @@ def capacity_table(study: Study, backtest: Backtest, pairs: list[Pair], baseline
         return None
     baselines = {series: EQUAL_WEIGHT for series in backtest.seeds_of if series != EQUAL_WEIGHT}
     baselines |= {pair.series: pair.baseline for pair in pairs if pair.series != EQUAL_WEIGHT}
-    by_size = map(partial(_rows_at, study, backtest, baselines), _MULTIPLES)
+    by_size = map(partial(_rows_at, scope, backtest, baselines), _MULTIPLES)
     rows = [row for of_series in zip(*by_size, strict=True) for row in of_series]
-    shown = [column for column in performance_tables(study, backtest)[0].columns if column.key in _SHOWN]
+    shown = [column for column in performance_tables(scope, backtest)[0].columns if column.key in _SHOWN]
     columns = [ALGORITHM, MODE, Column("capital", "Capital", COUNT), *shown, Column("costs", "Costs", FINE_PERCENT)]
     note = (
         "The same trades, charged for funds of other sizes; a plan for another size would trade otherwise. Gain is in "

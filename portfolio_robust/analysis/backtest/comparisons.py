@@ -9,7 +9,7 @@ from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.comparison.inference import newey_west
 from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
-from portfolio_robust.analysis.study import Pair, Series
+from portfolio_robust.analysis.scope import Pair, Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     BASELINE,
@@ -33,7 +33,10 @@ _TEST = partial(newey_west, scale=_SOLVER_SCALE, noun="periods")
 
 
 class Influences:
-    """For each series, a series in time whose mean is one of its figures, as a mean over its seeds."""
+    """Tests one figure, such as the Sharpe ratio, by a series in time whose mean is that figure.
+
+    Each entrant's series is the mean over its seeds.
+    """
 
     def __init__(self, backtest: Backtest, by_strategy: Floats, key: str, better: int) -> None:
         """`key` names the figure, and `better` is the sign of a difference with which an entrant is ahead."""

@@ -5,7 +5,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.backtest import exposure, performance, targets
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     COUNT,
@@ -61,7 +61,7 @@ def _of_returns(returns: Floats, rates: Floats, per_year: int) -> dict[str, Floa
 
 
 def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
-    """A row per strategy."""
+    """Give a row of figures for each strategy. Returns, risks, turnover and costs are a year's."""
     returns, per_year = backtest.path.returns, backtest.periods_per_year
     by_period = exposure.by_period(backtest)
     years = backtest.years_alive
@@ -83,9 +83,8 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
         found["realized_risk"] = np.multiply(realized, measure.annualiser(per_year))
     measures = pd.DataFrame(found)
     # A ruined strategy has no returns after its end, and ratios of those before it would flatter it.
-    measures.loc[backtest.is_ruined, measures.columns.difference(["annual_return", "max_drawdown", "turnover"])] = (
-        np.nan
-    )
+    flattering = measures.columns.difference(["annual_return", "max_drawdown", "turnover"])
+    measures.loc[backtest.is_ruined, flattering] = np.nan
     measures.loc[np.isnan(years)] = np.nan
     measures["costs"] = by_period["costs"].sum(axis=0) / years
     for key, shares in targets.shares_short(backtest.shortfalls).items():
@@ -100,19 +99,21 @@ def _measures(backtest: Backtest, measure: Measure) -> pd.DataFrame:
 def _benchmark_row(backtest: Backtest, benchmark: pd.Series, is_daily: bool) -> Row:
     is_known = ~uncovered(benchmark.to_numpy()) if is_daily else benchmark.notna().to_numpy()
     found = _of_returns(benchmark.fillna(0).to_numpy()[is_known], backtest.rates[is_known], backtest.periods_per_year)
-    return Row({"algorithm": benchmark.name, "mode": "benchmark"} | {key: float(own) for key, own in found.items()})
+    return Row({"algorithm": benchmark.name, "mode": "benchmark"} | {key: float(value) for key, value in found.items()})
 
 
-def performance_tables(study: Study, backtest: Backtest) -> list[Table]:
-    measure = study.results.measure
+def performance_tables(scope: Scope, backtest: Backtest) -> list[Table]:
+    """Give the table of means over seeds, and if any series has several, that of their standard deviations."""
+    measure = scope.results.measure
     measures = _measures(backtest, measure)
     means, spreads = [], []
     for series, places in backtest.seeds_of.items():
-        keys, own = {**series._asdict(), "seeds": len(places)}, measures.iloc[places]
+        keys, of_seeds = {**series._asdict(), "seeds": len(places)}, measures.iloc[places]
         n_ruined = int(backtest.is_ruined[places].sum())
         excuses = {"sharpe": RUINED} if n_ruined else {}
-        means.append(Row(keys | own.mean(skipna=False).to_dict() | {RUINED: n_ruined}, excuses=excuses))
-        spreads += [Row(keys | own.std().to_dict())] if len(places) > 1 else []
+        means.append(Row(keys | of_seeds.mean(skipna=False).to_dict() | {RUINED: n_ruined}, excuses=excuses))
+        if len(places) > 1:
+            spreads.append(Row(keys | of_seeds.std().to_dict()))
     columns = [ALGORITHM, MODE, Column("seeds", "Seeds", COUNT, spare=4), *_MEASURES]
     explanation = (
         "Means over seeds, after costs. Annualised: compound return, realised and forecast volatility, both ratios, "
@@ -132,7 +133,7 @@ def performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         explanation += " Ruined counts the seeds that lost everything, and ended there."
     if "realized_risk" in measures:
         columns += _OWN_MEASURE
-        explanation += f" Risk is {measure.title} {study.results.risk_unit}; the realised figure is over all periods."
+        explanation += f" Risk is {measure.title} {scope.results.risk_unit}; the realised figure is over all periods."
     elif measure.is_function:
         columns.append(_OWN_MEASURE[0])
         explanation += f" Forecast risk is {measure.title}. It has no realised figure, as no code is run here."
@@ -141,11 +142,13 @@ def performance_tables(study: Study, backtest: Backtest) -> list[Table]:
         explanation += " An objective is the picks' mean, as they were forecast."
     if backtest.benchmark is not None and "active_return" in measures:
         columns += _ACTIVE
-        means.append(_benchmark_row(backtest, backtest.benchmark, study.results.plan.dataset.frequency == DAILY))
+        means.append(_benchmark_row(backtest, backtest.benchmark, scope.results.plan.dataset.frequency == DAILY))
         explanation += f" Active return is the mean a year over {backtest.benchmark.name}, which pays no costs."
     table = Table(
         "performance", "What holding the portfolios earned", columns, means, [explanation], unshown=[N_RUINED]
     )
     for key in ("annual_return", "sharpe", "sortino", "max_drawdown", "cvar"):
         table.mark_best(key, highest=key not in ("max_drawdown", "cvar"))
-    return [table, *[Table("spread", "Standard deviation over seeds", columns, spreads)] * bool(spreads)]
+    if not spreads:
+        return [table]
+    return [table, Table("spread", "Standard deviation over seeds", columns, spreads)]

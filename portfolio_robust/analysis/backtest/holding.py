@@ -13,9 +13,9 @@ from portfolio_robust.analysis.backtest import caveats
 from portfolio_robust.analysis.backtest.life import Life
 from portfolio_robust.analysis.backtest.options import check_options, rule_notes, settled, tariff_of, under_rules
 from portfolio_robust.analysis.backtest.picks import picks_of
-from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice, Choosing, choose, rule_of_chosen
+from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choosing, LeaderChoice, choose, rule_of_chosen
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT, seeds_by_series
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.errors import FolderError, InputError
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.manifest import FIRST_ALIGNED_FORMAT
@@ -26,26 +26,29 @@ from portfolio_robust.returns.frequencies import DAILY, periodic_rate
 from portfolio_robust.returns.index_weights import index_coverage
 from portfolio_robust.returns.spans import on_benchmark_spans, uncovered
 from portfolio_robust.returns.windows import benchmark_part, iso
-from portfolio_robust.trading.ledger import Path, drifted
-from portfolio_robust.trading.market import Market
+from portfolio_robust.trading.ledger import FundPath, drifted
+from portfolio_robust.trading.market import MarketData
 from portfolio_robust.trading.settings import BacktestSettings
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """A span of the funds' life. Its windows are those whose picks are held in it, so the first may be older."""
+    """What every strategy held and earned between --from and --to.
+
+    The funds begin with the run's first window, so the first pick that is held here may be older than the span.
+    """
 
     settings: BacktestSettings
     rules: dict[str, BacktestSettings]  # by label, the settings with each entrant's own rule
     strategies: list[Job]  # the last is equal-weight
     dates: pd.DatetimeIndex
     assets: pd.Index
-    market: Market
+    market: MarketData
     ends: Sequence[int]  # of its windows, as rows of the data
     first_row: int  # of the data, that of its first date
     first_trade: int  # the period in which the funds buy from cash; negative if that was before the span
     picks: Floats  # [window, strategy, asset]
-    path: Path
+    path: FundPath
     forecast_volatility: Floats  # [window, strategy]
     forecast_risk: Floats  # the same, in the run's measure
     shortfalls: Integers  # see `Picks`
@@ -58,7 +61,7 @@ class Backtest:
     is_compared: Flags | None  # by period, whether such a span ends with it
     rates: Floats  # the risk-free one of each period
     life: Life
-    choices: list[Choice]  # of the entrant `chosen`, over its whole life; empty without it
+    choices: list[LeaderChoice]  # of the entrant `chosen`, over its whole life; empty without it
     every: str | None  # how often it chooses
 
     @property
@@ -89,7 +92,7 @@ class Backtest:
 
     @property
     def decisions(self) -> Integers:
-        """For each of those, the window whose pick is held."""
+        """For each `invested` period, the window whose pick is held."""
         return self.decided.searchsorted(self.invested - self.settings.lag, "right") - 1
 
     def planned(self, places: list[int]) -> Floats:
@@ -97,7 +100,7 @@ class Backtest:
         return np.where(self.path.is_alive[self.decided.clip(min=0)][:, places, None], self.picks[:, places], np.nan)
 
     def closing(self, places: list[int]) -> Floats:
-        """Give their weights at the end of each `invested` period, in the same way."""
+        """Give these strategies' weights at the end of each `invested` period, with NaN after a ruin."""
         path, periods = self.path, self.invested
         weights = np.array([drifted(path.weights[p, places], self.market.during(range(p, p + 1))) for p in periods])
         weights[~path.is_alive[periods][:, places] | (path.returns[periods][:, places] <= -1)] = np.nan
@@ -127,23 +130,26 @@ class Backtest:
         return pd.concat([pd.DataFrame(returns, self.dates, names), self.benchmark], axis=1)
 
     def weights_frame(self) -> pd.DataFrame:
-        """A row per period and strategy, with the weights held during that period."""
+        """Give a row per period and strategy, with the weights held during that period."""
         keys = pd.DataFrame(self.strategies * len(self.dates), self.dates.repeat(len(self.strategies)))
         weights = pd.DataFrame(self.path.weights.reshape(len(keys), -1), keys.index, weight_columns(self.assets))
         return pd.concat([keys, weights], axis=1)
 
 
-def _unbroken(study: Study) -> tuple[list[Job], int]:
-    """The strategies that have every window from the first on, for as long as each series has one that does."""
+def _unbroken(scope: Scope) -> tuple[list[Job], int]:
+    """Give the strategies to follow, and for how many windows.
+
+    That is the longest run from the first window that some seed of every series has. Shorter seeds are left out.
+    """
     lengths: dict[Series, dict[int, int]] = {}
-    for series, jobs in study.jobs.items():
+    for series, jobs in scope.jobs.items():
         lengths[series] = {
-            seed: int(np.argmin(np.r_[pd.Index(study.planned_dates).isin(dates), False]))
+            seed: int(np.argmin(np.r_[pd.Index(scope.planned_dates).isin(dates), False]))
             for seed, dates in jobs.groupby("seed")["date"]
         }
     longest = [length for by_seed in lengths.values() if (length := max(by_seed.values()))]
     if not longest:
-        raise FolderError(f"{study.results.folder} lacks its first window. Finish the run, or start later with --from.")
+        raise FolderError(f"{scope.results.folder} lacks its first window. Finish the run, or start later with --from.")
     horizon = min(longest)
     return [Job(*s, seed) for s, by_seed in lengths.items() for seed, n in by_seed.items() if n >= horizon], horizon
 
@@ -166,46 +172,46 @@ def _active_returns(results: Results, first: int, returns: Floats) -> tuple[Floa
     return (returns - benchmark[:, None])[is_compared], is_compared, [note] if is_lacking.any() else []
 
 
-def _whole_life(study: Study) -> tuple[Study, list[str]]:
-    """Give the study from the run's first window on, unless the run lacks windows before the span that is asked for."""
-    whole = study.from_the_start()
-    n_earlier = len(whole.planned_dates) - len(study.planned_dates)
+def _whole_life(scope: Scope) -> tuple[Scope, list[str]]:
+    """Give the scope from the run's first window on, unless the run lacks windows before the span that is asked for."""
+    whole = scope.from_the_start()
+    n_earlier = len(whole.planned_dates) - len(scope.planned_dates)
     if not n_earlier:
-        return study, []
+        return scope, []
     with suppress(FolderError):
         jobs, n_windows = _unbroken(whole)
-        if n_windows > n_earlier and len(jobs) >= len(_unbroken(study)[0]):
+        if n_windows > n_earlier and len(jobs) >= len(_unbroken(scope)[0]):
             return whole, [f"This is a span of funds that began on {iso(whole.planned_dates[0])}."]
-    return study, ["The run lacks windows before this span, so the funds begin with it, from cash."]
+    return scope, ["The run lacks windows before this span, so the funds begin with it, from cash."]
 
 
-def _shown_rows(study: Study, rows: range) -> range:
+def _shown_rows(scope: Scope, rows: range) -> range:
     """Give those of these rows of the data that lie within --from and --to."""
-    dates = study.results.returns.index[rows.start : rows.stop]
-    shown = dates.slice_indexer(*study.span)
+    dates = scope.results.returns.index[rows.start : rows.stop]
+    shown = dates.slice_indexer(*scope.span)
     return rows[shown]
 
 
 def run_backtest(
-    study: Study, options: Mapping[str, Any], every: str | None = None, baseline: str | None = None
+    scope: Scope, options: Mapping[str, Any], every: str | None = None, baseline: str | None = None
 ) -> Backtest:
-    """Hold every strategy's picks from the first window on, and give the span that the study asks for.
+    """Hold every strategy's picks from the first window on, and give the span that the scope asks for.
 
     The options override the config's `backtest`, and the entrants' own rules. With `every`, the entrant `chosen` is
     added, which begins as the baseline, and chooses every year, quarter or month.
     """
-    results, plan = study.results, study.results.plan
+    results, plan = scope.results, scope.results.plan
     if plan.dataset.instance:
         raise InputError("backtest: the instance of data.moments has no future to trade in. Use `stats` or `report`.")
     settings = settled(plan.config.backtest.overridden(**options), results)
-    rules = {label: settled(own.backtest.overridden(**options), results) for label, own in plan.configs.items()}
+    rules = {label: settled(config.backtest.overridden(**options), results) for label, config in plan.configs.items()}
     check_options(settings, plan)
-    study, notes = under_rules(study, rules)
-    notes += rule_notes(study, settings, rules)
-    whole, span_notes = _whole_life(study)
+    scope, notes = under_rules(scope, rules)
+    notes += rule_notes(scope, settings, rules)
+    whole, span_notes = _whole_life(scope)
     jobs, n_windows = _unbroken(whole)
     schedule = plan.schedule.part(results.row_of(whole.planned_dates[0]), n_windows)
-    rows = _shown_rows(study, schedule.rows)
+    rows = _shown_rows(scope, schedule.rows)
     first_trade = schedule.rows.start + settings.lag - rows.start
     if first_trade >= len(rows):
         raise InputError(f"--lag: {settings.lag:,} leaves no trade in {len(rows):,} period(s). Lower it.")
@@ -217,13 +223,13 @@ def run_backtest(
     life = Life(picks.targets, market, schedule.lengths, conditions, settings.lag, schedule.rows.start, shown)
     strategies, choices = [*jobs, Job(*EQUAL_WEIGHT, 0)], []
     if every is not None:
-        choosing = Choosing.of(study, strategies, every, baseline)
+        choosing = Choosing.of(scope, strategies, every, baseline)
         choices = choose(choosing, life, plan.dataset, settings.risk_free)
         sources = choosing.sources(choices, n_windows)
         picks = picks.with_copies(sources)
         life = life._replace(targets=picks.targets)
         strategies[-1:-1] = [Job(*CHOSEN, seed) for seed in range(sources.shape[1])]
-        rules[CHOSEN.algorithm] = rule_of_chosen(settings, {label: rules[label] for label in study.labels})
+        rules[CHOSEN.algorithm] = rule_of_chosen(settings, {label: rules[label] for label in scope.labels})
     path = life.path()
 
     # Only rebalances count, and not the first purchase or what a ruined fund plans.
@@ -238,13 +244,13 @@ def run_backtest(
     if len(whole.metrics) < whole.n_planned:
         notes.append(
             f"The run is unfinished. This uses the first {n_windows:,} of {len(whole.planned_dates):,} windows, and "
-            f"the {len(jobs):,} of {len(study.results.plan.jobs):,} strategies that have all of those."
+            f"the {len(jobs):,} of {len(scope.results.plan.jobs):,} strategies that have all of those."
         )
     active, is_compared, benchmark_notes = _active_returns(results, rows.start, path.returns)
     notes += span_notes + caveats.universe_notes(results, ends) + caveats.unrecorded_notes(results, rows, path)
-    notes += benchmark_notes + caveats.trading_notes(study, jobs, turnovers, settings)
-    notes += caveats.participation_notes(study, jobs, picks.participation) + caveats.volume_notes(study, settings, path)
-    notes += caveats.lag_notes(study, settings) + study.entrant_notes
+    notes += benchmark_notes + caveats.trading_notes(scope, jobs, turnovers, settings)
+    notes += caveats.participation_notes(scope, jobs, picks.participation) + caveats.volume_notes(scope, settings, path)
+    notes += caveats.lag_notes(scope, settings) + scope.entrant_notes
     if plan.dataset.index_shares is not None:
         notes.append(index_coverage(plan.dataset, ends, plan.config.window.size))
     if plan.dataset.year_notice:
@@ -279,7 +285,7 @@ def run_backtest(
     )
 
 
-def resized(study: Study, backtest: Backtest, multiple: float) -> Backtest:
+def resized(scope: Scope, backtest: Backtest, multiple: float) -> Backtest:
     """Give the backtest of the same trades in a fund of so many times the size."""
     life, settings = backtest.life, backtest.settings
     path = life.path(multiple).during(life.shown, life.market)
@@ -287,5 +293,5 @@ def resized(study: Study, backtest: Backtest, multiple: float) -> Backtest:
         backtest,
         settings=settings.model_copy(update={"capital": multiple * (settings.capital or 0)}),
         path=path,
-        active_returns=_active_returns(study.results, backtest.first_row, path.returns)[0],
+        active_returns=_active_returns(scope.results, backtest.first_row, path.returns)[0],
     )

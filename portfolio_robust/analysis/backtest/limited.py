@@ -6,7 +6,7 @@ import numpy as np
 
 from portfolio_robust.analysis.backtest.active import IndexPath
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import ALGORITHM, FINE, MODE, PERCENT, Column, Pooling, Row, Table, key_column
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.limits.mandate import Total, limited_totals
@@ -36,8 +36,8 @@ def _describe(total: Total) -> str:
     return f"≥ {total.low:g}" if np.isfinite(total.low) else f"≤ {total.high:g}" if np.isfinite(total.high) else "none"
 
 
-def _totals_by_window(study: Study, backtest: Backtest, limits: Constraints) -> list[list[Total]]:
-    plan, found = study.results.plan, []
+def _totals_by_window(scope: Scope, backtest: Backtest, limits: Constraints) -> list[list[Total]]:
+    plan, found = scope.results.plan, []
     if not limits.differs_by_window:
         return [limited_totals(limits, plan.assets)] * len(backtest.picks)
     for end in backtest.ends:
@@ -45,19 +45,25 @@ def _totals_by_window(study: Study, backtest: Backtest, limits: Constraints) -> 
     return found
 
 
+def _values_while_alive(totals: list[Total], weights: Floats) -> Floats:
+    """Give each time's total of `weights[time, seed, asset]`, for the seeds that are not ruined by then."""
+    alive = (of_seeds[~np.isnan(of_seeds[:, 0])] for of_seeds in weights)
+    return np.concatenate([total.of(of_seeds) for total, of_seeds in zip(totals, alive, strict=True)])
+
+
 def _row(totals: list[Total], picks: Floats, closing: Floats, at_close: list[Total]) -> dict[str, object]:
     """Sum up one exposure, from its total in each window and at each close. A strategy counts until it is ruined."""
-    planned = np.concatenate([total.of(own[~np.isnan(own[:, 0])]) for total, own in zip(totals, picks, strict=True)])
-    held = [total.of(own[~np.isnan(own[:, 0])]) for total, own in zip(at_close, closing, strict=True)]
-    after, first = np.concatenate(held), totals[0]
+    planned = _values_while_alive(totals, picks)
+    after = _values_while_alive(at_close, closing)
+    first = totals[0]
     allowance = _ROUNDING * max(np.abs(total.loadings).max() for total in totals)
     values: dict[str, object] = {
         "exposure": first.name,
         "limits": _describe(first) + ("" if first.against is None else " from the index"),
     }
-    for key, own in (("planned", planned), ("drifted", after)):
-        own = own if len(own) else np.full(1, np.nan)
-        values |= {f"{key}_mean": own.mean(), f"{key}_min": own.min(), f"{key}_max": own.max()}
+    for key, exposures in (("planned", planned), ("drifted", after)):
+        exposures = exposures if len(exposures) else np.full(1, np.nan)
+        values |= {f"{key}_mean": exposures.mean(), f"{key}_min": exposures.min(), f"{key}_max": exposures.max()}
     is_outside = (after < first.low - allowance) | (after > first.high + allowance)
     return values | {"outside": is_outside.mean() if len(after) else np.nan}
 
@@ -70,16 +76,16 @@ def _at_close(totals: Sequence[Total], backtest: Backtest, index: IndexPath | No
     return [total._replace(against=weights) for total, weights in zip(held, index.closing, strict=True)]
 
 
-def exposure_table(study: Study, backtest: Backtest, index: IndexPath | None) -> Table | None:
+def exposure_table(scope: Scope, backtest: Backtest, index: IndexPath | None) -> Table | None:
     """Give a row for each series and each exposure, group or gross exposure that its mandate names."""
-    plan = study.results.plan
+    plan = scope.results.plan
     totals: dict[Constraints, list[list[Total]]] = {}
     rows = []
     seeds_of = backtest.seeds_of
     for series in backtest.entrants:
         limits = plan.configs[series.algorithm].constraints
         if limits not in totals:
-            totals[limits] = _totals_by_window(study, backtest, limits)
+            totals[limits] = _totals_by_window(scope, backtest, limits)
         if not totals[limits][0]:
             continue
         picks, closing = backtest.planned(seeds_of[series]), backtest.closing(seeds_of[series])

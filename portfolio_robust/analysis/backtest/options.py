@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.errors import InputError, listing
 from portfolio_robust.experiment.config.goals import NO_TRADE_PENALTY
 from portfolio_robust.experiment.plan import Plan
@@ -20,44 +20,48 @@ from portfolio_robust.trading.tariff import Tariff, check_fees_known, with_sprea
 
 
 def settled(settings: BacktestSettings, results: Results) -> BacktestSettings:
-    """Write a target risk that is a volatility as one, so that its miss is measured too."""
+    """Give the settings with a target risk restated as a target volatility, if that is the run's measure."""
     is_volatility = settings.target_risk and results.measure.name == VOLATILITY.name
     return settings.overridden(target_volatility=settings.target_risk) if is_volatility else settings
 
 
-def under_rules(study: Study, rules: dict[str, BacktestSettings]) -> tuple[Study, list[str]]:
+def under_rules(scope: Scope, rules: dict[str, BacktestSettings]) -> tuple[Scope, list[str]]:
     """Leave out the trading entrants that would have to pick by another rule than they did, and say so."""
-    results = study.results
-    theirs = {label: settled(results.plan.configs[label].backtest, results) for label in study.labels}
-    trading = [label for label in study.labels if results.plan.entrants[label].trading]
+    results = scope.results
+    theirs = {label: settled(results.plan.configs[label].backtest, results) for label in scope.labels}
+    trading = [label for label in scope.labels if results.plan.entrants[label].trading]
     left_out = [label for label in trading if rules[label].rule_keys != theirs[label].rule_keys]
     if not left_out:
-        return study, []
+        return scope, []
     described = dict.fromkeys(describe(theirs[label], results.measure, results.risk_unit) for label in left_out)
     why = f"each of their fronts was searched from the pick before, which was {'; or '.join(described)}"
-    if len(left_out) == len(study.labels):
+    if len(left_out) == len(scope.labels):
         raise InputError(
             f"all entrants trade, and {why}. Leave the rule's options out, or run again with the new rule."
         )
-    kept = study.among([label for label in study.labels if label not in left_out])
+    kept = scope.among([label for label in scope.labels if label not in left_out])
     return kept, [f"Left out under this rule are the trading entrants ({listing(left_out)}): {why}."]
 
 
-def rule_notes(study: Study, settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> list[str]:
+def rule_notes(scope: Scope, settings: BacktestSettings, rules: dict[str, BacktestSettings]) -> list[str]:
     """Say which entrants pick by a rule of their own, and which had theirs replaced by an option."""
-    results = study.results
+    results = scope.results
     by_rule: dict[str, list[str]] = {}
     replaced = []
-    for label in study.labels:
+    for label in scope.labels:
         if rules[label].rule_keys != settings.rule_keys:
             by_rule.setdefault(describe(rules[label], results.measure, results.risk_unit), []).append(label)
         elif results.plan.entrants[label].backtest:
             theirs = settled(results.plan.configs[label].backtest, results)
-            replaced += [label] * any(
-                getattr(theirs, key) != getattr(settings, key) for key in (*KEYS_OF_RULE, "bounds")
-            )
-    notes = [f"{', '.join(own)} pick{'s' * (len(own) == 1)} {rule}." for rule, own in by_rule.items()]
-    return notes + [f"That rule takes the place of the entrants' own ({listing(replaced)})."] * bool(replaced)
+            if any(getattr(theirs, key) != getattr(settings, key) for key in (*KEYS_OF_RULE, "bounds")):
+                replaced.append(label)
+    notes = []
+    for rule, labels in by_rule.items():
+        verb = "picks" if len(labels) == 1 else "pick"
+        notes.append(f"{', '.join(labels)} {verb} {rule}.")
+    if replaced:
+        notes.append(f"That rule takes the place of the entrants' own ({listing(replaced)}).")
+    return notes
 
 
 def check_options(settings: BacktestSettings, plan: Plan) -> None:

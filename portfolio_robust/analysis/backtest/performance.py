@@ -23,13 +23,13 @@ def wealth(returns: Floats) -> Floats:
 
 
 def drawdown(returns: Floats) -> Floats:
-    """The share lost since the highest wealth so far, which starts at 1."""
+    """Give the share of wealth lost since its highest value so far. Wealth starts at 1."""
     path = wealth(returns)
     return 1 - path / np.maximum.accumulate(np.maximum(path, 1), axis=0)
 
 
 def annual_return(returns: Floats, periods_per_year: int) -> Floats:
-    """Compounded."""
+    """Give the compound return a year."""
     return wealth(returns)[-1] ** (periods_per_year / len(returns)) - 1
 
 
@@ -42,18 +42,18 @@ def sharpe_ratio(excess: Floats, periods_per_year: int) -> Floats:
 
 
 def sortino_ratio(excess: Floats, periods_per_year: int) -> Floats:
-    """Over the root mean square of the shortfalls, with all periods in the mean."""
+    """Give the mean excess return over the root mean square of the shortfalls, a year. All periods count."""
     return _ratio(excess.mean(axis=0), np.sqrt(np.square(excess.clip(max=0)).mean(axis=0))) * periods_per_year**0.5
 
 
 def cvar(returns: Floats) -> Floats:
-    """The mean loss in the worst 5% of periods; the period on the boundary counts in part."""
+    """Give the mean loss in the worst 5% of periods. The period on the boundary counts in part."""
     shares = np.clip(TAIL * len(returns) - np.arange(len(returns)), 0, 1)
     return -np.average(np.sort(returns, axis=0), axis=0, weights=shares)
 
 
 def sharpe_influence(excess: Floats, periods_per_year: int) -> Floats:
-    """A series whose mean is the Sharpe ratio, and whose mean's error is the ratio's error (the delta method).
+    """Give a series whose mean is the Sharpe ratio, and whose mean's error is the ratio's (the delta method).
 
     A test of the mean of the difference of two of them is the HAC test of Ledoit and Wolf (2008).
     """
@@ -70,11 +70,11 @@ def volatility_influence(returns: Floats, periods_per_year: int) -> Floats:
 
 
 def rolling_volatility(returns: Floats, periods_per_year: int) -> Floats:
-    """A year's worth, over the latest year, or 63 days of daily data. NaN until there is that much."""
+    """Give the annualised volatility of the latest year, or of 63 days of daily data. It is NaN until then."""
     span = _DAYS_ROLLED if periods_per_year > 200 else periods_per_year
     return pd.DataFrame(returns).rolling(span).std().to_numpy() * periods_per_year**0.5
 
 
 def target_miss(returns: Floats, targets: Floats | float, periods_per_year: int) -> Floats:
-    """The mean absolute gap between rolling volatility and its target."""
+    """Give the mean absolute gap between the rolling volatility and its target."""
     return pd.DataFrame(np.abs(rolling_volatility(returns, periods_per_year) - targets)).mean().to_numpy()

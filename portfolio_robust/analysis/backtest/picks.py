@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from portfolio_robust.analysis.backtest.targets import shortfalls_of
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.stored_window import StoredWindow
-from portfolio_robust.analysis.study import Study
 from portfolio_robust.errors import InputError
 from portfolio_robust.experiment.plan import Job, Plan
 from portfolio_robust.model.costs import TradeCost
@@ -159,11 +159,11 @@ class Picks(NamedTuple):
         return Picks(*fields)
 
 
-def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, BacktestSettings]) -> Picks:
+def picks_of(scope: Scope, jobs: list[Job], n_windows: int, rules: dict[str, BacktestSettings]) -> Picks:
     """Pick for each job and for equal weights, in each of the first windows."""
-    plan = study.results.plan
+    plan = scope.results.plan
     picker = _Picker(plan, jobs, rules)
-    targets = np.zeros((n_windows, len(jobs) + 1, study.results.returns.shape[1]))
+    targets = np.zeros((n_windows, len(jobs) + 1, scope.results.returns.shape[1]))
     forecasts = np.empty((*targets.shape[:2], len(Forecasts._fields)))
     further = np.full((*targets.shape[:2], len(plan.config.objectives)), np.nan)
     turnover = np.zeros(targets.shape[:2])
@@ -176,8 +176,8 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
         for label, entrant in plan.entrants.items()
         if entrant.trading and entrant.trading.max_participation
     }
-    for number, date in enumerate(study.planned_dates[:n_windows]):
-        stored = StoredWindow.of(study.results, date)
+    for number, date in enumerate(scope.planned_dates[:n_windows]):
+        stored = StoredWindow.of(scope.results, date)
         assets = stored.window.assets
         picked = picker.pick(stored, targets[number - 1], held)
         targets[number][:-1, assets] = picked.weights
@@ -194,7 +194,7 @@ def picks_of(study: Study, jobs: list[Job], n_windows: int, rules: dict[str, Bac
         targets[number, -1, assets] = 1 / len(assets)
         forecasts[number, -1] = _equal_weight_forecasts(stored.window, plan.config.measure)
         if limited or picker.penalised:
-            rows = plan.schedule.held(study.results.row_of(date))
+            rows = plan.schedule.held(scope.results.row_of(date))
             held = drifted(targets[number], known_market(plan.dataset, rows))
     shortfalls = shortfalls_of(picker.targets, *levels.transpose(2, 0, 1))
     return Picks(targets, forecasts, turnover, participation, shortfalls, is_outside, further)

@@ -1,4 +1,4 @@
-"""What a reader asks of a backtest beside its rule and its costs, and which tables answer that."""
+"""The options of `backtest` beside its rule and its costs, and which tables they ask for."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from portfolio_robust.analysis.study import Pair, Series, Study, choose_baselines
+from portfolio_robust.analysis.scope import Pair, Scope, Series, choose_baselines
 from portfolio_robust.experiment.plan import Job
 
 EQUAL_WEIGHT = Series("equal-weight", "")
@@ -16,10 +16,10 @@ def seeds_by_series(strategies: Sequence[Job]) -> dict[Series, list[int]]:
     return places
 
 
-def baseline_pairs(study: Study, entrants: list[Series], name: str | None) -> tuple[list[Pair], str]:
+def baseline_pairs(scope: Scope, entrants: list[Series], name: str | None) -> tuple[list[Pair], str]:
     """Pair the entrants and equal weights with their baselines, and give those in words.
 
     By default the baseline is the run's first `markowitz`, or without one, `standard` mode.
     """
-    name = name or next((series.algorithm for series in entrants if study.entrant_of(series).is_control), None)
+    name = name or next((series.algorithm for series in entrants if scope.entrant_of(series).is_control), None)
     return ([], "") if name == str(EQUAL_WEIGHT) else choose_baselines([*entrants, EQUAL_WEIGHT], name)

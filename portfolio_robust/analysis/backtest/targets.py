@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.analysis.table import Table
 from portfolio_robust.errors import listing
 from portfolio_robust.experiment.plan import Job
@@ -44,11 +44,11 @@ def target_notes(jobs: list[Job], shortfalls: Integers) -> list[str]:
     """Give a note for each series that fell short. A window counts if any of its seeds did."""
     notes = []
     for series in dict.fromkeys(Series(job.algorithm, job.mode) for job in jobs):
-        own = shortfalls[:, [Series(job.algorithm, job.mode) == series for job in jobs]]
-        counts = {kind: int((own == kind).any(axis=1).sum()) for kind in _CLAUSES}
-        clauses = [_CLAUSES[kind].format(f"{count:,} of {len(own):,}") for kind, count in counts.items() if count]
+        of_series = shortfalls[:, [Series(job.algorithm, job.mode) == series for job in jobs]]
+        counts = {kind: int((of_series == kind).any(axis=1).sum()) for kind in _CLAUSES}
+        clauses = [_CLAUSES[kind].format(f"{count:,} of {len(of_series):,}") for kind, count in counts.items() if count]
         if clauses:
-            seeds = ", with at least one seed" if own.shape[1] > 1 else ""
+            seeds = ", with at least one seed" if of_series.shape[1] > 1 else ""
             notes.append(f"{series}{seeds}: {'; '.join(clauses)}.")
     return notes
 
@@ -66,20 +66,20 @@ def _shares(performance: Table, key: str) -> str:
 
 
 def shares_notes(performance: Table) -> list[str]:
-    """Say the same in brief, from the shares in the table of performance."""
+    """Say in what share of windows each series fell short of its target, from the table of performance."""
     found = {clause: _shares(performance, key) for key, clause in _SHARES.items()}
     return [
         f"The share of windows in which the target {clause}: {shares}." for clause, shares in found.items() if shares
     ]
 
 
-def control_notes(study: Study, backtest: "Backtest") -> list[str]:
+def control_notes(scope: Scope, backtest: "Backtest") -> list[str]:
     """Point to `reference` where a frontier of variance fell short of a target in another measure."""
-    measure, seeds_of = study.results.measure, backtest.seeds_of
+    measure, seeds_of = scope.results.measure, backtest.seeds_of
     labels = {
         series.algorithm: None
         for series in backtest.entrants
-        if study.entrant_of(series).optimises_variance
+        if scope.entrant_of(series).optimises_variance
         and backtest.rules[series.algorithm].target_risk
         and backtest.shortfalls[:, seeds_of[series]].any()
     }

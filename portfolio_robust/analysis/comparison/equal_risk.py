@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from portfolio_robust.analysis.study import Matched, Pair, Series, Study
+from portfolio_robust.analysis.scope import Matched, Pair, Scope, Series
 from portfolio_robust.metrics.assessor import window_yardstick
 from portfolio_robust.metrics.yardstick import Yardstick
 from portfolio_robust.numerics.compiled import Floats
@@ -28,7 +28,7 @@ class _Front(NamedTuple):
     yardstick: Yardstick | None  # None for a risk that is the user's function
 
     def measures(self, shares: Floats, worst: int) -> list[float]:
-        """Of a mixture of its portfolios.
+        """Give the metrics of a mixture of its portfolios, in the order of _TERMS.
 
         The stored terms of Extreme Risk use the worst scenarios of the whole front. They are picked again for
         the mixture, or a narrower front would be judged on scenarios chosen against it and a wider one not.
@@ -40,7 +40,7 @@ class _Front(NamedTuple):
 
 
 def interpolation_shares(known: Floats, wanted: Floats) -> Floats:
-    """Weights on the ascending `known` risks that give the mean of linear interpolations at the `wanted` ones."""
+    """Give weights on the ascending `known` risks that yield the mean of linear interpolations at `wanted`."""
     position = np.interp(wanted, known, np.arange(len(known)))
     below = position.astype(int)
     onward = position - below
@@ -48,21 +48,21 @@ def interpolation_shares(known: Floats, wanted: Floats) -> Floats:
     return shares[:-1] / len(wanted)
 
 
-def _compare(own: _Front, baseline: _Front, worst: int) -> tuple[list[float], list[float]]:
-    inside = np.isclose(own.risk, own.risk.clip(baseline.risk[0], baseline.risk[-1]), rtol=_SAME_RISK, atol=0)
+def _compare(tested: _Front, baseline: _Front, worst: int) -> tuple[list[float], list[float]]:
+    inside = np.isclose(tested.risk, tested.risk.clip(baseline.risk[0], baseline.risk[-1]), rtol=_SAME_RISK, atol=0)
     counts = [int(inside.sum()), len(inside)]
     if not inside.any():
         nothing = [np.nan] * len(_TERMS) + counts
         return nothing, nothing
-    shares = interpolation_shares(baseline.risk, own.risk[inside])
-    return own.measures(inside / inside.sum(), worst) + counts, baseline.measures(shares, worst) + counts
+    shares = interpolation_shares(baseline.risk, tested.risk[inside])
+    return tested.measures(inside / inside.sum(), worst) + counts, baseline.measures(shares, worst) + counts
 
 
-def at_equal_risk(study: Study, pairs: list[Pair]) -> dict[Pair, Matched]:
-    """For each pair of jobs, the means over the matched portfolios; NaN where the fronts do not overlap."""
-    results, settings = study.results, study.results.plan.config.metrics
+def at_equal_risk(scope: Scope, pairs: list[Pair]) -> dict[Pair, Matched]:
+    """Give each pair of jobs' means over their matched portfolios, or NaN where the fronts do not overlap."""
+    results, settings = scope.results, scope.results.plan.config.metrics
     rows: dict[Pair, tuple[list, list]] = defaultdict(lambda: ([], []))
-    for date in study.dates if pairs else []:
+    for date in scope.dates if pairs else []:
         window = results.window(date)
         yardstick = (
             None if results.measure.is_function else window_yardstick(window, settings.scenarios, results.measure)
@@ -76,8 +76,8 @@ def at_equal_risk(study: Study, pairs: list[Pair]) -> dict[Pair, Matched]:
                 risk[kept], terms[kept], weights[kept], yardstick
             )
         for pair in pairs:
-            for own_seed, baseline_seed in study.paired_seeds(pair, fronts[pair.series], fronts[pair.baseline]):
-                found = _compare(fronts[pair.series][own_seed], fronts[pair.baseline][baseline_seed], settings.worst)
+            for tested_seed, baseline_seed in scope.paired_seeds(pair, fronts[pair.series], fronts[pair.baseline]):
+                found = _compare(fronts[pair.series][tested_seed], fronts[pair.baseline][baseline_seed], settings.worst)
                 for side, measures in zip(rows[pair], found, strict=True):
                     side.append([date, *measures])
     return {pair: Matched(*(pd.DataFrame(side, columns=_COLUMNS) for side in rows[pair])) for pair in pairs}

@@ -35,14 +35,14 @@ def _excuse(series: Floats, scale: float, noun: str) -> str:
 
 
 def persistence(series: Floats) -> float:
-    """The first autocorrelation, less Kendall's small-sample bias, kept from 0 to 1 − 1/T."""
+    """Give the first autocorrelation, less Kendall's small-sample bias, kept from 0 to 1 − 1/T."""
     deviations, size = series - series.mean(), len(series)
     estimate = deviations[1:] @ deviations[:-1] / (deviations[:-1] @ deviations[:-1])
     return float(np.clip((size * estimate + 1) / (size - 3), 0, 1 - 1 / size))
 
 
 def _degrees_of_freedom(size: float, rho: float, span: int) -> float:
-    """Fewer with a longer lag or block, and no more than the independent values that the series is worth."""
+    """Give Student's degrees of freedom: fewer for a longer lag or block, and for a more persistent series."""
     return max(min(1.5 * size / span, size * (1 - rho) / (1 + rho)), 2.0)
 
 
@@ -54,7 +54,7 @@ def has_no_power(n_periods: int, rho: float | None, p_value: float | None, level
 
 
 def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share: float = 1.0) -> MeanTest:
-    """Two-sided test that the mean is 0, with its interval. Variation below `scale` × 1e-9 is rounding.
+    """Test that the mean is 0, two-sided, and give its interval. Variation below `scale` × 1e-9 is rounding.
 
     The series is prewhitened by its first autocorrelation (Andrews and Monahan, 1992). Bartlett weights span
     1.3 √T lags, and the statistic is referred to Student's t (after Lazarus, Lewis, Stock and Watson, 2018).
@@ -77,15 +77,15 @@ def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share:
     return MeanTest(mean, float(2 * tail), mean - margin, mean + margin, persistence=rho)
 
 
-def relative_gaps(own: Floats, baseline: Floats) -> Floats:
-    """Give (own − baseline) / (own + baseline), which no single window can dominate."""
-    total = np.abs(own) + np.abs(baseline)
+def relative_gaps(tested: Floats, baseline: Floats) -> Floats:
+    """Give (tested − baseline) / (tested + baseline), which no single window can dominate."""
+    total = np.abs(tested) + np.abs(baseline)
     is_something = total > _ROUNDING**2 * max(total.max(), 1.0)
-    return np.divide(own - baseline, total, out=np.zeros(len(own)), where=is_something)
+    return np.divide(tested - baseline, total, out=np.zeros(len(tested)), where=is_something)
 
 
 def gaps_test(gaps: Floats, share: float = 1.0) -> MeanTest:
-    """`newey_west` on relative gaps. The mean m and its interval are given as a % change, 100 × 2m / (1 − m)."""
+    """Apply `newey_west` to relative gaps. The mean m and its interval become a % change, 100 × 2m / (1 − m)."""
     test = newey_west(gaps, scale=1.0, share=share)
 
     def percent(share: float) -> float:
@@ -97,64 +97,64 @@ def gaps_test(gaps: Floats, share: float = 1.0) -> MeanTest:
     return test._replace(mean=percent(test.mean), low=low, high=high)
 
 
-def relative_test(own: Floats, baseline: Floats) -> MeanTest:
-    return gaps_test(relative_gaps(own, baseline))
+def relative_test(tested: Floats, baseline: Floats) -> MeanTest:
+    return gaps_test(relative_gaps(tested, baseline))
 
 
-def percent_change(own: Floats, baseline: Floats) -> float | None:
+def percent_change(tested: Floats, baseline: Floats) -> float | None:
     """Give the change of the mean in percent, or None if the baseline's is too near zero to divide by."""
-    has_scale = baseline.mean() > max(abs(own.mean()) / LARGEST_RATIO, _ROUNDING**2)
-    return float(100 * (own.mean() / baseline.mean() - 1)) if has_scale else None
+    has_scale = baseline.mean() > max(abs(tested.mean()) / LARGEST_RATIO, _ROUNDING**2)
+    return float(100 * (tested.mean() / baseline.mean() - 1)) if has_scale else None
 
 
-def change_influence(own: Floats, baseline: Floats) -> Floats:
+def change_influence(tested: Floats, baseline: Floats) -> Floats:
     """Give a series whose mean is the % change, and whose mean's error is that of the change (the delta method)."""
-    if (change := percent_change(own, baseline)) is None:
-        return np.full(len(own), np.nan)
-    return change + 100 * (own - baseline * own.mean() / baseline.mean()) / baseline.mean()
+    if (change := percent_change(tested, baseline)) is None:
+        return np.full(len(tested), np.nan)
+    return change + 100 * (tested - baseline * tested.mean() / baseline.mean()) / baseline.mean()
 
 
-def change_interval(own: Floats, baseline: Floats) -> tuple[float, float] | tuple[None, None]:
-    """A circular block bootstrap of the % change, resampling the windows in pairs.
+def change_interval(tested: Floats, baseline: Floats) -> tuple[float, float] | tuple[None, None]:
+    """Give the 95% interval of the % change, by a circular block bootstrap of the paired windows.
 
     Blocks follow Andrews' (1991) rule for the series' persistence. Long blocks are few, so the percentile
     interval is widened from normal to Student quantiles, and by the variance that few blocks lose.
     """
-    change, size = percent_change(own, baseline), len(own)
-    if change is None or _excuse(own - baseline, baseline.max(), "windows"):
+    change, size = percent_change(tested, baseline), len(tested)
+    if change is None or _excuse(tested - baseline, baseline.max(), "windows"):
         return None, None
-    residuals = own - baseline * own.mean() / baseline.mean()
+    residuals = tested - baseline * tested.mean() / baseline.mean()
     rho = 0.0 if _excuse(residuals, baseline.max(), "windows") else persistence(residuals)
     andrews = (6 * size * (rho / (1 - rho**2)) ** 2) ** (1 / 3)
     block = round(min(max(andrews, size ** (1 / 3)), size / 3))
     starts = np.random.default_rng(0).integers(size, size=(_BOOTSTRAP_SAMPLES, math.ceil(size / block), 1))
     drawn = (starts + np.arange(block)).reshape(_BOOTSTRAP_SAMPLES, -1)[:, :size] % size
     totals = baseline[drawn].sum(axis=1)
-    if not (totals * LARGEST_RATIO > np.abs(own[drawn].sum(axis=1))).all():
+    if not (totals * LARGEST_RATIO > np.abs(tested[drawn].sum(axis=1))).all():
         return None, None
     upper = (1 + CONFIDENCE) / 2
-    ends = np.quantile(100 * (own[drawn].sum(axis=1) / totals - 1), [1 - upper, upper])
+    ends = np.quantile(100 * (tested[drawn].sum(axis=1) / totals - 1), [1 - upper, upper])
     widening = scipy.special.stdtrit(_degrees_of_freedom(size, rho, block), upper) / scipy.special.ndtri(upper)
     low, high = change + (ends - change) * widening / math.sqrt(1 - block / size)
     return max(float(low), -100.0), float(high)
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:
-    """Holm's adjustment over those that exist."""
+    """Give the p-values after Holm's adjustment. A None stays, and does not count."""
     # Not statsmodels', which collects garbage at each call and so takes a tenth of a second.
-    known = np.sort([p for p in p_values if p is not None])
-    adjusted = np.maximum.accumulate(known * np.arange(len(known), 0, -1)).clip(max=1)
-    return [None if p is None else float(adjusted[np.searchsorted(known, p)]) for p in p_values]
+    kntested = np.sort([p for p in p_values if p is not None])
+    adjusted = np.maximum.accumulate(kntested * np.arange(len(kntested), 0, -1)).clip(max=1)
+    return [None if p is None else float(adjusted[np.searchsorted(kntested, p)]) for p in p_values]
 
 
-def vargha_delaney(own: Floats, baseline: Floats) -> float:
-    """The chance that a value of `own` exceeds one of `baseline`, ties counting half."""
-    rank_sum = scipy.stats.rankdata(np.r_[own, baseline])[: len(own)].sum()
-    return float((rank_sum / len(own) - (len(own) + 1) / 2) / len(baseline))
+def vargha_delaney(tested: Floats, baseline: Floats) -> float:
+    """Give the chance that a value of `tested` exceeds one of `baseline`. Ties count half."""
+    rank_sum = scipy.stats.rankdata(np.r_[tested, baseline])[: len(tested)].sum()
+    return float((rank_sum / len(tested) - (len(tested) + 1) / 2) / len(baseline))
 
 
 def friedman(blocks: Floats) -> tuple[float | None, str]:
-    """The p-value for `blocks[window, algorithm]`, or why there is none."""
+    """Give the p of Friedman's test for `blocks[window, algorithm]`, or None and the reason."""
     if blocks.shape[1] < 3:
         return None, "too few algorithms"
     if len(blocks) < FEWEST_PERIODS:

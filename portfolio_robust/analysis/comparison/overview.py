@@ -3,7 +3,7 @@
 import numpy as np
 
 from portfolio_robust.analysis.comparison.window_tables import with_best_hypervolume
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.analysis.swept import SWEEP, setting_columns, setting_values, swept_settings
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -30,13 +30,14 @@ def _side_by_side(changes: Table | None) -> dict[Series, Row]:
         row.values[f"{metric}_percent"] = cell.values["change_percent"]
         if "change_percent" in cell.excuses:
             row.excuses[f"{metric}_percent"] = cell.excuses["change_percent"]
-        row.significant |= {f"{metric}_percent"} if cell.significant else set()
+        if cell.significant:
+            row.significant.add(f"{metric}_percent")
     return rows
 
 
-def summary_table(study: Study, raw: Table | None, equal: Table | None, level: float) -> Table:
+def summary_table(scope: Scope, raw: Table | None, equal: Table | None, level: float) -> Table:
     if raw is None:
-        rows = [Row(s._asdict() | jobs[list(METRIC_TITLES)].mean().to_dict()) for s, jobs in study.jobs.items()]
+        rows = [Row(s._asdict() | jobs[list(METRIC_TITLES)].mean().to_dict()) for s, jobs in scope.jobs.items()]
         return Table("summary", "The paper's four metrics", [ALGORITHM, MODE, *_MEANS], rows, ["Lower is better."])
     return changes_table(raw, equal, level)
 
@@ -57,14 +58,14 @@ def changes_table(raw: Table, equal: Table | None, level: float) -> Table:
     )
 
 
-def sweep_table(study: Study, raw: Table | None, equal: Table | None, baseline: str) -> Table:
-    settings, rows = swept_settings(study), []
+def sweep_table(scope: Scope, raw: Table | None, equal: Table | None, baseline: str) -> Table:
+    settings, rows = swept_settings(scope), []
     changes = {"change_percent": _side_by_side(raw), "equal_risk_percent": _side_by_side(equal)}
-    for series, jobs in study.jobs.items():
+    for series, jobs in scope.jobs.items():
         if series.algorithm in settings:
-            values = setting_values(study, settings, series)
+            values = setting_values(scope, settings, series)
             values |= jobs[["hypervolume", *METRIC_TITLES]].mean().to_dict()
-            values["mean_risk"] = jobs["mean_risk"].mean() * study.results.annualiser
+            values["mean_risk"] = jobs["mean_risk"].mean() * scope.results.annualiser
             for key, found in changes.items():
                 four = [found[series].values[f"{m}_percent"] for m in METRIC_TITLES] if series in found else [None]
                 values[key] = float(np.array(four, float).mean())
@@ -77,4 +78,4 @@ def sweep_table(study: Study, raw: Table | None, equal: Table | None, baseline: 
         columns += [Column("change_percent", "Change", CHANGE), Column("equal_risk_percent", "At equal risk", CHANGE)]
         note += f" Change is the mean over the paper's four metrics, against {baseline}; lower is better."
     table = Table(SWEEP, "Results by setting", setting_columns(settings) + columns, rows, [note], unshown=[ALGORITHM])
-    return with_best_hypervolume(table, study)
+    return with_best_hypervolume(table, scope)

@@ -5,7 +5,7 @@ import numpy as np
 from portfolio_robust.analysis.comparison.inference import percent_change
 from portfolio_robust.analysis.comparison.protocol import algorithm_5
 from portfolio_robust.analysis.comparison.window_tables import NO_SCALE
-from portfolio_robust.analysis.study import Matched, Pair, Series, Study
+from portfolio_robust.analysis.scope import Matched, Pair, Scope, Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     BASELINE,
@@ -52,11 +52,11 @@ PUBLISHED = {
 }
 
 
-def _metric_row(study: Study, series: Series, metric: str, matches: dict[Pair, Matched], level: float) -> Row:
+def _metric_row(scope: Scope, series: Series, metric: str, matches: dict[Pair, Matched], level: float) -> Row:
     pair = next((pair for pair in matches if pair.series == series), None)
     as_baseline = [match.baseline.index for other, match in matches.items() if other.baseline == series]
-    used = [matches[pair].own.index] if pair else as_baseline or [study.jobs[series].index]
-    values = study.metrics.loc[np.unique(np.concatenate(used)), metric].to_numpy()
+    used = [matches[pair].tested.index] if pair else as_baseline or [scope.jobs[series].index]
+    values = scope.metrics.loc[np.unique(np.concatenate(used)), metric].to_numpy()
     row = Row(
         {
             "metric": metric,
@@ -68,12 +68,12 @@ def _metric_row(study: Study, series: Series, metric: str, matches: dict[Pair, M
         }
     )
     if pair:
-        own, baseline = (side[metric] for side in matches[pair])
+        tested, baseline = (side[metric] for side in matches[pair])
         verdict = algorithm_5(values, baseline[~baseline.index.duplicated()].to_numpy(), level)
         row.values |= {
             "baseline": str(pair.baseline),
             "baseline_mean": float(baseline.mean()),
-            "change_percent": percent_change(own.to_numpy(), baseline.to_numpy()),
+            "change_percent": percent_change(tested.to_numpy(), baseline.to_numpy()),
             "test": verdict.test or None,
             "p_value": verdict.p_value,
         }
@@ -86,7 +86,7 @@ def _metric_row(study: Study, series: Series, metric: str, matches: dict[Pair, M
     return row
 
 
-def metric_table(study: Study, metric: str, matches: dict[Pair, Matched], baseline: str, level: float) -> Table:
+def metric_table(scope: Scope, metric: str, matches: dict[Pair, Matched], baseline: str, level: float) -> Table:
     columns = [
         ALGORITHM,
         MODE,
@@ -97,7 +97,7 @@ def metric_table(study: Study, metric: str, matches: dict[Pair, Matched], baseli
         P._replace(pooling=Pooling.ONE_MARKET),
     ]
     note = f"Lower is better. Change of the mean against {baseline}; * p < {level:g} by the paper's Algorithm 5."
-    rows = [_metric_row(study, series, metric, matches, level) for series in study.series]
+    rows = [_metric_row(scope, series, metric, matches, level) for series in scope.series]
     title = f"{METRIC_TITLES[metric]} (the paper's Table {list(METRIC_TITLES).index(metric) + 3})"
     table = Table(metric, title, columns, rows, [note], unshown=[BASELINE])
     for key in ("mean", "median", "variance"):
@@ -105,22 +105,22 @@ def metric_table(study: Study, metric: str, matches: dict[Pair, Matched], baseli
     return table
 
 
-def beside_the_paper(study: Study) -> Table:
-    """All 16 cells, each from `standard` to `timestamped`, whatever the baseline of the other tables."""
+def beside_the_paper(scope: Scope) -> Table:
+    """Give the paper's 16 changes from `standard` to `timestamped` beside ours, whatever the baseline is."""
     rows = []
     for metric, published in PUBLISHED.items():
         for name, (standard, robust, change) in published.items():
             theirs = {"paper_change_percent": change, "paper_standard": standard, "paper_timestamped": robust}
-            ours = [s for s in study.series if study.entrant_of(s).in_paper == name]
+            ours = [s for s in scope.series if scope.entrant_of(s).in_paper == name]
             pairs = [Pair(s, Series(s.algorithm, STANDARD)) for s in ours if s.mode == TIMESTAMPED]
-            matches = {pair.series.algorithm: study.matched(pair) for pair in pairs if pair.baseline in ours}
-            matches = {label: match for label, match in matches.items() if len(match.own)}
+            matches = {pair.series.algorithm: scope.matched(pair) for pair in pairs if pair.baseline in ours}
+            matches = {label: match for label, match in matches.items() if len(match.tested)}
             for label, match in matches.items():
-                own, baseline = (side[metric].to_numpy() for side in match)
+                tested, baseline = (side[metric].to_numpy() for side in match)
                 found = {
-                    "change_percent": percent_change(own, baseline),
+                    "change_percent": percent_change(tested, baseline),
                     "standard": baseline.mean(),
-                    "timestamped": own.mean(),
+                    "timestamped": tested.mean(),
                 }
                 rows.append(Row({"metric": metric, "algorithm": label, **found, **theirs}))
             if not matches:

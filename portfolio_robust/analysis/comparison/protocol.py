@@ -11,7 +11,7 @@ from portfolio_robust.numerics.compiled import Floats
 FEWEST_RUNS = 4  # for Lilliefors' tables
 
 
-class Verdict(NamedTuple):
+class TwoSampleTest(NamedTuple):
     test: str
     p_value: float | None
     excuse: str = ""
@@ -30,15 +30,15 @@ def _is_normal(sample: Floats, level: float) -> bool:
     return bool(np.ptp(sample) > 0 and _lilliefors()(sample, dist="norm")[1] > level)
 
 
-def algorithm_5(first: Floats, second: Floats, level: float) -> Verdict:
-    """t or Welch if both samples pass as normal, according to Levene's test; otherwise Wilcoxon's rank-sum."""
+def algorithm_5(first: Floats, second: Floats, level: float) -> TwoSampleTest:
+    """Test two samples: if both pass as normal by t or Welch, as Levene's test says, or else by Wilcoxon's."""
     if min(len(first), len(second)) < FEWEST_RUNS:
-        return Verdict("", None, "too few runs")
+        return TwoSampleTest("", None, "too few runs")
     if np.ptp(np.r_[first, second]) == 0:
-        return Verdict("", None, "no variance")
+        return TwoSampleTest("", None, "no variance")
     if not (_is_normal(first, level) and _is_normal(second, level)):
-        return Verdict("Wilcoxon", float(scipy.stats.mannwhitneyu(first, second).pvalue))
+        return TwoSampleTest("Wilcoxon", float(scipy.stats.mannwhitneyu(first, second).pvalue))
     same_spread = bool(scipy.stats.levene(first, second, center="mean").pvalue > level)
-    return Verdict(
+    return TwoSampleTest(
         "t" if same_spread else "Welch", float(scipy.stats.ttest_ind(first, second, equal_var=same_spread).pvalue)
     )

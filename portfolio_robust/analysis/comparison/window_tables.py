@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.comparison import inference
 from portfolio_robust.analysis.comparison.inference import newey_west
-from portfolio_robust.analysis.study import Matched, Pair, Series, Study
+from portfolio_robust.analysis.scope import Matched, Pair, Scope, Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     BASELINE,
@@ -60,7 +60,7 @@ _AT_EQUAL_RISK = "_equal_risk"
 
 
 def _by_window(jobs: pd.DataFrame, metric: str) -> tuple[Floats, Floats, pd.DatetimeIndex]:
-    """The jobs' values where they have one, their means by date, and those dates."""
+    """Give the jobs' values where they have one, their means by date, and those dates."""
     values = jobs[metric].to_numpy(float)
     is_known = ~np.isnan(values)
     dates, windows = np.unique(jobs["date"].to_numpy()[is_known], return_inverse=True)
@@ -68,24 +68,24 @@ def _by_window(jobs: pd.DataFrame, metric: str) -> tuple[Floats, Floats, pd.Date
 
 
 def _compare(pair: Pair, match: Matched, metric: str) -> Row:
-    own_jobs, own, dates = _by_window(match.own, metric)
+    tested_jobs, tested, dates = _by_window(match.tested, metric)
     baseline_jobs, baseline, _ = _by_window(match.baseline, metric)
-    row = Row({"metric": metric, **pair.keys(), "windows": len(own), "change_percent": None, "p_value": None})
+    row = Row({"metric": metric, **pair.keys(), "windows": len(tested), "change_percent": None, "p_value": None})
     row.values |= {"relative_percent": None, "p_relative": None}
-    if not len(own):
+    if not len(tested):
         row.excuses |= dict.fromkeys(("p_value", "p_relative"), _NO_OVERLAP)
         return row
     scale = float(abs(baseline).max())
     # One market has a bootstrap's interval for its change. Pooled markets have that of this series.
     keys = {"mean": "change_percent", "low": "low_percent", "high": "high_percent"}
-    row.evidence.append(Evidence(pd.Series(inference.change_influence(own, baseline), dates), newey_west, keys))
-    row.values["change_percent"] = inference.percent_change(own, baseline)
-    row.values["low_percent"], row.values["high_percent"] = inference.change_interval(own, baseline)
+    row.evidence.append(Evidence(pd.Series(inference.change_influence(tested, baseline), dates), newey_west, keys))
+    row.values["change_percent"] = inference.percent_change(tested, baseline)
+    row.values["low_percent"], row.values["high_percent"] = inference.change_interval(tested, baseline)
     keys = {"persistence": "autocorrelation"} | _DIFFERENCE
-    row.add_test(Evidence(pd.Series(own - baseline, dates), partial(newey_west, scale=scale), keys))
-    row.values["effect_size"] = inference.vargha_delaney(own_jobs, baseline_jobs)
-    row.values["windows_won"] = float((own < baseline - 1e-12 * scale).mean())
-    gaps = pd.Series(inference.relative_gaps(own, baseline), dates)
+    row.add_test(Evidence(pd.Series(tested - baseline, dates), partial(newey_west, scale=scale), keys))
+    row.values["effect_size"] = inference.vargha_delaney(tested_jobs, baseline_jobs)
+    row.values["windows_won"] = float((tested < baseline - 1e-12 * scale).mean())
+    gaps = pd.Series(inference.relative_gaps(tested, baseline), dates)
     row.add_test(Evidence(gaps, inference.gaps_test, _RELATIVE, better=-1))
     row.excuses |= {key: NO_SCALE for key in ("change_percent", "relative_percent") if pd.isna(row.values[key])}
     return row
@@ -155,14 +155,15 @@ def equal_risk_table(matches: Matches, baseline: str, level: float) -> Table:
 def equal_risk_return_table(matches: Matches, baseline: str, level: float, periods_per_year: int) -> Table:
     rows = []
     for pair, match in matches.items():
-        _, own, dates = _by_window(match.own, "realized_return")
+        _, tested, dates = _by_window(match.tested, "realized_return")
         other = _by_window(match.baseline, "realized_return")[1]
         points = 100 * periods_per_year
         row = Row({**pair.keys(), "p_value": None})
         test = partial(newey_west, scale=points * np.abs(other).max(initial=0))
-        row.add_test(Evidence(pd.Series(points * (own - other), dates), test, _DIFFERENCE, better=1))
-        row.excuses |= {} if len(own) else {"p_value": _NO_OVERLAP}
-        row.values["left_out"] = float(1 - match.own["n_matched"].sum() / match.own["n_portfolios"].sum())
+        row.add_test(Evidence(pd.Series(points * (tested - other), dates), test, _DIFFERENCE, better=1))
+        if not len(tested):
+            row.excuses["p_value"] = _NO_OVERLAP
+        row.values["left_out"] = float(1 - match.tested["n_matched"].sum() / match.tested["n_portfolios"].sum())
         rows.append(row)
     columns = [
         ALGORITHM,
@@ -181,19 +182,21 @@ def equal_risk_return_table(matches: Matches, baseline: str, level: float, perio
     return table.judged(partial(adjust_by_holm, level=level, marked="difference"))
 
 
-def price_table(study: Study, matches: Matches, baseline: str) -> Table:
+def price_table(scope: Scope, matches: Matches, baseline: str) -> Table:
     rows = []
-    for series in study.series:
+    for series in scope.series:
         match = next((match for pair, match in matches.items() if pair.series == series), None)
-        jobs = study.jobs[series] if match is None else match.own
+        jobs = scope.jobs[series] if match is None else match.tested
         means = jobs[["hypervolume", "n_portfolios", "return_error", "return_shortfall"]].mean().to_dict()
-        risks = jobs[["min_risk", "mean_risk", "max_risk"]].mean() * study.results.annualiser
+        risks = jobs[["min_risk", "mean_risk", "max_risk"]].mean() * scope.results.annualiser
         row = Row({**series._asdict(), **means, **risks.to_dict()})
         if match is not None:
-            own, other = (side.reset_index() for side in match)
-            overlap = own["max_risk"].clip(upper=other["max_risk"]) - own["min_risk"].clip(lower=other["min_risk"])
+            tested, other = (side.reset_index() for side in match)
+            overlap = tested["max_risk"].clip(upper=other["max_risk"]) - tested["min_risk"].clip(
+                lower=other["min_risk"]
+            )
             covered = (overlap.clip(lower=0) / (other["max_risk"] - other["min_risk"])).clip(upper=1).mean()
-            row.values["risk_change_percent"] = inference.percent_change(own["mean_risk"], other["mean_risk"])
+            row.values["risk_change_percent"] = inference.percent_change(tested["mean_risk"], other["mean_risk"])
             row.values["range_covered"] = None if pd.isna(covered) else float(covered)
         rows.append(row)
     columns = [
@@ -208,15 +211,15 @@ def price_table(study: Study, matches: Matches, baseline: str) -> Table:
     ]
     note = (
         "Means over jobs. Hypervolume is a share of the reference frontier's. Risk is forecast "
-        f"{study.results.measure.title} {study.results.risk_unit}. Covered is the share of the risk "
+        f"{scope.results.measure.title} {scope.results.risk_unit}. Covered is the share of the risk "
         f"range of {baseline} that the front spans."
     )
-    return with_best_hypervolume(Table("price", "The price: what the fronts cover", columns, rows, [note]), study)
+    return with_best_hypervolume(Table("price", "The price: what the fronts cover", columns, rows, [note]), scope)
 
 
-def with_best_hypervolume(table: Table, study: Study) -> Table:
+def with_best_hypervolume(table: Table, scope: Scope) -> Table:
     """Mark the best of the stored hypervolumes, unless some entrant had other estimates than the sample's."""
-    if all(study.entrant_of(series).is_sample for series in study.series):
+    if all(scope.entrant_of(series).is_sample for series in scope.series):
         table.mark_best("hypervolume", highest=True)
     else:
         table.notes.append(
@@ -225,15 +228,15 @@ def with_best_hypervolume(table: Table, study: Study) -> Table:
     return table
 
 
-def ablation_steps(study: Study) -> list[tuple[Pair, ...]]:
-    """For each algorithm that has the paper's three modes: adding resampling, then the time stamp; and age alone."""
+def ablation_steps(scope: Scope) -> list[tuple[Pair, ...]]:
+    """Give each algorithm's pairs of modes that add resampling, then the time stamp, and perhaps age alone."""
     steps: list[tuple[Pair, ...]] = []
-    for label in study.labels:
+    for label in scope.labels:
         standard, resampled, stamped = (Series(label, mode) for mode in (STANDARD, RESAMPLED, TIMESTAMPED))
         pairs = Pair(resampled, standard), Pair(stamped, resampled)
-        if {standard, resampled, stamped} <= set(study.series) and all(len(study.matched(p).own) for p in pairs):
+        if {standard, resampled, stamped} <= set(scope.series) and all(len(scope.matched(p).tested) for p in pairs):
             aged = Pair(Series(label, AGED), standard)
-            has_aged = aged.series in study.series and len(study.matched(aged).own)
+            has_aged = aged.series in scope.series and len(scope.matched(aged).tested)
             steps.append((*pairs, aged) if has_aged else pairs)
     return steps
 
@@ -245,7 +248,8 @@ def _adjust_steps(rows: list[Row], level: float) -> None:
     cells = [Row({p: row.values.get(f"{step}_{p}") for p in ("p_value", "p_relative")}) for row, step in steps]
     for (row, step), cell in zip(steps, _adjust_changes(cells, level), strict=True):
         row.values |= {f"{step}_{p}": cell.values[p] for p in ("p_holm", "p_relative_holm")}
-        row.significant |= {f"{step}_percent"} if cell.significant else set()
+        if cell.significant:
+            row.significant.add(f"{step}_percent")
 
 
 def _add_step(row: Row, step: str, cell: Row) -> None:
@@ -255,13 +259,13 @@ def _add_step(row: Row, step: str, cell: Row) -> None:
             row.add_test(evidence._replace(keys={"p_value": f"{step}_{p}"}, better=0))
 
 
-def ablation_table(study: Study, steps: list[tuple[Pair, ...]], at_equal_risk: Matches, level: float) -> Table:
+def ablation_table(scope: Scope, steps: list[tuple[Pair, ...]], at_equal_risk: Matches, level: float) -> Table:
     rows = []
     for metric in METRIC_TITLES:
         for pairs in steps:
             rows.append(Row({"metric": metric, "algorithm": pairs[0].series.algorithm}))
             for step, pair in zip(_STEPS, pairs, strict=False):
-                _add_step(rows[-1], step, _compare(pair, study.matched(pair), metric))
+                _add_step(rows[-1], step, _compare(pair, scope.matched(pair), metric))
             for step, pair in zip(_STEPS, pairs, strict=False):
                 _add_step(rows[-1], step + _AT_EQUAL_RISK, _compare(pair, at_equal_risk[pair], metric))
     titles = dict(islice(_STEPS.items(), max(map(len, steps))))
@@ -277,22 +281,22 @@ def ablation_table(study: Study, steps: list[tuple[Pair, ...]], at_equal_risk: M
     return table.judged(partial(_adjust_steps, level=level))
 
 
-def rank_tables(study: Study) -> list[Table]:
-    """Within each mode, the algorithms' mean ranks over the jobs that they all have, and Friedman's test."""
+def rank_tables(scope: Scope) -> list[Table]:
+    """Give the algorithms' mean ranks within each mode, over the jobs that all have, and Friedman's test."""
     ranks, tests = [], []
     for mode in MODES:
-        rivals = [series for series in study.series if series.mode == mode]
+        rivals = [series for series in scope.series if series.mode == mode]
         seeded = [
-            set(zip(study.jobs[s]["date"], study.jobs[s]["seed"], strict=True))
+            set(zip(scope.jobs[s]["date"], scope.jobs[s]["seed"], strict=True))
             for s in rivals
-            if not study.is_deterministic(s)
+            if not scope.is_deterministic(s)
         ]
         shared = set.intersection(*seeded) if seeded else set()
         means = {}
         for series in rivals:
-            jobs = study.jobs[series].set_index(["date", "seed"])[list(METRIC_TITLES)]
+            jobs = scope.jobs[series].set_index(["date", "seed"])[list(METRIC_TITLES)]
             means[series] = (
-                (jobs if study.is_deterministic(series) else jobs[jobs.index.isin(shared)]).groupby("date").mean()
+                (jobs if scope.is_deterministic(series) else jobs[jobs.index.isin(shared)]).groupby("date").mean()
             )
         if len(rivals) < 2 or (by_window := pd.concat(means.values(), axis=1, keys=range(len(rivals))).dropna()).empty:
             continue
@@ -302,9 +306,11 @@ def rank_tables(study: Study) -> list[Table]:
             mean_ranks = blocks.rank(axis=1).mean()
             for row, rank in zip(rows, mean_ranks, strict=True):
                 row.values[metric] = rank
-                row.best |= {metric} if rank == mean_ranks.min() else set()
+                if rank == mean_ranks.min():
+                    row.best.add(metric)
             test.values[metric], excuse = inference.friedman(blocks.to_numpy())
-            test.excuses |= {metric: excuse} if excuse else {}
+            if excuse:
+                test.excuses[metric] = excuse
         ranks += rows
         tests.append(test)
     if not ranks:

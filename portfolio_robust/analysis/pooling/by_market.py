@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
-from portfolio_robust.analysis.pooling.markets import MarketTables
+from portfolio_robust.analysis.pooling.study import MarketTables
 from portfolio_robust.analysis.pooling.tables import AHEAD
 from portfolio_robust.analysis.table import (
     ALGORITHM,
@@ -30,7 +30,7 @@ _INTERVAL = Column("difference_low", "95% interval", SIGNED, "difference_high")
 
 
 class Brief(NamedTuple):
-    """What such a table takes from the tables of one market."""
+    """What a table by market takes from the tables of each: rows, their columns and a note."""
 
     rows: Callable[[Document], list[Row]]
     columns: list[Column]
@@ -49,11 +49,12 @@ def _rows_by_series(table: Table | None) -> dict[tuple[str, str], Row]:
 def _joined(entrants: Table | None, keys: list[str], tests: Table | None) -> dict[tuple[str, str], Row]:
     """Give each entrant's row with these figures of its own, and its test if it has one."""
     rows, tested = {}, _rows_by_series(tests)
-    for series, own in _rows_by_series(entrants).items():
+    for series, entrant in _rows_by_series(entrants).items():
         test = tested.get(series, Row({}))
-        values = {key: own.values.get(key) for key in ("algorithm", "mode", *keys)}
-        excuses = {key: why for key, why in own.excuses.items() if key in keys}
-        excuses |= {P_HOLM.key: test.excuses["p_value"]} if "p_value" in test.excuses else {}
+        values = {key: entrant.values.get(key) for key in ("algorithm", "mode", *keys)}
+        excuses = {key: why for key, why in entrant.excuses.items() if key in keys}
+        if "p_value" in test.excuses:
+            excuses[P_HOLM.key] = test.excuses["p_value"]
         rows[series] = Row(values | {key: test.values.get(key) for key in _OF_TEST}, excuses=excuses)
     return rows
 
@@ -115,7 +116,11 @@ def named(rows: list[Row], **keys: object) -> list[Row]:
 
 
 def markets_table(brief: Brief, by_market: list[MarketTables], level: float) -> Table:
-    rows = [row for own in by_market for row in named(brief.rows(own.document), market=own.name, draws=own.n_draws)]
+    rows = [
+        row
+        for market in by_market
+        for row in named(brief.rows(market.document), market=market.name, draws=market.n_draws)
+    ]
     columns, note = [MARKET, ALGORITHM, MODE, _DRAWS, *brief.columns], brief.note
     if any(row.values["baseline"] for row in rows):
         columns += [P_HOLM, AHEAD]

@@ -12,11 +12,11 @@ from portfolio_robust.analysis.backtest.tables import backtest_tables
 from portfolio_robust.analysis.backtest.targets import outside_notes, shares_notes
 from portfolio_robust.analysis.comparison.overview import changes_table
 from portfolio_robust.analysis.pooling import by_market
-from portfolio_robust.analysis.pooling.markets import Markets
+from portfolio_robust.analysis.pooling.study import Study
 from portfolio_robust.analysis.pooling.tables import without_unpooled_tests
 from portfolio_robust.analysis.race.standings import Standings
 from portfolio_robust.analysis.race.tables import RACE, RANKS, race_table, ranks_table
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.summary import Summary
 from portfolio_robust.analysis.table import FINE_SIGNED, SIGNED, Document, Row, Table
 from portfolio_robust.errors import InputError
@@ -43,7 +43,7 @@ class PooledReturns:
 
 
 def pooled_backtest(
-    markets: Markets,
+    study: Study,
     options: Mapping[str, Any],
     baseline: str | None,
     level: float,
@@ -58,32 +58,34 @@ def pooled_backtest(
     assets: dict[str, None] = {}
     draws: list[Row] = []
 
-    def analyse(name: str, study: Study) -> Document:
-        assets.update(dict.fromkeys(study.results.plan.assets))
-        own_costs = costs_among(costs, study.results.plan.assets)
-        held = run_backtest(study, {**options, "cost_bps": own_costs}, asked.choose, baseline)
+    def analyse(name: str, scope: Scope) -> Document:
+        assets.update(dict.fromkeys(scope.results.plan.assets))
+        its_costs = costs_among(costs, scope.results.plan.assets)
+        held = run_backtest(scope, {**options, "cost_bps": its_costs}, asked.choose, baseline)
         if watch:
             watch(name, held)
-        document = backtest_tables(study, held, baseline, level, asked, is_part=True)
+        document = backtest_tables(scope, held, baseline, level, asked, is_part=True)
         draws.extend(by_market.named(by_market.BACKTEST.rows(document), market=name))
         return document
 
-    document, each = markets.pooled(analyse)
+    document, each = study.pooled(analyse)
     check_costs(costs, assets, "--cost-bps")
     document.tables += [by_market.markets_table(by_market.BACKTEST, each, level)]
     document.tables += [by_market.draws_table(by_market.BACKTEST, draws)]
     document.notes += shares_notes(document.tables[0]) + outside_notes(document.tables[0])
     for table in document.tables:  # pooled errors are small enough to need another digit
-        table.columns = [own._replace(style=FINE_SIGNED) if own.style == SIGNED else own for own in table.columns]
+        table.columns = [
+            column._replace(style=FINE_SIGNED) if column.style == SIGNED else column for column in table.columns
+        ]
     return document
 
 
 class PooledSummary:
-    """A `Summary` of a study. One pass over the markets makes the tables that `wanted` picks from a market's keys."""
+    """The tables of `stats` for a study. One pass over its markets makes those that `wanted` picks."""
 
     def __init__(
         self,
-        markets: Markets,
+        study: Study,
         baseline: str | None,
         level: float,
         compare_paper: bool,
@@ -92,12 +94,12 @@ class PooledSummary:
         self.level = level
         self.has_costs = self.is_race = False
         self.standings = Standings(baseline, level)
-        market_of = {name: market for market, count in markets.draws.items() for name in folder_names(market, count)}
+        market_of = {name: market for market, count in study.draws.items() for name in folder_names(market, count)}
         possible: dict[str, None] = {}
         draws: list[Row] = []
 
-        def analyse(name: str, study: Study) -> Document:
-            summary = Summary(study, baseline, level, compare_paper)
+        def analyse(name: str, scope: Scope) -> Document:
+            summary = Summary(scope, baseline, level, compare_paper)
             self.has_metrics, self.is_instance = summary.has_metrics, summary.is_instance
             self.baseline, self.leading_key = summary.baseline, summary.leading_key
             self.has_costs |= summary.has_costs
@@ -106,7 +108,7 @@ class PooledSummary:
             keys = [key for key in wanted(summary) if key not in _BY_MARKET or summary.is_instance]
             summary.check(keys)
             if any(key in _OF_RACE for key in keys):
-                self.standings.add(market_of[name], study, summary.scores)
+                self.standings.add(market_of[name], scope, summary.scores)
             keys = [
                 key for key in (*keys, *(key for key in _FOR_FINDINGS if key in summary.keys)) if key not in _OF_RACE
             ]
@@ -114,7 +116,7 @@ class PooledSummary:
             draws.extend(by_market.named(self._brief.rows(document), market=name))
             return document
 
-        document, each = markets.pooled(analyse)
+        document, each = study.pooled(analyse)
         self.notes = document.notes[1:] if self.is_instance else document.notes  # the first is about dates and draws
         self.keys = [key for key in (*possible, *(() if self.is_instance else _BY_MARKET)) if key != _UNPOOLED]
         tables = {table.key: without_unpooled_tests(table) for table in document.tables}
@@ -144,13 +146,13 @@ class PooledSummary:
 
 
 def summarise(
-    source: Study | Markets,
+    source: Scope | Study,
     baseline: str | None,
     level: float,
     compare_paper: bool,
     wanted: Callable[[Summary], Collection[str]] = lambda summary: summary.keys,
 ) -> Summary | PooledSummary:
     """Give the tables of `stats`, for one market or pooled."""
-    if isinstance(source, Markets):
+    if isinstance(source, Study):
         return PooledSummary(source, baseline, level, compare_paper, wanted)
     return Summary(source, baseline, level, compare_paper)

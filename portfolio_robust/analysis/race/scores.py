@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_robust.algorithms.baselines.surface import reference_surface
 from portfolio_robust.algorithms.searches.search import Search
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import KEYS
@@ -38,21 +38,21 @@ class Scores(NamedTuple):
 
 
 def evenly(items: Any, most: int) -> list:
-    """Up to so many of a sequence, with its first and last."""
+    """Give up to `most` items of a sequence at even steps, with its first and its last."""
     most = min(most, len(items))
     return [items[round(place * (len(items) - 1) / max(most - 1, 1))] for place in range(most)]
 
 
-def affordable_dates(study: Study) -> list[pd.Timestamp]:
-    """The windows whose reference frontiers are worth waiting for."""
-    if len(study.dates) <= MOST_HEURISTIC_FRONTIERS:
-        return study.dates
-    stated = study.metrics["exact_reference"].dropna()
-    if not len(stated) and (study.results.measure.is_function or study.results.plan.config.objectives):
-        return evenly(study.dates, MOST_HEURISTIC_FRONTIERS)
-    found = (study.results.reference(study.dates[0], label).is_exact for label in study.labels)
+def affordable_dates(scope: Scope) -> list[pd.Timestamp]:
+    """Give the windows to score: all if their frontiers are exact, or else a few, as the heuristic is slow."""
+    if len(scope.dates) <= MOST_HEURISTIC_FRONTIERS:
+        return scope.dates
+    stated = scope.metrics["exact_reference"].dropna()
+    if not len(stated) and (scope.results.measure.is_function or scope.results.plan.config.objectives):
+        return evenly(scope.dates, MOST_HEURISTIC_FRONTIERS)
+    found = (scope.results.reference(scope.dates[0], label).is_exact for label in scope.labels)
     is_exact = stated.all() if len(stated) else all(found)
-    return study.dates if is_exact else evenly(study.dates, MOST_HEURISTIC_FRONTIERS)
+    return scope.dates if is_exact else evenly(scope.dates, MOST_HEURISTIC_FRONTIERS)
 
 
 def _is_nearly_a_point(points: Points) -> bool:
@@ -109,24 +109,25 @@ def _of_window(results: Results, date: pd.Timestamp) -> list[dict[str, Any]]:
     return records
 
 
-def _with_evaluations(study: Study) -> pd.DataFrame:
+def _with_evaluations(scope: Scope) -> pd.DataFrame:
     """Give the metrics. Jobs of earlier releases have no count, which for our own searches follows from the config."""
-    entrants = study.results.plan.entrants
+    entrants = scope.results.plan.entrants
     planned = {label: e.population * e.generations for label, e in entrants.items() if isinstance(e, Search)}
-    counted = study.metrics["evaluations"].astype(float)
-    return study.metrics.assign(evaluations=counted.fillna(study.metrics["algorithm"].map(planned).astype(float)))
+    counted = scope.metrics["evaluations"].astype(float)
+    return scope.metrics.assign(evaluations=counted.fillna(scope.metrics["algorithm"].map(planned).astype(float)))
 
 
-def score(study: Study) -> Scores:
-    by_date = {date: _of_window(study.results, date) for date in affordable_dates(study)}
+def score(scope: Scope) -> Scores:
+    """Give the indicators of each job."""
+    by_date = {date: _of_window(scope.results, date) for date in affordable_dates(scope)}
     records = [record for of_window in by_date.values() for record in of_window]
     jobs = pd.DataFrame(records, columns=[*KEYS, "problem", "reference", *OF_FRONTS])
-    stored = _with_evaluations(study)[[*KEYS, "evaluations", "seconds", FIRST]]
+    stored = _with_evaluations(scope)[[*KEYS, "evaluations", "seconds", FIRST]]
     notes = []
-    n_stored = study.metrics.groupby("date").size()
+    n_stored = scope.metrics.groupby("date").size()
     if n_points := sum(len(of_window) < n_stored[date] for date, of_window in by_date.items()):
         notes.append(f"Left out: {n_points} of the windows, whose frontier is nearly a point.")
-    if len(by_date) < len(study.dates):
+    if len(by_date) < len(scope.dates):
         notes.append(
             f"Heuristic frontiers are slow, so this takes {len(by_date)} windows. Pick others with --from, --to."
         )

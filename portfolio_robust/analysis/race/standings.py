@@ -6,8 +6,8 @@ from pathlib import PurePath
 import pandas as pd
 
 from portfolio_robust.analysis.race.scores import FIRST, TITLES, Scores, is_one_problem
+from portfolio_robust.analysis.scope import Scope, Series, choose_baselines
 from portfolio_robust.analysis.search_quality import traced_by_seed
-from portfolio_robust.analysis.study import Series, Study, choose_baselines
 from portfolio_robust.experiment.markets import MARKETS
 from portfolio_robust.returns.file_options import BUILTIN
 
@@ -16,9 +16,9 @@ _WINDOW = "window"
 _QUARTILES = {"low": 0.25, "median": 0.5, "high": 0.75}
 
 
-def market_name(study: Study) -> str:
+def market_name(scope: Scope) -> str:
     """Name a single folder as its study does, or else by its first file."""
-    folder, data = study.results.folder.resolve(), study.results.plan.config.data
+    folder, data = scope.results.folder.resolve(), scope.results.plan.config.data
     if folder.parent.name == MARKETS:
         return folder.name
     return PurePath(str((data.moments or data.path[0]).path).removeprefix(BUILTIN)).stem
@@ -71,13 +71,13 @@ class Standings:
         self.has_sparse_start = False
         self._baseline = baseline
 
-    def add(self, market: str, study: Study, scores: Scores) -> "Standings":
+    def add(self, market: str, scope: Scope, scores: Scores) -> "Standings":
         of_market = self.markets.setdefault(market, MarketScores())
         of_market.parts.append(scores.jobs)
-        if study.results.has_traces:
-            of_market.traces.append(traced_by_seed(study))
-        self.is_random |= {series: not study.is_deterministic(series) for series in study.series}
-        entrants = (study.entrant_of(series) for series in study.series)
+        if scope.results.has_traces:
+            of_market.traces.append(traced_by_seed(scope))
+        self.is_random |= {series: not scope.is_deterministic(series) for series in scope.series}
+        entrants = (scope.entrant_of(series) for series in scope.series)
         self.has_sparse_start |= any(entrant.operators == "sparse" and entrant.has_modes for entrant in entrants)
         self.notes |= dict.fromkeys(scores.notes)
         return self

@@ -9,7 +9,7 @@ from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
 from portfolio_robust.analysis.race import testing
 from portfolio_robust.analysis.race.scores import FIRST, TITLES
 from portfolio_robust.analysis.race.standings import Standings
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import ALGORITHM, COUNT, MODE, NUMBER, P_HOLM, P_VALUE, WRITTEN, Column, Row, Table
 from portfolio_robust.errors import listing
 
@@ -33,7 +33,7 @@ def _tested(standings: Standings, market: str, series: Series, indicator: str, b
     values = scores.seeds[series][indicator].dropna().to_numpy()
     figures = {"mean": values.mean() if len(values) else None, "std": values.std(ddof=1) if len(values) > 1 else None}
     row = Row({"market": market, **series._asdict(), "indicator": indicator, **figures, "p_holm": None, "mark": None})
-    row.values |= {"seeds": len(values), "baseline": baseline and str(baseline), "p_value": None}
+    row.values |= {"seeds": len(values), "baseline": str(baseline) if baseline else None, "p_value": None}
     if baseline not in scores.seeds:
         return row
     assert baseline is not None
@@ -76,7 +76,7 @@ def _written(row: Row) -> str | None:
     if mean is None:
         return None
     of_mean, of_std = _PATTERNS.get(row.values["indicator"], _USUAL_PATTERNS)
-    return " ".join(filter(None, [of_mean.format(mean), std and f"({of_std.format(std)})", mark]))
+    return " ".join(filter(None, [of_mean.format(mean), f"({of_std.format(std)})" if std else None, mark]))
 
 
 def _best(rows: list[Row], ranked: list[Series]) -> list[Row]:

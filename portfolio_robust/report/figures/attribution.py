@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from portfolio_robust.analysis.backtest.attribution.parts import ATTRIBUTION
 from portfolio_robust.analysis.backtest.years import YEARS
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.report.figures.entrants import Looks
 from portfolio_robust.report.figures.style import Drawings, legend, panels

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from portfolio_robust.analysis.backtest.charges import CAPACITY
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.report.figures.entrants import Looks
 from portfolio_robust.report.figures.style import Drawings, panels

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import METRIC_TITLES
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED
 from portfolio_robust.report.figures.style import MODE_COLOURS, legend, mode_line, panels, use_few_dates, use_log_scale
@@ -36,29 +36,29 @@ def gains(raw: pd.DataFrame, equal: pd.DataFrame) -> Figure:
     return figure
 
 
-def over_time(study: Study) -> Figure:
-    labels, entries = study.labels, []
+def over_time(scope: Scope) -> Figure:
+    labels, entries = scope.labels, []
     titles = [f"{label}: {title}" for label in labels for title in _TITLES]
     figure, grid = panels(titles, height=1.3, sharex=True, sharey="col")
-    for series, jobs in study.jobs.items():
+    for series, jobs in scope.jobs.items():
         means = jobs.groupby("date")[list(METRIC_TITLES)].mean()
         for column, metric in enumerate(METRIC_TITLES):
             axes = grid[labels.index(series.algorithm) * len(METRIC_TITLES) + column]
             entries.append(mode_line(axes, series.mode, means.index.to_numpy(), means[metric].to_numpy()))
     for axes, metric in zip(grid, METRIC_TITLES, strict=False):
         axes.set_ylabel(_UNITS[metric])
-        use_log_scale(axes, study.metrics.groupby(["date", "algorithm", "mode"])[metric].mean())
+        use_log_scale(axes, scope.metrics.groupby(["date", "algorithm", "mode"])[metric].mean())
     use_few_dates(grid[-1])
     legend(figure, entries)
     return figure
 
 
-def distributions(study: Study) -> Figure:
-    names, colours = [" ".join(series) for series in study.series], [MODE_COLOURS[s.mode] for s in study.series]
+def distributions(scope: Scope) -> Figure:
+    names, colours = [" ".join(series) for series in scope.series], [MODE_COLOURS[s.mode] for s in scope.series]
     figure, grid = panels(_TITLES, height=0.4 + 0.24 * len(names), names=names, sharey=True)
     for axes, metric in zip(grid, METRIC_TITLES, strict=True):
         shares = [0.05, 0.25, 0.5, 0.75, 0.95]
-        least, low, median, high, most = np.transpose([jobs[metric].quantile(shares) for jobs in study.jobs.values()])
+        least, low, median, high, most = np.transpose([jobs[metric].quantile(shares) for jobs in scope.jobs.values()])
         axes.hlines(range(len(names)), least, most, colors=colours, linewidth=1)
         axes.hlines(range(len(names)), low, high, colors=colours, linewidth=9)
         axes.plot(median, range(len(names)), "|", color="white", markersize=9)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.model.choices import STANDARD
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.report.figures.style import MODE_DASHES, inches, legend

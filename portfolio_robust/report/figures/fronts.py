@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.experiment.storage.schema import weight_columns
 from portfolio_robust.model.choices import STANDARD, TIMESTAMPED
 from portfolio_robust.next_portfolio.result import NextFront

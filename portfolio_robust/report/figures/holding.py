@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from portfolio_robust.analysis.backtest import active, exposure, performance
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.report.figures.entrants import BENCHMARK, Looks
 from portfolio_robust.report.figures.style import Drawings, legend, panels, stack, use_few_dates, use_log_scale

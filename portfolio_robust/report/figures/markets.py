@@ -10,7 +10,7 @@ from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.pooling.by_market import main_comparison
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import Document
 from portfolio_robust.experiment.markets import folder_names
 from portfolio_robust.experiment.storage.study_folder import Draws

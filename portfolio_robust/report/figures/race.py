@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from portfolio_robust.analysis.race.scores import TITLES, evenly
 from portfolio_robust.analysis.race.standings import Standings
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import Table
 from portfolio_robust.report.figures.entrants import MOST_ENTRANTS, Looks
 from portfolio_robust.report.figures.style import inches, panels

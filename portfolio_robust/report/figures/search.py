@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import TEXT, Table
 from portfolio_robust.report.cells import show
 from portfolio_robust.report.figures.style import (

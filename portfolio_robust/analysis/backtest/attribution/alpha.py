@@ -9,7 +9,7 @@ import pandas as pd
 from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.comparison.inference import FEWEST_PERIODS, newey_west
 from portfolio_robust.analysis.comparison.window_tables import adjust_by_holm
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     FINE_PERCENT,
@@ -68,9 +68,9 @@ def _check(found: LinedUp, factors: Factors, dates: pd.DatetimeIndex) -> None:
             raise DataError(f"--factors: {name} is constant, or follows from the factors before it. Remove it.")
 
 
-def _excess_returns(study: Study, backtest: Backtest, factors: Factors) -> tuple[LinedUp, str]:
+def _excess_returns(scope: Scope, backtest: Backtest, factors: Factors) -> tuple[LinedUp, str]:
     """Give each series' mean excess return over its seeds, beside the factors. Also say what rate that is above."""
-    dataset = study.results.plan.dataset
+    dataset = scope.results.plan.dataset
     means = [backtest.path.returns[:, places].mean(axis=1) for places in backtest.seeds_of.values()]
     fund = pd.DataFrame(np.column_stack([*means, backtest.rates]), backtest.dates)
     has_rate = dataset.rates is not None or bool(backtest.settings.risk_free)
@@ -101,9 +101,9 @@ def _row(keys: dict[str, str], excess: pd.Series, found: LinedUp, is_ruined: boo
     return row
 
 
-def factor_table(study: Study, backtest: Backtest, factors: Factors, level: float) -> tuple[Table, str]:
+def factor_table(scope: Scope, backtest: Backtest, factors: Factors, level: float) -> tuple[Table, str]:
     """Regress each series' excess returns on the factors. Also say on which data, in a note for the backtest."""
-    found, rate = _excess_returns(study, backtest, factors)
+    found, rate = _excess_returns(scope, backtest, factors)
     _check(found, factors, backtest.dates)
     rows = [
         _row(series._asdict(), found.fund[number], found, bool(backtest.is_ruined[places].any()))
@@ -128,7 +128,7 @@ def factor_table(study: Study, backtest: Backtest, factors: Factors, level: floa
         f"Alpha is against {listing(found.factors, most=12)} ({factors.frequency}), in {len(dates):,} periods from "
         f"{iso(dates[0])} to {iso(dates[-1])}. It is of the returns above {rate}."
     )
-    if currency := study.results.plan.config.data.currency:
+    if currency := scope.results.plan.config.data.currency:
         backtest_note += f" The factors are taken to be in {currency} too."
     table = Table(FACTORS, "Alpha and loadings on the factors", columns, rows, [note])
     return table.judged(partial(adjust_by_holm, level=level, marked="alpha")), backtest_note

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.errors import InputError, listing, suggestion
 from portfolio_robust.experiment.config.membership import (
     Classifications,
@@ -22,16 +22,16 @@ _NO_CLASS = "unclassified"
 _FROM_COLUMN = re.compile(r"(.+?)\[(.+)\]")  # the name of a group that `by` made, such as sectors[Energy]
 
 
-def _stored(study: Study) -> Classifications:
+def _stored(scope: Scope) -> Classifications:
     """Give those of the run's membership file, and those that its groups make, which older folders have too."""
     found: Classifications = {}
-    plan = study.results.plan
+    plan = scope.results.plan
     for config in (*plan.configs.values(), plan.config):
         for name, group in config.constraints.groups.items():
             match = _FROM_COLUMN.fullmatch(name)
             title, value = match.groups() if match else (_NAMED_GROUPS, name)
             found.setdefault(title, {})[value] = list(group.assets or ())
-    return found | study.results.manifest.classes
+    return found | scope.results.manifest.classes
 
 
 def _by_asset(title: str, members: Mapping[str, Sequence[str]], assets: pd.Index) -> pd.Series:
@@ -46,13 +46,13 @@ def _by_asset(title: str, members: Mapping[str, Sequence[str]], assets: pd.Index
     return pd.Series([class_of.get(asset, _NO_CLASS) for asset in assets], assets, name=title)
 
 
-def classes_of(study: Study, by: str | None, file: Any) -> pd.Series | None:
+def classes_of(scope: Scope, by: str | None, file: Any) -> pd.Series | None:
     """Give each asset's class, or None if none is asked for. `file` takes the place of what the folder knows."""
     if by is None and file is None:
         return None
-    assets = study.results.returns.columns
+    assets = scope.results.returns.columns
     if file is None:
-        known, source = _stored(study), "the folder"
+        known, source = _stored(scope), "the folder"
     else:
         source = as_path(file, IN_MEMORY + "classes")
         known = classifications(read_classes(source, list(assets), [by] if by else [], key="--classes"))

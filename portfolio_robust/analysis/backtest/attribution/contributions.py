@@ -7,14 +7,14 @@ import numpy as np
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats
-from portfolio_robust.trading.ledger import Path
-from portfolio_robust.trading.market import Market
+from portfolio_robust.trading.ledger import FundPath
+from portfolio_robust.trading.market import MarketData
 
 OTHER_PARTS = CASH, *_ = "cash", "borrowing", "costs", "beyond ruin"
 _NO_VARIANCE = 1e-28
 
 
-def parts_of_returns(path: Path, market: Market, strategy: int) -> Floats:
+def parts_of_returns(path: FundPath, market: MarketData, strategy: int) -> Floats:
     """Give `parts[period, part]` of a strategy's net returns: those of the assets, and then OTHER_PARTS.
 
     Beyond ruin is the loss that a fund did not bear, as it had nothing left.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import ALGORITHM, COUNT, MODE, PERCENT, RUINED, Column, Row, Table
 from portfolio_robust.numerics.compiled import Floats
 from portfolio_robust.returns.windows import iso
@@ -61,9 +61,9 @@ def _row(keys: dict[str, object], drawdown: Drawdown, dates: pd.DatetimeIndex) -
     return row
 
 
-def drawdown_table(study: Study, backtest: Backtest) -> Table:
+def drawdown_table(scope: Scope, backtest: Backtest) -> Table:
     """Give each series' five deepest. They are those of one seed, as a mean over seeds would smooth them away."""
-    dates = study.results.returns.index[backtest.first_row - 1 :]
+    dates = scope.results.returns.index[backtest.first_row - 1 :]
     deepest = performance.drawdown(backtest.path.returns).max(axis=0)
     rows = []
     for series, places in backtest.seeds_of.items():

@@ -16,7 +16,7 @@ from portfolio_robust.analysis.backtest.attribution.contributions import (
     risk_shares,
 )
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import ALGORITHM, FINE_PERCENT, MODE, PERCENT, Column, Row, Table
 from portfolio_robust.model.terms import cash_of
 from portfolio_robust.numerics.compiled import Floats
@@ -53,9 +53,9 @@ class _Grouping(NamedTuple):
         return by_asset if self.members is None else by_asset @ self.members
 
 
-def _index_by_class(study: Study, backtest: Backtest, grouping: _Grouping) -> ByClass | None:
+def _index_by_class(scope: Scope, backtest: Backtest, grouping: _Grouping) -> ByClass | None:
     """Give the index on the ledger's returns, with a column of zeros for cash, or None without its weights."""
-    if (weights := study.results.plan.dataset.index_holdings) is None:
+    if (weights := scope.results.plan.dataset.index_holdings) is None:
         return None
     weights = weights[backtest.first_row : backtest.first_row + len(backtest.dates)]
     fields = (grouping.totals(by_asset) for by_asset in (weights, weights * backtest.market.returns))
@@ -132,10 +132,10 @@ def _notes(index: ByClass | None, has_classes: bool) -> list[str]:
     return [note, active]
 
 
-def attribution_table(study: Study, backtest: Backtest, classes: pd.Series | None) -> Table:
+def attribution_table(scope: Scope, backtest: Backtest, classes: pd.Series | None) -> Table:
     """Give a row for each series and part. People read a brief view, in which the small parts are added up."""
     grouping = _Grouping.of(backtest.assets, classes)
-    index = _index_by_class(study, backtest, grouping)
+    index = _index_by_class(scope, backtest, grouping)
     figures = list(_FIGURES)
     if index is not None:
         figures += [_ACTIVE] if classes is None else [*_EFFECTS, _ACTIVE]

@@ -8,9 +8,9 @@ import numpy as np
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.comparisons import Influences
 from portfolio_robust.analysis.backtest.holding import Backtest
-from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, Choice
+from portfolio_robust.analysis.backtest.selection.choosing import CHOSEN, LeaderChoice
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
-from portfolio_robust.analysis.study import Series
+from portfolio_robust.analysis.scope import Series
 from portfolio_robust.analysis.table import (
     ALGORITHM,
     MODE,
@@ -47,7 +47,7 @@ _COMPARED = [
 ]
 
 
-def _spells(choices: list[Choice]) -> list[Choice]:
+def _spells(choices: list[LeaderChoice]) -> list[LeaderChoice]:
     """Give the start, and of the later choices those that begin a spell with one leader."""
     return [choices[0], *(next(same) for _, same in groupby(choices[1:], key=lambda choice: choice.leader))]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.analysis.backtest.life import Life
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT, baseline_pairs, seeds_by_series
-from portfolio_robust.analysis.study import Series, Study
+from portfolio_robust.analysis.scope import Scope, Series
 from portfolio_robust.errors import InputError, suggestion
 from portfolio_robust.experiment.plan import Job
 from portfolio_robust.model.choices import STANDARD
@@ -24,7 +24,7 @@ CALENDAR = {"year": "Y", "quarter": "Q", "month": "M"}  # and pandas' codes
 _YEAR = pd.Timedelta(days=362)  # the first trading days of two years can be as near as that
 
 
-class Choice(NamedTuple):
+class LeaderChoice(NamedTuple):
     """Whom `chosen` follows from one window on."""
 
     window: int
@@ -41,11 +41,11 @@ class Choosing(NamedTuple):
     seeds_of: Mapping[Series, list[int]]  # the strategies of each series, and those of equal weights
 
     @classmethod
-    def of(cls, study: Study, strategies: list[Job], every: str, baseline: str | None) -> "Choosing":
+    def of(cls, scope: Scope, strategies: list[Job], every: str, baseline: str | None) -> "Choosing":
         """Begin with the first baseline, or if there is none, with the first entrant."""
         seeds_of = seeds_by_series(strategies)
         entrants = [series for series in seeds_of if series != EQUAL_WEIGHT]
-        pairs, _ = baseline_pairs(study, entrants, baseline)
+        pairs, _ = baseline_pairs(scope, entrants, baseline)
         first = pairs[0].baseline if pairs else entrants[0]
         choosing = cls(every, EQUAL_WEIGHT if baseline == str(EQUAL_WEIGHT) else first, seeds_of)
         choosing._check()
@@ -76,7 +76,7 @@ class Choosing(NamedTuple):
         best = int(np.nanargmax(means))
         return self.candidates[best], float(means[best])
 
-    def sources(self, choices: list[Choice], n_windows: int) -> Integers:
+    def sources(self, choices: list[LeaderChoice], n_windows: int) -> Integers:
         """Give `strategy[window, seed]` whose pick each seed of `chosen` holds. A leader with fewer seeds repeats."""
         n_seeds = max(map(len, self.seeds_of.values()))
         sources = np.empty((n_windows, n_seeds), int)
@@ -107,7 +107,7 @@ def _known_returns(life: Life, returns: Floats, dataset: Dataset, window: int) -
     return life.before(window, known).path().returns
 
 
-def choose(choosing: Choosing, life: Life, dataset: Dataset, risk_free: float) -> list[Choice]:
+def choose(choosing: Choosing, life: Life, dataset: Dataset, risk_free: float) -> list[LeaderChoice]:
     """Choose at the first rebalance of each year, quarter or month, from all the periods before it."""
     per_year = dataset.periods_per_year
     starts = np.cumsum(life.lengths) - life.lengths
@@ -117,9 +117,9 @@ def choose(choosing: Choosing, life: Life, dataset: Dataset, risk_free: float) -
     has_record = (starts >= per_year) | (dates - dates[0] >= _YEAR)
     returns = life.path().returns
     rates = life.market.rates + periodic_rate(risk_free, per_year)
-    choices = [Choice(0, dates[0], choosing.baseline)]
+    choices = [LeaderChoice(0, dates[0], choosing.baseline)]
     for window in np.flatnonzero(is_first & has_record).tolist():
         known = _known_returns(life, returns, dataset, window)
         if leader := choosing.leader(known, rates[: len(known)], per_year):
-            choices.append(Choice(window, dates[window], *leader))
+            choices.append(LeaderChoice(window, dates[window], *leader))
     return choices

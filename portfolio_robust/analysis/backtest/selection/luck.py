@@ -25,7 +25,10 @@ def best_by_luck(n_trials: int, variance: float) -> float:
 
 
 def sampling_variances(influence: Floats) -> Floats:
-    """Give each ratio's, for independent periods: (1 − skewness × ratio + (kurtosis − 1) / 4 × ratio²) / (T − 1)."""
+    """Give each Sharpe ratio's sampling variance, for independent periods.
+
+    That is (1 − skewness × ratio + (kurtosis − 1) / 4 × ratio²) / (T − 1).
+    """
     return influence.var(axis=0) / (len(influence) - 1)
 
 

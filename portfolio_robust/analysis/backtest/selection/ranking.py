@@ -11,7 +11,7 @@ from portfolio_robust.analysis.backtest.holding import Backtest
 from portfolio_robust.analysis.backtest.selection import luck
 from portfolio_robust.analysis.backtest.strategies import EQUAL_WEIGHT
 from portfolio_robust.analysis.comparison.inference import FEWEST_PERIODS
-from portfolio_robust.analysis.study import Study
+from portfolio_robust.analysis.scope import Scope
 from portfolio_robust.analysis.table import ALGORITHM, FLAG, MODE, P_VALUE, RATIO, RUINED, Column, Pooling, Row, Table
 
 SELECTION = "selection"
@@ -76,9 +76,9 @@ def _judge(rows: list[Row], n_trials: int, level: float) -> None:
     rows.sort(key=lambda row: -np.nan_to_num(row.values["sharpe"], nan=-np.inf))
 
 
-def _trials(study: Study, n_shown: int, stated: int | None) -> tuple[int, str]:
+def _trials(scope: Scope, n_shown: int, stated: int | None) -> tuple[int, str]:
     """Give the number of trials, and a note on it. Entrants that are left out of the table were tried too."""
-    n_stored = sum(len(entrant.modes) for entrant in study.results.manifest.config.entrants)
+    n_stored = sum(len(entrant.modes) for entrant in scope.results.manifest.config.entrants)
     n_trials = stated or n_stored
     note = f"The trials are the folder's {n_stored:,} entrants and modes. If you tried more, give --trials."
     if stated:
@@ -89,10 +89,10 @@ def _trials(study: Study, n_shown: int, stated: int | None) -> tuple[int, str]:
 
 
 def selection_table(
-    study: Study, backtest: Backtest, sharpe: Influences, trials: int | None, level: float, is_part: bool
+    scope: Scope, backtest: Backtest, sharpe: Influences, trials: int | None, level: float, is_part: bool
 ) -> Table:
     """Rank the run's entrants. A part of a study only gives its evidence, for the whole to judge."""
-    n_trials, trials_note = _trials(study, len(backtest.entrants), trials)
+    n_trials, trials_note = _trials(scope, len(backtest.entrants), trials)
     rows = []
     for series in backtest.entrants:
         row = Row(series._asdict() | {"trials": n_trials, "level": level})

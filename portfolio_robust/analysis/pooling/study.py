@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from portfolio_robust.analysis.pooling.tables import PooledTable
-from portfolio_robust.analysis.study import NoWindows, Study
+from portfolio_robust.analysis.scope import NoWindows, Scope
 from portfolio_robust.analysis.table import Document, Table
 from portfolio_robust.digest import Digest
-from portfolio_robust.errors import FolderError, InputError, listing, suggestion
+from portfolio_robust.errors import FolderError, InputError, counted, listing, suggestion
 from portfolio_robust.experiment.markets import MARKETS, folder_names
 from portfolio_robust.experiment.storage.files import batch_names
 from portfolio_robust.experiment.storage.manifest import STUDY
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import METRICS
-from portfolio_robust.experiment.storage.study_folder import Draws, is_study, market_folder, read_draws
+from portfolio_robust.experiment.storage.study_folder import Draws, market_folder, read_draws
 
 _UNFINISHED = "Left out, as not every entrant has results there yet"
 _OUTSIDE = "Left out, having no window in that period"
@@ -47,8 +47,8 @@ class MarketTables(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Markets:
-    """Some or all of a study's markets."""
+class Study:
+    """A study's folder, narrowed to some markets, dates and entrants. Its markets are opened one at a time."""
 
     folder: Path
     draws: Draws
@@ -61,32 +61,32 @@ class Markets:
         """What no export may be written over or into."""
         return [self.folder / STUDY, self.folder / MARKETS]
 
-    def _study(self, name: str) -> Study | None:
+    def _open(self, name: str) -> Scope | None:
         """Open a market or draw, unless one of its entrants has no result for the first window yet."""
         folder = market_folder(self.folder, name)
         if not batch_names(folder / METRICS):
             return None
-        study = Study(Results(folder), self.start, self.end, self.only)
-        planned = {(job.algorithm, job.mode) for job in study.results.plan.jobs}
-        begun = {series for series, jobs in study.jobs.items() if jobs["date"].iloc[0] == study.planned_dates[0]}
-        return study if planned <= begun else None
+        scope = Scope(Results(folder), self.start, self.end, self.only)
+        planned = {(job.algorithm, job.mode) for job in scope.results.plan.jobs}
+        begun = {series for series, jobs in scope.jobs.items() if jobs["date"].iloc[0] == scope.planned_dates[0]}
+        return scope if planned <= begun else None
 
     def _documents(
-        self, market: str, analyse: Callable[[str, Study], Document], left_out: dict[str, list[str]]
+        self, market: str, analyse: Callable[[str, Scope], Document], left_out: dict[str, list[str]]
     ) -> Iterator[tuple[str, Document]]:
         for name in folder_names(market, self.draws[market]):
             try:
-                if (study := self._study(name)) is None:
+                if (scope := self._open(name)) is None:
                     left_out[_UNFINISHED].append(name)
                     continue
-                yield name, analyse(name, study)
-                study.results.forget()
+                yield name, analyse(name, scope)
+                scope.results.forget()
             except NoWindows:
                 left_out[_OUTSIDE].append(name)
             except InputError as error:
                 raise type(error)(f"market {name}: {error}") from None
 
-    def pooled(self, analyse: Callable[[str, Study], Document]) -> tuple[Document, list[MarketTables]]:
+    def pooled(self, analyse: Callable[[str, Scope], Document]) -> tuple[Document, list[MarketTables]]:
         """Give the mean of the markets' documents, and each market's own. Draws share their market's weight."""
         whole, digest = _Pool(), Digest()
         by_market: list[MarketTables] = []
@@ -113,7 +113,7 @@ class Markets:
         return Document([self._headline(by_market), *omissions, *digest.notes()], tables), by_market
 
     def _headline(self, by_market: list[MarketTables]) -> str:
-        names = (name + f" ({n:,} draw{'s' * (n > 1)})" * bool(self.draws[name]) for name, n, _ in by_market)
+        names = (f"{name} ({counted(n, 'draw')})" if self.draws[name] else name for name, n, _ in by_market)
         return (
             f"Pooled over {listing(names, most=12)}. A figure is the mean over markets, whose draws share its weight. "
             "Errors allow for the dates that they share. Ahead is the share in which an entrant beat its baseline."
@@ -122,16 +122,16 @@ class Markets:
 
 def open_folder(
     folder: Path, market: str | None, start: str | None, end: str | None, only: Collection[str]
-) -> Study | Markets:
+) -> Scope | Study:
     """Open an ordinary results folder, or a study, or one `market` or draw of a study."""
-    if not is_study(folder):
+    if not is_open(folder):
         if market is not None:
             raise InputError(f"--market: {folder} is not a study, and has no markets. Leave it out.")
-        return Study(Results(folder), start, end, only)
+        return Scope(Results(folder), start, end, only)
     draws = read_draws(folder)
     if market is None or draws.get(market):
-        return Markets(folder, {name: n for name, n in draws.items() if market in (None, name)}, start, end, only)
-    names = [name for own, count in draws.items() for name in folder_names(own, count)]
+        return Study(folder, {name: n for name, n in draws.items() if market in (None, name)}, start, end, only)
+    names = [name for each, count in draws.items() for name in folder_names(each, count)]
     if market not in names:
         raise InputError(f"--market: the study has no '{market}'. {suggestion(market, [*draws, *names])}")
-    return Study(Results(market_folder(folder, market)), start, end, only)
+    return Scope(Results(market_folder(folder, market)), start, end, only)

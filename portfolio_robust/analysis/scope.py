@@ -1,4 +1,4 @@
-"""A study: stored results, cut to a period, with each series paired to its baseline."""
+"""The part of a results folder that is analysed, and the pairing of each series with its baseline."""
 
 import logging
 import re
@@ -12,7 +12,7 @@ import pandas as pd
 
 from portfolio_robust.algorithms.entrant import Entrant
 from portfolio_robust.algorithms.notices import move_notices
-from portfolio_robust.errors import InputError, listing, suggestion
+from portfolio_robust.errors import InputError, counted, listing, suggestion
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import MOVED_WEIGHT
 from portfolio_robust.model.choices import MODES, STANDARD
@@ -47,12 +47,12 @@ class Pair(NamedTuple):
 class Matched(NamedTuple):
     """Rows of two series for the same windows and seeds, in the same order."""
 
-    own: pd.DataFrame
+    tested: pd.DataFrame
     baseline: pd.DataFrame
 
 
 def choose_baselines(everyone: list[Series], name: str | None) -> tuple[list[Pair], str]:
-    """The pairs that `--baseline` asks for, and the baseline in words.
+    """Give the pairs that `--baseline` asks for, and the baseline in words.
 
     A mode compares each algorithm with itself in that mode. ALGORITHM compares the others with it, in their
     own mode where it has that. ALGORITHM/MODE compares everything with that one series.
@@ -82,17 +82,19 @@ def _bound(text: str | None, option: str) -> pd.Period | None:
 
 
 def _matching(patterns: Collection[str], results: Results) -> set[str]:
-    """Labels, in which * stands for any text."""
+    """Give the stored labels that match any of these patterns, in which * stands for any text."""
     labels, found = list(results.metrics["algorithm"].unique()), set()
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        own = [label for label in labels if re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), label)]
-        if not own:
+        matches = [label for label in labels if re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), label)]
+        if not matches:
             raise InputError(f"--only: the results hold no '{pattern}'. {suggestion(pattern, labels)}")
-        found |= {pattern} if pattern in labels else set(own)
+        found |= {pattern} if pattern in labels else set(matches)
     return found
 
 
-class Study:
+class Scope:
+    """The jobs of one results folder that lie between --from and --to, and that --only lets through."""
+
     def __init__(
         self, results: Results, start: str | None = None, end: str | None = None, only: Collection[str] = ()
     ) -> None:
@@ -105,7 +107,7 @@ class Study:
         if plan.dataset.instance and (start or end):
             raise InputError("--from and --to: an instance is one window, and has no date. Leave them out.")
         first, last = _bound(start, "--from"), _bound(end, "--to")
-        self.span = first and first.start_time, last and last.end_time  # None is open
+        self.span = first.start_time if first else None, last.end_time if last else None  # None is open
         planned = results.returns.index[list(plan.ends)].to_series()
         self.planned_dates = list(planned.loc[slice(*self.span)])
         self.metrics = results.metrics[results.metrics["date"].isin(self.planned_dates)]
@@ -133,14 +135,14 @@ class Study:
     def labels(self) -> list[str]:
         return list(dict.fromkeys(series.algorithm for series in self.jobs))
 
-    def among(self, labels: Collection[str]) -> "Study":
-        narrowed = Study(self.results.among(labels), *self._span)
+    def among(self, labels: Collection[str]) -> "Scope":
+        narrowed = Scope(self.results.among(labels), *self._span)
         narrowed.withdrawn = self.withdrawn
         return narrowed
 
-    def from_the_start(self) -> "Study":
-        """Give the study with the windows before its span."""
-        return self if self._span[0] is None else Study(self.results, None, self._span[1])
+    def from_the_start(self) -> "Scope":
+        """Give the same scope from the run's first window on."""
+        return self if self._span[0] is None else Scope(self.results, None, self._span[1])
 
     def entrant_of(self, series: Series) -> Entrant:
         return self.results.plan.entrants[series.algorithm]
@@ -148,18 +150,18 @@ class Study:
     def is_deterministic(self, series: Series) -> bool:
         return not self.entrant_of(series).is_random
 
-    def paired_seeds(self, pair: Pair, own: Iterable[int], baseline: Iterable[int]) -> list[tuple[int, int]]:
-        """As `matched`, within one window."""
+    def paired_seeds(self, pair: Pair, tested: Iterable[int], baseline: Iterable[int]) -> list[tuple[int, int]]:
+        """Pair the seeds that two series have in one window, as `matched` does."""
         if any(map(self.is_deterministic, pair)):
-            return list(product(sorted(own), sorted(baseline)))
-        return [(seed, seed) for seed in sorted(set(own) & set(baseline))]
+            return list(product(sorted(tested), sorted(baseline)))
+        return [(seed, seed) for seed in sorted(set(tested) & set(baseline))]
 
     def matched(self, pair: Pair) -> Matched:
-        """The jobs that both sides have. One without randomness stands beside every seed of the other."""
+        """Give the jobs that both sides have. One without randomness stands beside every seed of the other."""
         on = ["date"] if any(map(self.is_deterministic, pair)) else ["date", "seed"]
-        own, baseline = (self.jobs[series] for series in pair)
-        rows = own[on].assign(own=own.index).merge(baseline[on].assign(baseline=baseline.index), on=on)
-        return Matched(own.loc[rows["own"]], baseline.loc[rows["baseline"]])
+        tested, baseline = (self.jobs[series] for series in pair)
+        rows = tested[on].assign(tested=tested.index).merge(baseline[on].assign(baseline=baseline.index), on=on)
+        return Matched(tested.loc[rows["tested"]], baseline.loc[rows["baseline"]])
 
     @property
     def entrant_notes(self) -> list[str]:
@@ -196,7 +198,7 @@ class Study:
         metrics = self.metrics
         windows = metrics.groupby("date")
         notes = [
-            f"{len(metrics):,} jobs in {len(self.dates):,} window{'s' * (len(self.dates) > 1)}, "
+            f"{len(metrics):,} jobs in {counted(len(self.dates), 'window')}, "
             f"{self.dates[0].date()} to {self.dates[-1].date()}."
         ]
         if instance := self.results.plan.dataset.instance:
