@@ -125,8 +125,8 @@ def stats(
     market: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Give the tables of the `stats` command, by key. Each has its notes in `attrs["notes"]`."""
-    scope = open_folder(folder_of(folder), market, start, end, only)
-    return _frames(summarise(scope, baseline, level, compare_paper).document())
+    opened = open_folder(folder_of(folder), market, start, end, only)
+    return _frames(summarise(opened, baseline, level, compare_paper).document())
 
 
 @_on_one_thread
@@ -150,14 +150,14 @@ def backtest(
 
     A study is pooled, and has no weights unless `market` names one of its folders.
     """
-    scope = open_folder(folder_of(folder), market, start, end, only)
+    opened = open_folder(folder_of(folder), market, start, end, only)
     questions = Questions.read(choose, by, classes, factors, trials)
-    if isinstance(scope, Study):
+    if isinstance(opened, Study):
         earned = PooledReturns()
-        tables = _frames(pooled_backtest(scope, rule, baseline, level, earned.add, questions))
+        tables = _frames(pooled_backtest(opened, rule, baseline, level, earned.add, questions))
         return BacktestResult(tables, earned.frame(), pd.DataFrame())
-    held = run_backtest(scope, rule, choose, baseline)
-    tables = _frames(backtest_tables.backtest_tables(scope, held, baseline, level, questions))
+    held = run_backtest(opened, rule, choose, baseline)
+    tables = _frames(backtest_tables.backtest_tables(opened, held, baseline, level, questions))
     return BacktestResult(tables, held.returns_frame(), held.weights_frame())
 
 

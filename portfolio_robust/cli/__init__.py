@@ -28,7 +28,7 @@ def _handle_stop_signals(handler: Any) -> None:
 
 
 def _signal_again(number: int) -> None:
-    """Not by `os.kill`, which on Windows ends the process at once."""
+    """Send this process the signal again, unless it is ending. `os.kill` would end it at once on Windows."""
     if _is_over.is_set():
         return
     if hasattr(signal, "pthread_kill"):  # this also wakes a main thread that is waiting

@@ -57,21 +57,21 @@ def backtest(
         from portfolio_robust.analysis.pooling.study import Study, open_folder
         from portfolio_robust.report.findings import backtest_findings
 
-    scope = open_folder(folder, market, start, end, only)
-    inputs: list[str | Path] = [*scope.own_paths, *options.files_among(rule)]
+    opened = open_folder(folder, market, start, end, only)
+    inputs: list[str | Path] = [*opened.own_paths, *options.files_among(rule)]
     check_target(returns, "--returns", TABLE_FILES, inputs)
     check_target(weights, "--weights", TABLE_FILES, [*inputs, *filter(None, [returns])])
     questions = options.questions_among(rule).for_tables(tables, output_format == "table")
-    if isinstance(scope, Study):
+    if isinstance(opened, Study):
         if weights:
             raise InputError("--weights: a study's markets have assets of their own. Name one or a draw with --market.")
         questions.check_for_study(tables)
         pooled = PooledReturns()
-        document = pooled_backtest(scope, rule, baseline, level, pooled.add if returns else None, questions)
+        document = pooled_backtest(opened, rule, baseline, level, pooled.add if returns else None, questions)
         earned = pooled.frame
     else:
-        held = run_backtest(scope, rule, questions.choose, baseline)
-        document = backtest_tables(scope, held, baseline, level, questions)
+        held = run_backtest(opened, rule, questions.choose, baseline)
+        document = backtest_tables(opened, held, baseline, level, questions)
         earned = held.returns_frame
     document.findings = backtest_findings(document)
     command = "" if tables else f"portfolio-robust report {quoted(folder)}{options.market_flag(market)}"

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 
 def printable(text: str) -> str:
-    """Without control characters, by which a name in a file could steer the terminal."""
+    """Replace control characters, by which a name in a file could steer the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
 
 
@@ -37,15 +37,11 @@ def show_log() -> Iterator[None]:
 
 
 def quoted(path: object) -> str:
-    """For a command that the user may paste. Windows' cmd knows double quotes only."""
+    """Quote a path for a command that the user may paste. Windows' cmd knows double quotes only."""
     text = str(path)
     if sys.platform == "win32":
         return text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"'
     return shlex.quote(text)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def duration(seconds: float) -> str:

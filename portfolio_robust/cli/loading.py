@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Imports make a million objects that stay. The collector need not walk through them, now or later."""
+    """Keep the garbage collector away from imports, which make a million objects that all stay."""
     is_first = not gc.get_freeze_count()
     gc.disable()
     try:

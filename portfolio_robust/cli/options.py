@@ -74,7 +74,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def text_options(described: dict[str, tuple[str, str]]) -> Decorator:
-    """From each key's metavar and help."""
+    """Make an option for each key, from its metavar and its help."""
     return together(*(click.option(flag(key), metavar=name, help=text) for key, (name, text) in described.items()))
 
 
@@ -101,9 +101,9 @@ class SectionedCommand(click.Command):
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 records.setdefault(titles.get(parameter.name, "Help"), []).append(record)
-        for title, own in records.items():
+        for title, lines in records.items():
             with formatter.section(title):
-                formatter.write_dl(own)
+                formatter.write_dl(lines)
 
 
 def level_option(default: float | None, text: str = "Of the tests.") -> Decorator:
@@ -188,7 +188,7 @@ def questions_among(given: dict[str, Any]) -> "Questions":
 
 
 def config_among(files: tuple[str, ...]) -> Path | None:
-    """The config that stands in place of data files, if one does."""
+    """Give the config that stands in place of data files, if one does."""
     if not any(map(is_config_name, files)):
         return None
     from portfolio_robust.experiment.config.file import find_config

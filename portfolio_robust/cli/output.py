@@ -36,7 +36,7 @@ def print_document(document: "Document", output_format: str, more: str = "", com
 
 
 def check_target(path: Path | None, option: str, suffixes: Iterable[str], inputs: Iterable[str | Path] = ()) -> None:
-    """Before the work: the file must be of a known kind, and must not replace one that is being read."""
+    """Refuse, before any work, an output file of an unknown kind or one that would replace an input."""
     if path is None:
         return
     if path.suffix.lower().lstrip(".") not in suffixes:

@@ -8,14 +8,15 @@ from contextlib import contextmanager, nullcontext
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from portfolio_robust.cli.console import counted, duration, say
+from portfolio_robust.cli.console import duration, say
+from portfolio_robust.errors import counted
 from portfolio_robust.experiment.execution.runner import Tally
 
 _SECONDS_BETWEEN_LINES = 5
 
 
 class _Clock:
-    """Time left, at the pace since the first batch came in: before that, time goes to starting up.
+    """Estimates the time left, from the pace since the first batch came in.
 
     It is at least what the slowest trading strategy needs, whose windows cannot be shared out.
     """

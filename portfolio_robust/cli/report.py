@@ -45,14 +45,14 @@ def report(
         from portfolio_robust.report.page import build_report
         from portfolio_robust.report.study_page import build_study_report
 
-    scope = open_folder(folder, market, start, end, only)
+    opened = open_folder(folder, market, start, end, only)
     out = out or folder / ("report.html" if market is None else f"report-{market}.html")
-    check_target(out, "--out", ("html", "htm"), scope.own_paths)
+    check_target(out, "--out", ("html", "htm"), opened.own_paths)
     questions = options.questions_among(rule)
-    if not isinstance(scope, Study):
-        built = build_report(scope, rule, baseline, level, window, compare_paper, questions)
+    if not isinstance(opened, Study):
+        built = build_report(opened, rule, baseline, level, window, compare_paper, questions)
     elif window is None:
-        built = build_study_report(scope, rule, baseline, level, compare_paper, questions)
+        built = build_study_report(opened, rule, baseline, level, compare_paper, questions)
     else:
         raise InputError("--window: a study's page shows no single window. Name one market or draw with --market.")
     save(out, built.html.encode())

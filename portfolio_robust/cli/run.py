@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from portfolio_robust.cli.console import counted, duration, quoted, say
+from portfolio_robust.cli.console import duration, quoted, say
 from portfolio_robust.cli.loading import importing
-from portfolio_robust.errors import RunError
+from portfolio_robust.errors import RunError, counted
 
 if TYPE_CHECKING:
     from portfolio_robust.experiment.runs import Experiment
@@ -56,11 +56,13 @@ def _describe_jobs(experiment: "Experiment") -> None:
     """Print a line for each market. Its draws all have the same windows."""
     for market, runs in groupby(experiment.runs, lambda run: run.market):
         first, *others = runs
-        n_draws = f"{counted(1 + len(others), 'draw')} of " * (first.name != market)
+        subject = f"{market}: " if market else ""
+        if first.name != market:
+            subject += f"{counted(1 + len(others), 'draw')} of "
         with experiment.speaking_of(market, first.name):
             plan = first.make_store().plan
         click.echo(
-            f"{market}: " * bool(market) + f"{n_draws}{counted(plan.n_jobs, 'job')}: {len(plan.jobs):,} in each of "
+            f"{subject}{counted(plan.n_jobs, 'job')}: {len(plan.jobs):,} in each of "
             f"{counted(len(plan.ends), 'window')}, {plan.day(plan.ends[0])} to {plan.day(plan.ends[-1])}."
         )
     if len(experiment.runs) > 1:

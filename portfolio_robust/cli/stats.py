@@ -43,8 +43,10 @@ def stats(
         from portfolio_robust.report.findings import AnySummary, stats_findings
 
     def wanted(summary: AnySummary) -> list[str]:
+        if "all" in tables:
+            return [key for key in tables if key != "all"] + summary.keys
         if tables:
-            return [key for key in tables if key != "all"] + summary.keys * ("all" in tables)
+            return list(tables)
         brief = (RACE, RANKS, "paper") if summary.is_race else (*METRIC_TITLES, "paper", summary.leading_key, "markets")
         return [key for key in (brief if output_format == "table" else summary.keys) if key in summary.keys]
 
@@ -59,7 +61,7 @@ def stats(
         keys.remove(RACE)
     others = ", ".join(key for key in summary.keys if key not in keys)
     more = f"More with --table: {others}, all." if others and not tables else ""
-    costs = " --cost-bps 10" * (not summary.has_costs)
+    costs = "" if summary.has_costs else " --cost-bps 10"
     command = f"portfolio-robust backtest {quoted(folder)}{options.market_flag(market)}{costs}"
     if summary.is_race:
         command = f"portfolio-robust report {quoted(folder)}{options.market_flag(market)}"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from portfolio_robust.cli.console import counted, printable
+from portfolio_robust.cli.console import printable
 from portfolio_robust.cli.loading import importing
-from portfolio_robust.errors import FolderError, InputError, RunError, listing
+from portfolio_robust.errors import FolderError, InputError, RunError, counted, listing
 
 _MOST_FAULTS_SHOWN = 20
 

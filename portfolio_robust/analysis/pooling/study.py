@@ -124,7 +124,7 @@ def open_folder(
     folder: Path, market: str | None, start: str | None, end: str | None, only: Collection[str]
 ) -> Scope | Study:
     """Open an ordinary results folder, or a study, or one `market` or draw of a study."""
-    if not is_open(folder):
+    if not is_study(folder):
         if market is not None:
             raise InputError(f"--market: {folder} is not a study, and has no markets. Leave it out.")
         return Scope(Results(folder), start, end, only)
