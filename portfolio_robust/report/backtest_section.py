@@ -29,6 +29,8 @@ def _series_of(row: Row) -> Series:
 
 
 class BacktestSection(NamedTuple):
+    """The backtest's part of a page: its tables, and which entrants its figures show."""
+
     tables: Document
     labels: list[str]  # of all entrants
     drawn: list[str]  # those that have a line in the figures over time
@@ -80,7 +82,7 @@ class BacktestSection(NamedTuple):
 
     @property
     def other_tables(self) -> list[Table]:
-        """Those that the page does not have whole in a place of their own."""
+        """The tables that the page does not already show whole in a place of their own."""
         placed = {"performance", CHOICES, CHOSEN.algorithm}
         for key, short in self.short_tables.items():
             whole = self.tables.get(key)

@@ -50,7 +50,7 @@ class Cell(NamedTuple):
 
 
 def inert(text: str) -> str:
-    """Without control characters."""
+    """Replace control characters by spaces."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 

@@ -22,7 +22,7 @@ AnySummary = Summary | PooledSummary
 
 
 def _moves(changes: pd.Series) -> str:
-    """Such as 'fall by 20% to 60%'."""
+    """Describe a range of changes, as in 'fall by 20% to 60%'."""
     known = changes.dropna().astype(float)
     if len(known) and ((known <= -0.5).all() or (known >= 0.5).all()):
         return f"{'fall' if known.iloc[0] < 0 else 'rise'} by {span(known.abs(), '{:.0f}%')}"
@@ -155,7 +155,8 @@ def _of_windows(summary: AnySummary) -> list[str]:
     if is_ablation:
         sentences.append(_of_ablation(frame_of(summary, "ablation")))
     if not summary.is_race and (compared.empty or "sweep" in summary.keys):
-        sentences.append(_of_search(summary.get("price")) + " Nothing is compared with a baseline." * compared.empty)
+        remark = " Nothing is compared with a baseline." if compared.empty else ""
+        sentences.append(_of_search(summary.get("price")) + remark)
     return [*sentences, _of_forecasts(frame_of(summary, "forecasts"))]
 
 
@@ -165,7 +166,7 @@ def _of_sharpe(backtest: Document, table: Table, explained: bool, is_brief: bool
     frame = without_chosen(frame, backtest)
     if frame.empty:
         return ""
-    ratio = "Sharpe ratio" + " (return per unit of risk)" * (not explained)
+    ratio = "Sharpe ratio" if explained else "Sharpe ratio (return per unit of risk)"
     gaps = f"{(frame['difference'] > 0).sum()} of {len(frame)} had a higher {ratio}"
     gaps += f", with differences of {span(frame['difference'], '{:+z.2f}')}"
     if len(frame) == 1:
@@ -183,7 +184,7 @@ def _of_sharpe(backtest: Document, table: Table, explained: bool, is_brief: bool
         return f"No entrant is shown to be better or worse than {rival}: {gaps}, {luck}.{further}"
     names = names_of(clear)
     sides = {"better": names[clear["difference"] > 0], "worse": names[clear["difference"] < 0]}
-    verdicts = " and ".join(f"{listing(own, most=4)} did {side}" for side, own in sides.items() if len(own))
+    verdicts = " and ".join(f"{listing(named, most=4)} did {side}" for side, named in sides.items() if len(named))
     return f"Against {rival}, {verdicts} than luck explains. In all, {gaps}.{further}"
 
 
@@ -200,21 +201,23 @@ def backtest_findings(backtest: Document) -> list[str]:
     if (table := frame_of(backtest, "performance")).empty:
         return []
     table = without_chosen(table, backtest)
-    own, equal = table[~table["mode"].isin(["", "benchmark"])], table[table["mode"] == ""]
+    entrants, equal = table[~table["mode"].isin(["", "benchmark"])], table[table["mode"] == ""]
 
     def outcome(rows: pd.DataFrame) -> str:
         earned, volatility = (span(rows[key], "{:z.1%}") for key in ("annual_return", "annual_volatility"))
-        return f"{earned} a year" + f" at {volatility} volatility" * bool(rows["annual_volatility"].notna().any())
+        if rows["annual_volatility"].isna().all():
+            return f"{earned} a year"
+        return f"{earned} a year at {volatility} volatility"
 
     sentences = [
-        f"Holding the picks earned {outcome(own)}, and traded {span(own['turnover'], '{:.0%}')} of the portfolio a "
+        f"Holding the picks earned {outcome(entrants)}, and traded {span(entrants['turnover'], '{:.0%}')} of the portfolio a "
         f"year. Equal weights earned {outcome(equal)}."
     ]
     for name, rows in table[table["mode"] == "benchmark"].groupby("algorithm"):
         sentences[0] += f" The benchmark, {name}, earned {outcome(rows)}."
-    if "ruined" in own and len(ruined := own[own["ruined"] > 0]):
+    if "ruined" in entrants and len(ruined := entrants[entrants["ruined"] > 0]):
         sentences.append(f"Ruined, having lost everything: {listing(ruined['algorithm'] + ' ' + ruined['mode'])}.")
-    leading = selection_findings(backtest) if are_many(own["algorithm"]) else []
+    leading = selection_findings(backtest) if are_many(entrants["algorithm"]) else []
     tests = [table for table in backtest.tables if table.key.startswith("sharpe")]
     for number, test in enumerate(reversed(tests)):
         sentences.append(_of_sharpe(backtest, test, explained=bool(number or leading), is_brief=bool(leading)))

@@ -37,10 +37,14 @@ _CLOSING = r"""\ifdefined\resultsstandalone\def\resultsend{\end{document}}\else\
 
 
 def escape(text: str) -> str:
-    def letter(own: str) -> str:
-        if not own.isprintable():
+    def letter(character: str) -> str:
+        if not character.isprintable():
             return " "
-        return _SPECIAL.get(own, own) if _SETTABLE.match(own) else rf"\resultsletter{{{ord(own):04X}}}{{{own}}}"
+        return (
+            _SPECIAL.get(character, character)
+            if _SETTABLE.match(character)
+            else rf"\resultsletter{{{ord(character):04X}}}{{{character}}}"
+        )
 
     return re.sub(r"([-,'])(?=\1)", r"\1{}", "".join(map(letter, unicodedata.normalize("NFC", text))))  # no ligatures
 
@@ -52,7 +56,9 @@ def _cell(cell: Cell) -> str:
 
 def _floats(table: Table) -> list[str]:
     rows, found = cells(table), []
-    notes = table.notes + ["The best value is in bold."] * any(row.best for row in table.rows)
+    notes = list(table.notes)
+    if any(row.best for row in table.rows):
+        notes.append("The best value is in bold.")
     for start in range(0, len(rows), _ROWS_PER_PAGE):
         lines = [
             r"\begin{table}[!htbp]",

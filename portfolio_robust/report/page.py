@@ -81,11 +81,12 @@ def _trades(scope: Scope) -> bool:
 
 
 def _metric_drawings(scope: Scope, summary: Summary, axis: views.RiskAxis) -> Drawings:
-    """Give the figures of the metrics for the entrants in `study`, but for the sweep, which shows all."""
+    """Give the figures of the metrics for the entrants in `scope`, but for the sweep, which shows all."""
     found: Drawings = {}
     if (raw := summary.get("windows")) and (equal := summary.get("equal_risk")):
         changes = [frame[frame["algorithm"].isin(scope.labels)] for frame in (raw.frame(), equal.frame())]
-        found |= {"gains": partial(comparison.gains, *changes)} if len(changes[0]) else {}
+        if len(changes[0]):
+            found["gains"] = partial(comparison.gains, *changes)
     if swept := summary.get("sweep"):
         found["sweep"] = partial(search.sweep, swept)
     found["metrics-over-time"] = partial(comparison.over_time, scope)

@@ -21,7 +21,7 @@ def as_markdown(document: Document) -> str:
         return "| " + " | ".join(texts) + " |"
 
     def marked(cell: Cell) -> str:
-        text = _markdown_text(cell.text + "*" * cell.is_significant)
+        text = _markdown_text(f"{cell.text}*" if cell.is_significant else cell.text)
         return f"**{text}**" if cell.is_best else text
 
     blocks = [_markdown_text(note) for note in document.notes]
@@ -38,7 +38,7 @@ def as_markdown(document: Document) -> str:
 
 
 def _guarded(value: Any) -> Any:
-    """With an apostrophe before text that a spreadsheet would run as a formula. A lone sign is none."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula. A lone sign is no formula."""
     is_formula = isinstance(value, str) and len(value) > 1 and value.lstrip().startswith(("=", "+", "-", "@"))
     return "'" + value if is_formula else value
 
@@ -52,7 +52,7 @@ def frame_as_csv(frame: pd.DataFrame, *, index: bool = True) -> str:
 
 
 def as_csv(document: Document) -> str:
-    """One table for all: the column `table` says which a row is from."""
+    """Write all tables as one, in which the column `table` says which a row is from."""
     records = [{"table": table.key} | record for table in document.tables for record in table.records()]
     return frame_as_csv(pd.DataFrame(records, dtype=object), index=False)
 
@@ -71,9 +71,5 @@ def as_json(document: Document) -> str:
         }
         for table in document.tables
     }
-    return (
-        json.dumps(
-            {"notes": document.notes, "tables": tables, "findings": document.findings}, indent=2, allow_nan=False
-        )
-        + "\n"
-    )
+    content = {"notes": document.notes, "tables": tables, "findings": document.findings}
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"

@@ -36,14 +36,14 @@ def _quick_keys(summary: Summary) -> list[str]:
     return keys if summary.has_metrics else [key for key in keys if key != SWEEP]  # the backtest has that one
 
 
-def _configs(markets: Study) -> dict[str, str]:
+def _configs(study: Study) -> dict[str, str]:
     """Give the config of each market, or of its first draw."""
-    folders = (market_folder(markets.folder, folder_names(*market)[0]) for market in markets.draws.items())
-    return {own.name: as_yaml(Manifest.read(own).config) for own in folders if (own / MANIFEST).exists()}
+    folders = (market_folder(study.folder, folder_names(*market)[0]) for market in study.draws.items())
+    return {folder.name: as_yaml(Manifest.read(folder).config) for folder in folders if (folder / MANIFEST).exists()}
 
 
 def build_study_report(
-    markets: Study,
+    study: Study,
     options: Mapping[str, Any],
     baseline: str | None,
     level: float | None,
@@ -52,19 +52,19 @@ def build_study_report(
 ) -> Report:
     asked = questions or Questions()
     asked.check_for_study()
-    name = markets.folder.resolve().name
-    summary = summarise(markets, baseline, level or STATS_LEVEL, compare_paper, _quick_keys)
+    name = study.folder.resolve().name
+    summary = summarise(study, baseline, level or STATS_LEVEL, compare_paper, _quick_keys)
     if summary.is_instance:
         return build_instance_report(
-            name, summary, _configs(markets), {**options, **asked.options, "compare_paper": compare_paper}
+            name, summary, _configs(study), {**options, **asked.options, "compare_paper": compare_paper}
         )
-    wealth = MeanWealth(markets.draws)
-    money = pooled_backtest(markets, options, baseline, level or BACKTEST_LEVEL, wealth.add, asked)
+    wealth = MeanWealth(study.draws)
+    money = pooled_backtest(study, options, baseline, level or BACKTEST_LEVEL, wealth.add, asked)
     race_tables, race_drawings = race_section(summary)
     section = BacktestSection.of(money)
     drawings: Drawings = {
         "wealth": cache(partial(wealth.figure, section.drawn)),
-        "markets": cache(partial(intervals, money, markets.draws, section.drawn)),
+        "markets": cache(partial(intervals, money, study.draws, section.drawn)),
     }
     drawings |= race_drawings | section.drawings()
     html = render(
@@ -78,6 +78,6 @@ def build_study_report(
         comparison=main_comparison(money),
         stats=other_tables(summary),
         leading="markets" if summary.is_race else summary.leading_key,
-        configs=_configs(markets),
+        configs=_configs(study),
     )
     return Report(html, drawings)

@@ -28,12 +28,12 @@ class _Strip(NamedTuple):
     width: int
 
 
-def _strip(column: Column, own: list[Cell], widest_text: int) -> _Strip:
+def _strip(column: Column, shown: list[Cell], widest_text: int) -> _Strip:
     # A space where others have a star, so that digits line up.
-    pad = " " * any(cell.is_significant for cell in own)
-    own = [cell._replace(text=inert(cell.text) + ("*" if cell.is_significant else pad)) for cell in own]
-    width = max(map(cell_len, [" ", *inert(column.title).split(), *(cell.text for cell in own)]))
-    return _Strip(column, own, min(width, widest_text) if column.style == TEXT else width)
+    pad = " " if any(cell.is_significant for cell in shown) else ""
+    shown = [cell._replace(text=inert(cell.text) + ("*" if cell.is_significant else pad)) for cell in shown]
+    width = max(map(cell_len, [" ", *inert(column.title).split(), *(cell.text for cell in shown)]))
+    return _Strip(column, shown, min(width, widest_text) if column.style == TEXT else width)
 
 
 def _width(strips: list[_Strip], gap: int = _GAP) -> int:
@@ -41,11 +41,14 @@ def _width(strips: list[_Strip], gap: int = _GAP) -> int:
 
 
 def _belongs(column: Column, previous: Column) -> bool:
-    return bool(column.high_key) or all(own.key.startswith(WEIGHT_PREFIX) for own in (column, previous))
+    return bool(column.high_key) or all(each.key.startswith(WEIGHT_PREFIX) for each in (column, previous))
 
 
 def _blocks(keys: list[_Strip], others: list[_Strip], width: int) -> list[list[_Strip]]:
-    """Each starts with the keys. An interval stays beside its estimate, and weights stay together."""
+    """Split the columns into blocks that fit the width, each of which starts with the keys.
+
+    An interval stays beside its estimate, and weights stay together.
+    """
     groups: list[list[_Strip]] = []
     for strip in others:
         if groups and _belongs(strip.column, groups[-1][-1].column) and _width([*keys, *groups[-1], strip]) <= width:
@@ -76,20 +79,20 @@ def _fits(table: Table, width: int) -> bool:
     return _width(keys + others, gap=1) <= width
 
 
-class _Layout(NamedTuple):
+class _Arrangement(NamedTuple):
     blocks: list[list[_Strip]]
     constants: str  # a line in place of the columns that are the same in every row
     left_out: list[Column]
 
 
-def _laid_out(table: Table, width: int, is_brief: bool) -> _Layout:
+def _laid_out(table: Table, width: int, is_brief: bool) -> _Arrangement:
     keys, others = _strips(table, width)
     if _width(keys + others) <= width:
-        return _Layout([keys + others], "", [])
+        return _Arrangement([keys + others], "", [])
     table, constants = without_constants(table)
     table, left_out = without_spare(table, partial(_fits, width=width)) if is_brief else (table, [])
     keys, others = _strips(table, width)
-    return _Layout([keys + others] if _fits(table, width) else _blocks(keys, others, width), constants, left_out)
+    return _Arrangement([keys + others] if _fits(table, width) else _blocks(keys, others, width), constants, left_out)
 
 
 def _grid(block: list[_Strip], width: int) -> RichTable:
@@ -114,7 +117,7 @@ def _grid(block: list[_Strip], width: int) -> RichTable:
 def as_terminal(
     document: Document, *, styled: bool = False, width: int = WIDEST, more: str = "", command: str = ""
 ) -> str:
-    """The findings come last, where the eye lands, but for what `more` there is and the next `command`.
+    """Write the notes, the tables and the findings, and then what `more` there is and the next `command`.
 
     With a next command the view is a brief one, in which a wide table leaves out its spare columns.
     """
@@ -134,7 +137,8 @@ def as_terminal(
         paragraph(table.title, "bold")
         paragraph(constants)
         for number, block in enumerate(blocks):
-            console.print("\n" * bool(number), end="")
+            if number:
+                console.print()
             console.print(_grid(block, width))
         for note in table.notes:
             paragraph(note, "dim")

@@ -41,7 +41,10 @@ class RiskAxis(NamedTuple):
 
 
 def largest_holdings(weights: Floats, assets: pd.Index) -> tuple[list[str], Floats]:
-    """The assets that are held most, with the rest added up, along the last axis of `weights`."""
+    """Give the names and the weights of the assets that are held most, with the rest added up.
+
+    Assets are the last axis of `weights`.
+    """
     totals = np.abs(weights).reshape(-1, len(assets)).sum(axis=0)
     if len(assets) <= MOST_NAMED_ASSETS + 1:
         return list(assets), weights
@@ -64,7 +67,7 @@ def _percent(values: Any, decimals: int = 3) -> list:
 
 
 def _whole_percents(weights: Floats) -> list:
-    """[asset][portfolio], rounded so that each portfolio still adds up to 100."""
+    """Give `percents[asset][portfolio]`, rounded so that each portfolio keeps its total."""
     return np.diff((100 * weights.T.cumsum(axis=0)).round().astype(int), axis=0, prepend=0).tolist()
 
 
@@ -100,7 +103,10 @@ def whole_fronts(scope: Scope, date: pd.Timestamp) -> dict[str, Floats]:
 
 
 def window_view(scope: Scope, date: pd.Timestamp) -> dict[str, Any]:
-    """Each series' first front and its attainment over seeds, thinned, and its reference frontier. Fit for JSON."""
+    """Give what the page draws of one window, as plain data for JSON.
+
+    That is each series' first front and its attainment over seeds, both thinned, and its reference frontier.
+    """
     results = scope.results
     stored, window = results.fronts(date, _POINT_COLUMNS), results.window(date)
     points = stored.matrix(_POINT_COLUMNS)
@@ -119,15 +125,16 @@ def window_view(scope: Scope, date: pd.Timestamp) -> dict[str, Any]:
         curve for place, curve in enumerate(references.values()) if curve not in list(references.values())[:place]
     ]
     fronts, first = [], 0
-    for series, own in rows.items():
+    for series, kept in rows.items():
         surfaces = attainment_surfaces([points[span, :2] for span in spans[series]])
         fronts.append(
             series._asdict()
             | {"reference": curves.index(references[series.algorithm])}
-            | dict(zip(_POINT_COLUMNS, _percent(points[own].T), strict=True))
-            | {"weights": _whole_percents(weights[first : (first := first + len(own))])}
+            | dict(zip(_POINT_COLUMNS, _percent(points[kept].T), strict=True))
+            | {"weights": _whole_percents(weights[first : first + len(kept)])}
             | {"attained": [_percent(surface[evenly(range(len(surface)), POINTS_PER_FRONT)].T) for surface in surfaces]}
         )
+        first += len(kept)
     return {
         "date": window.day,
         "reference_name": reference_name,
@@ -138,7 +145,7 @@ def window_view(scope: Scope, date: pd.Timestamp) -> dict[str, Any]:
 
 
 def error_by_risk(scope: Scope) -> pd.DataFrame:
-    """Each metric's mean by (mode, forecast risk in % of its unit), and the share of the mode's portfolios there.
+    """Give each metric's mean by mode and forecast risk, with the share of the mode's portfolios there.
 
     A level of risk counts in a window only if every mode reaches it, so all modes are averaged over the same windows.
     """

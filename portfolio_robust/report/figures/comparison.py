@@ -15,7 +15,7 @@ _TITLES = list(METRIC_TITLES.values())
 
 
 def gains(raw: pd.DataFrame, equal: pd.DataFrame) -> Figure:
-    """Each change as measured, beside the same change at equal risk."""
+    """Draw each change as measured, beside the same change at equal risk."""
     names = (raw["algorithm"] + " " + raw["mode"]).unique().tolist()
     label = "Typical change (%)"
     figure, grid = panels(_TITLES, height=0.4 + 0.36 * len(names), x=label, names=names, sharey=True, sharex=True)

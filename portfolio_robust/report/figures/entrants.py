@@ -39,7 +39,7 @@ class Looks:
         self._lines: dict[Series, Line2D] = {}
 
     def _name(self, series: Series) -> str:
-        """A long label keeps its end, where a sweep's entrants differ."""
+        """Name a series for a legend. A long label keeps its end, where a sweep's entrants differ."""
         name = "equal weights" if series == EQUAL_WEIGHT else series.algorithm
         name = name if len(name) <= _LONGEST_NAME else "…" + name[-_LONGEST_NAME:]
         return f"{name} {series.mode}" if series.algorithm in self._with_modes or series.mode == BENCHMARK else name

@@ -20,13 +20,10 @@ from portfolio_robust.report.views import RiskAxis, shown_holdings
 
 
 def _by_algorithm(view: dict[str, Any], axis: RiskAxis) -> tuple[Figure, dict[str, Any], list[tuple[str, Any]]]:
-    """A panel for each, with the reference frontier."""
+    """Make a panel for each algorithm, with its reference frontier. Give the figure, the panels and a legend."""
     labels = list(dict.fromkeys(front["algorithm"] for front in view["fronts"]))
-    titles, x, y = (
-        [f"{label}, {view['date']}" for label in labels],
-        f"Risk: {axis.stored}",
-        f"Return (% a {axis.period})",
-    )
+    titles = [f"{label}, {view['date']}" for label in labels]
+    x, y = f"Risk: {axis.stored}", f"Return (% a {axis.period})"
     figure, grid = panels(titles, height=2.6, x=x, y=y, sharex=True, sharey=True)
     curves = {front["algorithm"]: view["references"][front["reference"]] for front in view["fronts"]}
     lines = [
@@ -36,7 +33,7 @@ def _by_algorithm(view: dict[str, Any], axis: RiskAxis) -> tuple[Figure, dict[st
 
 
 def fronts(view: dict[str, Any], axis: RiskAxis) -> Figure:
-    """The paper's Figure 2: the same portfolios as forecast and as realised."""
+    """Draw the paper's Figure 2: the same portfolios as forecast and as realised."""
     figure, grid, entries = _by_algorithm(view, axis)
     for front in view["fronts"]:
         axes, colour = grid[front["algorithm"]], MODE_COLOURS[front["mode"]]
@@ -71,7 +68,7 @@ def composition(view: dict[str, Any], axis: RiskAxis) -> Figure:
 
 
 def forecasts(curves: dict[Series, pd.DataFrame], per_year: int, axis: RiskAxis) -> Figure:
-    """Forecast, validated and earned return along the front."""
+    """Draw the forecast, validated and earned return along the front."""
     labels, entries = list(dict.fromkeys(series.algorithm for series in curves)), []
     figure, grid = panels(
         labels, height=2.2, x=f"Forecast {axis.usual}", y="Return (% a year)", sharex=True, sharey=True

@@ -27,10 +27,10 @@ def _paths(backtest: Backtest, places: Places, values: Floats, label: str, heigh
     """Draw the median over each series' seeds, and among few series, their range as a band."""
     figure, (axes,) = panels([""], y=label, height=height)
     looks, dates = Looks(places), backtest.dates.to_numpy()
-    for series, own in places.items():
-        low, middle, high = np.quantile(values[:, own], [0, 0.5, 1], axis=1)
+    for series, seeds in places.items():
+        low, middle, high = np.quantile(values[:, seeds], [0, 0.5, 1], axis=1)
         line = looks.draw(axes, series, dates, middle)
-        if len(own) > 1 and len(places) <= _MOST_BANDS:
+        if len(seeds) > 1 and len(places) <= _MOST_BANDS:
             axes.fill_between(dates, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
     use_few_dates(axes)
     return figure, looks
@@ -48,21 +48,21 @@ def _wealth(backtest: Backtest, places: Places) -> Figure:
     values = performance.wealth(backtest.path.returns)
     figure, looks = _paths(backtest, places, values, WEALTH_LABEL, height=3.4)
     if (benchmark := backtest.benchmark) is not None:
-        own = performance.wealth(benchmark.fillna(0).to_numpy())
-        looks.draw(figure.axes[0], Series(str(benchmark.name), BENCHMARK), backtest.dates.to_numpy(), own)
+        of_benchmark = performance.wealth(benchmark.fillna(0).to_numpy())
+        looks.draw(figure.axes[0], Series(str(benchmark.name), BENCHMARK), backtest.dates.to_numpy(), of_benchmark)
     use_log_scale(figure.axes[0], values)
     looks.name_line_ends(figure)
     return figure
 
 
 def _weights(backtest: Backtest, places: Places) -> Figure:
-    places = {series: own for series, own in places.items() if series != EQUAL_WEIGHT}
+    places = {series: seeds for series, seeds in places.items() if series != EQUAL_WEIGHT}
     every = max(len(backtest.dates) // _MOST_POINTS, 1)
-    means = np.array([backtest.path.weights[::every, own].mean(axis=1) for own in places.values()])
+    means = np.array([backtest.path.weights[::every, seeds].mean(axis=1) for seeds in places.values()])
     names, means = shown_holdings(means, backtest.assets)
     figure, grid = panels([" ".join(series) for series in places], height=1.5, y="Weight (%)", sharex=True, sharey=True)
-    for axes, own in zip(grid, means, strict=True):
-        entries = stack(axes, backtest.dates[::every], 100 * own.T, names)
+    for axes, weights in zip(grid, means, strict=True):
+        entries = stack(axes, backtest.dates[::every], 100 * weights.T, names)
     use_few_dates(grid[-1])
     legend(figure, entries)
     return figure
@@ -75,7 +75,7 @@ def _varies(values: Floats) -> bool:
 
 def drawings(backtest: Backtest, labels: Collection[str], trades: bool) -> Drawings:
     """Give the figures of these entrants and of equal weights, by name. One that would be a flat line is left out."""
-    places = {s: own for s, own in backtest.seeds_of.items() if s.algorithm in labels or s == EQUAL_WEIGHT}
+    places = {s: seeds for s, seeds in backtest.seeds_of.items() if s.algorithm in labels or s == EQUAL_WEIGHT}
     returns, by_period = backtest.path.returns, exposure.by_period(backtest)
     rolled = performance.rolling_volatility(returns, backtest.periods_per_year)
     targets = {100 * target for label in labels if (target := backtest.rules[label].target_volatility)}

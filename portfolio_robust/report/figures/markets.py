@@ -60,7 +60,12 @@ def intervals(backtest: Document, draws: Draws, labels: Collection[str]) -> Figu
     is_entrant = (pooled["mode"] != "") & pooled["algorithm"].isin(labels)  # equal weights have no mode
     pooled = pooled[is_entrant] if is_entrant.any() else pooled
     markets = list(frames["markets"]["market"].unique())
-    places = {name: place for place, own in enumerate(markets) if draws[own] for name in folder_names(own, draws[own])}
+    places = {
+        name: place
+        for place, market in enumerate(markets)
+        if draws[market]
+        for name in folder_names(market, draws[market])
+    }
     figure, grid = panels(
         [f"{row.algorithm} {row.mode} against {row.baseline}" for row in pooled.itertuples()],
         per_row=3,
@@ -72,8 +77,8 @@ def intervals(backtest: Document, draws: Draws, labels: Collection[str]) -> Figu
     )
     for axes, (_, row) in zip(grid, pooled.iterrows(), strict=True):
         by_market, by_draw = (
-            own[(own["algorithm"] == row["algorithm"]) & (own["mode"] == row["mode"])].set_index("market")
-            for own in (frames["markets"], frames["draws"])
+            frame[(frame["algorithm"] == row["algorithm"]) & (frame["mode"] == row["mode"])].set_index("market")
+            for frame in (frames["markets"], frames["draws"])
         )
         drawn = by_draw.loc[by_draw.index.isin(list(places)), "difference"].astype(float)
         axes.plot(drawn, [places[name] + 0.25 for name in drawn.index], "|", color="grey", markersize=4, alpha=0.6)

@@ -31,14 +31,15 @@ def ages(curves: dict[Series, pd.DataFrame]) -> Figure:
     labels = list(dict.fromkeys(series.algorithm for series in curves))
     figure, grid = panels(labels, x="Generation", y="Mean age (generations)", sharey=True)
     lines = [
-        mode_line(grid[labels.index(s.algorithm)], s.mode, own.index, own["mean_age"]) for s, own in curves.items()
+        mode_line(grid[labels.index(s.algorithm)], s.mode, curve.index, curve["mean_age"])
+        for s, curve in curves.items()
     ]
     legend(figure, lines)
     return figure
 
 
 def _codes(values: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """A setting's places along an axis, and their labels. Numbers rise; the rest keep the config's order."""
+    """Give a setting's places along an axis, and their labels. Numbers rise; the rest keep the config's order."""
     codes, distinct = pd.factorize(values, sort=pd.api.types.is_numeric_dtype(values), use_na_sentinel=False)
     return codes, [show(value, TEXT) or "default" for value in distinct]
 
@@ -46,7 +47,7 @@ def _codes(values: pd.Series) -> tuple[np.ndarray, list[str]]:
 def _curve(axes: Any, rows: pd.DataFrame, settings: list[str], key: str) -> list[tuple[str, Any]]:
     places, labels = _codes(rows[settings[0]])
     means = rows[key].groupby([rows["mode"], places]).mean()
-    entries = [mode_line(axes, mode, own.index.get_level_values(1), own) for mode, own in means.groupby("mode")]
+    entries = [mode_line(axes, mode, curve.index.get_level_values(1), curve) for mode, curve in means.groupby("mode")]
     axes.set_xticks(range(0, len(labels), step := -(-len(labels) // _MOST_NUMBERED)), labels[::step])
     axes.set_xlabel(settings[0])
     return entries
@@ -69,7 +70,7 @@ def _heat_map(axes: Any, rows: pd.DataFrame, settings: list[str], key: str) -> N
 
 
 def sweep(table: Table) -> Figure:
-    """Curves over one setting, or heat maps over the two with most values, as means over any others."""
+    """Draw curves over one setting, or heat maps over the two with most values, as means over any others."""
     frame, drawn = table.frame(), []
     names = [column.key for column in table.columns if column.style == TEXT][1:-1]
     for family, rows in list(frame.groupby("name", sort=False))[:_MOST_FAMILIES]:
@@ -80,7 +81,9 @@ def sweep(table: Table) -> Figure:
             known = rows.assign(**{key: rows[key].astype(float)}).dropna(subset=key)
             parts = known.groupby("mode", sort=False) if len(settings) > 1 else [("", known)]
             drawn += [
-                (f"{family} {mode}".strip() + f": {title}", own, settings, key) for mode, own in parts if len(own)
+                (f"{family} {mode}".strip() + f": {title}", of_mode, settings, key)
+                for mode, of_mode in parts
+                if len(of_mode)
             ]
     figure, grid = panels([title for title, *_ in drawn], per_row=2 if len(drawn) == 4 else 3, height=2.4)
     entries = []

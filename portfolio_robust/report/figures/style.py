@@ -59,7 +59,7 @@ Drawings = dict[str, Callable[[], Figure]]  # by name, each drawn only when it i
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Figures are both made and saved within this."""
+    """Apply our matplotlib settings. Figures must be both made and saved within this."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # a browser has its own fonts for SVG
         warnings.filterwarnings("ignore", "Attempting to set identical")  # a front of one portfolio
@@ -80,7 +80,7 @@ def panels(
     names: Sequence[str] = (),
     **sharing: Any,
 ) -> tuple[Figure, list[Axes]]:
-    """A panel of `height` inches for each title, with the labels `x` and `y` shared, and `names` down the left.
+    """Make a panel of `height` inches for each title, with the labels `x` and `y` shared, and `names` down the left.
 
     Margins are reckoned from the lengths of the texts: matplotlib's layout engines take three times as long.
     """
@@ -119,7 +119,10 @@ def panels(
 
 
 def legend(figure: Figure, entries: Sequence[tuple[str, Any]]) -> None:
-    """Below, with one entry for each distinct label. Given outright, as matplotlib skips labels that start with _."""
+    """Put a legend below the panels, with one entry for each distinct label.
+
+    The entries are given outright, as matplotlib would skip labels that start with _.
+    """
     handles = dict(entries)
     columns = max(int(_WIDTH / (0.75 + _LETTER * max(map(len, handles)))), 1)
     old, added, box = figure.get_figheight(), 0.1 + 0.2 * math.ceil(len(handles) / columns), figure.subplotpars
@@ -131,7 +134,7 @@ def legend(figure: Figure, entries: Sequence[tuple[str, Any]]) -> None:
 
 
 def use_log_scale(axes: Axes, values: Any) -> None:
-    """Where the values allow it and span enough to need it."""
+    """Switch to a log scale, if the values are positive and span enough to need it."""
     if np.min(values) > 0 and np.max(values) > 8 * np.min(values):
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(
@@ -142,7 +145,7 @@ def use_log_scale(axes: Axes, values: Any) -> None:
 
 
 def use_few_dates(axes: Axes) -> None:
-    """Once the data are drawn. The ticks are fixed, or each panel would work them out several times."""
+    """Give an axis a few fixed dates, once its data are drawn. Otherwise they would be worked out several times."""
     locator = AutoDateLocator(minticks=2, maxticks=6)
     locator.set_axis(axes.xaxis)
     low, high = axes.get_xlim()
