@@ -68,7 +68,7 @@ def _at_own_risk(samples: Floats, problem: PortfolioProblem, front: Front) -> Fl
 
 
 def _estimates(problem: PortfolioProblem, front: Front, day: str, per_year: int) -> dict[str, Floats]:
-    """The window's own figures, with a bootstrap of their error."""
+    """Give each portfolio's risk and return on the window, annualised, with 95% intervals from a bootstrap."""
     stream, scale = new_stream(seed_from("intervals", day)), problem.measure.annualiser(per_year)
     samples = np.array([risk_and_return(problem.estimator.draw(stream), front.weights) for _ in range(_SAMPLES)])
     if problem.table.covariance is not None and problem.follows_from_covariance(problem.measure):
@@ -77,7 +77,9 @@ def _estimates(problem: PortfolioProblem, front: Front, day: str, per_year: int)
     return_low, return_high = (bound + problem.terms.charged(front.weights) for bound in (return_low, return_high))
     risks = {"risk": front.risk, "risk_low": risk_low, "risk_high": risk_high}
     gains = {"expected_return": front.expected_return, "return_low": return_low, "return_high": return_high}
-    return {key: own * scale for key, own in risks.items()} | {key: own * per_year for key, own in gains.items()}
+    return {key: values * scale for key, values in risks.items()} | {
+        key: values * per_year for key, values in gains.items()
+    }
 
 
 def _validated(problem: PortfolioProblem, found: Validation | None, per_year: int) -> dict[str, Floats | float]:
@@ -172,6 +174,7 @@ def _check_within_bounds(further: dict[str, Floats], rule: BacktestSettings) -> 
 
 
 def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFront:
+    """Check the latest window, search it, pick from the front, and add the trades if there are any to make."""
     config, entrant = strategy.config, _entrant_of(strategy, request)
     window = _latest_window(dataset, config.window.size)
     recent, per_year = window.frame, dataset.periods_per_year
@@ -205,7 +208,9 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
         columns["cash"] = cash_of(front.weights)
     totals = limited_totals(problem.constraints, list(recent))
     columns |= {
-        f"exposure_{own.name}": own.of(front.weights) for own in totals if own.name in config.constraints.exposures
+        f"exposure_{total.name}": total.of(front.weights)
+        for total in totals
+        if total.name in config.constraints.exposures
     }
     if problem.index_weights is not None:
         columns["active_share"] = active_share(front.weights - problem.index_weights)
@@ -222,7 +227,7 @@ def _next_step(strategy: Strategy, request: Request, dataset: Dataset) -> NextFr
     if problem.index_weights is not None:
         notes.append(active_note(front.weights[choice.is_picked][0] - problem.index_weights, problem.assets))
     if totals:
-        values = (f"{own.name} {own.of(front.weights[choice.is_picked])[0]:z.3g}" for own in totals)
+        values = (f"{total.name} {total.of(front.weights[choice.is_picked])[0]:z.3g}" for total in totals)
         notes.append(f"The pick's exposures: {listing(values, most=12)}.")
     if entrant.volatility != FILTERED and not entrant.has_own_covariance:
         notes += volatility_note(recent, front.weights[choice.is_picked.argmax()], per_year)

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from portfolio_robust.algorithms.entrant import Entrant
-from portfolio_robust.errors import listing
+from portfolio_robust.errors import counted, listing
 from portfolio_robust.experiment.checks.forecasts import dating_notices, describe_means
 from portfolio_robust.experiment.config import Config
 from portfolio_robust.model.choices import FILTERED
+from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.problem import PortfolioProblem
 from portfolio_robust.model.scenarios.filtering import filtered, usual_half_life
 from portfolio_robust.model.terms import active_share
@@ -27,15 +28,15 @@ _FAR_FROM_WINDOW = 1.15  # recent volatility over the window's, or its inverse
 
 
 def headline(picked: pd.Series, risk_title: str, obstacle: str | None) -> str:
-    own = f"On the window that it was chosen on, it shows {picked['expected_return']:.1%} at {picked['risk']:.1%}"
+    on_window = f"On the window that it was chosen on, it shows {picked['expected_return']:.1%} at {picked['risk']:.1%}"
     if pd.isna(picked["validated_return"]):
         why = f", and folds are off: {obstacle}" if obstacle else " (--folds)"
-        return f"The pick is not validated{why}. {own} ({risk_title}), which flatters it."
+        return f"The pick is not validated{why}. {on_window} ({risk_title}), which flatters it."
     risk = "" if pd.isna(picked["validated_risk"]) else f", at a risk of {picked['validated_risk']:.1%}"
     interval = f"{picked['validated_low']:.1%} to {picked['validated_high']:.1%}"
     return (
         f"The pick's validated return is {picked['validated_return']:.1%} a year (95% interval {interval}){risk} "
-        f"({risk_title}). {own}."
+        f"({risk_title}). {on_window}."
     )
 
 
@@ -50,20 +51,31 @@ def volatility_note(recent: pd.DataFrame, weights: Floats, per_year: int) -> lis
     ]
 
 
+def _further_limits(limits: Constraints) -> str:
+    """Describe the limits beyond the paper's, as clauses that each begin with a comma."""
+    clauses = ""
+    if limits.assets or limits.groups:
+        clauses += f", with limits on {listing([*limits.assets, *limits.groups])}"
+    if limits.max_active_weight is not None:
+        clauses += f", each within {100 * limits.max_active_weight:g} points of the index"
+    if limits.max_short:
+        clauses += f", short up to {100 * limits.max_short:g}%"
+    if limits.has_cash:
+        clauses += f", cash from {100 * limits.min_cash:g}% to {100 * limits.max_cash:g}%"
+    return clauses
+
+
 def setting_notes(config: Config, dataset: Dataset, window: Window) -> list[str]:
     entrant, limits, recent = config.entrants[0], config.constraints, window.frame
     n_runs = len(config.seeds_of(entrant))
     rule = rules.describe(config.backtest, config.measure, risk_unit(config, dataset))
-    further = f", with limits on {listing([*limits.assets, *limits.groups])}" * bool(limits.assets or limits.groups)
-    if limits.max_active_weight is not None:
-        further += f", each within {100 * limits.max_active_weight:g} points of the index"
-    further += f", short up to {100 * limits.max_short:g}%" * bool(limits.max_short)
-    further += f", cash from {100 * limits.min_cash:g}% to {100 * limits.max_cash:g}%" * limits.has_cash
+    further = _further_limits(limits)
+    filtering = ", filtered" if entrant.volatility == FILTERED else ""
     rate = (1 + window.rate) ** dataset.periods_per_year - 1 or config.backtest.risk_free
     notes = [
         f"For the period after {iso(recent.index[-1])}, from {len(recent):,} {dataset.frequency} returns of "
-        f"{recent.shape[1]:,} assets{', filtered' * (entrant.volatility == FILTERED)}: {entrant.label} in "
-        f"{entrant.modes[0]} mode, {entrant.operators} operators, {n_runs} run{'s' * (n_runs > 1)}.",
+        f"{recent.shape[1]:,} assets{filtering}: {entrant.label} in "
+        f"{entrant.modes[0]} mode, {entrant.operators} operators, {counted(n_runs, 'run')}.",
         f"{limits.min_assets} to {limits.max_assets} holdings, each from {100 * limits.min_weight:g}% to "
         f"{100 * limits.max_weight:g}%{further}. Picked: {rule}, with a risk-free rate of "
         f"{round(100 * rate, 4):g}% a year.",
@@ -153,7 +165,7 @@ def forecast_notes(problem: PortfolioProblem, window: Window, per_year: int) -> 
         return []
     example = dating_notices(source, [window.frame], problem.estimation.mean_dates)[0]
     lacking = problem.assets[np.isnan(problem.own_mean)]
-    unheld = f" It has no forecast for {listing(lacking)}, which are not held." * bool(len(lacking))
+    unheld = f" It has no forecast for {listing(lacking)}, which are not held." if len(lacking) else ""
     return [describe_means(source, problem.own_mean, per_year) + example + unheld]
 
 

@@ -193,7 +193,8 @@ def _with_defaults(chosen: dict[str, Any], dataset: Dataset, size: int, n_assets
 
 def _trading(config: Config, stated: Config | None, dataset: Dataset, is_backtested: bool) -> TradingSettings:
     if not is_backtested:
-        return (stated and stated.trading_of(None, dataset)) or TradingSettings(horizon=STEPS_IN_HORIZON)
+        of_config = stated.trading_of(None, dataset) if stated else None
+        return of_config or TradingSettings(horizon=STEPS_IN_HORIZON)
     horizon = STEPS_IN_HORIZON * config.window.mean_held(dataset)
     return config.entrants[0].trading or TradingSettings(horizon=horizon).with_costs_of(config.backtest)
 
