@@ -209,9 +209,10 @@ def backtest_findings(backtest: Document) -> list[str]:
             return f"{earned} a year"
         return f"{earned} a year at {volatility} volatility"
 
+    traded = span(entrants["turnover"], "{:.0%}")
     sentences = [
-        f"Holding the picks earned {outcome(entrants)}, and traded {span(entrants['turnover'], '{:.0%}')} of the portfolio a "
-        f"year. Equal weights earned {outcome(equal)}."
+        f"Holding the picks earned {outcome(entrants)}, and traded {traded} of the portfolio a year. "
+        f"Equal weights earned {outcome(equal)}."
     ]
     for name, rows in table[table["mode"] == "benchmark"].groupby("algorithm"):
         sentences[0] += f" The benchmark, {name}, earned {outcome(rows)}."

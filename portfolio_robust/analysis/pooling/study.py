@@ -15,7 +15,7 @@ from portfolio_robust.experiment.storage.files import batch_names
 from portfolio_robust.experiment.storage.manifest import STUDY
 from portfolio_robust.experiment.storage.results import Results
 from portfolio_robust.experiment.storage.schema import METRICS
-from portfolio_robust.experiment.storage.study_folder import Draws, market_folder, read_draws
+from portfolio_robust.experiment.storage.study_folder import Draws, is_study, market_folder, read_draws
 
 _UNFINISHED = "Left out, as not every entrant has results there yet"
 _OUTSIDE = "Left out, having no window in that period"
