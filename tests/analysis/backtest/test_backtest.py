@@ -9,7 +9,8 @@ from portfolio_robust.analysis.backtest import performance
 from portfolio_robust.model.constraints import Constraints
 from portfolio_robust.model.costs import TradeCost
 from portfolio_robust.model.front import Forecasts
-from portfolio_robust.trading.ledger import Market, hold
+from portfolio_robust.trading.ledger import hold
+from portfolio_robust.trading.market import MarketData
 from portfolio_robust.trading.rules import pick, pick_with_charges
 from portfolio_robust.trading.settings import BacktestSettings
 from portfolio_robust.trading.tariff import Conditions
@@ -49,7 +50,7 @@ def test_three_periods_with_drift_costs_and_a_step_of_two_by_hand(tmp_path):
 def test_a_new_target_is_traded_from_the_drifted_weights():
     path = hold(
         np.array([[[0.5, 0.5]], [[0.2, 0.8]]]),
-        Market(np.array([[0.5, 0], [0, 0.1]]), np.zeros(2)),
+        MarketData(np.array([[0.5, 0], [0, 0.1]]), np.zeros(2)),
         1,
         [Conditions(TradeCost.proportional([0.01] * 2))] * 2,
     )
