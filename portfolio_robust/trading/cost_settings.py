@@ -20,6 +20,8 @@ BY_SIZE = "impact", "order_fee", "max_participation"  # the keys that need `capi
 
 
 class CostSettings(Section):
+    """The keys that say what a trade costs. `trading` and `backtest` both have them."""
+
     cost_bps: Spreads = None
     capital: Capital | None = None  # the fund's size at every trade, in its currency
     impact: Impact | None = None  # 1 is the square-root law

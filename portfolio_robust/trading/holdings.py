@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Holdings:
+    """What is held today, by asset: the start of the trade that `frontier` plans."""
+
     weights: pd.Series  # signed; what they leave of 1 is cash
     capital: float | None = None  # if they came as money or quantities
     quantities: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
@@ -148,13 +150,14 @@ def _announce(book: Book, held: Holdings, assets: pd.Index, account: Account) ->
     for guess in book.guesses:
         log.warning("%s: %s", account.source, guess)
     if book.left_out:
-        largest_first = sorted(book.left_out, key=lambda own: -abs(np.nan_to_num(own.amount)))
+        largest_first = sorted(book.left_out, key=lambda row: -abs(np.nan_to_num(row.amount)))
         rows = (
-            f"{own.label} ({'no value' if np.isnan(own.amount) else f'{own.amount:,.2f}'}, {own.place})"
-            for own in largest_first
+            f"{row.label} ({'no value' if np.isnan(row.amount) else f'{row.amount:,.2f}'}, {row.place})"
+            for row in largest_first
         )
         log.warning(f"{account.source}: left out of that total, and not traded: {listing(rows, 12)}.")
-    verdict = f"Confirmed by {listing([*book.proofs, *book.checks])}. " * bool(book.proofs or book.checks)
+    confirmations = [*book.proofs, *book.checks]
+    verdict = f"Confirmed by {listing(confirmations)}. " if confirmations else ""
     if not book.proofs:
         verdict += "Nothing in it could confirm the total, so compare that with your account."
     log.info("%s: %s", account.source, verdict.strip())

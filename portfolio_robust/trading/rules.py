@@ -35,7 +35,7 @@ def target_of(settings: BacktestSettings, per_year: int, measure: Measure) -> Ta
 def _scale_of_rule(
     front: Forecasts, settings: BacktestSettings, per_year: int, measure: Measure
 ) -> tuple[Floats, float | None]:
-    """The kind of risk that the rule goes by, and its target per period if it has one."""
+    """Give each portfolio's risk of the kind that the rule goes by, and the rule's target per period, if any."""
     target = target_of(settings, per_year, measure)
     return (front.risk, None) if target is None else (target.levels(front), target.level)
 
@@ -111,7 +111,7 @@ def pick_with_charges(
     measure: Measure = VOLATILITY,
     rate: float = 0.0,
 ) -> int:
-    """Of the front's rows followed by those of `last`, the one that gives up least in return and `charges`.
+    """Pick the portfolio that gives up least in return and `charges`, of the front's rows and then those of `last`.
 
     It must be the rule's own pick, or within a tenth of the risk that the rule aims at. A portfolio gives up what
     it forecasts less than the front does at its risk, and what the front's return there differs from that at
@@ -121,10 +121,13 @@ def pick_with_charges(
     everyone = Forecasts(*map(np.concatenate, zip(front, last, strict=True)))
     levels, target = _scale_of_rule(front, settings, per_year, measure)
     aim = levels[chosen] if target is None else np.clip(target, levels.min(), levels.max())
-    order, own_levels = np.argsort(levels, kind="stable"), _scale_of_rule(everyone, settings, per_year, measure)[0]
-    best = np.interp(np.append(own_levels, aim), levels[order], np.maximum.accumulate(front.expected[order]))
+    order, candidate_levels = (
+        np.argsort(levels, kind="stable"),
+        _scale_of_rule(everyone, settings, per_year, measure)[0],
+    )
+    best = np.interp(np.append(candidate_levels, aim), levels[order], np.maximum.accumulate(front.expected[order]))
     given_up = best[:-1] - everyone.expected + np.abs(best[:-1] - best[-1])
-    is_near = np.abs(own_levels - aim) <= _NEAR * abs(aim)
+    is_near = np.abs(candidate_levels - aim) <= _NEAR * abs(aim)
     is_near[chosen] = True
     return int(np.where(is_near, given_up + charges, np.inf).argmin())
 

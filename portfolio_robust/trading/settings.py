@@ -142,7 +142,7 @@ class BacktestSettings(CostSettings):
         return keys | ({"risk_free": self.risk_free} if self.rule == MAX_SHARPE else {})
 
     def overridden(self, **options: Any) -> "BacktestSettings":
-        """With the options that are not None. Any option of the rule replaces the whole rule."""
+        """Give a copy with the options that are not None. Any option of the rule replaces the whole rule."""
         given = {key: value for key, value in options.items() if value is not None}
         kept = self.model_dump(exclude=set(KEYS_OF_RULE) if KEYS_OF_RULE & set(given) else None)
         places: Any = {(key,): "--" + key.replace("_", "-") for key in BacktestSettings.model_fields}

@@ -8,13 +8,15 @@ import pandas as pd
 from portfolio_robust.errors import listing
 from portfolio_robust.returns.exchange import Exchange, main_unit, units_of
 from portfolio_robust.returns.prices import Quotes
-from portfolio_robust.trading.book.rows import Row
+from portfolio_robust.trading.book.rows import BookRow
 
 _CLEARLY_NEARER = 0.005  # by which a reading's prices must beat those of one that is likelier
 
 
 class Denomination(NamedTuple):
-    codes: dict[Row, str]
+    """The currency that each row's value is written in."""
+
+    codes: dict[BookRow, str]
     of_rest: str  # the currency of cash that is in no row
     is_guess: bool = False  # whether only the prices say so
 
@@ -40,18 +42,18 @@ class Converter:
             self._rates[code] = self._exchange.price(code, self._day, holder)
         return self._rates[code]
 
-    def _gap(self, row: Row, code: str) -> float:
+    def _gap(self, row: BookRow, code: str) -> float:
         """Give how far a row's value is from the data's price if it is in this currency, or NaN if nothing tells."""
         if not (row.asset in self.prices and row.quantity and row.amount / row.quantity > 0):
             return np.nan
         return abs(np.log(row.amount / row.quantity * self.rate(code, row.name) / self.prices[row.asset]))
 
-    def _own_currency(self, row: Row, marks: set[str]) -> str:
+    def _currency_of_row(self, row: BookRow, marks: set[str]) -> str:
         trades_in = self._local.currency_of(row.asset)
         code = _marked(marks, trades_in, self._exchange.currency) if marks else trades_in
         return min(units_of(code), key=lambda unit: self._gap(row, unit))  # a value in pounds, or in pence
 
-    def denomination(self, marks: dict[Row, set[str]], of_values: set[str], is_in_one: bool) -> Denomination:
+    def denomination(self, marks: dict[BookRow, set[str]], of_values: set[str], is_in_one: bool) -> Denomination:
         """Choose between one currency for all rows and each row's own, by the prices that their values imply.
 
         `of_values` are the marks in the title of the values. `is_in_one` says that the book proves one currency.
@@ -60,7 +62,7 @@ class Converter:
         if len(of_values) == 1:
             code = _marked(of_values, self._local.currency_of(next(iter(marks)).asset), fund)
             return Denomination(dict.fromkeys(marks, code), code)
-        by_row = {row: self._own_currency(row, found) for row, found in marks.items()}
+        by_row = {row: self._currency_of_row(row, found) for row, found in marks.items()}
         mains = list(dict.fromkeys(main_unit(code)[0] for code in by_row.values()))
         marked = {by_row[row] for row, found in marks.items() if found}
         each = Denomination(by_row, fund)

@@ -31,7 +31,9 @@ _MOST_PLACES = 7
 COLUMN_REMEDY = "Name the column of market values or weights with --holdings-column, or head one `quantity`."
 
 
-class Columns(NamedTuple):
+class FigureColumns(NamedTuple):
+    """The titles of the columns that hold each figure of a position, or None where a table has none."""
+
     quantity: str | None = None
     price: str | None = None
     value: str | None = None
@@ -88,6 +90,8 @@ def whole_of(total: float) -> float | None:
 
 
 class _Chooser:
+    """Finds which of a table's columns are its quantities, prices, values and weights."""
+
     def __init__(self, table: AssetTable, numbers: pd.DataFrame, quotes: pd.Series) -> None:
         self.table = table
         is_telling = table.assets != "" if (table.assets != "").any() else numbers.notna().any(axis=1)
@@ -111,7 +115,7 @@ class _Chooser:
                 raise self.table.account.error(f"'{titles[0]}' and '{other}' give different weights. {COLUMN_REMEDY}")
         return titles[0] if titles else None
 
-    def by_arithmetic(self, quantities: list[str], values: list[str]) -> Columns | None:
+    def by_arithmetic(self, quantities: list[str], values: list[str]) -> FigureColumns | None:
         """Find the quantity and value whose ratio is the data's price, or else that of a third column."""
         unknown = self.titled(UNKNOWN, AMOUNT)
         found = []
@@ -124,9 +128,9 @@ class _Chooser:
             to_data = self.miss(implied, self.quotes)
             is_titled = self.roles[quantity] == QUANTITY or (price is not None and self.roles[price] == PRICE)
             if to_data <= NEAR_PRICE or (price and is_titled):
-                found.append((to_data, Columns(quantity, price, value)))
+                found.append((to_data, FigureColumns(quantity, price, value)))
             elif price:  # nothing tells the quantity from the price
-                found.append((np.inf, Columns(value=value)))
+                found.append((np.inf, FigureColumns(value=value)))
         if not found:
             return None
         least, best = min(found, key=lambda pair: pair[0])
@@ -144,7 +148,7 @@ class _Chooser:
         titles = self.titled(WEIGHT)
         return next((title for title in titles if whole_of(self.everyone[title].sum())), titles[0] if titles else None)
 
-    def lone_amount(self) -> Columns | None:
+    def lone_amount(self) -> FigureColumns | None:
         """Take the only column of numbers for money or weights, unless it may well be a count of shares."""
         if len(self.roles) != 1 or not (titles := self.titled(UNKNOWN, AMOUNT)):
             return None
@@ -156,19 +160,19 @@ class _Chooser:
         has_cents = texts.map(lambda text: bool(re.search(r"[.,]\d\d\W?$", text))).any()
         may_be_money = self.roles[title] == AMOUNT or not self.table.has_header
         if are_weights or whole_of(amounts.sum()):
-            return Columns(weight=title)
+            return FigureColumns(weight=title)
         if words.CURRENCY.search(" ".join([title, *texts])) or are_whole_shares or (may_be_money and has_cents):
-            return Columns(value=title)
+            return FigureColumns(value=title)
         buys_no_share = (shares[shares != 0].abs() < 1).any()  # few hold less money in an asset than one share costs
         if self.roles[title] == AMOUNT and not buys_no_share:
-            return Columns(value=title, may_be_shares=True)
+            return FigureColumns(value=title, may_be_shares=True)
         return None
 
-    def columns(self, named: str | None) -> Columns:
+    def columns(self, named: str | None) -> FigureColumns:
         if named and role_of(named) == QUANTITY:
-            return Columns(quantity=named)
+            return FigureColumns(quantity=named)
         if named and (role_of(named) == WEIGHT or self.table.cells[named].str.contains("%").any()):
-            return Columns(weight=named)
+            return FigureColumns(weight=named)
         value = (named if named in self.numbers else None) or self.one_of(
             self.titled(MARKET_VALUE) or self.titled(VALUE)
         )
@@ -176,7 +180,7 @@ class _Chooser:
         found = self.by_arithmetic(quantities or unknown, [value] if value else unknown)
         if found is None:
             quantity = self.one_of(quantities)
-            found = Columns(quantity, self.price() if quantity else None, value)
+            found = FigureColumns(quantity, self.price() if quantity else None, value)
         elif found.quantity and not found.price:
             found = found._replace(price=self.price())
         found = found._replace(weight=self.weight())
@@ -190,6 +194,6 @@ class _Chooser:
         return found
 
 
-def choose_columns(table: AssetTable, numbers: pd.DataFrame, quotes: pd.Series, named: str | None) -> Columns:
+def choose_columns(table: AssetTable, numbers: pd.DataFrame, quotes: pd.Series, named: str | None) -> FigureColumns:
     """Choose by titles and arithmetic, or refuse. `quotes` are the data's prices, and `named` is the user's choice."""
     return _Chooser(table, numbers, quotes).columns(named)

@@ -22,7 +22,7 @@ from portfolio_robust.returns.reading.titles import (
 )
 from portfolio_robust.trading.book.conversion import Converter
 from portfolio_robust.trading.book.figures import NEAR_PRICE, price_gaps, read_numbers, whole_of
-from portfolio_robust.trading.book.reconciling import REMEDY, WEIGHTS, Book, Given, Reading, reconcile
+from portfolio_robust.trading.book.reconciling import REMEDY, WEIGHTS, Book, Given, Interpretation, reconcile
 from portfolio_robust.trading.book.screening import why_no_book
 from portfolio_robust.trading.book.statements import date_of, read_statements
 
@@ -89,31 +89,36 @@ def _is_proven(book: Book) -> bool:
 
 
 def _standing(book: Book, quotes: pd.Series) -> tuple[bool, int, bool]:
-    """Give what speaks for a reading, the weightiest first."""
+    """Give what speaks for an interpretation, the weightiest first."""
     return _is_proven(book), len(book.checks), bool((price_gaps(book.positions["price"], quotes) <= NEAR_PRICE).any())
 
 
-def _best_reading(tables: list[AssetTable], others: list[AssetTable], given: Given) -> Book:
+def _best_interpretation(tables: list[AssetTable], others: list[AssetTable], given: Given) -> Book:
     account = tables[0].account
-    books: dict[Reading, Book] = {}
+    books: dict[Interpretation, Book] = {}
     faults = []
-    for reading in map(Reading._make, product(_marks(tables), (True, False))):
-        if not reading.folds and (folded := books.get(reading._replace(folds=True))) and not folded.doubts:
+    for interpretation in map(Interpretation._make, product(_marks(tables), (True, False))):
+        folded = books.get(interpretation._replace(folds=True))
+        if not interpretation.folds and folded and not folded.doubts:
             continue
         try:
-            books[reading] = reconcile(tables, read_statements(others, reading.mark), reading, given)
+            books[interpretation] = reconcile(
+                tables, read_statements(others, interpretation.mark), interpretation, given
+            )
         except DataError as fault:
             faults.append(fault)
     if not books:
         raise faults[0]
 
-    standings = {reading: _standing(book, given.quotes) for reading, book in books.items()}
-    best = [reading for reading in books if standings[reading] == max(standings.values())]
+    standings = {interpretation: _standing(book, given.quotes) for interpretation, book in books.items()}
+    best = [interpretation for interpretation in books if standings[interpretation] == max(standings.values())]
     book = books[best[0]]
     rivals = [
-        own for own in best[1:] if not (books[own].positions.equals(book.positions) and books[own].cash == book.cash)
+        rival
+        for rival in best[1:]
+        if not (books[rival].positions.equals(book.positions) and books[rival].cash == book.cash)
     ]
-    if book.doubts and (not _is_proven(book) or any(own.mark == best[0].mark for own in rivals)):
+    if book.doubts and (not _is_proven(book) or any(rival.mark == best[0].mark for rival in rivals)):
         raise account.error(f"{book.doubts[0]}, and no total settles it. Keep one row for each asset. {REMEDY}")
     file_format = account.facts.get("format", "")
     # Where commas separate the cells, or the file is no text, a point is the decimal mark.
@@ -123,7 +128,7 @@ def _best_reading(tables: list[AssetTable], others: list[AssetTable], given: Giv
 
 
 def _check_listings(book: Book, tables: list[AssetTable], names: ListingNames, quotes: pd.Series) -> None:
-    """A name that matches but for an exchange's suffix is that asset only if its price says so."""
+    """Refuse a name that matches an asset but for an exchange's suffix, unless its price confirms the match."""
     gaps = price_gaps(book.positions["price"], quotes)
     held = book.positions.index[book.positions[["quantity", "amount"]].fillna(0).any(axis=1)]
     for table in tables:
@@ -149,10 +154,10 @@ def read_book(path: str, assets: pd.Index, given: Given, table_number: int | Non
     if exchange := given.local.exchange:
         given = given._replace(converter=Converter(given.local, exchange, date_of(chosen + further, others)))
     try:
-        book = _best_reading(chosen + further, others, given)
+        book = _best_interpretation(chosen + further, others, given)
     except DataError:
         # Such tables may repeat what the file's total counts elsewhere, as balances by currency do.
-        if not further or not (book := _best_reading(chosen, others, given)).proofs:
+        if not further or not (book := _best_interpretation(chosen, others, given)).proofs:
             raise
     else:
         chosen += further

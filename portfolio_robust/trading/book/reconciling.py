@@ -1,4 +1,4 @@
-"""Checking one reading of a file against all that the file offers."""
+"""Checking one interpretation of a file against all that the file offers."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from portfolio_robust.trading.book.figures import (
     PENNY,
     ROUNDED_WHOLE,
     SAME_PRICE,
-    Columns,
+    FigureColumns,
     are_in_step,
     check_numbers,
     choose_columns,
@@ -33,7 +33,7 @@ from portfolio_robust.trading.book.rows import (
     PART,
     STATED,
     SUM,
-    Row,
+    BookRow,
     Sorter,
     is_near,
     make_rows,
@@ -49,6 +49,8 @@ _MOST_LEVERAGE = 10  # weights whose sizes add up to more are in percent
 
 @dataclass
 class Book:
+    """What an account holds, as one file gives it, and what confirms that."""
+
     positions: pd.DataFrame  # `quantity`, `amount` and `price` by name; NaN where the file does not say
     cash: float
     unit: str
@@ -64,7 +66,7 @@ class Book:
     guesses: list[str] = field(default_factory=list)  # that nothing in the file confirms
 
 
-class Reading(NamedTuple):
+class Interpretation(NamedTuple):
     """The choices that a file may leave open."""
 
     mark: str
@@ -95,18 +97,18 @@ def _shares_of_whole(weights: pd.Series, title: str) -> tuple[float, float, floa
     return weights.sum() / whole, weights.abs().sum() / whole, allowance
 
 
-class Section:
+class PositionTable:
     """One table of positions, with its rows sorted."""
 
-    def __init__(self, table: AssetTable, reading: Reading, given: Given) -> None:
+    def __init__(self, table: AssetTable, interpretation: Interpretation, given: Given) -> None:
         self.table, self.account = table, table.account
-        numbers = read_numbers(table, reading.mark)
+        numbers = read_numbers(table, interpretation.mark)
         named = given.column if given.column in numbers else None
-        self.columns: Columns = choose_columns(table, numbers, given.local.prices, named)
+        self.columns: FigureColumns = choose_columns(table, numbers, given.local.prices, named)
         for title in filter(None, {self.columns.amount, self.columns.quantity}):
             check_numbers(table, numbers, title)
         self.rows = make_rows(table, numbers, self.columns)
-        self.sorter = Sorter(table, self.rows, self.columns, folds=reading.folds)
+        self.sorter = Sorter(table, self.rows, self.columns, folds=interpretation.folds)
         self.sorter.sort()
 
     @property
@@ -114,10 +116,10 @@ class Section:
         columns = self.columns
         return MONEY if columns.value or columns.price else WEIGHTS if columns.weight else SHARES
 
-    def of_kind(self, *kinds: str) -> list[Row]:
+    def of_kind(self, *kinds: str) -> list[BookRow]:
         return [row for row in self.rows if row.kind in kinds]
 
-    def price_of(self, row: Row, quote: float, is_converted: bool) -> tuple[float, bool]:
+    def price_of(self, row: BookRow, quote: float, is_converted: bool) -> tuple[float, bool]:
         """Give a holding's price in the book's money, and whether quantity times price is its value."""
         if self.unit != MONEY or not (row.quantity and row.amount) or np.isnan(row.amount / row.quantity):
             return np.nan, False
@@ -145,7 +147,7 @@ class Section:
             return False
         share, gross_share, allowance = _shares_of_whole(rows["weight"], str(self.columns.weight))
         total = np.nansum([row.amount for row in counted]) + (cash_elsewhere or 0)
-        is_whole = any(abs(own - 1) <= allowance for own in (share, gross_share))
+        is_whole = any(abs(part - 1) <= allowance for part in (share, gross_share))
         is_in_step = are_in_step(rows["amount"], rows["weight"])
         if is_in_step and (is_whole or abs(share * total - rows["amount"].sum()) <= allowance * abs(total)):
             return True
@@ -163,25 +165,31 @@ class Section:
 
 
 def _cash_and_proof(
-    sections: list[Section], stated: Statements, given: float | None, book: Book, account: Account
+    sorted_tables: list[PositionTable], stated: Statements, given: float | None, book: Book, account: Account
 ) -> float | None:
     """Settle the book's cash, and check its sum against the file's totals. Give the cash that is in no row."""
-    counted = [row for section in sections for row in section.of_kind(HOLDING, CASH, LEFT_OUT)]
+    counted = [row for table in sorted_tables for row in table.of_kind(HOLDING, CASH, LEFT_OUT)]
     total = float(np.nansum([row.amount for row in counted]))
-    allowance = sum(section.sorter.allowance(len(section.rows)) for section in sections)
-    unexplained = [Figure(row.name, row.amount, row.place) for section in sections for row in section.of_kind(STATED)]
-    net_values = [own for own in stated.net_values if book.unit == MONEY and abs(own.amount) > _PER_SHARE * abs(total)]
-    accrued = sum(own.amount for own in stated.accruals)
+    allowance = sum(table.sorter.allowance(len(table.rows)) for table in sorted_tables)
+    unexplained = [Figure(row.name, row.amount, row.place) for table in sorted_tables for row in table.of_kind(STATED)]
+    net_values = [
+        value for value in stated.net_values if book.unit == MONEY and abs(value.amount) > _PER_SHARE * abs(total)
+    ]
+    accrued = sum(accrual.amount for accrual in stated.accruals)
 
     def matches(figure: Figure, cash: float) -> bool:
         return any(is_near(total + cash + more, figure.amount, allowance) for more in {0, accrued})
 
     has_cash_rows = any(row.kind == CASH for row in counted)
-    offers = [] if has_cash_rows or book.unit == WEIGHTS else list({own.amount: own for own in stated.cash}.values())
-    fitting = [own for own in offers if any(matches(figure, own.amount) for figure in [*unexplained, *net_values])]
-    offers = sorted(fitting, key=lambda own: not own.amount)[:1] or offers
+    offers = []
+    if not has_cash_rows and book.unit != WEIGHTS:
+        offers = list({offer.amount: offer for offer in stated.cash}.values())
+    fitting = [
+        offer for offer in offers if any(matches(figure, offer.amount) for figure in [*unexplained, *net_values])
+    ]
+    offers = sorted(fitting, key=lambda offer: not offer.amount)[:1] or offers
     if len(offers) > 1 and given is None:
-        places = listing(f"{own.amount:,.2f} ({own.place})" for own in offers)
+        places = listing(f"{offer.amount:,.2f} ({offer.place})" for offer in offers)
         raise account.error(f"its cash may be {places}. Give it with --cash.")
     elsewhere = offers[0].amount if len(offers) == 1 else 0.0
     if elsewhere:
@@ -189,11 +197,11 @@ def _cash_and_proof(
     options = [elsewhere] if given is None else [elsewhere, given - book.cash]
 
     # Each unexplained total must match. Of the net values, which may be of several dates, one is enough.
-    demands = [[own] for own in unexplained]
+    demands = [[figure] for figure in unexplained]
     if net_values:
         demands.append(net_values)
     for figures in demands:
-        figure = next((own for own in figures for cash in options if matches(own, cash)), None)
+        figure = next((demanded for demanded in figures for cash in options if matches(demanded, cash)), None)
         if figure is None:
             raise account.error(
                 f"its rows add up to {total + options[-1]:,.2f}, but '{figures[0].label}' is {figures[0].amount:,.2f}. "
@@ -207,29 +215,29 @@ def _cash_and_proof(
     return None if given is None and not offers else options[-1]
 
 
-def _own_total(section: Section) -> str | None:
+def _total_of_table(table: PositionTable) -> str | None:
     """Name the sums that cover all of a table's holdings: one for them all, or else one for each run of them."""
-    counted = np.nansum([row.amount for row in section.of_kind(HOLDING, CASH, LEFT_OUT)])
-    securities = counted - np.nansum([row.amount for row in section.of_kind(CASH)])
-    sums = [row for row in section.of_kind(SUM) if not np.isnan(row.amount)]
-    allowance = section.sorter.allowance(len(section.rows))
+    counted = np.nansum([row.amount for row in table.of_kind(HOLDING, CASH, LEFT_OUT)])
+    securities = counted - np.nansum([row.amount for row in table.of_kind(CASH)])
+    sums = [row for row in table.of_kind(SUM) if not np.isnan(row.amount)]
+    allowance = table.sorter.allowance(len(table.rows))
     candidates = [[row] for row in reversed(sums)]
     if sums:
         candidates.append(sums)
     for rows in candidates:
         amount = sum(row.amount for row in rows)
-        if any(is_near(own, amount, allowance) for own in (counted, securities)):
+        if any(is_near(total, amount, allowance) for total in (counted, securities)):
             return f"its total of {amount:,.2f} ({listing(row.place for row in rows)})"
     return None
 
 
-def _check_currencies(sections: list[Section], book: Book, account: Account, weights_prove: bool) -> None:
-    of_values = {code for section in sections for code in currencies_in(section.columns.value or "")}
+def _check_currencies(sorted_tables: list[PositionTable], book: Book, account: Account, weights_prove: bool) -> None:
+    of_values = {code for table in sorted_tables for code in currencies_in(table.columns.value or "")}
     found = set(of_values)
-    for section in sections:
-        rows = [row for row in section.of_kind(HOLDING, CASH, LEFT_OUT) if row.amount]
-        found |= currencies_of(section.table, rows, section.columns)
-    if book.unit == WEIGHTS and not sections[0].columns.quantity:
+    for table in sorted_tables:
+        rows = [row for row in table.of_kind(HOLDING, CASH, LEFT_OUT) if row.amount]
+        found |= currencies_of(table.table, rows, table.columns)
+    if book.unit == WEIGHTS and not sorted_tables[0].columns.quantity:
         return
     if len(currencies := distinct_currencies(found)) > 1:
         book.is_converted = book.unit == WEIGHTS or weights_prove or len(of_values - {"$"}) == 1
@@ -241,18 +249,18 @@ def _check_currencies(sections: list[Section], book: Book, account: Account, wei
 
 
 def _convert(
-    sections: list[Section], book: Book, given: Given, converter: Converter, is_in_one: bool
-) -> dict[Row, float]:
+    sorted_tables: list[PositionTable], book: Book, given: Given, converter: Converter, is_in_one: bool
+) -> dict[BookRow, float]:
     """Put the book's cash into the fund's currency, and give the rate of each row."""
     marks = {
-        row: currencies_of(section.table, [row], section.columns)
-        for section in sections
-        for row in section.of_kind(HOLDING, CASH)
-        if row.amount and (row.kind == CASH or section.unit == MONEY)
+        row: currencies_of(table.table, [row], table.columns)
+        for table in sorted_tables
+        for row in table.of_kind(HOLDING, CASH)
+        if row.amount and (row.kind == CASH or table.unit == MONEY)
     }
     if book.unit == WEIGHTS or not marks:
         return {}
-    of_values = {code for section in sections for code in currencies_in(section.columns.value or "")}
+    of_values = {code for table in sorted_tables for code in currencies_in(table.columns.value or "")}
     found = converter.denomination(marks, of_values, is_in_one)
     rates = {row: converter.rate(code, row.name) for row, code in found.codes.items()}
     cash_rows = [row for row in marks if row.kind == CASH and given.cash is None and not np.isnan(row.amount)]
@@ -268,15 +276,17 @@ def _convert(
     return rates
 
 
-def _positions(sections: list[Section], quotes: pd.Series, book: Book, rates: dict[Row, float]) -> pd.DataFrame:
+def _positions(
+    sorted_tables: list[PositionTable], quotes: pd.Series, book: Book, rates: dict[BookRow, float]
+) -> pd.DataFrame:
     records, n_products = [], 0
-    for section in sections:
-        for row in section.of_kind(HOLDING):
+    for table in sorted_tables:
+        for row in table.of_kind(HOLDING):
             rate = rates.get(row, 1.0)
-            price, is_product = section.price_of(row, quotes.get(row.asset, np.nan) / rate, book.is_converted)
+            price, is_product = table.price_of(row, quotes.get(row.asset, np.nan) / rate, book.is_converted)
             n_products += is_product
             records.append(
-                (row.name, row.quantity, np.nan if section.unit == SHARES else rate * row.amount, rate * price)
+                (row.name, row.quantity, np.nan if table.unit == SHARES else rate * row.amount, rate * price)
             )
     if n_products:
         book.checks.append(f"quantity × price in {n_products:,} row(s)")
@@ -284,15 +294,15 @@ def _positions(sections: list[Section], quotes: pd.Series, book: Book, rates: di
         {"quantity": float, "amount": float, "price": float}
     )
     by_name = rows.dropna(subset=["quantity", "amount"], how="all").groupby("name", sort=False)
-    sums = by_name[["quantity", "amount"]].agg(lambda own: own.sum(skipna=False))
+    sums = by_name[["quantity", "amount"]].agg(lambda column: column.sum(skipna=False))
     return sums.assign(price=by_name["price"].first()).rename_axis(None)
 
 
-def _remarks(sections: list[Section], book: Book) -> None:
-    rows = [row for section in sections for row in section.rows]
-    if quantity := sections[0].columns.quantity:
+def _remarks(sorted_tables: list[PositionTable], book: Book) -> None:
+    rows = [row for table in sorted_tables for row in table.rows]
+    if quantity := sorted_tables[0].columns.quantity:
         book.remarks.append(f"Quantities are from '{quantity}'.")
-    for columns in (section.columns for section in sections if section.columns.may_be_shares):
+    for columns in (table.columns for table in sorted_tables if table.columns.may_be_shares):
         book.guesses.append(f"'{columns.value}' is read as money. If it is a number of shares, head it `quantity`.")
     if balances := [row.name for row in rows if row.kind == CASH and row.is_balance_at_par]:
         book.remarks.append(f"Cash, at a price of 1: {listing(balances)}.")
@@ -307,44 +317,44 @@ def _remarks(sections: list[Section], book: Book) -> None:
             book.left_out.append(Figure(row.name, row.amount, row.place))
 
 
-def _described(columns: Columns, asset_column: str) -> str:
+def _described(columns: FigureColumns, asset_column: str) -> str:
     is_product = columns.price and not columns.value
     amounts = f"'{columns.quantity}' × '{columns.price}'" if is_product else f"'{columns.amount}'"
     return f"assets from '{asset_column}' and amounts from {amounts}"
 
 
-def reconcile(tables: list[AssetTable], stated: Statements, reading: Reading, given: Given) -> Book:
-    """Give the book that these tables hold under this reading, or raise a DataError if it does not add up."""
-    sections = [Section(table, reading, given) for table in tables]
-    first, account = sections[0], tables[0].account
-    if len({section.unit for section in sections}) > 1:
+def reconcile(tables: list[AssetTable], stated: Statements, interpretation: Interpretation, given: Given) -> Book:
+    """Give the book that these tables hold under this interpretation, or raise a DataError if it does not add up."""
+    sorted_tables = [PositionTable(table, interpretation, given) for table in tables]
+    first, account = sorted_tables[0], tables[0].account
+    if len({table.unit for table in sorted_tables}) > 1:
         raise account.error("its tables mix weights, money and quantities. Choose one with --holdings-table.")
     if first.unit == WEIGHTS:  # a weight is a part of the whole, whatever its row is called
-        for row in (row for section in sections for row in section.of_kind(LEFT_OUT) if not np.isnan(row.amount)):
+        for row in (row for table in sorted_tables for row in table.of_kind(LEFT_OUT) if not np.isnan(row.amount)):
             row.kind = HOLDING
     amounts = first.table.cells[first.columns.amount]
     book = Book(
         pd.DataFrame(),
-        cash=float(np.nansum([row.amount for section in sections for row in section.of_kind(CASH)])),
+        cash=float(np.nansum([row.amount for table in sorted_tables for row in table.of_kind(CASH)])),
         unit=first.unit,
         described=_described(first.columns, first.table.asset_column),
         is_percent=bool(amounts.str.contains("%").any()),
-        doubts=[doubt for section in sections for doubt in section.sorter.doubts],
+        doubts=[doubt for table in sorted_tables for doubt in table.sorter.doubts],
     )
-    _remarks(sections, book)
-    elsewhere = _cash_and_proof(sections, stated, None if book.unit == WEIGHTS else given.cash, book, account)
+    _remarks(sorted_tables, book)
+    elsewhere = _cash_and_proof(sorted_tables, stated, None if book.unit == WEIGHTS else given.cash, book, account)
     if not book.proofs:
         book.left_out += stated.others
-    totals = [_own_total(section) for section in sections]
+    totals = [_total_of_table(table) for table in sorted_tables]
     if not book.proofs and all(totals):
         book.proofs += filter(None, totals)
-    weights_prove = len(sections) == 1 and first.weights_prove(elsewhere, bool(book.proofs))
+    weights_prove = len(sorted_tables) == 1 and first.weights_prove(elsewhere, bool(book.proofs))
     if weights_prove:
         book.proofs.append(f"the weights in '{first.columns.weight}'")
     rates = {}
     if given.converter:
-        rates = _convert(sections, book, given, given.converter, weights_prove or bool(book.proofs))
+        rates = _convert(sorted_tables, book, given, given.converter, weights_prove or bool(book.proofs))
     else:
-        _check_currencies(sections, book, account, weights_prove)
-    book.positions = _positions(sections, given.quotes, book, rates)
+        _check_currencies(sorted_tables, book, account, weights_prove)
+    book.positions = _positions(sorted_tables, given.quotes, book, rates)
     return book

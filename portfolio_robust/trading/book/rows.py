@@ -10,7 +10,7 @@ import pandas as pd
 
 from portfolio_robust.returns.reading.labelled import AssetTable, is_blank, is_date, is_number
 from portfolio_robust.trading.book import words
-from portfolio_robust.trading.book.figures import PENNY, Columns, last_digit
+from portfolio_robust.trading.book.figures import PENNY, FigureColumns, last_digit
 
 HOLDING, CASH, PART, SUM, LEFT_OUT = "holding", "cash", "part", "sum", "left out"
 ASIDE = "aside"  # left out, and no part of any sum, as a gain or buying power is
@@ -20,7 +20,9 @@ _MOST_WORDS_OF_TOTAL = 3
 
 
 @dataclass(eq=False)
-class Row:
+class BookRow:
+    """One row of a table of positions, and what kind of row it has been found to be."""
+
     place: str
     cells: dict[str, str]  # the text that is neither blank nor a number, by title
     written: str  # in the column of assets
@@ -69,7 +71,7 @@ class Row:
         return not self.has_quantity and any(map(words.NO_BALANCE.search, self.labels))
 
 
-def _amounts(table: AssetTable, numbers: pd.DataFrame, columns: Columns) -> pd.Series:
+def _amounts(table: AssetTable, numbers: pd.DataFrame, columns: FigureColumns) -> pd.Series:
     if columns.value or not (columns.quantity and columns.price):
         return numbers[columns.amount]
     unit = PENNY if words.PENCE.search(columns.price) else 1
@@ -77,12 +79,12 @@ def _amounts(table: AssetTable, numbers: pd.DataFrame, columns: Columns) -> pd.S
 
 
 def _is_marked_short(table: AssetTable) -> pd.Series:
-    """Some files give a short position without a sign, and mark it in a column of sides."""
+    """Flag the rows that a column of sides calls short, as some files give such a position no sign."""
     sides = table.cells[table.assets != ""].map(str.casefold).isin(["long", "short"]).all()
     return table.cells.loc[:, sides & (table.assets != "").any()].map(str.casefold).eq("short").any(axis=1)
 
 
-def make_rows(table: AssetTable, numbers: pd.DataFrame, columns: Columns) -> list[Row]:
+def make_rows(table: AssetTable, numbers: pd.DataFrame, columns: FigureColumns) -> list[BookRow]:
     """Give the rows that have a number. A position that anything marks as short has negative figures."""
     quantities, prices, weights = (
         numbers[title] if title else pd.Series(np.nan, numbers.index)
@@ -90,26 +92,26 @@ def make_rows(table: AssetTable, numbers: pd.DataFrame, columns: Columns) -> lis
     )
     amounts = _amounts(table, numbers, columns)
     is_short = (quantities < 0) | (amounts < 0) | _is_marked_short(table)
-    quantities, amounts, weights = (own.mask(is_short, -own.abs()) for own in (quantities, amounts, weights))
+    quantities, amounts, weights = (column.mask(is_short, -column.abs()) for column in (quantities, amounts, weights))
     rows = []
     for place in numbers.index[numbers.notna().any(axis=1) | (table.assets != "")]:
         texts = table.cells.loc[place]
         cells = {title: text for title, text in texts.items() if not is_blank(text) and not is_number(text)}
         written = "" if is_blank(texts[table.asset_column]) and not table.assets[place] else texts[table.asset_column]
         figures = quantities[place], prices[place], amounts[place], weights[place]
-        row = Row(place, cells, written, table.assets[place], *figures, numbers.loc[place].dropna().to_dict())
+        row = BookRow(place, cells, written, table.assets[place], *figures, numbers.loc[place].dropna().to_dict())
         is_balance = _is_cash(row, columns) or any(map(words.NET_VALUE.search, row.labels))
-        own_numbers = {number for title, number in row.numbers.items() if title != columns.weight}
+        amounts_stated = {number for title, number in row.numbers.items() if title != columns.weight}
         if (
-            is_balance and np.isnan(row.amount) and len(own_numbers) == 1
+            is_balance and np.isnan(row.amount) and len(amounts_stated) == 1
         ):  # a balance has one figure, in whichever column
-            row.amount = own_numbers.pop()
+            row.amount = amounts_stated.pop()
             row.quantity = np.nan
         rows.append(row)
     return rows
 
 
-def _is_cash(row: Row, columns: Columns) -> bool:
+def _is_cash(row: BookRow, columns: FigureColumns) -> bool:
     if row.asset:  # CASH and USD are tickers too
         lacks_shares = bool(columns.quantity) and (
             not row.has_quantity or (columns.value and row.amount == row.quantity)
@@ -132,7 +134,7 @@ def is_near(first: float, second: float, allowance: float) -> bool:
 class Sorter:
     """`folds` says what to do where nothing shows whether a row is the sum of others of the same asset."""
 
-    def __init__(self, table: AssetTable, rows: list[Row], columns: Columns, *, folds: bool) -> None:
+    def __init__(self, table: AssetTable, rows: list[BookRow], columns: FigureColumns, *, folds: bool) -> None:
         self.table, self.rows, self.columns, self.folds = table, rows, columns, folds
         self.step = last_digit(row.amount for row in rows)
         self.doubts: list[str] = []  # what only a total can settle
@@ -174,7 +176,7 @@ class Sorter:
                     row.written, row.asset = parent.written, parent.asset
                     self.doubts.append(f"{row.place} may be a part of {parent.name}, or more of it")
 
-    def _adds_up(self, parent: Row, parts: list[Row]) -> bool:
+    def _adds_up(self, parent: BookRow, parts: list[BookRow]) -> bool:
         """Tell whether the parts make the parent, in each figure that they all have."""
         quantity, amount = sum(row.quantity for row in parts), sum(row.amount for row in parts)
         checks = []
@@ -184,8 +186,8 @@ class Sorter:
             checks.append(is_near(amount, parent.amount, self.allowance(len(parts))))
         return bool(checks) and all(checks)
 
-    def _fold(self, group: list[Row]) -> None:
-        """Among the rows of one asset, find those that are parts of the row before or after them."""
+    def _fold(self, group: list[BookRow]) -> None:
+        """Mark those of one asset's rows that are parts of the row before or after them."""
         while len(group) > 1:
             splits = [(group[0], group[1 : count + 1]) for count in range(1, len(group))]
             splits += [(group[count], group[:count]) for count in range(2, len(group))]
@@ -194,20 +196,22 @@ class Sorter:
                 row.kind = PART
             group = group[len(found[1]) + 1 if found else 1 :]
 
-    def _are_parts(self, parent: Row, parts: list[Row]) -> bool:
+    def _are_parts(self, parent: BookRow, parts: list[BookRow]) -> bool:
         if _is_called_part(parent):
             return False
         if all(map(_is_called_part, parts)) or any(map(words.TOTAL.fullmatch, parent.cells.values())):
             return True
         for title, text in parent.cells.items():
-            is_own_origin = words.ACCOUNT.search(title) or is_date(text)
+            names_origin = words.ACCOUNT.search(title) or is_date(text)
             if (
-                is_own_origin
+                names_origin
                 and not words.TOTAL.search(text)
                 and any(row.cells.get(title, text) != text for row in parts)
             ):
                 return False
-        if len(parts) == 1 and any(parts[0].numbers.get(title, own) != own for title, own in parent.numbers.items()):
+        if len(parts) == 1 and any(
+            parts[0].numbers.get(title, number) != number for title, number in parent.numbers.items()
+        ):
             return False
         self.doubts.append(f"{parent.place} may be the sum of other rows of {parent.name}, or more of it")
         return self.folds
@@ -228,21 +232,21 @@ class Sorter:
                 classes[key].append(row.amount)
         yield from ((sum(amounts), len(amounts)) for amounts in classes.values())
 
-    def _is_sum(self, row: Row, number: int, fewest: int) -> bool:
+    def _is_sum(self, row: BookRow, number: int, fewest: int) -> bool:
         return any(
             count >= fewest and is_near(total, row.amount, self.allowance(count)) for total, count in self._sums(number)
         )
 
-    def _sums_quantities(self, row: Row, number: int) -> bool:
+    def _sums_quantities(self, row: BookRow, number: int) -> bool:
         above = [other.quantity for other in self.rows[:number] if other.kind == HOLDING]
         return len(above) > 1 and is_near(sum(above), row.quantity, 0)
 
-    def _is_sum_of_cash(self, row: Row, number: int) -> bool:
+    def _is_sum_of_cash(self, row: BookRow, number: int) -> bool:
         earlier = [other.amount for other in self.rows[:number] if other.kind == CASH]
         is_called_so = any(map(words.TOTAL.search, row.labels))
         return bool(is_called_so and earlier and is_near(np.nansum(earlier), row.amount, self.allowance(len(earlier))))
 
-    def _kind_of(self, row: Row, number: int) -> str:
+    def _kind_of(self, row: BookRow, number: int) -> str:
         """Sort a row that names no asset of the data."""
         if row.kind == CASH:
             return SUM if self._is_sum_of_cash(row, number) else CASH
@@ -265,5 +269,5 @@ def _is_lot_name(text: str) -> bool:
     return not text or is_date(text) or bool(words.PART.fullmatch(text))
 
 
-def _is_called_part(row: Row) -> bool:
+def _is_called_part(row: BookRow) -> bool:
     return any(map(words.PART.fullmatch, row.cells.values()))

@@ -7,8 +7,8 @@ from portfolio_robust.returns.reading.labelled import AssetTable, is_date
 from portfolio_robust.returns.reading.titles import MARKET_VALUE, VALUE, role_of
 from portfolio_robust.returns.reading.vocabulary import DATE_HEADERS, plain
 from portfolio_robust.trading.book import words
-from portfolio_robust.trading.book.figures import Columns
-from portfolio_robust.trading.book.rows import Row
+from portfolio_robust.trading.book.figures import FigureColumns
+from portfolio_robust.trading.book.rows import BookRow
 
 _CODES = {"€": "EUR", "£": "GBP", "GBX": "GBP", "GBp": "GBP", "¥": "JPY"}
 
@@ -54,7 +54,7 @@ def currencies_in(text: str) -> set[str]:
     return {_CODES.get(mark, mark) for mark in words.CURRENCY.findall(text)}
 
 
-def currencies_of(table: AssetTable, rows: list[Row], columns: Columns) -> set[str]:
+def currencies_of(table: AssetTable, rows: list[BookRow], columns: FigureColumns) -> set[str]:
     """Give the currencies that these rows are in, by their codes and by the signs on their prices and values."""
     found: set[str] = set()
     for row in rows:
@@ -65,7 +65,7 @@ def currencies_of(table: AssetTable, rows: list[Row], columns: Columns) -> set[s
 
 
 def distinct_currencies(found: set[str]) -> list[str]:
-    """A dollar sign stands for whichever dollar the file names, and ¥ may be the yuan."""
+    """List the currencies that these marks stand for. $ is whichever dollar the file names, and ¥ may be the yuan."""
     if any(code.endswith("D") or code == "MXN" for code in found):
         found = found - {"$"}
     return sorted(found - {"JPY"} if found == {"JPY", "CNY"} else found)

@@ -23,12 +23,16 @@ _WRITTEN_DATE = re.compile(
 
 
 class Figure(NamedTuple):
+    """An amount of money that a file states, with its label and its place there."""
+
     label: str
     amount: float
     place: str
 
 
 class Statements(NamedTuple):
+    """The figures that a file states outside its positions, sorted by what they are."""
+
     net_values: list[Figure]
     cash: list[Figure]
     accruals: list[Figure]
@@ -46,7 +50,7 @@ def _figures(table: AssetTable, mark: str) -> Iterator[tuple[list[str], str, Fig
         for title, text in numbers:
             amount = numbers_with_mark([undressed(text)], mark)[0]
             is_balance = len(numbers) == 1 or any(
-                own.search(title) for own in (words.BALANCE, words.NET_VALUE, words.CASH)
+                pattern.search(title) for pattern in (words.BALANCE, words.NET_VALUE, words.CASH)
             )
             label = labels[-1] if labels else ""
             if is_balance and not np.isnan(amount) and not words.NO_BALANCE.search(f"{label} | {title}"):
@@ -54,6 +58,7 @@ def _figures(table: AssetTable, mark: str) -> Iterator[tuple[list[str], str, Fig
 
 
 def read_statements(tables: list[AssetTable], mark: str) -> Statements:
+    """Sort the figures in tables that hold no positions. `mark` is the decimal mark."""
     found = Statements([], [], [], [])
     for table in tables:
         for labels, title, figure in _figures(table, mark):
@@ -61,7 +66,8 @@ def read_statements(tables: list[AssetTable], mark: str) -> Statements:
             if words.CASH.search(figure.label) or words.CASH.search(title):
                 found.cash.append(figure)
             elif words.ACCRUAL.search(figure.label):
-                found.accruals.extend([figure] * any(map(words.NET_VALUE.search, labels)))
+                if any(map(words.NET_VALUE.search, labels)):
+                    found.accruals.append(figure)
             elif words.NET_VALUE.search(figure.label) or is_total_of_net:
                 found.net_values.append(figure)
             elif words.NET_VALUE.search(title) and len(table.cells) == 1:
