@@ -8,6 +8,8 @@ from portfolio_robust.errors import DataError
 
 @dataclass
 class Account:
+    """The record of how one file was read. Its errors and warnings name that file."""
+
     source: str
     facts: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -24,12 +26,13 @@ class Account:
 
     def error(self, message: str, place: str = "") -> DataError:
         where = ", ".join(filter(None, [self.source, self.sheet, place]))
-        other_sheets = f" To read another sheet, set {setting('sheet')}." * ("sheet" in self.facts)
-        return DataError(f"{where}: {message}{other_sheets}")
+        if "sheet" in self.facts:
+            message += f" To read another sheet, set {setting('sheet')}."
+        return DataError(f"{where}: {message}")
 
 
 def setting(key: str, values: str = "") -> str:
-    """An option as it is named in a config and on the command line."""
+    """Name an option as a config and the command line have it, for a message."""
     return f"`{key}`{' to ' if values else ''}{values} (data.{key}, or --{key.replace('_', '-')})"
 
 

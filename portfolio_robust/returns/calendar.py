@@ -13,14 +13,14 @@ _LEAST_COVERAGE = 0.75  # of a period's rows, for an asset's returns to be compo
 
 
 def native_frequency(dates: pd.DatetimeIndex, declared: str | None, account: Account) -> str:
-    """The finest spacing that a good part of the dates have: many series are monthly at first, then daily."""
+    """Give the finest frequency that a good part of the dates have: many series are monthly at first, then daily."""
     gaps = np.diff(dates).astype("timedelta64[D]").astype(int)
     if not len(gaps):
         if declared is None:
             raise account.error("it has values for one date only. Export a longer history.")
         return declared
-    for frequency, own in FREQUENCIES.items():
-        fits = (gaps >= own.gaps[0]) & (gaps <= own.gaps[1])
+    for frequency, spacing in FREQUENCIES.items():
+        fits = (gaps >= spacing.gaps[0]) & (gaps <= spacing.gaps[1])
         if fits.mean() >= 0.5 or (fits.mean() >= 0.25 and fits.sum() > 10):
             account.facts["frequency"] = f"{frequency} ({fits.mean():.0%} of the gaps between dates fit)"
             return frequency
@@ -50,7 +50,7 @@ def _usual_gap(dates: pd.DatetimeIndex) -> float:
 
 
 def default_frequency(dates: pd.DatetimeIndex, native: str, account: Account) -> str:
-    """The file's own, unless a year or more of it is monthly: then only months cover its whole history."""
+    """Give the file's frequency, or monthly if a year or more of it is: only months then cover its whole history."""
     gaps = np.diff(dates).astype("timedelta64[D]").astype(int)
     monthly = np.flatnonzero((gaps >= 25) & (gaps <= 35))
     if FREQUENCIES[native].is_whole_months or len(monthly) < 12:
@@ -63,7 +63,7 @@ def default_frequency(dates: pd.DatetimeIndex, native: str, account: Account) ->
 
 
 def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The days from first to last on which the market behind `dates` may have been open."""
+    """List the days from first to last on which the market behind `dates` may have been open."""
     if first > last or (dates.day_of_week >= 5).mean() > 0.2:
         return pd.date_range(first, last)
     days = pd.bdate_range(first, last)
@@ -72,7 +72,7 @@ def _trading_days(first: pd.Timestamp, last: pd.Timestamp, dates: pd.DatetimeInd
 
 
 def _is_fixed_holiday(day: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
-    """Whether the market was closed on this date in the other years, when that was a weekday.
+    """Tell whether the market was closed on this date in the other years, when that was a weekday.
 
     Where they do not tell, only New Year's Eve counts, on which many exchanges are closed.
     """
@@ -85,7 +85,7 @@ def _is_fixed_holiday(day: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
 
 
 def _is_unfinished(values: pd.DataFrame, native: str, target: str) -> bool:
-    """Whether the last period would have had further values."""
+    """Tell whether the last period would have had further values."""
     dates = values.index
     periods = dates.to_period(FREQUENCIES[target].code)
     last, end = dates[-1], periods[-1].end_time.normalize()
@@ -136,7 +136,10 @@ def _from_prices(
 
 
 def _compounded(returns: pd.DataFrame, periods: pd.PeriodIndex, native: str, account: Account) -> pd.DataFrame:
-    """A period that an asset enters late, or has too little of, gives it no return. One that it leaves does."""
+    """Compound returns into longer periods.
+
+    A period that an asset enters late, or has too little of, gives it no return. One that it leaves does.
+    """
     present = returns.notna()
     compounded = (1 + returns).groupby(periods).prod(min_count=1) - 1
     listed = present.cummax()

@@ -85,7 +85,10 @@ def _interrupted(returns: pd.DataFrame) -> list[str]:
 
 
 def table_warnings(returns: pd.DataFrame, frequency: str, benchmark: str | None, local: pd.DataFrame) -> list[str]:
-    """A daily `benchmark` may have gaps, which are its holidays. Only the `local` returns show a stale price."""
+    """List what looks wrong in a table of returns.
+
+    A daily `benchmark` may have gaps, which are its holidays. Only the `local` returns show a stale price.
+    """
     splits = _splits(returns, frequency)
     named = {text.rpartition(" (")[0] for text in splits}
     jumps = [text for text in _jumps(returns, frequency) if text.rpartition(" (")[0] not in named]

@@ -142,8 +142,8 @@ def converted(source: Source, exchange: Exchange, span: tuple[pd.Timestamp, pd.T
         opening = pd.DataFrame(np.tile(prices(code, _opening_days(source, closes)), len(assets)), local.index, assets)
         closing = prices(code, closes)
         if source.frequency == DAILY:  # a return after the asset's own holiday covers that too
-            at_own_closes = (local * 0 + closing).ffill(limit=LONGEST_HOLIDAY).shift()
-            opening = at_own_closes.fillna(opening)
+            at_last_close = (local * 0 + closing).ffill(limit=LONGEST_HOLIDAY).shift()
+            opening = at_last_close.fillna(opening)
         values[assets] = (1 + local) * closing / opening - 1
     source.account.facts["currency"] = f"converted to {exchange.currency} from {listing(foreign)}, unhedged"
     return replace(source, values=values)

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Dataset:
+    """The returns by period and asset, with the inputs beside them and the accounts of their files."""
+
     returns: pd.DataFrame  # decimal, by ascending `date`; NaN where an asset has no return
     frequency: str
     accounts: list[Account] = field(default_factory=list)
@@ -53,7 +55,7 @@ class Dataset:
         object.__setattr__(self, "returns", self.labelled(np.ascontiguousarray(self.returns.to_numpy(float))))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As plain arrays, since a pickled DataFrame may not load under a worker's version of pandas."""
+        """Pickle it as plain arrays, since a pickled DataFrame may not load under a worker's version of pandas."""
         benchmark = None if self.benchmark is None else self.benchmark.name
         days = self.returns.index.strftime("%Y-%m-%d").tolist()
         tables = [(None, self.table), *self.inputs.items()]

@@ -29,6 +29,8 @@ def units_of(code: str) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
+    """Converts the assets' currencies into the fund's, at the rates that were known on a day."""
+
     currency: str  # the fund's
     rates: Rates = field(default_factory=dict)
     currencies: Mapping[str, str] = field(default_factory=dict)  # by asset of the data

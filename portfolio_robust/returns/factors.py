@@ -24,12 +24,14 @@ log = logging.getLogger(__name__)
 
 
 class Factors(NamedTuple):
+    """The returns of factors by date, as decimals, with the risk-free rate if their file has it."""
+
     returns: pd.DataFrame  # decimal, by date, with a column for each factor
     rates: pd.Series | None  # the file's risk-free returns, which are no factor
     frequency: str
 
 
-def _as_own_message(message: str) -> str:
+def _as_message_on_factors(message: str) -> str:
     """Point the remedies of a message about data at the options of `--factors`."""
     return "--factors: " + _OPTION_OF_DATA.sub(r"(as --factors path=FILE,\1=...)", message)
 
@@ -43,7 +45,7 @@ def _announce(factors: Factors, accounts: list[Account]) -> None:
         if account.blank:
             warnings.append(f"{account.source}: left out, having no returns: {listing(account.blank)}.")
     for warning in warnings:
-        log.warning("%s", _as_own_message(warning))
+        log.warning("%s", _as_message_on_factors(warning))
 
 
 def read_factors(given: Any) -> Factors:
@@ -52,7 +54,7 @@ def read_factors(given: Any) -> Factors:
     try:
         dataset = load_returns(DataSettings.parse({"path": [text_as_mapping(file) for file in files]}))
     except InputError as error:
-        raise type(error)(_as_own_message(str(error))) from None
+        raise type(error)(_as_message_on_factors(str(error))) from None
     table = dataset.returns
     rate_columns = [name for name in table if _RATE.fullmatch(name)]
     if len(rate_columns) == table.shape[1]:

@@ -14,6 +14,8 @@ UNITS = {BPS: BASIS_POINT, PERCENT: 0.01, DECIMAL: 1.0}
 
 
 class _FeeFile(FileOptions):
+    """A file of spreads or fees, with their unit and the value for the assets that it lacks."""
+
     unit: Annotated[str, one_of(UNITS, {"bp": BPS, "basis_points": BPS})] | None = None
     default: Annotated[Number, Field(ge=0)] | None = None  # in the key's own unit, for what the file lacks
 

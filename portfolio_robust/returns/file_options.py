@@ -102,6 +102,8 @@ def located(path: str, folder: Path) -> str:
 
 
 class UniverseFile(_TableOptions):
+    """A file of an index's members, and how to read it."""
+
     path: Annotated[Text, or_object(IN_MEMORY + "universe", takes_code=True)]
     includes_end: bool | None = None  # whether an asset is still a member on the day that its spell ends
 
@@ -132,6 +134,8 @@ class ReadingOptions(_TableOptions):
 
 
 class FileOptions(ReadingOptions):
+    """A file, and how to read it."""
+
     path: Annotated[Text, or_object(FRAME)]
     name: Text | None = None  # of the file's one asset
 
@@ -141,8 +145,12 @@ class FileOptions(ReadingOptions):
 
 
 class DataFile(FileOptions):
+    """A file of prices or returns, which may be in a currency of its own."""
+
     currency: Currency | None = None  # of all its assets
 
 
 class RateFile(FileOptions):
+    """A file of exchange rates, which may be quoted against a `base` currency."""
+
     base: Currency | None = None  # each rate is units for one of this

@@ -9,6 +9,8 @@ DAILY, WEEKLY, MONTHLY, QUARTERLY, ANNUAL = "daily", "weekly", "monthly", "quart
 
 
 class Frequency(NamedTuple):
+    """A length of period, with the defaults and the thresholds that depend on it."""
+
     word: str
     code: str  # of pandas' periods
     per_year: int
@@ -39,7 +41,7 @@ def coarseness(frequency: str) -> int:
 
 
 def open_weekdays(dates: pd.DatetimeIndex) -> set[int]:
-    """The days of the week, from Monday as 0, that are usual among these dates."""
+    """Give the days of the week, from Monday as 0, that are usual among these dates."""
     counts = np.bincount(dates.day_of_week, minlength=7)
     return set(np.flatnonzero(counts >= 0.5 * counts.max()).tolist())
 

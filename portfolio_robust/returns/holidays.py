@@ -13,20 +13,20 @@ _FEWEST_DATES = 14
 
 
 def weekdays_of_each(tables: Iterable[pd.DataFrame]) -> list[set[int]]:
-    """The usual days of the week of every daily series."""
+    """List the usual days of the week of every daily series."""
     dates = (table.index[present] for table in tables for present in table.notna().to_numpy().T)
-    found = (open_weekdays(own) for own in dates if len(own) >= _FEWEST_DATES)
+    found = (open_weekdays(of_series) for of_series in dates if len(of_series) >= _FEWEST_DATES)
     return [days for days in found if len(days) >= _FEWEST_OPEN_DAYS]
 
 
 def longest_gap(changes: np.ndarray, most: int) -> int:
     """Give the longest run of periods without a price inside any asset's history, of those up to `most` long."""
     gaps = (np.diff(np.flatnonzero(has_price)) - 1 for has_price in ~np.isnan(changes.T))
-    return max((int(own[own <= most].max(initial=0)) for own in gaps), default=0)
+    return max((int(lengths[lengths <= most].max(initial=0)) for lengths in gaps), default=0)
 
 
 def on_weekdays(returns: pd.DataFrame, weekdays: set[int]) -> pd.DataFrame:
-    """With the returns of the other days compounded into the next of these."""
+    """Keep these days of the week, and compound the returns of each other day into the next that is kept."""
     is_kept = returns.index.day_of_week.isin(list(weekdays))
     next_kept = returns.index.to_series().where(is_kept).bfill()
     compounded = (1 + returns).groupby(next_kept).prod() - 1

@@ -44,6 +44,8 @@ class ObjectName(str):
 
 
 class TableName(ObjectName):
+    """The name that stands in a config for a DataFrame or a Series."""
+
     @classmethod
     def of(cls, name: str, given: pd.DataFrame | pd.Series) -> Self:
         if isinstance(given, pd.Series):

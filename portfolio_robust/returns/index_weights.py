@@ -34,7 +34,7 @@ class Written(NamedTuple):
 
 
 def _read(given: Any, key: str, folder: Path, assets: pd.Index) -> Input:
-    """Of several columns, take that of weights, or else that of market values."""
+    """Read an index's weights. Of several columns, it takes that of weights, or else that of market values."""
     try:
         return read_input(given, Wanted(key, "weight", _WEIGHT, keeps_others=True), folder, assets)
     except DataError as error:

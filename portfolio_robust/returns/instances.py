@@ -13,6 +13,8 @@ DAY = "1970-01-01"  # stands for the date of its one window
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """The means and covariances of some assets, with their known frontier if one was given."""
+
     assets: list[str]
     mean: Floats
     covariance: Floats

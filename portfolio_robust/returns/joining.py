@@ -17,7 +17,10 @@ from portfolio_robust.returns.spans import on_dates
 
 
 def _join(sources: list[Source], frequency: str, usual_fill: int) -> pd.DataFrame:
-    """By calendar period. A month, quarter or year is dated by its last day, and a week by its last quote."""
+    """Join the files' returns by calendar period.
+
+    A month, quarter or year is dated by its last day, and a week by its last quote.
+    """
     fills = [usual_fill if source.options.fill_gaps is None else source.options.fill_gaps for source in sources]
     tables, last_dates = [], []
     owners: dict[str, str] = {}
@@ -61,7 +64,8 @@ def _cut(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
 
 def _table(sources: list[Source], settings: DataSettings, frequency: str, weekdays: set[int]) -> pd.DataFrame:
     is_shared = settings.calendar == SHARED and frequency == DAILY
-    returns = _join(sources, frequency, settings.fill_gaps or LONGEST_HOLIDAY // 2 * is_shared)
+    usual_fill = LONGEST_HOLIDAY // 2 if is_shared else 0
+    returns = _join(sources, frequency, settings.fill_gaps or usual_fill)
     returns = on_weekdays(returns, weekdays) if is_shared else returns
     returns = returns[list(settings.wanted or returns.columns)]
     return returns.loc[_cut(returns.drop(columns=settings.benchmark or []), settings).index]
@@ -71,23 +75,26 @@ def _bridging(moves: Moves, frequency: str, calendars: list[set[int]]) -> dict[s
     """Give the settings under which holidays, weekends and short halts cost no asset its windows."""
     if not (longest := longest_gap(moves.changes, FREQUENCIES[frequency].short_gap)):
         return {}
-    return {"fill_gaps": longest} | ({"calendar": SHARED} if any(own != calendars[0] for own in calendars) else {})
+    if any(weekdays != calendars[0] for weekdays in calendars):
+        return {"fill_gaps": longest, "calendar": SHARED}
+    return {"fill_gaps": longest}
 
 
 def _with_benchmark_aligned(
     returns: pd.DataFrame, sources: list[Source], name: str, frequency: str, weekdays: set[int] | None
 ) -> pd.DataFrame:
-    """Where all files are daily, take the benchmark's returns from one of the assets' days to the next."""
-    own = next((source for source in sources if name in source.values), None)
-    if own is None or any(source.frequency != DAILY for source in sources):
+    """Take the benchmark's returns from one of the assets' days to the next, where all files are daily."""
+    of_benchmark = next((source for source in sources if name in source.values), None)
+    if of_benchmark is None or any(source.frequency != DAILY for source in sources):
         return returns
     quoted = (source.values.drop(columns=name, errors="ignore").dropna(how="all") for source in sources)
     days = pd.concat([table.iloc[:, :0] for table in quoted]).index.unique().sort_values()
     days = days if weekdays is None else days[days.day_of_week.isin(weekdays)]
-    values = (own.values[name].reindex(days) if own.are_prices else on_dates(own.values[name], days)).dropna()
+    quotes = of_benchmark.values[name]
+    values = (quotes.reindex(days) if of_benchmark.are_prices else on_dates(quotes, days)).dropna()
     if len(values) < 2:
         return returns
-    aligned = period_returns(values.to_frame(), own.are_prices, DAILY, frequency, 0, Account(name))[0][name]
+    aligned = period_returns(values.to_frame(), of_benchmark.are_prices, DAILY, frequency, 0, Account(name))[0][name]
     aligned = aligned.reindex(returns.index.to_period(FREQUENCIES[frequency].code)).set_axis(returns.index)
     return returns.assign(**{name: aligned if frequency == DAILY else aligned.fillna(returns[name])})
 

@@ -29,7 +29,7 @@ from portfolio_robust.returns.rates import constant_rates, read_rates
 from portfolio_robust.returns.reading.currencies import describe_mix
 from portfolio_robust.returns.reading.exchange_rates import read_exchange_rates
 from portfolio_robust.returns.reading.instance_files import read_frontier, read_moments
-from portfolio_robust.returns.reading.source import Raw, Reading, Source, read_raw, read_source
+from portfolio_robust.returns.reading.source import FileContents, Raw, Source, read_raw, read_source
 from portfolio_robust.returns.rounding import price_rounding
 from portfolio_robust.returns.universe import coverage, read_universe
 from portfolio_robust.returns.volumes import with_volumes
@@ -49,7 +49,7 @@ def _check_names(settings: DataSettings, sources: list[Source], available: list[
         raise DataError(f"data.benchmark: {settings.benchmark} is never held, and there is no other asset. Add some.")
 
 
-def _rate_column(given: str | FileOptions, read: list[Reading]) -> tuple[Raw, str | None]:
+def _rate_column(given: str | FileOptions, read: list[FileContents]) -> tuple[Raw, str | None]:
     """Find the column of rates among the data or in a file of its own, with the unit of the returns beside it."""
     for source, _, raw in read:
         if raw is not None:
@@ -68,7 +68,7 @@ def _rate_column(given: str | FileOptions, read: list[Reading]) -> tuple[Raw, st
     return raw, None
 
 
-def _namesakes(name: str, read: list[Reading]) -> list[str]:
+def _namesakes(name: str, read: list[FileContents]) -> list[str]:
     """Warn if several files have the rate's column. RF is French's bills, and also a bank's ticker."""
     files = [raw.account.source for _, _, raw in read if raw is not None]
     if len(files) < 2:
@@ -79,7 +79,7 @@ def _namesakes(name: str, read: list[Reading]) -> list[str]:
     ]
 
 
-def _with_rates(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
+def _with_rates(dataset: Dataset, settings: DataSettings, read: list[FileContents]) -> Dataset:
     dates, per_year = dataset.returns.index, dataset.periods_per_year
     if settings.risk_free is None:
         return dataset
@@ -112,7 +112,7 @@ def _with_borrow_fees(dataset: Dataset, settings: DataSettings) -> Dataset:
     return dataset.with_input(BORROW_FEES, fees)
 
 
-def _with_inputs(dataset: Dataset, settings: DataSettings, read: list[Reading]) -> Dataset:
+def _with_inputs(dataset: Dataset, settings: DataSettings, read: list[FileContents]) -> Dataset:
     dataset = _with_universe(_with_rates(dataset, settings, read), settings)
     dataset = _with_borrow_fees(dataset, settings)
     for declared in (declared for declared in settings.declared if not declared.has_reader):
@@ -218,12 +218,15 @@ def load_returns(settings: DataSettings, folder: Path = Path(), *, bridged: Coll
 
     warnings = _warnings_of_files(sources, settings, currencies)
     for source in sources:
-        source.account.summary += f", made {frequency}" if frequency != source.frequency else ""
+        if frequency != source.frequency:
+            source.account.summary += f", made {frequency}"
     if chosen:
-        weekends = ", and days of the week on which a market never opens count toward the next (calendar: shared)"
+        weekends = ""
+        if "calendar" in chosen:
+            weekends = ", and days of the week on which a market never opens count toward the next (calendar: shared)"
         warnings.append(
             f"the assets have holidays or halts of their own, so in estimates a {FREQUENCIES[frequency].word} without "
-            f"a price counts as no change (fill_gaps: {chosen['fill_gaps']}){weekends * ('calendar' in chosen)}. For "
+            f"a price counts as no change (fill_gaps: {chosen['fill_gaps']}){weekends}. For "
             "the data as they are, give --fill-gaps 0."
         )
     returns = _without_absent(table, sources, settings.benchmark)

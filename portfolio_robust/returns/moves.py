@@ -69,7 +69,7 @@ def long_gaps(moves: Moves, dates: pd.DatetimeIndex, most_periods: int, most_day
     return found
 
 
-def _own_changes(source: Source, frequency: str) -> pd.DataFrame:
+def _changes_in_file(source: Source, frequency: str) -> pd.DataFrame:
     """Give the change at each of the file's dates, since the asset's last value."""
     values = source.values
     if source.are_prices:
@@ -84,7 +84,7 @@ def _own_changes(source: Source, frequency: str) -> pd.DataFrame:
     return changes.where(source.delistings.isna(), (1 + changes.fillna(0)) * (1 + source.delistings) - 1)
 
 
-def _own_states(source: Source, changes: pd.DataFrame) -> pd.DataFrame:
+def _states_in_file(source: Source, changes: pd.DataFrame) -> pd.DataFrame:
     """Give the state at each of the file's dates, of those assets that are ever other than listed."""
     is_worthless = np.zeros(changes.shape, bool) if source.zeros is None else source.zeros.to_numpy()
     is_delisted = changes.to_numpy() == -1
@@ -101,18 +101,18 @@ def rows_of(dates: pd.DatetimeIndex, table_dates: pd.DatetimeIndex, frequency: s
 
     Dates before the table get -1, and those after it the table's length.
     """
-    own, kept = (days.to_period(FREQUENCIES[frequency].code).asi8 for days in (dates, table_dates))
-    return np.where(own < kept[0], -1, kept.searchsorted(own))
+    periods, kept = (days.to_period(FREQUENCIES[frequency].code).asi8 for days in (dates, table_dates))
+    return np.where(periods < kept[0], -1, kept.searchsorted(periods))
 
 
 def read_moves(sources: list[Source], returns: pd.DataFrame, frequency: str) -> Moves:
     """Give the moves in the files that these returns came from. Those of a row that was dropped go to the next."""
     growths, states = [], []
     for source in sources:
-        changes = _own_changes(source, frequency)
+        changes = _changes_in_file(source, frequency)
         rows = rows_of(changes.index, returns.index, frequency)
         growths.append((1 + changes).groupby(rows).prod(min_count=1))
-        states.append(_own_states(source, changes).groupby(rows).last())
+        states.append(_states_in_file(source, changes).groupby(rows).last())
 
     def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(parts, axis=1).reindex(index=range(len(returns)), columns=returns.columns)

@@ -59,7 +59,7 @@ RATE_READINGS = "percent_yields", "decimal_yields", "percent_returns", "decimal_
 
 
 def period_of(text: str) -> pd.Period:
-    """The year, month or day that `1990`, `1990-01` or `1990-01-31` names."""
+    """Give the year, month or day that `1990`, `1990-01` or `1990-01-31` names."""
     if match := re.fullmatch(r"([12]\d{3})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T]00:00:00)?)?)?", text.strip()):
         parts = [int(part) for part in match.groups() if part]
         try:
@@ -163,8 +163,10 @@ def _risk_free(given: Any) -> Any:
 
 def _volume_unit(given: Any) -> Any:
     """Give `money`, `shares`, or the number of shares in a lot."""
-    if given is None or fold(str(given)) in (MONEY, SHARES):
-        return given and fold(given)
+    if given is None:
+        return None
+    if fold(str(given)) in (MONEY, SHARES):
+        return fold(given)
     with suppress(ValueError, TypeError):
         if (lot := float(parse_number(given))) > 0:
             return lot
@@ -253,7 +255,7 @@ class DataSettings(ReadingOptions):
         return self.model_copy(update={key: _moved(getattr(self, key), move) for key in keys})
 
     def located(self, folder: Path) -> Self:
-        """With its paths, which are relative to `folder`, as seen from the working directory."""
+        """Give a copy whose paths, which were relative to `folder`, are as seen from the working directory."""
         return self.moved(lambda path: located(path, folder), folder)
 
     @property
@@ -271,7 +273,9 @@ class DataSettings(ReadingOptions):
     @property
     def wanted(self) -> tuple[str, ...] | None:
         """The columns to read, if not all."""
-        return self.assets and tuple(dict.fromkeys([*self.assets, *filter(None, [self.benchmark])]))
+        if not self.assets:
+            return self.assets
+        return tuple(dict.fromkeys([*self.assets, *filter(None, [self.benchmark])]))
 
     @property
     def files(self) -> list[DataFile]:

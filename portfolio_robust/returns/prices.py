@@ -25,6 +25,8 @@ _LONG_WEEKEND = pd.Timedelta(days=4)  # a price that is older than the others by
 
 
 class Quotes(NamedTuple):
+    """A price for each asset, with its date, its currency and where it came from."""
+
     prices: pd.Series  # by asset
     dates: pd.Series  # of each price; NaT where it has none
     source: str  # completes "Prices are ..."
@@ -93,6 +95,8 @@ class Quotes(NamedTuple):
 
 
 class _Given(Section):
+    """The option `prices`, so that it is checked as a config's inputs are."""
+
     prices: GivenInput
 
 

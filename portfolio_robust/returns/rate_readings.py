@@ -103,15 +103,18 @@ def choose_reading(raw: Raw, values: pd.Series, per_year: float, neighbours_unit
     telling = in_span if kind is None and len(in_span) else values
 
     highest, plausible = {}, []
-    for reading in (own for own in RATE_READINGS if own != RATE_INDEX):
-        own_unit, own_kind = reading.split("_")
-        if kind in (None, own_kind) and unit in (None, own_unit):
-            percents = telling if own_unit == PERCENT else 100 * telling
-            highest[reading] = percents.abs().max() / 100 * (per_year if own_kind == RETURNS else 1)
+    for reading in (known for known in RATE_READINGS if known != RATE_INDEX):
+        tried_unit, tried_kind = reading.split("_")
+        if kind in (None, tried_kind) and unit in (None, tried_unit):
+            percents = telling if tried_unit == PERCENT else 100 * telling
+            highest[reading] = percents.abs().max() / 100 * (per_year if tried_kind == RETURNS else 1)
             is_credible = (
-                highest[reading] >= _USUAL or _has_places(percents, _QUOTED_PLACES) or (is_fred and own_unit != DECIMAL)
+                highest[reading] >= _USUAL
+                or _has_places(percents, _QUOTED_PLACES)
+                or (is_fred and tried_unit != DECIMAL)
             )
-            plausible += [reading] if is_credible and highest[reading] <= _HIGHEST else []
+            if is_credible and highest[reading] <= _HIGHEST:
+                plausible.append(reading)
     possible = [reading for reading, rate in highest.items() if rate <= _HIGHEST]
     if as_index is not None and (kind is None or not possible):
         highest[RATE_INDEX] = as_index

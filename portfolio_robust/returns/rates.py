@@ -32,7 +32,7 @@ def constant_rates(yearly: float, dates: pd.DatetimeIndex, per_year: int) -> pd.
 def _from_quotes(
     yearly: pd.Series, spacing: Spacing, dates: pd.DatetimeIndex, frequency: str, per_year: int
 ) -> pd.DataFrame:
-    """A period earns the last rate that was quoted before it began."""
+    """Turn yearly quotes into rates per period. A period earns the last rate that was quoted before it began."""
     eve = dates[0].to_period(FREQUENCIES[frequency].code).start_time - pd.Timedelta(days=1)
     quoted = known_on(yearly, dates.insert(0, eve), spacing.longest_gap + _LONGEST_SILENCE)
     rates = periodic_rate(quoted.to_numpy(), per_year)
@@ -41,12 +41,13 @@ def _from_quotes(
 
 def _from_returns(returns: pd.Series, native: str, dates: pd.DatetimeIndex, frequency: str) -> pd.DataFrame:
     if frequency == DAILY:
-        own = on_dates(returns, dates)
-        is_closed = own.isna() & ~uncovered(own.to_numpy())
-        return pd.DataFrame({EARNED: own.mask(is_closed, 0.0), KNOWN: own.mask(is_closed, own.ffill().fillna(0.0))})
+        rates = on_dates(returns, dates)
+        is_closed = rates.isna() & ~uncovered(rates.to_numpy())
+        known = rates.mask(is_closed, rates.ffill().fillna(0.0))
+        return pd.DataFrame({EARNED: rates.mask(is_closed, 0.0), KNOWN: known})
     by_period = period_returns(returns.to_frame(), False, native, frequency, 0, Account(""))[0].iloc[:, 0]
-    own = by_period.reindex(dates.to_period(FREQUENCIES[frequency].code)).to_numpy()
-    return pd.DataFrame({EARNED: own, KNOWN: own}, dates)
+    rates = by_period.reindex(dates.to_period(FREQUENCIES[frequency].code)).to_numpy()
+    return pd.DataFrame({EARNED: rates, KNOWN: rates}, dates)
 
 
 def _at_period_ends(values: pd.Series, native: str) -> pd.Series:
@@ -76,7 +77,9 @@ def read_rates(
         convention = convention_of(str(values.name))
         account.is_read_anew = any(title.search(str(values.name)) for title in (ESTR, SONIA))
         rates = _from_quotes(convention.effective(values), spacing, dates, frequency, per_year)
-        described += f", each {convention.described}" + f", known once its {spacing.word} is over" * is_of_whole_periods
+        described += f", each {convention.described}"
+        if is_of_whole_periods:
+            described += f", known once its {spacing.word} is over"
     elif kind == RATE_INDEX:
         if values.min() <= 0:
             raise account.error(f"'{values.name}' is not above 0, as an index is. Set {setting('risk_free_as')} anew.")

@@ -12,7 +12,7 @@ from portfolio_robust.returns.dataset import Dataset
 from portfolio_robust.returns.frequencies import ANNUAL, DAILY, FREQUENCIES, coarseness
 from portfolio_robust.settings import Count, Section, Whole, fold
 
-_FREQUENCY_OF_STEP = {own.word: name for name, own in FREQUENCIES.items() if name != DAILY}
+_FREQUENCY_OF_STEP = {frequency.word: name for name, frequency in FREQUENCIES.items() if name != DAILY}
 _SPELLINGS = {spelling: word for word, name in _FREQUENCY_OF_STEP.items() for spelling in (word, name)}
 _SPELLINGS["yearly"] = FREQUENCIES[ANNUAL].word
 _COUNT: TypeAdapter[int] = TypeAdapter(Count)
@@ -27,6 +27,8 @@ def _step(given: Any) -> Any:
 
 
 class WindowSettings(Section):
+    """The `window` section: how many periods a window has, how far apart windows are, and how many there are."""
+
     size: Annotated[Whole, Field(ge=2, le=1_000_000)] = 120
     step: Annotated[int | str, BeforeValidator(_step)] = 1  # in periods, or a span of the calendar
     count: Count | None = None  # only the first so many

@@ -27,7 +27,7 @@ def _from_spells(spells: Spells, dates: pd.DatetimeIndex) -> pd.DataFrame:
 
 
 def _from_snapshots(snapshots: pd.DataFrame, dates: pd.DatetimeIndex, account: Account) -> pd.DataFrame:
-    """A snapshot is valid from its date until the next."""
+    """Flag the members on each date. A snapshot is valid from its date until the next."""
     if dates[-1] - snapshots.index[-1] > _OLD_SNAPSHOT:
         account.warn(f"its last date is {iso(snapshots.index[-1])}, whose members stay until {iso(dates[-1])}.")
     return known_on(snapshots, dates, lacking=False)
@@ -70,11 +70,12 @@ def coverage(members: pd.DataFrame, returns: pd.DataFrame, first: int, last: int
     """Say what share of the members have data in these two rows."""
     parts, is_whole = [], True
     for row in dict.fromkeys((first, last)):
-        own = members.columns[members.iloc[row]]
-        n_with_data = int(returns.iloc[row].reindex(own).count())
-        parts.append(
-            f"{n_with_data:,} of {len(own):,} ({n_with_data / max(len(own), 1):.0%}) on {iso(returns.index[row])}"
-        )
-        is_whole &= n_with_data == len(own)
-    bias = " Those without are often the ones that failed or were bought, so results have a survivors' bias."
-    return f"Members of the universe that have data: {', and '.join(parts)}." + bias * (not is_whole)
+        tickers = members.columns[members.iloc[row]]
+        n_with_data = int(returns.iloc[row].reindex(tickers).count())
+        share = n_with_data / max(len(tickers), 1)
+        parts.append(f"{n_with_data:,} of {len(tickers):,} ({share:.0%}) on {iso(returns.index[row])}")
+        is_whole &= n_with_data == len(tickers)
+    text = f"Members of the universe that have data: {', and '.join(parts)}."
+    if not is_whole:
+        text += " Those without are often the ones that failed or were bought, so results have a survivors' bias."
+    return text

@@ -81,8 +81,8 @@ def _valued(written: pd.DataFrame, unit: str | float, sources: list[Source]) -> 
     return in_money(written, pd.concat(closes, axis=1, sort=True), unit)
 
 
-def _check_against(own: pd.DataFrame, given: pd.DataFrame) -> None:
-    ratio = (given.where(given > 0) / own.where(own > 0)).median().median()
+def _check_against(of_files: pd.DataFrame, given: pd.DataFrame) -> None:
+    ratio = (given.where(given > 0) / of_files.where(of_files > 0)).median().median()
     if ratio > _FAR_APART or ratio < 1 / _FAR_APART:
         raise DataError(
             f"as money, its values are {ratio:.3g} times the volumes in the data's own files. Say what it holds: set "
@@ -102,8 +102,8 @@ def _of_setting(settings: DataSettings, sources: list[Source], dataset: Dataset,
     volumes = volumes.reindex(columns=dataset.returns.columns)
     if not (volumes > 0).any(axis=None):
         raise DataError("it has no volume for any of the data's assets and dates. Name and date them as the data do.")
-    if settings.volumes_as is None and (own := _of_sources(sources, dataset, exchange)) is not None:
-        _check_against(own, volumes)
+    if settings.volumes_as is None and (of_files := _of_sources(sources, dataset, exchange)) is not None:
+        _check_against(of_files, volumes)
     elif settings.volumes_as is None and is_dated and not (written % 1).any(axis=None):
         warnings.append(f"{KEY} is taken as money, but has whole numbers, as shares do. To be sure, set {_UNIT}.")
     return dataset.with_input(VOLUMES, volumes).with_warnings(warnings)

@@ -95,10 +95,9 @@ def latest_window(
     assets = _taking_part(recent.to_numpy(), may_be_held)
     outcome = np.zeros(len(assets))
     labels = recent.index, recent.columns[assets]
-    own = None if benchmark is None else benchmark_part(benchmark, len(returns) - size, len(returns))
-    return Window(
-        iso(coming_date(returns.index)), assets, recent.to_numpy()[:, assets], outcome, outcome == 0, *labels, own
-    )
+    of_benchmark = None if benchmark is None else benchmark_part(benchmark, len(returns) - size, len(returns))
+    day = iso(coming_date(returns.index))
+    return Window(day, assets, recent.to_numpy()[:, assets], outcome, outcome == 0, *labels, of_benchmark)
 
 
 def iso(date: pd.Timestamp) -> str:

@@ -12,6 +12,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Declared:
+    """One kind of dated input: its key in a config, its file in a results folder, and its word in messages."""
+
     key: str  # of the config
     file: str  # of a results folder
     noun: str = ""  # for one of its values; it also marks their column among several

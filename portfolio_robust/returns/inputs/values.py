@@ -73,6 +73,8 @@ def as_numbers(given: Any, shape: tuple[int, ...], source: str) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Input:
+    """Something that the user gives by window, and perhaps by asset. It answers what was known on a day."""
+
     given: Any  # as the settings have it
     spacing: Spacing | None = field(default=None, kw_only=True)  # that a value is for; None is the window's period
     coefficient: float | None = field(default=None, kw_only=True)  # if it holds scores, theirs with the returns

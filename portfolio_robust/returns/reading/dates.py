@@ -33,6 +33,8 @@ _YEAR_DOT_MONTH = re.compile(r"((?:1[6-9]|2[0-2])\d\d)[.,](0?[1-9]|1[0-2])")
 
 
 class Shape(NamedTuple):
+    """What a written date consists of: its numbers, the orders that they may be in, and how surely it is a date."""
+
     strength: int
     style: str
     numbers: tuple[int, ...]
@@ -40,7 +42,7 @@ class Shape(NamedTuple):
 
 
 def _packed(text: str) -> Shape | None:
-    """Such as 230322 or 23032022."""
+    """Give the shape of a date without separators, such as 230322 or 23032022."""
     if not re.fullmatch(r"\d{6}|\d{4}(19|20)\d\d", text, re.ASCII):
         return None
     first, second, third = int(text[:2]), int(text[2:4]), int(text[4:])
@@ -50,7 +52,7 @@ def _packed(text: str) -> Shape | None:
 
 
 def _spelled_out(texts: list[str]) -> list[str]:
-    """What only the whole column tells: whether 2019.1 is January, October or a quarter."""
+    """Rewrite the dates that only their whole column explains: 2019.1 may be January, October or a quarter."""
     if all(parts := [_YEAR_DOT_MONTH.fullmatch(text) for text in texts]):
         fractions = {part[2] for part in parts if part}
         if fractions == set("1234") and len(texts) > 4:
@@ -61,7 +63,7 @@ def _spelled_out(texts: list[str]) -> list[str]:
 
 
 def _shapes(texts: list[str]) -> list[Shape]:
-    """Among dates such as 230311, 200311 is a day too."""
+    """Give the shape of each of a column's dates. Among dates such as 230311, 200311 is a day too."""
     shapes = [shape for text in texts if (shape := date_shape(text))]
     if sum(shape.style == "numbers" and shape.strength == SERIAL for shape in shapes) > 0.2 * len(shapes):
         return [_packed(text) or shape for text, shape in zip(texts, shapes, strict=True)]
@@ -83,7 +85,7 @@ def clock_of(text: str) -> tuple[float, float]:
 
 @lru_cache(maxsize=65_536)
 def date_shape(text: str) -> Shape | None:
-    """What a date written like this consists of, valid or not; None for other text."""
+    """Give the shape of a text that is written like a date, valid or not, and None for other text."""
     if len(text) > 60:
         return None
     text = _FILLER.sub(" ", _WEEKDAY.sub("", _TIME.sub("", text.lstrip("'")))).strip()
@@ -133,15 +135,15 @@ def names_day(text: str) -> bool:
 
 def is_same_period(text: str, date: str) -> bool:
     """Tell whether a text names this date in other words, or its month or quarter, as the ECB's 2024Dec does."""
-    own, main = date_shape(text), date_shape(date)
-    if own is None or main is None or len(own.orders) > 1 or len(main.orders) > 1:
+    other, main = date_shape(text), date_shape(date)
+    if other is None or main is None or len(other.orders) > 1 or len(main.orders) > 1:
         return False
     n_parts = 3 if names_day(text) else 2
-    return own.numbers[:n_parts] == main.numbers[:n_parts]
+    return other.numbers[:n_parts] == main.numbers[:n_parts]
 
 
 def by_pattern(text: str, date_format: str | None) -> datetime.date | None:
-    """The date, if `date_format` is a strptime pattern that the text follows."""
+    """Give the date, if `date_format` is a strptime pattern that the text follows."""
     if date_format and "%" in date_format:
         for candidate in (text, _TIME.sub("", text)):
             with suppress(ValueError, re.error):
@@ -174,7 +176,7 @@ def _in_order(shapes: list[Shape], order: str) -> list[datetime.date | None]:
 
 
 def _odd_gaps(dates: list[datetime.date]) -> int:
-    """How many gaps do not fit the frequency that fits best."""
+    """Count the gaps that do not fit the frequency that fits best."""
     gaps = np.diff(np.unique([date.toordinal() for date in dates]))
     return min(int(((gaps < least) | (gaps > most)).sum()) for least, most in _USUAL_GAPS)
 
@@ -182,7 +184,7 @@ def _odd_gaps(dates: list[datetime.date]) -> int:
 def parse_dates(
     texts: list[str], date_format: str | None, place: Callable[[int], str], account: Account, *, is_series: bool = True
 ) -> pd.DatetimeIndex:
-    """The calendar day of each of a column's distinct texts. Times of day and time zones are left aside.
+    """Give the calendar day of each of a column's distinct texts. Times of day and time zones are left aside.
 
     Only in a series does even spacing tell the order of day and month.
     """

@@ -37,7 +37,7 @@ _BINARY = "it is a binary file of a kind that is not read. Save its table as CSV
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    """Name the encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -48,7 +48,7 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, account: Account) -> str:
-    """The first code page in which the header has a word that we know; else Western European, with a warning."""
+    """Name the first code page in which the header has a word that we know; else Western European, with a warning."""
     head = data[: data.rfind(b"\n", 0, 20_000) + 1]
     for page in _CODE_PAGES:
         with suppress(UnicodeError):
@@ -76,7 +76,7 @@ def _decode(data: bytes, declared: str | None, account: Account) -> tuple[str, s
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the line on which it ends."""
+    """Give each record with the line on which it ends."""
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -91,7 +91,7 @@ def _is_clear_date(cell: str) -> bool:
 
 
 def _detect_separator(sample: str) -> str:
-    """The one that sets most dates apart from further cells; with no dates in sight, most rows into equal parts."""
+    """Find the separator that sets most dates apart from further cells, or else splits most rows alike."""
 
     def dated_rows(separator: str) -> int:
         count = 0
@@ -116,7 +116,7 @@ def _detect_separator(sample: str) -> str:
 
 
 def _swallows_data(record: list[str], separator: str) -> bool:
-    """Whether a cell's further lines are rows of a table. A disclaimer may run over many lines, but it is prose."""
+    """Tell whether a cell's further lines are rows of a table. A disclaimer may run over many, but it is prose."""
 
     def is_data(text: str) -> bool:
         shape = date_shape(text)
@@ -147,7 +147,7 @@ def _grid(text: str, separator: str, account: Account, lines_before: int = 0) ->
 
 
 def _split_block(block: str, separator: str, width: int) -> Iterator[Cells]:
-    """The columns of lines that each have `width` cells."""
+    """Split lines that each have `width` cells into their columns."""
     names = [str(place) for place in range(width)]
     table = arrow_csv.read_csv(
         pa.BufferReader(block.encode()),
@@ -166,7 +166,7 @@ def _split_block(block: str, separator: str, width: int) -> Iterator[Cells]:
 
 
 def _bulk_grid(text: str, separator: str, account: Account) -> Grid | None:
-    """The same as `_grid`, many times faster, if between a preamble and a footer each line is a row of equal width."""
+    """Do what `_grid` does, many times faster, if each line between a preamble and a footer has as many cells."""
     start, stop = text.find("\n", _BULK // 20) + 1, text.rfind("\n", 0, -_BULK // 20) + 1
     has_open_quote = (text.count('"', 0, start) | text.count('"', stop)) % 2
     if not 0 < start < stop or has_open_quote or f"{separator} " in text or not separator.isascii():

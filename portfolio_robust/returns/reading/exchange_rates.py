@@ -110,6 +110,8 @@ def _pairs(table: pd.DataFrame, base: str | None, account: Account) -> dict[str,
 
 
 class _PairNames(AssetNames):
+    """Matches any name of a pair of currencies, where other tables match the data's assets."""
+
     def match(self, text: str) -> str | None:
         return text if _PAIR.fullmatch(text) and text.isupper() else None
 

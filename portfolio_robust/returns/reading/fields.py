@@ -1,7 +1,7 @@
 """Among the fields of one asset, such as its open, close and volume: the one that is its series."""
 
 from portfolio_robust.returns.account import Account, setting
-from portfolio_robust.returns.reading.headers import Column
+from portfolio_robust.returns.reading.headers import Heading
 from portfolio_robust.returns.reading.panel import KIND_OF_FIELD
 from portfolio_robust.returns.reading.vocabulary import (
     ADJUSTED,
@@ -17,12 +17,12 @@ from portfolio_robust.returns.reading.vocabulary import (
 )
 
 
-def _usual_first(column: Column) -> int:
+def _usual_first(column: Heading) -> int:
     """Order the titles of a field as the vocabulary does: Close before Last."""
     return list(FIELDS).index(plain(column.name))
 
 
-def most_complete(columns: list[Column], kind: str | None, account: Account) -> Column | None:
+def most_complete(columns: list[Heading], kind: str | None, account: Account) -> Heading | None:
     """Give the column that comes nearest to the asset's total return, among those of this `kind` if there are any."""
     present = {column.field for column in columns}
     fields = [field for field in BY_PREFERENCE if field in present]
@@ -39,9 +39,9 @@ def most_complete(columns: list[Column], kind: str | None, account: Account) -> 
     return chosen
 
 
-def traded_beside(series: list[Column], fields: list[Column]) -> list[Column] | None:
+def traded_beside(series: list[Heading], fields: list[Heading]) -> list[Heading] | None:
     """Find each asset's closes. Without those, its values are traded prices unless their title denies it."""
-    closes: dict[str, Column] = {}
+    closes: dict[str, Heading] = {}
     for column in sorted((column for column in fields if column.field == CLOSE), key=_usual_first):
         closes.setdefault(column.asset, column)
     traded = [column if column.field == CLOSE else closes.get(column.asset, column) for column in series]

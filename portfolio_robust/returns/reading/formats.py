@@ -134,7 +134,7 @@ def _member(archive: zipfile.ZipFile, options: FileOptions, account: Account) ->
 
 
 def _check_sheet_sizes(archive: zipfile.ZipFile, account: Account) -> None:
-    """The reader fills a sheet's whole rectangle, so one stray cell far away could exhaust the memory."""
+    """Refuse a sheet with a stray cell far away: the reader fills the whole rectangle, and could run out of memory."""
     for member in archive.infolist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
             with archive.open(member) as sheet:

@@ -18,6 +18,8 @@ Cells = NDArray[np.object_]
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells of one sheet by row and column, with the line of the file that each row is on."""
+
     cells: Cells  # text, numbers or dates; "" where empty
     lines: NDArray[Any]  # each row's number in the file, or its date in a grid that was put together
     widths: NDArray[np.integer]  # how many cells each row had before padding
@@ -47,7 +49,7 @@ class Grid:
 
 
 def cell_text(cell: Any) -> str:
-    """A cell as trimmed text."""
+    """Give a cell as trimmed text."""
     if isinstance(cell, str):
         text = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\ufeff\u200b")
         if text.startswith('="') and text.endswith('"'):  # how exports keep a spreadsheet off 0700
@@ -65,7 +67,7 @@ def cell_text(cell: Any) -> str:
 
 
 def distinct_texts(column: Cells) -> tuple[NDArray[np.intp], list[str]]:
-    """Each cell's index into the column's distinct texts, so that a long column is parsed once per value."""
+    """Give each cell's index into the column's distinct texts, and those texts, so that each is parsed once."""
     # First by identity, which is far quicker: in a large file, equal cells are one object.
     objects, addresses = pd.factorize(np.fromiter(map(id, column), np.intp, len(column)))
     examples = np.empty(len(addresses), np.intp)
@@ -76,7 +78,7 @@ def distinct_texts(column: Cells) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
-    """A DataFrame's header rows and cells, with its index as the first columns."""
+    """Turn a DataFrame into header rows and cells, with its index as the first columns."""
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp(how="end")
     if not isinstance(frame.index, pd.RangeIndex):

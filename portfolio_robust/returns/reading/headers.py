@@ -13,7 +13,9 @@ from portfolio_robust.returns.reading.layout import Layout, has_numbers
 from portfolio_robust.returns.reading.vocabulary import ADJUSTED, CLOSE, DATE_HEADERS, FIELDS, IDENTIFIERS, plain
 
 
-class Column(NamedTuple):
+class Heading(NamedTuple):
+    """What the header says of one column."""
+
     place: int
     name: str  # as written; for one of several fields, the field's part alone
     asset: str = ""  # where the header names the asset apart from the field
@@ -28,7 +30,7 @@ class Column(NamedTuple):
 
 
 def _header_rows(layout: Layout, account: Account) -> list[list[str]]:
-    """The headings that have text beside the date column, lined up with the data."""
+    """Give the rows above the data that have text beside the date column, lined up with the data."""
     grid, rows = layout.grid, []
     data_width = int(np.median(grid.widths[layout.rows]))
     for row in layout.headings:
@@ -54,8 +56,8 @@ def _last_is_filled(layout: Layout) -> bool:
     return any(cell_text(cell) for cell in layout.grid.cells[layout.rows[-50:], last])
 
 
-def _two_levels(rows: list[list[str]], places: list[int], date_column: int) -> list[Column] | None:
-    """A row of fields next to a row of tickers, in either order, as yfinance and Bloomberg write them."""
+def _two_levels(rows: list[list[str]], places: list[int], date_column: int) -> list[Heading] | None:
+    """Read a row of fields next to a row of tickers, in either order, as yfinance and Bloomberg write them."""
 
     def is_all_fields(row: list[str]) -> bool:
         return all(plain(row[place]) in FIELDS for place in places if row[place])
@@ -76,22 +78,25 @@ def _two_levels(rows: list[list[str]], places: list[int], date_column: int) -> l
             columns, field, ticker = [], "", ""
             for place in places:  # merged cells hold their text in the first only
                 field, ticker = fields[place] or field, tickers[place] or ticker
-                columns.append(Column(place, field, ticker))
+                columns.append(Heading(place, field, ticker))
             return columns
     return None
 
 
-def _split_name(column: Column) -> Column:
+def _split_name(column: Heading) -> Heading:
     """'AAPL.Adjusted' or 'Close_AAPL' as a field and an asset, taking the longest field."""
     text = column.name.strip("()'\" ")
     gaps = re.finditer(r"[\s._:|,'\"-]+", text)
     sides = [(text[: gap.start()], text[gap.end() :]) for gap in gaps] if column.field is None else []
     splits = [pair for left, right in sides for pair in ((right, left), (left, right)) if plain(pair[0]) in FIELDS]
-    return Column(column.place, *max(splits, key=lambda pair: len(pair[0]))) if splits else column
+    return Heading(column.place, *max(splits, key=lambda pair: len(pair[0]))) if splits else column
 
 
-def _fields_in_names(columns: list[Column]) -> list[Column] | None:
-    """Only where every asset then has a price and more, so that 'High Yield' and 'Oil Price' stay whole."""
+def _fields_in_names(columns: list[Heading]) -> list[Heading] | None:
+    """Split each name into an asset and a field, if every asset then has a price and more.
+
+    So 'High Yield' and 'Oil Price' stay whole.
+    """
     split = [_split_name(column) for column in columns]
     priced = {column.asset for column in split if column.field in (ADJUSTED, CLOSE)}
     others = [column for column in split if column.asset not in priced or not column.asset]
@@ -99,7 +104,7 @@ def _fields_in_names(columns: list[Column]) -> list[Column] | None:
 
 
 def _above_units(rows: list[list[str]], places: list[int], date_column: int) -> list[str]:
-    """The row of names, which rows of descriptions, units or codes may follow."""
+    """Find the row of names, which rows of descriptions, units or codes may follow."""
     full = list(takewhile(lambda row: all(row[place] for place in places), rows[::-1]))[::-1]
     distinct = [row for row in full if len({row[place] for place in places}) == len(places)]
     dated = [
@@ -110,8 +115,8 @@ def _above_units(rows: list[list[str]], places: list[int], date_column: int) -> 
     return distinct[0] if distinct and distinct[-1] is not rows[-1] else rows[-1]
 
 
-def read_header(layout: Layout, account: Account) -> tuple[list[Column], str]:
-    """The columns beside the dates, and the name that a preamble gives to the file's asset, if any."""
+def read_header(layout: Layout, account: Account) -> tuple[list[Heading], str]:
+    """Give the headings beside the dates, and the name that a preamble gives to the file's asset, if any."""
     cells, date_column = layout.grid.cells, layout.date_column
     rows = _header_rows(layout, account)
     places = [
@@ -120,7 +125,7 @@ def read_header(layout: Layout, account: Account) -> tuple[list[Column], str]:
         if place != date_column and any(cell_text(cells[row, place]) for row in layout.rows)
     ]
     if not rows:
-        return [Column(place, "") for place in places], ""
+        return [Heading(place, "") for place in places], ""
     if columns := _two_levels(rows, places, date_column):
         return columns, ""
 
@@ -132,6 +137,6 @@ def read_header(layout: Layout, account: Account) -> tuple[list[Column], str]:
     if empty := [name for place, name in enumerate(header) if name and place not in {date_column, *places}]:
         account.warn(f"left out, having no values: {listing(empty)}.")
         account.blank = empty
-    columns = [Column(place, " ".join(header[place].split())) for place in places]
+    columns = [Heading(place, " ".join(header[place].split())) for place in places]
     names = [row[places[0]] for row in preamble_names if row is not header]
     return _fields_in_names(columns) or columns, names[0] if names else ""

@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class AssetTable:
+    """A table with a row per asset. `assets` has the data's name for each row, or "" where it has none."""
+
     cells: pd.DataFrame  # text, by the row's place in the file and the column's title
     asset_column: str
     assets: pd.Series  # the asset that each row names, or "" for none
@@ -78,6 +80,8 @@ def is_blank(text: str) -> bool:
 
 
 class _Sheet:
+    """Finds the tables on one sheet, by the cells that name assets."""
+
     def __init__(self, grid: Grid, asset_names: AssetNames, titles: Collection[str]) -> None:
         self.grid, self.titles = grid, {plain(title) for title in titles}
         self.texts: np.ndarray = np.array([grid.texts(row) for row in range(len(grid.cells))], object).reshape(
@@ -140,10 +144,10 @@ class _Sheet:
 
     def _rows_below(self, start: int, column: int, numeric: np.ndarray, titles: list[str] | None) -> Iterator[int]:
         """Give the rows up to the next table. One that repeats the header, as each account may, goes on with it."""
-        own_header = self.texts[start - 1] if titles else None
+        header_above = self.texts[start - 1] if titles else None
         follows_gap = False
         for row in range(start, len(self.texts)):
-            is_repeat = own_header is not None and (self.texts[row] == own_header).all()
+            is_repeat = header_above is not None and (self.texts[row] == header_above).all()
             is_wordy = follows_gap and self.is_word[row].sum() > max(2, self.is_word[start].sum())
             may_be_header = not is_repeat and not self.assets[row, column] and (self.texts[row] != "").sum() > 1
             is_prose = is_wordy and not numeric.any()
@@ -212,22 +216,24 @@ def _fit(tables: list[AssetTable]) -> tuple[int, bool]:
     return n_matched, not any(table.account.facts["format"].endswith("spaces") for table in tables)
 
 
-class Tables(NamedTuple):
+class FoundTables(NamedTuple):
+    """All the tables of a file."""
+
     of_assets: list[AssetTable]
     others: list[AssetTable]  # titles, notes, summaries, and tables that name no asset of the data
 
 
-def read_tables(options: FileOptions, asset_names: AssetNames, titles: Collection[str] = ()) -> Tables:
+def read_tables(options: FileOptions, asset_names: AssetNames, titles: Collection[str] = ()) -> FoundTables:
     """Find the tables of a file, on all its sheets. `titles` are some that a header is to have."""
 
-    def tables(options: FileOptions) -> tuple[Tables, Account]:
+    def tables(options: FileOptions) -> tuple[FoundTables, Account]:
         account = Account(options.path)
-        found = Tables([], [])
+        found = FoundTables([], [])
         for grid in read_grids(options, account):
             sheet = _Sheet(grid, asset_names, titles)
-            own_account = Account(options.path, {"format": account.facts.get("format", "")}, sheet=account.sheet)
-            found.of_assets.extend(sheet.tables(options, own_account))
-            found.others.extend(sheet.other_tables(options, own_account))
+            sheet_account = Account(options.path, {"format": account.facts.get("format", "")}, sheet=account.sheet)
+            found.of_assets.extend(sheet.tables(options, sheet_account))
+            found.others.extend(sheet.other_tables(options, sheet_account))
         return found, account
 
     found, account = tables(options)
@@ -249,6 +255,8 @@ def no_asset_found(path: object, asset_names: AssetNames) -> DataError:
 
 
 class ByAsset(NamedTuple):
+    """One number for each asset, as a file gives it, with what stands beside it."""
+
     numbers: pd.Series
     has_percent_signs: bool
     dates: list[str]  # the distinct ones in the assets' rows, as they are written

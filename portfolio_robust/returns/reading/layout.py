@@ -21,6 +21,8 @@ _MOST_HEADING_ROWS = 30
 
 @dataclass(frozen=True)
 class Layout:
+    """Where one dated table is in its grid."""
+
     grid: Grid
     date_column: int
     headings: list[int]  # the rows with text above the data, nearest last
@@ -29,6 +31,8 @@ class Layout:
 
 @dataclass
 class _Block:
+    """Rows of data under one header, while the grid is being scanned."""
+
     headings: list[int]
     runs: list[NDArray[np.intp]]
     skipped: list[int] = field(default_factory=list)  # rows of text among or right under the data
@@ -41,14 +45,14 @@ def _strength(text: str, options: FileOptions) -> int:
 
 
 def _wander(texts: list[str]) -> bool:
-    """Whether these are numbers with fractions that go up and down, as prices do and serial dates do not."""
+    """Tell whether these are numbers with fractions that go up and down, as prices do and serial dates do not."""
     numbers = pd.to_numeric(pd.Series(texts), errors="coerce").dropna().to_numpy()
     steps = np.diff(numbers)
     return bool((numbers % 1).any() and min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps))
 
 
 def _find_date_column(grid: Grid, options: FileOptions, account: Account) -> int | None:
-    """The column headed as dates, else the first whose cells are most surely dates."""
+    """Find the column that is headed as dates, else the first whose cells are most surely dates."""
     sample, width = grid.cells[:_SAMPLE_ROWS], grid.cells.shape[1]
     if options.date_column is not None:
         columns = np.nonzero(np.vectorize(cell_text, otypes=[object])(sample) == options.date_column)[1]
@@ -78,14 +82,14 @@ def _others(grid: Grid, row: int, date_column: int) -> list[str]:
 
 
 def has_numbers(texts: list[str]) -> bool:
-    """Whether a row holds values rather than names, some of which are whole numbers (0700, 7203)."""
+    """Tell whether a row holds values rather than names, some of which are whole numbers (0700, 7203)."""
     return any(looks_numeric(text) and not text.isdigit() for text in texts) and (
         sum(map(looks_numeric, texts)) * 2 >= len(texts)
     )
 
 
 def _is_header(grid: Grid, row: int, date_column: int, n_values: int, above: _Block | None) -> bool:
-    """Whether a row under one table can head another. A note, or values with a bad date, must not split a table."""
+    """Tell whether a row under one table can head another. A note, or values with a bad date, split no table."""
     cells = _others(grid, row, date_column)
     if above is None or not cells or has_numbers(cells):
         return False
@@ -154,7 +158,7 @@ def _holds_values(grid: Grid, block: _Block, date_column: int) -> bool:
 
 
 def find_table(grid: Grid, options: FileOptions, account: Account) -> Layout | None:
-    """The chosen table, by default the first with data. None if the grid has no dated rows."""
+    """Find the chosen table, by default the first with data. Give None if the grid has no dated rows."""
     date_column = _find_date_column(grid, options, account) if grid.cells.size else None
     if date_column is None:
         return None

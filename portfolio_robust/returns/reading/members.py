@@ -39,7 +39,9 @@ class Spells(NamedTuple):
     last_days: pd.DatetimeIndex
 
 
-class _Column(NamedTuple):
+class _TextColumn(NamedTuple):
+    """A column, as its distinct texts."""
+
     title: str
     codes: np.ndarray  # each row's place in `texts`
     texts: list[str]
@@ -49,14 +51,16 @@ class _Column(NamedTuple):
         return np.fromiter(is_set, bool, len(self.texts))[self.codes]
 
 
-class _Table:
+class _MemberList:
+    """The table of a file of members, before its layout is known."""
+
     def __init__(self, grid: Grid, names: AssetNames, options: UniverseFile, account: Account) -> None:
         self.grid, self.names, self.options, self.account = grid, names, options, account
         header = self._header_row()
         self.rows = np.arange(0 if header is None else header + 1, len(grid.cells))
         titles = [""] * grid.cells.shape[1] if header is None else grid.texts(header)
         self.columns = [
-            _Column(title, *distinct_texts(grid.cells[self.rows, place])) for place, title in enumerate(titles)
+            _TextColumn(title, *distinct_texts(grid.cells[self.rows, place])) for place, title in enumerate(titles)
         ]
 
     def is_date(self, text: str, weakest: int = 1) -> bool:
@@ -94,13 +98,13 @@ class _Table:
                     break
         return header
 
-    def place(self, flags: np.ndarray, column: _Column) -> str:
+    def place(self, flags: np.ndarray, column: _TextColumn) -> str:
         return self.grid.place(self.rows[flags.argmax()], column.title)
 
     def keep(self, flags: np.ndarray) -> None:
-        def kept(column: _Column) -> _Column:
+        def kept(column: _TextColumn) -> _TextColumn:
             codes, used = pd.factorize(column.codes[flags])
-            return _Column(column.title, codes, [column.texts[code] for code in used])
+            return _TextColumn(column.title, codes, [column.texts[code] for code in used])
 
         self.rows = self.rows[flags]
         self.columns = [kept(column) for column in self.columns]
@@ -119,14 +123,14 @@ class _Table:
             is_note &= ~column.flags(text in is_data for text in column.texts)
         self.keep(~is_note)
 
-    def has_dates(self, column: _Column) -> bool:
+    def has_dates(self, column: _TextColumn) -> bool:
         title = plain(column.title)
         filled = [text for text in column.texts[:_SAMPLE_ROWS] if not _is_open(text)]
         if title in words.DATE_HEADERS or words.SPELL_START.search(title) or words.SPELL_END.search(title):
             return not filled or any(map(self.is_date, filled))
         return 2 * sum(self.is_date(text, COMPACT) for text in filled) > len(filled) and not self.assets_in(filled)
 
-    def dates(self, columns: list[_Column]) -> list[pd.DatetimeIndex]:
+    def dates(self, columns: list[_TextColumn]) -> list[pd.DatetimeIndex]:
         """Parse these columns as one. A date without a day stands for the end of its month."""
         texts = list(dict.fromkeys(text for column in columns for text in column.texts if not _is_open(text)))
 
@@ -149,7 +153,7 @@ def _is_open(text: str) -> bool:
     return is_blank(text) or bool(words.STILL_OPEN.search(text))
 
 
-def _titled(columns: list[_Column], pattern: re.Pattern[str]) -> list[_Column]:
+def _titled(columns: list[_TextColumn], pattern: re.Pattern[str]) -> list[_TextColumn]:
     return [column for column in columns if pattern.search(plain(column.title))]
 
 
@@ -170,7 +174,7 @@ def _includes_ends(starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, options: Un
     return False
 
 
-def _spells(table: _Table, tickers: _Column, bounds: list[_Column]) -> Spells:
+def _spells(table: _MemberList, tickers: _TextColumn, bounds: list[_TextColumn]) -> Spells:
     account = table.account
     starts, *others = table.dates(bounds)
     ends = others[0] if others else pd.DatetimeIndex([pd.NaT] * len(starts))
@@ -186,7 +190,7 @@ def _spells(table: _Table, tickers: _Column, bounds: list[_Column]) -> Spells:
     return Spells([tickers.texts[code] for code in tickers.codes], starts, last_days)
 
 
-def _snapshot_dates(table: _Table, column: _Column) -> pd.DatetimeIndex:
+def _snapshot_dates(table: _MemberList, column: _TextColumn) -> pd.DatetimeIndex:
     dates = table.dates([column])[0]
     if dates.hasnans:
         raise table.account.error(
@@ -195,7 +199,7 @@ def _snapshot_dates(table: _Table, column: _Column) -> pd.DatetimeIndex:
     return dates
 
 
-def _ones_and_zeros(table: _Table, dated: _Column, columns: list[_Column]) -> pd.DataFrame:
+def _ones_and_zeros(table: _MemberList, dated: _TextColumn, columns: list[_TextColumn]) -> pd.DataFrame:
     flags: dict[str, np.ndarray | bool] = {}
     for column in (column for column in columns if column.title):
         is_unclear = column.flags(not (_FLAG.fullmatch(text) or is_blank(text)) for text in column.texts)
@@ -215,11 +219,11 @@ def _ones_and_zeros(table: _Table, dated: _Column, columns: list[_Column]) -> pd
     return snapshots.groupby(level=0).any()
 
 
-def _flags_of(column: _Column) -> np.ndarray:
+def _flags_of(column: _TextColumn) -> np.ndarray:
     return column.flags(bool(_ONE.fullmatch(text)) for text in column.texts)
 
 
-def _is_member(table: _Table, others: list[_Column]) -> np.ndarray:
+def _is_member(table: _MemberList, others: list[_TextColumn]) -> np.ndarray:
     """Give the rows that a column of ones and zeros leaves in, if there is one."""
     flagging = [
         column
@@ -234,16 +238,18 @@ def _is_member(table: _Table, others: list[_Column]) -> np.ndarray:
     return _flags_of(flagging[0]) if flagging else np.ones(len(table.rows), bool)
 
 
-def _listed_members(table: _Table, dated: _Column, columns: list[_Column], is_member: np.ndarray) -> pd.DataFrame:
+def _listed_members(
+    table: _MemberList, dated: _TextColumn, columns: list[_TextColumn], is_member: np.ndarray
+) -> pd.DataFrame:
     """Read snapshots from rows that each have a date, and one ticker or many."""
     rows, dates = pd.factorize(_snapshot_dates(table, dated), sort=True)
     cells = [[table.tickers_in(text) for text in column.texts] for column in columns]
-    tickers = pd.Index(dict.fromkeys(ticker for lists in cells for own in lists for ticker in own), dtype=object)
+    tickers = pd.Index(dict.fromkeys(ticker for lists in cells for listed in lists for ticker in listed), dtype=object)
     flags = np.zeros((len(dates), len(tickers)), bool)
     for column, lists in zip(columns, cells, strict=True):
-        for code, own_rows in pd.Series(rows[is_member]).groupby(column.codes[is_member]):
-            flags[np.ix_(own_rows, tickers.get_indexer(lists[code]))] = True
-    are_lists = len(columns) == 1 and any(len(own) > 1 for own in cells[0])
+        for code, snapshots in pd.Series(rows[is_member]).groupby(column.codes[is_member]):
+            flags[np.ix_(snapshots, tickers.get_indexer(lists[code]))] = True
+    are_lists = len(columns) == 1 and any(len(listed) > 1 for listed in cells[0])
     is_carried_over = (flags[:-1] & flags[1:]).sum() >= _LEAST_CARRIED_OVER * flags[:-1].sum()
     if not (are_lists or is_carried_over):
         raise table.account.error(f"few tickers stay from one date to the next, as in a list of changes. {_LAYOUTS}")
@@ -251,7 +257,7 @@ def _listed_members(table: _Table, dated: _Column, columns: list[_Column], is_me
     return pd.DataFrame(flags, dates, tickers)
 
 
-def _refuse_mixtures(table: _Table, others: list[_Column]) -> None:
+def _refuse_mixtures(table: _MemberList, others: list[_TextColumn]) -> None:
     for column in others:
         values = [text for text in column.texts if text]
         if values and all(words.MEMBERSHIP_CHANGE.search(plain(text)) for text in values):
@@ -260,10 +266,10 @@ def _refuse_mixtures(table: _Table, others: list[_Column]) -> None:
             raise table.account.error(f"'{column.title}' has several indexes: {listing(values)}. Keep the rows of one.")
 
 
-def _members(table: _Table) -> Spells | pd.DataFrame | None:
+def _members(table: _MemberList) -> Spells | pd.DataFrame | None:
     table.drop_notes()
     dated = [column for column in table.columns if table.has_dates(column)]
-    others = [column for column in table.columns if not any(column is own for own in dated)]
+    others = [column for column in table.columns if not any(column is of_dates for of_dates in dated)]
     if not dated or not others or not len(table.rows):
         return None
     if any(table.names.match(column.title) for column in others) and not any(
@@ -295,14 +301,15 @@ def _members(table: _Table) -> Spells | pd.DataFrame | None:
     is_spread_out = len(naming) > 1 and len(date.texts) == len(table.rows)  # a cell for each member
     if is_spread_out:
         return _listed_members(table, date, others, np.ones(len(table.rows), bool))
-    return _listed_members(table, date, [tickers], _is_member(table, [own for own in others if own is not tickers]))
+    beside_tickers = [column for column in others if column is not tickers]
+    return _listed_members(table, date, [tickers], _is_member(table, beside_tickers))
 
 
 def read_members(options: UniverseFile, names: AssetNames, account: Account) -> Spells | pd.DataFrame:
     """Give the spells, or else a table of flags by ascending date and ticker. Tickers are as the file writes them."""
     try:
         for grid in read_grids(options.for_reading, account):
-            if grid.cells.size and (found := _members(_Table(grid, names, options, account))) is not None:
+            if grid.cells.size and (found := _members(_MemberList(grid, names, options, account))) is not None:
                 return found
     except DataError as error:
         raise DataError(as_options_of("data.universe", str(error))) from None

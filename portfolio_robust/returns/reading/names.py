@@ -25,6 +25,8 @@ def _spelling(name: str) -> str:
 
 
 class AssetNames:
+    """Finds the asset of the data that a written name stands for."""
+
     def __init__(self, assets: Iterable[str]) -> None:
         self.names = dict.fromkeys(assets)
         self._by_spelling: dict[str, list[str]] = defaultdict(list)

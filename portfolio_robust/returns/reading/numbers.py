@@ -29,6 +29,8 @@ _IMPOSSIBLE_JUMP = np.log(100)
 
 
 class Numbers(NamedTuple):
+    """The numbers in some cells, with NaN for a missing one."""
+
     values: Floats  # as written, so 1.5% is 1.5; NaN where missing
     has_percent_signs: bool
 
@@ -57,7 +59,7 @@ def _undress(texts: pd.Series) -> pd.Series:
 
 
 def looks_numeric(text: str) -> bool:
-    """A quick test for laying out a table; `parse_numbers` has the last word."""
+    """Tell quickly whether a text is a number, to lay out a table. `parse_numbers` has the last word."""
     return re.fullmatch(r"[-+−($€£ ]*[.,]?\d[\d.,' \xa0]*([eE][+-]?\d+)?[%)$€ \xa0-]*", text) is not None
 
 
@@ -68,7 +70,7 @@ def as_code(value: float) -> str:
 
 
 def is_value(text: str) -> bool:
-    """A number or the code for a missing one. A lone letter is a code, but also a ticker, so it is not counted."""
+    """Tell whether a text is a number or the code for a missing one. A lone letter may be a ticker, and is neither."""
     return looks_numeric(text) or (len(text) > 1 and re.fullmatch(MISSING_PATTERN, text) is not None) or text == "."
 
 
@@ -96,7 +98,7 @@ def _largest_jump(texts: pd.Series, mark: str, shape: tuple[int, ...]) -> float:
 def _decimal_mark(
     texts: pd.Series, cells: Cells, declared: str | None, place: Place, account: Account
 ) -> tuple[str, str]:
-    """The mark and the reason for it. `texts` are undressed, and indexed by their flat place in `cells`."""
+    """Give the decimal mark and the reason. `texts` are undressed, and indexed by their flat place in `cells`."""
     misfits = {mark: texts.index[~texts.str.fullmatch(_pattern(mark))] for mark in declared or ".,"}
     fitting = [mark for mark, indices in misfits.items() if indices.empty]
     if not fitting:
@@ -159,7 +161,7 @@ def _convert_plain(texts: Cells, values: Floats) -> NDArray[np.intp]:
 def parse_numbers(
     cells: Cells, options: FileOptions, extra_codes: tuple[float, ...], place: Place, account: Account
 ) -> Numbers:
-    """Every cell of `cells[row, column]` is a number or a missing-value code, or this raises."""
+    """Parse `cells[row, column]`, and refuse a cell that is neither a number nor a code for a missing one."""
     flat = cells.ravel()
     values = np.full(len(flat), np.nan)
     if pd.api.types.infer_dtype(flat, skipna=False) == "string":

@@ -10,7 +10,7 @@ import pandas as pd
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.file_options import PRICES, RETURNS, FileOptions
 from portfolio_robust.returns.reading.grid import Grid, distinct_texts
-from portfolio_robust.returns.reading.headers import Column
+from portfolio_robust.returns.reading.headers import Heading
 from portfolio_robust.returns.reading.limits import check_shape
 from portfolio_robust.returns.reading.numbers import parse_numbers
 from portfolio_robust.returns.reading.vocabulary import (
@@ -28,6 +28,8 @@ KIND_OF_FIELD = {ADJUSTED: PRICES, CLOSE: PRICES, RETURN: RETURNS, PRICE_RETURN:
 
 @dataclass(frozen=True)
 class Panel:
+    """One value per day and asset, before it is known whether they are prices or returns."""
+
     values: pd.DataFrame  # as written, by ascending date
     has_percent_signs: bool
     kind_by_header: str | None
@@ -37,14 +39,16 @@ class Panel:
 
 
 class Selection(NamedTuple):
+    """The cells of a dated table that hold the wanted assets' values."""
+
     rows: np.ndarray
     times: pd.DatetimeIndex  # of each row
-    columns: list[Column]
+    columns: list[Heading]
     owners: np.ndarray  # [row, column]: the asset that each cell belongs to
     names: list[str]
-    fields: list[Column]  # all of the table's, if its columns are named for fields rather than assets
+    fields: list[Heading]  # all of the table's, if its columns are named for fields rather than assets
     nameless: str | None
-    traded: list[Column] | None = None  # beside each of `columns`, that of its unadjusted prices, if all have one
+    traded: list[Heading] | None = None  # beside each of `columns`, that of its unadjusted prices, if all have one
 
     def titles_of(self, *fields: str) -> list[str]:
         """Give the titles of the other columns that hold one of these fields."""
@@ -60,7 +64,7 @@ class Selection(NamedTuple):
 
 
 def _is_intraday(slots: np.ndarray, times: np.ndarray, n_slots: int) -> bool:
-    """Whether many of an asset's days have values at several times."""
+    """Tell whether many of an asset's days have values at several times."""
     one_time = np.empty(n_slots, times.dtype)
     one_time[slots] = times
     return bool((one_time[slots] != times).mean() > 0.3)
@@ -129,7 +133,9 @@ def assemble(grid: Grid, chosen: Selection, options: FileOptions, account: Accou
 def panel_beside(grid: Grid, chosen: Selection, title: str, options: FileOptions, account: Account) -> Panel | None:
     """Read another field of the chosen assets. Its reading leaves no trace in the account."""
     cells = chosen.beside(title)
-    return cells and assemble(grid, cells, options, Account(account.source, dict(account.facts), sheet=account.sheet))
+    if cells is None:
+        return None
+    return assemble(grid, cells, options, Account(account.source, dict(account.facts), sheet=account.sheet))
 
 
 def texts_by_asset(grid: Grid, chosen: Selection) -> dict[str, list[str]]:

@@ -17,7 +17,9 @@ _MOST_HEADING_ROWS, _FIRST_COLUMNS, _SAMPLE_ROWS = 30, 12, 50
 _FEWEST_DATES_ACROSS = 3
 
 
-class _Block(NamedTuple):
+class _SideBlock(NamedTuple):
+    """One of several tables that stand side by side, each with its own dates."""
+
     date_column: int
     columns: list[int]  # of values
     name: str  # that stands above its titles, if any does
@@ -59,7 +61,7 @@ def _headings(grid: Grid) -> tuple[list[list[str]], int]:
     return [], 0
 
 
-def _blocks(grid: Grid, headings: list[list[str]], first_row: int) -> list[_Block]:
+def _blocks(grid: Grid, headings: list[list[str]], first_row: int) -> list[_SideBlock]:
     """Give the blocks under these headings, or none if the columns of dates are rather fields of one table."""
     titles = headings[-1]
     starts = [
@@ -80,10 +82,10 @@ def _blocks(grid: Grid, headings: list[list[str]], first_row: int) -> list[_Bloc
         names = next((row for row in above if all(row) and len(set(row)) > 1), [""] * len(starts))
     else:
         return []
-    return list(map(_Block, starts, columns, names))
+    return list(map(_SideBlock, starts, columns, names))
 
 
-def _header(titles: list[str], blocks: list[_Block]) -> list[list[str]]:
+def _header(titles: list[str], blocks: list[_SideBlock]) -> list[list[str]]:
     """Give a row of assets above a row of fields, or one row of assets where the titles are no fields."""
     fields = [titles[place] for block in blocks for place in block.columns]
     names = [block.name for block in blocks for _ in block.columns]
@@ -129,7 +131,7 @@ def joined_blocks(grid: Grid, account: Account) -> Grid | None:
 
 
 def without_dated_descriptions(grid: Grid) -> Grid:
-    """Where a row per asset has dates across, blank its other columns of dates, such as that of a fund's launch."""
+    """Blank the columns of dates, such as that of a fund's launch, in a table with a row per asset and dates across."""
     for row in range(min(len(grid.cells) - 1, _MOST_HEADING_ROWS)):
         ends = [text for text in grid.texts(row) if text][-_FEWEST_DATES_ACROSS:]
         if len(ends) < _FEWEST_DATES_ACROSS or not all(_is_date(text, COMPACT) for text in ends):

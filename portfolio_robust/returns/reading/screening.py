@@ -21,7 +21,7 @@ _WIDEST_RANGE = 5  # from low to high, in moves of the close
 
 def _screened(values: pd.DataFrame, reason: Callable[[str, np.ndarray], str | None], account: Account) -> pd.DataFrame:
     columns = ((name, column[~np.isnan(column)]) for name, column in zip(values, values.to_numpy().T, strict=True))
-    found = {name: why for name, own in columns if len(own) >= _FEWEST_VALUES and (why := reason(name, own))}
+    found = {name: why for name, series in columns if len(series) >= _FEWEST_VALUES and (why := reason(name, series))}
     if found and len(found) == values.shape[1]:
         name, why = next(iter(found.items()))
         raise account.error(
@@ -46,7 +46,7 @@ def _no_series(name: str, values: np.ndarray) -> str | None:
 
 
 def _close_among(values: pd.DataFrame) -> str | None:
-    """If the first columns move like the open, high, low and close of one asset."""
+    """Name the column of closes, if the first columns move like the open, high, low and close of one asset."""
     quotes = values.iloc[:, :6].dropna().to_numpy()
     if not 4 <= values.shape[1] <= 15 or len(quotes) < _FEWEST_VALUES or (quotes[:, :4] <= 0).any():
         return None
@@ -67,7 +67,7 @@ def _close_among(values: pd.DataFrame) -> str | None:
 
 
 def without_other_columns(panel: Panel, account: Account) -> Panel:
-    """Without flags, timestamps and volumes; and of quotes without a header, the close alone."""
+    """Drop the columns of flags, timestamps and volumes. Of quotes without a header, keep the close alone."""
     if (close := _close_among(panel.values)) is None:
         return replace(panel, values=_screened(panel.values, _no_series, account))
     seen = f"{listing(panel.values.columns)} look like the open, high, low and close of one asset."
@@ -80,14 +80,19 @@ def without_other_columns(panel: Panel, account: Account) -> Panel:
 
 
 def without_yields(values: pd.DataFrame, are_prices: bool, per_year: int, account: Account) -> pd.DataFrame:
-    """Of prices, or decimal returns. Cash never loses either, but earns its yield over a year and not each period."""
+    """Drop the columns that are yields from prices or decimal returns.
 
-    def reason(name: str, own: np.ndarray) -> str | None:
+    Cash never loses either, but earns its yield over a year and not each period.
+    """
+
+    def reason(name: str, series: np.ndarray) -> str | None:
         if are_prices:
-            return "is named and sized like a yield" if _YIELD.search(name) and own.max() < HIGHEST_YIELD else None
-        is_steady = ((own >= 0).all() and own.std() < 0.5 * own.mean()) or np.diff(own).var() < 0.1 * own.var()
-        if is_steady and (own.mean() * per_year > _HIGHEST_CASH_RETURN or _YIELD.search(name)):
-            return f"looks like a yield: it stays from {own.min():.1%} to {own.max():.1%} in each period"
+            return "is named and sized like a yield" if _YIELD.search(name) and series.max() < HIGHEST_YIELD else None
+        is_steady = ((series >= 0).all() and series.std() < 0.5 * series.mean()) or np.diff(
+            series
+        ).var() < 0.1 * series.var()
+        if is_steady and (series.mean() * per_year > _HIGHEST_CASH_RETURN or _YIELD.search(name)):
+            return f"looks like a yield: it stays from {series.min():.1%} to {series.max():.1%} in each period"
         return None
 
     return _screened(values, reason, account)

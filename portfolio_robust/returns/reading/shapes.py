@@ -15,7 +15,7 @@ from portfolio_robust.returns.file_options import FileOptions
 from portfolio_robust.returns.reading.dates import WRITTEN, clock_of, date_shape, is_same_period, parse_dates
 from portfolio_robust.returns.reading.fields import most_complete, traded_beside
 from portfolio_robust.returns.reading.grid import Cells, cell_text, distinct_texts
-from portfolio_robust.returns.reading.headers import Column, read_header
+from portfolio_robust.returns.reading.headers import Heading, read_header
 from portfolio_robust.returns.reading.layout import Layout
 from portfolio_robust.returns.reading.numbers import is_value, looks_numeric
 from portfolio_robust.returns.reading.panel import Selection
@@ -46,6 +46,8 @@ def _is_no_ticker(word: str) -> bool:
 
 
 class _Shaper:
+    """Works out the shape of one dated table, and which of its cells belong to which asset."""
+
     def __init__(
         self, layout: Layout, options: FileOptions, stem: str, account: Account, title: re.Pattern[str] | None
     ) -> None:
@@ -78,12 +80,12 @@ class _Shaper:
         self.layout, self.dates = replace(self.layout, rows=self.layout.rows[flags]), self.dates[flags]
 
     def keep_one_field(self) -> None:
-        """In a long table with a row per field, keep the rows of the one to use, and name the values after it."""
+        """Keep the rows of the field to use, in a long table with a row per field, and name the values after it."""
         for column in self.columns if len(self.columns) > 1 else ():
             if not any(FIELDS.get(plain(text)) for text in self.sample(column)[:5] + self.first_texts(column)):
                 continue
             codes, texts = distinct_texts(self.cells(column))
-            fields = [Column(place, text) for place, text in enumerate(texts)]
+            fields = [Heading(place, text) for place, text in enumerate(texts)]
             known = [field for field in fields if field.field]
             has_series = any(field.field in BY_PREFERENCE and _is_no_ticker(field.name) for field in known)
             if not has_series or (2 * len(known) <= len(fields) and plain(column.name) not in _FIELD_HEADERS):
@@ -100,17 +102,17 @@ class _Shaper:
                 self.keep_rows(codes == chosen.place)
                 return
 
-    def first_texts(self, column: Column) -> list[str]:
+    def first_texts(self, column: Heading) -> list[str]:
         return [cell_text(cell) for cell in self.layout.grid.cells[self.layout.rows[:20], column.place]]
 
-    def cells(self, column: Column) -> Cells:
+    def cells(self, column: Heading) -> Cells:
         return self.layout.grid.cells[self.layout.rows, column.place]
 
-    def sample(self, column: Column) -> list[str]:
+    def sample(self, column: Heading) -> list[str]:
         rows = self.layout.rows[:: max(len(self.layout.rows) // 100, 1)]
         return [text for cell in self.layout.grid.cells[rows, column.place] if (text := cell_text(cell))]
 
-    def named(self, name: str, columns: list[Column]) -> Column:
+    def named(self, name: str, columns: list[Heading]) -> Heading:
         for column in columns:
             if column.name.casefold() == name.casefold():
                 return column
@@ -120,7 +122,7 @@ class _Shaper:
         raise self.account.error(f"no column is '{name}'. {suggestion(name, (column.name for column in columns))}")
 
     def check_widths(self) -> None:
-        """A row with more cells than the header has shifted values, as from unquoted decimal commas."""
+        """Refuse a row with more cells than the header: its values have shifted, as from unquoted decimal commas."""
         grid, rows = self.layout.grid, self.layout.rows
         unnamed = [column for column in self.columns if not column.name and column.place > self.layout.date_column]
         if unnamed and len(unnamed) < len(self.columns):
@@ -132,8 +134,8 @@ class _Shaper:
             places = listing(grid.place(row) for row in short[:7])
             self.account.warn(f"fewer cells than the header, the last ones taken as missing: {places}.")
 
-    def identifier(self, columns: list[Column]) -> Column | None:
-        """The column that says which asset a row is about, if the table is long."""
+    def identifier(self, columns: list[Heading]) -> Heading | None:
+        """Find the column that says which asset a row is about, if the table is long."""
         if self.options.id_column is not None:
             return self.named(self.options.id_column, columns)
         if len(columns) < 2:
@@ -149,8 +151,8 @@ class _Shaper:
                 return column
         return None
 
-    def series_of(self, columns: list[Column]) -> Column:
-        """Of one asset's fields, the one to use."""
+    def series_of(self, columns: list[Heading]) -> Heading:
+        """Choose which of one asset's fields to use."""
         if self.options.column is not None:
             return self.named(self.options.column, columns)
         numeric = [column for column in columns if any(map(looks_numeric, self.sample(column)))]
@@ -160,17 +162,17 @@ class _Shaper:
             return self.only_one([column for column in numeric if self.title.search(column.name)], numeric)
         return most_complete(columns, self.options.kind, self.account) or self.only_one(numeric, columns)
 
-    def only_one(self, fitting: list[Column], columns: list[Column]) -> Column:
+    def only_one(self, fitting: list[Heading], columns: list[Heading]) -> Heading:
         if len(fitting) != 1:
             names = listing(column.name for column in columns)
             raise self.account.error(f"it is unclear which of {names} holds the values. Set {setting('column')}.")
         return fitting[0]
 
-    def wide_assets(self, are_named: bool) -> tuple[list[tuple[str, Column]], bool]:
-        """Each asset with its column, and whether those columns are fields rather than assets' names."""
+    def wide_assets(self, are_named: bool) -> tuple[list[tuple[str, Heading]], bool]:
+        """Give each asset with its column, and whether those columns are named for fields rather than assets."""
         columns = self.columns
         if any(column.asset for column in columns):
-            groups: dict[str, list[Column]] = {}
+            groups: dict[str, list[Heading]] = {}
             for column in columns:
                 if column.asset:
                     groups.setdefault(column.asset, []).append(column)
@@ -208,8 +210,8 @@ class _Shaper:
             )
         return [(column.name or f"column {column.place + 1}", column) for column in kept], False
 
-    def numbered_assets(self) -> list[tuple[str, Column]]:
-        """Of a table without a header."""
+    def numbered_assets(self) -> list[tuple[str, Heading]]:
+        """Name the columns of a table without a header, each as an asset."""
         kept = [column for column in self.columns if not self.is_no_asset(column)]
         numbered = [column._replace(name=f"{self.file_asset}_{number}") for number, column in enumerate(kept, 1)]
         if self.options.column is not None:
@@ -218,7 +220,7 @@ class _Shaper:
             self.account.warn(f"it has no header, so its columns are called {self.file_asset}_1 and so on.")
         return [(column.name if len(kept) > 1 else self.file_asset, column) for column in numbered]
 
-    def is_no_asset(self, column: Column) -> bool:
+    def is_no_asset(self, column: Heading) -> bool:
         start, sample = self.first_texts(column), self.sample(column)
         if sample and all(shape and shape.strength == WRITTEN for shape in map(date_shape, sample)):
             self.check_same_dates(column)
@@ -236,29 +238,29 @@ class _Shaper:
         self.account.warn(f"column '{column.name}' is {reason}, not an asset, and is left out.")
         return True
 
-    def check_same_dates(self, column: Column) -> None:
-        """Some exports give each asset its own column of dates, and their rows do not line up."""
+    def check_same_dates(self, column: Heading) -> None:
+        """Refuse a second column of dates that differs from the first, as in exports with such a column per asset."""
         grid = self.layout.grid
         for row in self.layout.rows:
-            own, main = (cell_text(grid.cells[row, place]) for place in (column.place, self.layout.date_column))
-            if own and own != main and not is_same_period(own, main):
-                message = f"this second column of dates has {own} beside {main}. Save each asset as a file of its "
+            second, main = (cell_text(grid.cells[row, place]) for place in (column.place, self.layout.date_column))
+            if second and second != main and not is_same_period(second, main):
+                message = f"this second column of dates has {second} beside {main}. Save each asset as a file of its "
                 raise self.account.error(message + "own, or remove the column.", grid.place(row, column.name))
 
     def wanted(self, assets: list[str], wanted: Collection[str] | None) -> list[bool]:
         """Record the file's assets under their final names, and flag those to read."""
-        own = self.options.assets
-        for name in own or ():
+        named = self.options.assets
+        for name in named or ():
             if name not in assets:
                 raise self.account.error(f"it has no asset '{name}'. {suggestion(name, assets)}")
-        self.all_assets = [asset for asset in assets if own is None or asset in own]
+        self.all_assets = [asset for asset in assets if named is None or asset in named]
         if self.options.name is not None:
             if len(self.all_assets) != 1:
                 raise self.account.error(f"`name` is for a file of one asset, not {listing(assets)}. Set `assets` too.")
             flags = [asset in self.all_assets and (wanted is None or self.options.name in wanted) for asset in assets]
             self.all_assets = [self.options.name]
             return flags
-        return [(own is None or asset in own) and (wanted is None or asset in wanted) for asset in assets]
+        return [(named is None or asset in named) and (wanted is None or asset in wanted) for asset in assets]
 
     def select(self, wanted: Collection[str] | None) -> Selection | None:
         self.check_widths()
@@ -303,7 +305,7 @@ def select_cells(
     account: Account,
     title: re.Pattern[str] | None = None,
 ) -> tuple[Selection | None, list[str]]:
-    """The cells of the wanted assets, if the table has any, and the names of all that it has.
+    """Give the cells of the wanted assets, if the table has any, and the names of all that it has.
 
     `title` picks among an asset's columns of numbers, in place of the usual order of prices and returns.
     """

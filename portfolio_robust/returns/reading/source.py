@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from portfolio_robust.errors import DataError, listing
+from portfolio_robust.errors import DataError, counted, listing
 from portfolio_robust.returns.account import Account, setting
 from portfolio_robust.returns.calendar import default_frequency, native_frequency, table_frequency
 from portfolio_robust.returns.file_options import PRICES, DataFile, FileOptions
@@ -37,6 +37,8 @@ _LAST_DATES = 60  # enough to settle the decimal mark, and more than any price t
 
 @dataclass(frozen=True)
 class Source:
+    """The prices or returns that one file gives, by date and asset, with what it says beside them."""
+
     options: DataFile
     account: Account
     values: pd.DataFrame  # prices, or decimal returns
@@ -59,7 +61,9 @@ class Raw(NamedTuple):
     names_days: bool  # whether its dates have a day, unlike 2020-01
 
 
-class Reading(NamedTuple):
+class FileContents(NamedTuple):
+    """All that is read from one data file."""
+
     source: Source | None  # what a file has of the wanted assets
     names: list[str]  # of all the assets that it has
     rate: Raw | None = None  # its column of risk-free rates
@@ -130,8 +134,7 @@ def _interpret(
     values = values if are_named else without_yields(values, are_prices, FREQUENCIES[frequency].per_year, account)
     check_other_ways(values, are_prices, chosen, read_field, account)
     account.summary = (
-        f"{frequency} {meaning} of {values.shape[1]} asset{'s' * (values.shape[1] > 1)}, "
-        f"{dates[0].date()} to {dates[-1].date()}"
+        f"{frequency} {meaning} of {counted(values.shape[1], 'asset')}, {dates[0].date()} to {dates[-1].date()}"
     )
     account.assets = list(values.columns)
     zeros = panel.values[values.columns] == 0
@@ -154,7 +157,10 @@ def _interpret(
 
 
 def _narrowing(chosen: Selection, settings: DataSettings, options: FileOptions) -> Iterator[Selection]:
-    """All rows, as they are the best evidence. Then those from start to end, with the price before and without."""
+    """Give the rows to try, in turn. All rows come first, as they are the best evidence.
+
+    Then come those from start to end, with the price before them and without it.
+    """
     yield chosen
     if not (settings.start or settings.end):
         return
@@ -188,7 +194,9 @@ def read_raw(
     chosen, names = select_cells(layout, options, stem, None, account, title)
     if (kept := set(filter(wanted, names))) != set(names):
         chosen = select_cells(layout, options, stem, kept, account, title)[0] if kept else None
-    return chosen and _raw(layout, chosen, options, account), names
+    if chosen is None:
+        return None, names
+    return _raw(layout, chosen, options, account), names
 
 
 def read_closes(options: FileOptions, wanted: Callable[[str], bool]) -> tuple[pd.DataFrame, dict[str, str]] | None:
@@ -229,22 +237,23 @@ def _other_yields(layout: Layout, stem: str, names: set[str], options: FileOptio
     return set(yields)
 
 
-def read_source(options: DataFile, settings: DataSettings) -> Reading:
+def read_source(options: DataFile, settings: DataSettings) -> FileContents:
     """Read what the settings want of one file."""
     layout, stem, account = _open(options)
     wanted, rate = settings.wanted, None
-    chosen, assets = select_cells(layout, options, stem, wanted and set(wanted), account)
+    chosen, assets = select_cells(layout, options, stem, set(wanted) if wanted else wanted, account)
     if settings.risk_free in assets:
-        own_account = copy.deepcopy(account)
-        rates = select_cells(layout, options, stem, {str(settings.risk_free)}, own_account)[0]
-        rate = rates and _raw(layout, rates, options, own_account)
+        rate_account = copy.deepcopy(account)
+        rates = select_cells(layout, options, stem, {str(settings.risk_free)}, rate_account)[0]
+        if rates is not None:
+            rate = _raw(layout, rates, options, rate_account)
         assets = [name for name in assets if name != settings.risk_free]
         others = set(assets).intersection(wanted or assets)
         if not (wanted or options.assets):
-            others -= _other_yields(layout, stem, others, options, own_account)
+            others -= _other_yields(layout, stem, others, options, rate_account)
         chosen = select_cells(layout, options, stem, others, account)[0] if others else None
     if chosen is None:
-        return Reading(None, assets, rate)
+        return FileContents(None, assets, rate)
     fault = None
     for selection in _narrowing(chosen, settings, options):
         attempt = copy.deepcopy(account)
@@ -257,5 +266,5 @@ def read_source(options: DataFile, settings: DataSettings) -> Reading:
             fault = error
         else:
             source = _with_closes(source, layout.grid, selection, settings.end)
-            return Reading(source, assets if wanted else list(source.values.columns), rate)
+            return FileContents(source, assets if wanted else list(source.values.columns), rate)
     raise fault or AssertionError

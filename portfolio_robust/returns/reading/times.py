@@ -13,7 +13,10 @@ _MOST_CLOCKS = 10  # a few zones, each in summer and in winter
 
 
 def _is_midnight_further_east(days: pd.DatetimeIndex, has_summer_time: bool, account: Account, example: str) -> bool:
-    """Of stamps late in the day in UTC. The calendar tells: markets do not open on Sundays and close on Fridays."""
+    """Tell whether stamps late in the day in UTC are the midnights of the next day further east.
+
+    The calendar tells: markets do not open on Sundays and close on Fridays.
+    """
     weekdays = np.bincount(days.day_of_week, minlength=7)
     if len(days) > 2 and (days + pd.Timedelta(days=1)).is_month_start.all():
         if not has_summer_time:
@@ -38,7 +41,7 @@ def _is_midnight_further_east(days: pd.DatetimeIndex, has_summer_time: bool, acc
 
 
 def local_times(days: pd.DatetimeIndex, texts: list[str], timezone: str | None, account: Account) -> pd.DatetimeIndex:
-    """The written `days` with their times, in `timezone` where a stamp names a zone of its own."""
+    """Join the written `days` with their times, in `timezone` where a stamp names a zone of its own."""
     seconds, offsets = np.array([clock_of(text) for text in texts], float).T
     times, has_zone = days + pd.to_timedelta(seconds, "s"), ~np.isnan(offsets)
     if timezone is not None:

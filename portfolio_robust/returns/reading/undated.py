@@ -49,12 +49,12 @@ def _from_parts(grid: Grid, header: int, parts: dict[str, int], account: Account
 
 
 def _beside(texts: list[str], places: Collection[int]) -> list[str]:
-    """The cells before these places, or if no year is there, the last."""
+    """Give the cells before these places or, if no year is there, the last."""
     return texts[: min(places)] if any(map(_YEAR.match, texts[: min(places)])) else texts[max(places) + 1 :][-1:]
 
 
 def _from_calendar(grid: Grid, header: int, months: dict[int, int], account: Account) -> Grid | None:
-    """A row per year and a column per month, as fact sheets have."""
+    """Turn a table with a row per year and a column per month, as fact sheets have, into dated rows."""
     rows = [
         (row, year)
         for row in range(header + 1, len(grid.cells))
@@ -69,7 +69,7 @@ def _from_calendar(grid: Grid, header: int, months: dict[int, int], account: Acc
 
 
 def with_dates_joined(grid: Grid, account: Account) -> Grid | None:
-    """If the header shows that dates are spread over several cells."""
+    """Join dates that are spread over several cells. Give None unless the header shows that they are."""
     for header in range(min(len(grid.cells), _HEADER_ROWS)):
         words = [plain(cell_text(cell)) for cell in grid.cells[header, :50]]
         parts = {DATE_PARTS[word]: place for place, word in reversed(list(enumerate(words))) if word in DATE_PARTS}
@@ -124,7 +124,7 @@ def _bare_table(grid: Grid) -> tuple[list[str], Cells, np.ndarray] | None:
 
 
 def with_made_up_dates(grid: Grid, frequency: str | None, account: Account) -> Grid | None:
-    """If it is a table of numbers without any dates."""
+    """Add a column of dates to a table of numbers that has none. Give None for any other grid."""
     if stream := _or_library(grid):
         (names, cells), lines, word = stream, np.arange(len(stream[1])) + 1, "period"
     elif table := _bare_table(grid):
