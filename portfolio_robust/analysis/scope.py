@@ -37,6 +37,8 @@ class Series(NamedTuple):
 
 
 class Pair(NamedTuple):
+    """A series of results, and the baseline that it is compared with."""
+
     series: Series
     baseline: Series
 

@@ -22,7 +22,7 @@ TAIL_COLUMNS = [
 
 
 def kupiec(rate: float, expected: float, n_periods: int) -> float:
-    """The p-value of Kupiec's (1995) likelihood ratio, for the share of periods with a breach."""
+    """Give the p-value of Kupiec's (1995) likelihood ratio, for the share of periods with a breach."""
     divergence = special.rel_entr([rate, 1 - rate], [expected, 1 - expected]).sum()
     return float(special.chdtrc(1, max(2 * n_periods * divergence, 0.0)))
 

@@ -25,6 +25,8 @@ Places = dict[KeyPath, str]
 
 
 class Draw(Section):
+    """The `draw` section: how many random sets of assets to run, and how many assets each has."""
+
     count: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
     assets: Count
 

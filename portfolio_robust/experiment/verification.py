@@ -32,6 +32,8 @@ StoredJob = tuple[Path, pd.Timestamp, Job]
 
 @dataclass
 class Verdict:
+    """What `verify` found: the faults of the folders, and the jobs that came out differently."""
+
     n_folders: int = 0
     n_jobs: int = 0
     n_same: int = 0

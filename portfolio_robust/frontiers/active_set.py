@@ -332,7 +332,7 @@ def _record(path: _Path, corners: Floats, count: int) -> int:
 def find_corners(
     programme: Programme, point: Floats, values: Floats, corners: Floats, most_steps: int, resolution: float
 ) -> int:
-    """From a feasible point and its rows' values, fill rows of `corners` from the most return to the least variance.
+    """Fill rows of `corners` from the most return to the least variance, given a feasible point and its rows' values.
 
     Each row is a point and then its return. Give how many there are, or 0 if they ran out of room or of steps. A corner
     is left out if the λ of the next is more than `resolution` times that of the one before, unless that is 0.

@@ -31,6 +31,8 @@ _MARGIN = 0.9  # of the aim, down to which the holdings of known portfolios are 
 
 
 class Shortlist(NamedTuple):
+    """The few assets of many that a frontier is traced on, until prices show that others would improve it."""
+
     assets: Integers
     n_all: int
     tracer: Tracer  # of those assets alone

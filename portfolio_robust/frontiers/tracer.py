@@ -104,7 +104,7 @@ class MandateTracer(Tracer):
     region: MandateRegion
 
     def __init__(self, scenario: Scenario, region: MandateRegion, least_risk: float = 0.0) -> None:
-        """Its frontiers may end once they are below `least_risk`."""
+        """Trace frontiers under a mandate. They may end once they are below `least_risk`."""
         super().__init__(scenario, region)
         self._least_risk = least_risk
         self._mandate = region.mandate
@@ -200,7 +200,10 @@ class MandateTracer(Tracer):
         return pull if len(pull) == self.n_assets else pull[:-1] - pull[-1]
 
     def gradient(self, weights: Floats, appetite: float, pull: Floats | None = None) -> Floats:
-        """The tight rows take the prices that best explain the gradient of the holdings that are free to move."""
+        """Give the gradient at these weights, with a price on each limit that is tight.
+
+        The prices are those that best explain the gradient of the holdings that are free to move.
+        """
         margins = self._margins(weights)
         is_borrowing = 1 - weights.sum() < -_TIGHT
         gains = self._gains - self._terms.fee * is_borrowing

@@ -49,7 +49,7 @@ class Yardstick:
     _is_of_variance = True
 
     def __init__(self, history: Floats, counts: Floats) -> None:
-        """`history[period, asset]` is the window, and `counts` says how often each scenario draws each period."""
+        """Take the window, `history[period, asset]`, and `counts`: how often each scenario draws each period."""
         n_periods, n_assets = history.shape
         self._deviations = history - history.mean(axis=0)
         self._extra_shares = np.ascontiguousarray((counts - 1).T / n_periods)  # [period, scenario]

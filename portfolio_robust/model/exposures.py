@@ -79,6 +79,8 @@ class Loaded(Section):
 
 
 class ExposureLimits(Loaded):
+    """One entry of `constraints.exposures`: the loadings, and the bounds on their weighted sum."""
+
     section = "constraints.exposures"
 
     min: Number | None = None

@@ -29,6 +29,8 @@ _WANTED = {
 
 
 class ForecastOptions(FileOptions):
+    """A file of forecast returns, with their unit or the worth of its scores."""
+
     unit: Annotated[str, one_of([*UNITS, SCORE], {"%": PERCENT, "scores": SCORE, "rank": SCORE})] | None = None
     information_coefficient: Annotated[Number, Field(ge=-1, le=1)] | None = None  # of scores with the returns
 

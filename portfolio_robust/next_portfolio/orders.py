@@ -22,6 +22,8 @@ _MOST_WHOLE_SHARES = 2.0**63
 
 
 class Orders(NamedTuple):
+    """The trades from today's holdings to the pick, with the notes on them."""
+
     table: pd.DataFrame  # `price`, `shares`, `amount` and the weight `after` them, by asset; sales are negative
     notes: list[str]
 

@@ -32,6 +32,8 @@ _NEED_HOLDINGS = ("max_turnover", "holdings_column", "holdings_table", "cash", "
 
 @dataclass(frozen=True)
 class Request:
+    """What `frontier` is asked about a trade: today's holdings, its terms, and how orders are to be sized."""
+
     holdings: Holdings | None  # None starts from cash
     trading: TradingSettings
     capital: float | None

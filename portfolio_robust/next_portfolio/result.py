@@ -12,6 +12,8 @@ from portfolio_robust.numerics.compiled import Floats, Integers
 
 @dataclass(frozen=True)
 class NextFront:
+    """All that `frontier` finds: the coming period's portfolios, the pick, and the orders to it."""
+
     portfolios: pd.DataFrame  # by rising risk; a year, in decimals; `picked` marks one
     assets: list[str]
     notes: list[str]

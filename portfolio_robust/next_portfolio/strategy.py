@@ -38,6 +38,8 @@ log = logging.getLogger(__name__)
 
 
 class Strategy(NamedTuple):
+    """How `frontier` is to choose: a config, its terms of trading and the entrant that gives the front."""
+
     config: Config  # loaded, with one entrant in one mode
     trading: TradingSettings  # for the options to override
     is_backtested: bool  # whether it is an entrant of a config, as against put together from options

@@ -31,7 +31,9 @@ def without_constants(table: Table) -> tuple[Table, str]:
     if len(table.rows) < 2:
         return table, ""
     constants = {column: text for column in table.columns if (text := _constant_of(table, column)).strip()}
-    n_keys = table.n_keys and sum(column not in constants for column in table.columns[: table.n_keys])
+    n_keys = table.n_keys
+    if n_keys:
+        n_keys = sum(column not in constants for column in table.columns[:n_keys])
     rest = replace(table, columns=[column for column in table.columns if column not in constants], n_keys=n_keys)
     return rest, " ".join(f"{column.title}: {text}." for column, text in constants.items())
 

@@ -40,6 +40,8 @@ _OF_ONE_WINDOW = {"fronts": fronts.fronts, "attainment": fronts.attainment, "com
 
 @dataclass(frozen=True)
 class Report:
+    """The finished page, and its figures as files."""
+
     html: str
     drawings: Drawings
 

@@ -105,7 +105,7 @@ def _grid(block: list[_Strip], width: int) -> RichTable:
         grid.add_column(
             Text(inert(strip.column.title)),
             justify="left" if strip.column.style == TEXT else "right",
-            width=max(strip.width, title * has_room),
+            width=max(strip.width, title) if has_room else strip.width,
             overflow="fold",
         )
     for row in zip(*(strip.cells for strip in block), strict=True):

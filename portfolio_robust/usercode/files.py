@@ -23,6 +23,8 @@ _imported: dict[str, ModuleType] = {}  # by the code's hash
 
 
 class _Script(NamedTuple):
+    """A file of the user's code, as it was when the run began."""
+
     path: str
     text: str
 

@@ -85,7 +85,9 @@ def _is_users_package(name: str) -> bool:
     if name in sys.modules:
         return not _is_library(sys.modules[name])
     spec = importlib.util.find_spec(name)
-    places = [spec.origin] if spec and spec.has_location else (spec and spec.submodule_search_locations) or ()
+    if spec is None:
+        return False
+    places = [spec.origin] if spec.has_location else spec.submodule_search_locations or ()
     return any(place and not _is_installed(place) for place in places)
 
 

@@ -17,6 +17,8 @@ _PACE = 0.03
 
 
 class Surface(NamedTuple):
+    """The portfolios of a front with more than two objectives, and whether they are proven optimal."""
+
     portfolios: Floats
     for_rule: Floats  # those that the rule may pick, with its bound and without, and at its target under each floor
     is_exact: bool

@@ -12,6 +12,8 @@ from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, un
 
 
 class Tree(NamedTuple):
+    """A binary tree in which each node has the least key below it, and the member with that key."""
+
     keys: Floats
     members: Indices
 

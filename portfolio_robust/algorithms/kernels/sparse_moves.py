@@ -87,7 +87,7 @@ def blend_neighbours(
 def neighbour_trials(
     members: Floats, by_risk: Indices, cr: float, f: float, lowest: float, trials: Floats, stream: Stream
 ) -> None:
-    """With chance `cr`, a trial is its target plus f times the difference of two of the target's neighbours."""
+    """Fill `trials`. With chance `cr`, one is its target plus f times the difference of two of its neighbours."""
     places = _places(by_risk)
     for target in range(len(members)):
         plus, minus = _neighbour(by_risk, places[target], stream), _neighbour(by_risk, places[target], stream)

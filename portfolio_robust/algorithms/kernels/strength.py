@@ -41,7 +41,7 @@ def _isolation(layout: PointLayout, member: int, nearest: Floats) -> float:
 
 @leaf
 def _is_more_crowded(objectives: Floats, layout: PointLayout, member: int, rival: int, nearest: Floats) -> bool:
-    """Whether the member's ascending distances come strictly before the rival's, looking no deeper than needed."""
+    """Tell whether the member's ascending distances come strictly before the rival's. It stops once it knows."""
     if is_same_point(objectives, member, rival):
         return False
     depth = 1

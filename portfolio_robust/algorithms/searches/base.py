@@ -255,7 +255,7 @@ class ArrayAlgorithm(PortfolioAlgorithm):
         raise NotImplementedError("This algorithm evaluates its own offspring: call next(), not ask() and tell().")
 
     def _set_optimum(self) -> None:
-        """`opt` is worked out when it is read."""
+        """Do nothing, as `opt` is worked out when it is read."""
 
     @property
     def pop(self) -> Population | None:

@@ -25,6 +25,8 @@ _LEAST_SHARE = 1e-6  # of a direction, so that no objective counts for nothing
 
 
 class _Stock(Search):
+    """A search that runs one of pymoo's own algorithms through the adapter."""
+
     def inner(self, problem: PortfolioProblem) -> GeneticAlgorithm:
         raise NotImplementedError
 
@@ -40,6 +42,8 @@ class _Stock(Search):
 
 
 class _Crossing(CrossoverParameters, _Stock):
+    """Such a search that breeds by crossover and mutation."""
+
     def variation(self, problem: PortfolioProblem) -> dict[str, Any]:
         from pymoo.operators.crossover.sbx import SBX
         from pymoo.operators.mutation.pm import PM

@@ -39,7 +39,7 @@ class Influences:
     """
 
     def __init__(self, backtest: Backtest, by_strategy: Floats, key: str, better: int) -> None:
-        """`key` names the figure, and `better` is the sign of a difference with which an entrant is ahead."""
+        """Take the figure named `key`. `better` is the sign of a difference with which an entrant is ahead."""
         self._key, self._better = key, better
         is_ruined, seeds_of = backtest.is_ruined, backtest.seeds_of
         by_strategy = np.where(is_ruined, np.nan, by_strategy)

@@ -48,6 +48,8 @@ _ALL = "all"
 
 @dataclass(frozen=True)
 class Questions:
+    """What is asked of a backtest beyond its usual tables: a choice among entrants, classes and factors."""
+
     choose: str | None = None  # how often the entrant `chosen` chooses
     by: str | None = None  # the classes to attribute to
     classes: Any = None  # a file or a table that has those

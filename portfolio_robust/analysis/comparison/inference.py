@@ -20,6 +20,8 @@ _ROUNDING = 1e-9
 
 
 class MeanTest(NamedTuple):
+    """The test of whether a series' mean is 0, with its interval. `excuse` says why there is no p-value."""
+
     mean: float
     p_value: float | None = None
     low: float | None = None

@@ -12,6 +12,8 @@ FEWEST_RUNS = 4  # for Lilliefors' tables
 
 
 class TwoSampleTest(NamedTuple):
+    """Which test compared two samples, and its p-value. `excuse` says why there is none."""
+
     test: str
     p_value: float | None
     excuse: str = ""

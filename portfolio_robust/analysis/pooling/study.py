@@ -41,6 +41,8 @@ class _Pool:
 
 
 class MarketTables(NamedTuple):
+    """One market's tables, as the mean over its draws."""
+
     name: str
     n_draws: int  # 1 if it has none
     document: Document

@@ -33,6 +33,8 @@ _LEAST_RANGE = 1e-2  # of risk; along a short frontier, return has an even small
 
 
 class Scores(NamedTuple):
+    """The indicators of a race, with a row per job."""
+
     jobs: pd.DataFrame  # with the `problem` that each solved, and the `reference` that it is measured against
     notes: list[str]
 

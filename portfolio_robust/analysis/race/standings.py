@@ -50,7 +50,7 @@ class MarketScores:
         return is_one_problem(self.jobs[pd.MultiIndex.from_frame(self.jobs[_SERIES]).isin(series)], _WINDOW)
 
     def curves(self) -> dict[Series, pd.DataFrame]:
-        """By series and generation, the mean evaluations, and the quartiles of the seeds' hypervolumes."""
+        """Give the mean evaluations and the quartiles of the seeds' hypervolumes, by series and generation."""
         if not self.traces:
             return {}
         totals = pd.concat(self.traces).groupby(level=[0, 1, 2, 3]).sum()

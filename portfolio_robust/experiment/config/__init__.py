@@ -76,6 +76,8 @@ Seeds = Annotated[
 
 
 class MetricSettings(Section):
+    """The `metrics` section: how a front is measured."""
+
     scenarios: Annotated[Whole, Field(ge=3, le=100_000)] = 500
     worst: Count = 5
     trace_every: Annotated[Whole, Field(ge=0, le=1_000_000)] = 0  # generations; 0 is off

@@ -20,6 +20,8 @@ _WINDOWS_IN_ORDER = 6
 
 
 class RunCost(NamedTuple):
+    """What the rest of a run is expected to take, in time and on disk."""
+
     n_remaining: int
     seconds: float  # on all workers
     busy_workers: int  # fewer than there are, if trading strategies keep the others waiting
@@ -90,7 +92,8 @@ def _batch_costs(batches: list[Batch], costs: dict[tuple[str, str], _Cost]) -> I
         of_jobs = [costs[job.algorithm, job.mode] for job in batch.jobs]
         is_prepared = batch.n_windows == 1 and batch.end in prepared
         prepared.add(batch.end)
-        seconds = batch.n_windows * (sum(cost.job_seconds for cost in of_jobs) + window_seconds * (not is_prepared))
+        preparing = 0.0 if is_prepared else window_seconds
+        seconds = batch.n_windows * (sum(cost.job_seconds for cost in of_jobs) + preparing)
         headers = batch_bytes * math.ceil(batch.n_windows / batch.piece)
         yield seconds, batch.n_windows * sum(cost.job_bytes for cost in of_jobs) + headers
 

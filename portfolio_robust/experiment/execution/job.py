@@ -30,6 +30,8 @@ from portfolio_robust.trading.settings import CASH
 
 
 class JobResult(NamedTuple):
+    """All that one job gives: its front, the measures of it, and its pick if it trades."""
+
     job: Job
     day: str
     weights: Floats  # [portfolio, asset of the data]

@@ -39,6 +39,8 @@ class Workers(Protocol):
 
 @dataclass
 class Tally:
+    """The counts of a run's jobs so far, with those that failed."""
+
     total: int
     stored: int  # before this run
     computed: int = 0

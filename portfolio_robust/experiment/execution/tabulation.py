@@ -51,7 +51,10 @@ def _fronts(results: list[JobResult], metrics: pa.Table, assets: Sequence[str]) 
 def _estimates(results: list[JobResult], metrics: pa.Table) -> pa.Table:
     """Give a row per asset, once for each window and label. A row of the covariance is over the same assets."""
     firsts = {(result.day, result.job.algorithm): result for result in reversed(results)}
-    counts = [len(r.estimates.get("asset", ())) * (firsts[r.day, r.job.algorithm] is r) for r in results]
+    counts = [
+        len(result.estimates.get("asset", ())) if firsts[result.day, result.job.algorithm] is result else 0
+        for result in results
+    ]
     kept = [(result.estimates, count) for result, count in zip(results, counts, strict=True) if count]
     columns = _keys(metrics, counts, KEYS[:2])
     for field in (field for field in ESTIMATES_SCHEMA if field.name not in columns):

@@ -17,6 +17,8 @@ _ROUNDING = 1e-13
 
 
 class TracePoint(NamedTuple):
+    """The state of a search after one generation."""
+
     generation: int
     hypervolume: float
     mean_age: float
@@ -25,6 +27,8 @@ class TracePoint(NamedTuple):
 
 
 class Trace:
+    """Watches a search, and keeps a point every few generations."""
+
     def __init__(self, every: int, gauge: Callable[[], Gauge]) -> None:
         self._every, self._gauge = every, gauge
         self._generation = 0

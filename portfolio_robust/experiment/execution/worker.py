@@ -19,6 +19,8 @@ from portfolio_robust.trading.rebalance import Decision
 
 
 class Failure(NamedTuple):
+    """A job that failed, its cause, and how many later jobs it blocks."""
+
     day: str
     job: Job
     cause: str

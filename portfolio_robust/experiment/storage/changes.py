@@ -21,6 +21,8 @@ _ROUNDING = 1e-9  # of a row's largest loading
 
 
 class Change(NamedTuple):
+    """One way in which a plan differs from its folder, and the stored jobs that it affects."""
+
     text: str
     day: str | None = None  # from which windows are touched; None if computing them again would not mend it
     label: str = ""  # of the one entrant that it touches, if not all

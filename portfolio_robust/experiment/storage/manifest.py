@@ -56,6 +56,8 @@ def labels_begun(folder: Path) -> set[str]:
 
 @dataclass(frozen=True)
 class Manifest:
+    """What a results folder says of itself: its config, its data, its format and the code that wrote it."""
+
     config: Config
     data_hash: str
     frequency: str

@@ -68,7 +68,10 @@ class Store:
     """Writes one plan's results to a folder, after checking that they agree with what it holds."""
 
     def __init__(self, folder: Path, plan: Plan, *, recompute: bool = False) -> None:
-        """With `recompute`, results whose inputs have changed are dropped. Otherwise such a change is refused."""
+        """Open the folder for a plan.
+
+        A change of inputs is refused, unless `recompute` drops the results that it affects.
+        """
         self.folder = folder
         self._recompute = recompute
         self._changes: list[Change] = []  # whose results are yet to be dropped

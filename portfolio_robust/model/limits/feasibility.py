@@ -47,6 +47,8 @@ class _Limit(NamedTuple):
 
 
 class _Programme:
+    """A mandate as a linear programme, which finds a portfolio within it or the limits that conflict."""
+
     def __init__(
         self, constraints: Constraints, names: Sequence[str], turnover: Turnover | None, stretches: bool
     ) -> None:

@@ -63,7 +63,7 @@ def drop(portfolio: Floats, held: Indices, count: int, place: int) -> int:
 
 @leaf
 def smallest_place(portfolio: Floats, held: Indices, count: int) -> int:
-    """Where in the list the smallest holding is; the first of equals."""
+    """Find where in the list the smallest holding is. Of equals, it takes the first."""
     smallest, least = 0, np.inf
     for place in range(count):
         weight = abs(portfolio[held[place]])

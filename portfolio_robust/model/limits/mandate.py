@@ -232,12 +232,12 @@ def limited_totals(constraints: Constraints, names: Sequence[str]) -> list[Total
             keys = f"groups.{name}.min_weight", f"groups.{name}.max_weight"
             members = _among(names, group.assets or ()).astype(float)
             totals.append(Total(f"group {name}", members, low, high, keys, against=index if group.relative else None))
-    for name, own in constraints.exposures.items():
-        loadings = np.array([own.loadings.get(asset, 0.0) for asset in names])
-        low = -np.inf if own.min is None else own.min
-        high = np.inf if own.max is None else own.max
+    for name, exposure in constraints.exposures.items():
+        loadings = np.array([exposure.loadings.get(asset, 0.0) for asset in names])
+        low = -np.inf if exposure.min is None else exposure.min
+        high = np.inf if exposure.max is None else exposure.max
         keys = f"exposures.{name}.min", f"exposures.{name}.max"
-        totals.append(Total(name, loadings, low, high, keys, against=index if own.relative else None))
+        totals.append(Total(name, loadings, low, high, keys, against=index if exposure.relative else None))
     if constraints.max_gross is not None:  # a size is the weight plus twice its short part
         totals.append(
             Total("gross exposure", np.ones(len(names)), -np.inf, constraints.max_gross, ("", "max_gross"), 2.0)
@@ -288,8 +288,8 @@ def make_mandate(constraints: Constraints, names: Sequence[str]) -> tuple[Mandat
             counts = [group.min_assets, np.inf if group.max_assets is None else group.max_assets]
             keys = called(group, f"groups.{name}.", "min_assets", "max_assets")
             tallies.append((_among(names, group.assets or ()), counts, keys))
-    for name, own in constraints.assets.items():
-        if own.required:
+    for name, of_asset in constraints.assets.items():
+        if of_asset.required:
             tallies.append((_among(names, [name]), [1, np.inf], (f"assets.{name}.required", "")))
 
     linear, row_limits, row_names = zip(*rows, strict=True)

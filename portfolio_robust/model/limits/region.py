@@ -134,7 +134,7 @@ class MandateRegion(Region):
         return terms
 
     def largest_multiple(self, weights: Floats) -> float:
-        """A limit on turnover does not grow in proportion, and is left out."""
+        """Give the largest multiple within the limits. That on turnover does not grow with it, and is left out."""
         mandate, is_held = self.mandate, weights != 0
         caps = np.where(weights < 0, mandate.assets.short_cap, mandate.assets.long_cap)
         values = mandate.values(weights[None])[0]

@@ -26,6 +26,8 @@ def _function(given: Any) -> Function | None:
 
 
 class ObjectiveSettings(Loaded):
+    """One entry of `objectives`: where its values come from, and whether it is minimised."""
+
     section = "objectives"
 
     measure: Annotated[str, measure_name(HOLDINGS, TURNOVER)] | None = None

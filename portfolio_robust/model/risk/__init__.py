@@ -43,6 +43,8 @@ def _risk(given: Any) -> Function:
 
 
 class RiskSettings(Section):
+    """The keys `risk` and `risk_level`."""
+
     risk: Annotated[Any, BeforeValidator(_risk), AS_STORED] = VOLATILITY.name
     risk_level: Level = 0.95
 

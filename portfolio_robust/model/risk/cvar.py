@@ -7,6 +7,8 @@ from portfolio_robust.numerics.compiled import Floats
 
 
 class CVaR(TailMeasure):
+    """Conditional value at risk: the mean loss in the tail."""
+
     name, noun = "cvar", "CVaR"
 
     def shares(self, in_tail: float) -> Floats:

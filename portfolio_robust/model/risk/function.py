@@ -21,6 +21,8 @@ _SHAPES = "It gets weights[portfolio, asset] and returns[period, asset]. Give on
 
 @dataclass(frozen=True, eq=False)
 class FunctionMeasure(Measure):
+    """A risk measure that is the user's function of weights and returns."""
+
     name = "function"
     is_function = True
 

@@ -9,6 +9,8 @@ from portfolio_robust.numerics.compiled import Floats, Indices, kernel, leaf, un
 
 
 class TailMeasure(Measure):
+    """A measure that is a weighted sum of a portfolio's worst losses."""
+
     has_level = True
 
     def shares(self, in_tail: float) -> Floats:
@@ -57,7 +59,7 @@ def _fill_by_insertion(paths: Floats, periods: Indices, shares: Floats, risks: F
 
 @kernel
 def _fill_by_counting(paths: Floats, worst_first: Indices, samples: Indices, shares: Floats, risks: Floats) -> None:
-    """For many samples: each path is sorted once, and a sample then costs only the length of its tail."""
+    """Fill `risks` for many samples. Each path is sorted once, and a sample then costs only the length of its tail."""
     counts, reached = np.empty(paths.shape[1], np.uint32), np.zeros(len(shares) + 1)
     for place in range(len(shares)):
         reached[place + 1] = reached[place] + shares[place]

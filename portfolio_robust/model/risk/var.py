@@ -7,6 +7,8 @@ from portfolio_robust.numerics.compiled import Floats
 
 
 class VaR(TailMeasure):
+    """Value at risk: the loss at which the tail begins."""
+
     name, noun = "var", "VaR"
     is_rugged = True
 

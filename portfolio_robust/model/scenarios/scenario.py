@@ -137,7 +137,7 @@ def risk_and_return(scenario: Scenario, portfolios: Floats) -> tuple[Floats, Flo
 
 @summing
 def _score_columns(columns: Floats, mean: Floats, covariance: Floats, work: Floats, objectives: Floats) -> None:
-    """With a row per asset, every inner loop runs along the portfolios, in vector instructions."""
+    """Fill `objectives` from a row per asset, so that every inner loop runs along the portfolios, in vectors."""
     risk, negated_return = objectives[RISK], objectives[NEGATED_RETURN]
     for member in range(len(work)):
         risk[member] = 0.0

@@ -18,6 +18,8 @@ _OTHER_UNIT = 20  # times the window's volatility
 
 
 class Simulation:
+    """Scenarios that the user's function makes, in place of a bootstrap of the window."""
+
     def __init__(self, function: Computed, window: pd.DataFrame, fewest_periods: int) -> None:
         self._function, self._code = function, function.code
         self._window, self._fewest_periods = window, fewest_periods

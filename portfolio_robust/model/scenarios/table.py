@@ -15,6 +15,8 @@ _SINGULAR = 1e-12  # an eigenvalue, as a share of the largest
 
 
 class EstimationTable(NamedTuple):
+    """The returns that a window's scenarios are drawn from, by period and asset, with what goes beside them."""
+
     returns: Floats  # [period, asset]
     benchmark: Floats | None = None  # only where risk is measured against it
     has_cash: bool = False
