@@ -7,7 +7,7 @@ import click
 
 from portfolio_robust.cli import options
 from portfolio_robust.cli.console import quoted
-from portfolio_robust.cli.loading import importing
+from portfolio_robust.cli.loading import collecting_seldom, importing
 from portfolio_robust.cli.output import TABLE_FILES, check_target, print_document, save_frame
 from portfolio_robust.errors import InputError
 
@@ -22,6 +22,7 @@ from portfolio_robust.errors import InputError
 @options.table_option
 @options.file_option("--returns", "Save each strategy's returns per period, as .csv or .parquet.")
 @options.file_option("--weights", "Save each strategy's weights per period, as .csv or .parquet.")
+@collecting_seldom()
 def backtest(
     folder: Path,
     market: str | None,

@@ -1,8 +1,10 @@
-"""Commands import the libraries only when they run."""
+"""Sparing the garbage collector while a command loads its libraries, which it does only when it runs."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_NEW_OBJECTS_PER_COLLECTION = 50_000
 
 
 @contextmanager
@@ -16,3 +18,14 @@ def importing() -> Iterator[None]:
         if is_first:
             gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Let the garbage collector run less often, while figures and late imports make many objects that stay."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_NEW_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from portfolio_robust.cli import options
-from portfolio_robust.cli.loading import importing
+from portfolio_robust.cli.loading import collecting_seldom, importing
 from portfolio_robust.cli.output import check_target, save
 from portfolio_robust.errors import InputError
 
@@ -24,6 +24,7 @@ from portfolio_robust.errors import InputError
 @options.rule_options
 @options.accounting_options
 @options.question_options
+@collecting_seldom()
 def report(
     folder: Path,
     market: str | None,

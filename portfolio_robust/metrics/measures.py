@@ -48,13 +48,13 @@ class Hypervolume:
     """
 
     def __init__(self, risk: Floats, expected: Floats, *further: Floats) -> None:
-        reference = np.column_stack([risk, -expected, *further])
-        self._ideal = reference.min(axis=0)
+        by_objective = np.array([risk, -expected, *further])
+        self._ideal, worst = by_objective.min(axis=1), by_objective.max(axis=1)
         # A reference that is a single point has no range, so its own size stands in.
-        sizes = np.abs(reference).max(axis=0)
+        sizes = np.maximum(np.abs(self._ideal), np.abs(worst))
         sizes[:2] = sizes[:2].max()
         sizes[sizes == 0] = 1.0
-        extent = np.ptp(reference, axis=0)
+        extent = worst - self._ideal
         self._scale = np.where(extent > _NO_RANGE * sizes, extent, sizes)
         self._whole = self._volume(risk, expected, *further)
 
@@ -65,7 +65,8 @@ class Hypervolume:
 
     def scaled(self, risk: Floats, expected: Floats, *further: Floats) -> Floats:
         """Give `points[point, objective]` to minimise, scaled so that the reference's lie from 0 to 1."""
-        return (np.column_stack([risk, -expected, *further]) - self._ideal) / self._scale
+        by_objective = zip([risk, -expected, *further], self._ideal, self._scale, strict=True)
+        return np.column_stack([(values - ideal) / scale for values, ideal, scale in by_objective])
 
     def _volume(self, *points: Floats) -> float:
         return moocore.hypervolume(self.scaled(*points), ref=np.full(len(points), CORNER))

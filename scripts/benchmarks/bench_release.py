@@ -45,6 +45,7 @@ class Version:
 
     def use_cache(self, name: str) -> None:
         self.environment = os.environ | {"PYTHONPATH": str(self._source), "NUMBA_CACHE_DIR": str(self.folder / name)}
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or only the checkout might have bytecode
 
     def command(self, *arguments: object) -> list[float]:
         cost = command_cost(*arguments, environment=self.environment)
@@ -87,7 +88,7 @@ def _reading(versions: list[Version], command: str, config: object, name: str = 
     for version in versions:
         version.command("run", config, "--out", version.folder / name)
         version.command(command, version.folder / name)
-    return in_turns(versions, 7, lambda version, _: version.command(command, version.folder / name))[:, 0]
+    return in_turns(versions, 15, lambda version, _: version.command(command, version.folder / name))[:, 0]
 
 
 def report(versions: list[Version], _: Path) -> None:

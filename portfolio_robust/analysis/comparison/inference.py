@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy  # its subpackages load when first used, which spares `backtest` the slow `scipy.stats`
-from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from portfolio_robust.numerics.compiled import Floats
 
@@ -55,6 +54,15 @@ def has_no_power(n_periods: int, rho: float | None, p_value: float | None, level
     return p_value >= level and n_periods * (1 - rho) / (1 + rho) < FEWEST_INDEPENDENT
 
 
+def _bartlett_sum(deviations: Floats, span: int) -> float:
+    """Add up the products of deviations that are less than `span` periods apart, weighted by 1 − lag / span.
+
+    This is statsmodels' `S_hac_simple`, whose import alone would take a tenth of `backtest`'s time.
+    """
+    lagged = sum((1 - lag / span) * (deviations[lag:] @ deviations[:-lag]) for lag in range(1, span))
+    return float(deviations @ deviations + 2 * lagged)
+
+
 def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share: float = 1.0) -> MeanTest:
     """Test that the mean is 0, two-sided, and give its interval. Variation below `scale` × 1e-9 is rounding.
 
@@ -71,7 +79,7 @@ def newey_west(series: Floats, scale: float = 0.0, noun: str = "windows", share:
         return MeanTest(mean, excuse=f"too few {noun}")
     rho, span = persistence(series), math.ceil(1.3 * math.sqrt(length))
     innovations = series[1:] - rho * series[:-1]
-    long_run = S_hac_simple(innovations - innovations.mean(), nlags=span - 1).item() / (size - span / share)
+    long_run = _bartlett_sum(innovations - innovations.mean(), span) / (size - span / share)
     error = math.sqrt(max(long_run, 1e-300) / size) / (1 - rho)
     freedom = _degrees_of_freedom(length, rho, span)
     margin = float(error * scipy.special.stdtrit(freedom, (1 + CONFIDENCE) / 2))

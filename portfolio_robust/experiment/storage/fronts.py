@@ -62,16 +62,19 @@ def by_window(table: pa.Table, columns: Sequence[str], weight_columns: Sequence[
     values = _stacked(table, columns, np.nan)
     weights = _stacked(table, weight_columns, 0.0).T
     firsts = _first_rows(table)
-    keys = zip(*(table[key].take(firsts).to_pylist() for key in KEYS), strict=True)
-    bounds: dict[pd.Timestamp, dict[Job, tuple[int, int]]] = {}
-    for (date, *job), rows in zip(keys, pairwise([*firsts, len(table)]), strict=True):
-        bounds.setdefault(pd.Timestamp(date), {})[Job(*job)] = rows
+    keys = table.select(KEYS).take(firsts)
+    dates = keys["date"].to_numpy()
+    all_jobs = map(Job, *(keys[key].to_numpy().tolist() for key in Job._fields))
+    bounds: dict[np.datetime64, dict[Job, tuple[int, int]]] = {}
+    for date, job, rows in zip(dates, all_jobs, pairwise([*firsts, len(table)]), strict=True):
+        bounds.setdefault(date, {})[job] = rows
 
     windows = {}
     for date, jobs in bounds.items():
         start, stop = min(jobs.values())[0], max(jobs.values())[1]
         spans = {job: slice(first - start, last - start) for job, (first, last) in jobs.items()}
-        windows[date] = Fronts(spans, dict(zip(columns, values[:, start:stop], strict=True)), weights[start:stop])
+        by_column = dict(zip(columns, values[:, start:stop], strict=True))
+        windows[pd.Timestamp(date)] = Fronts(spans, by_column, weights[start:stop])
     return windows
 
 

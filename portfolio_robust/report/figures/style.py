@@ -6,14 +6,17 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -83,6 +86,7 @@ def panels(
     """Make a panel of `height` inches for each title, with the labels `x` and `y` shared, and `names` down the left.
 
     Margins are reckoned from the lengths of the texts: matplotlib's layout engines take three times as long.
+    A shared axis has ticks only on the panels that label it, as ticks are the slowest part of a figure.
     """
     columns = min(len(titles), per_row)
     rows, names = math.ceil(len(titles) / columns), [textwrap.shorten(name, 60, placeholder="…") for name in names]
@@ -110,8 +114,12 @@ def panels(
             if number < (rows - 1) * columns:  # above an empty place
                 axes.tick_params(labelbottom=True)
             axes.set_xlabel(x)
+        elif sharing.get("sharex") is True:
+            axes.xaxis.set_visible(False)
         if number % columns == 0:
             axes.set_ylabel(y)
+        elif sharing.get("sharey") is True:
+            axes.yaxis.set_visible(False)
     if names:
         grid[0].set_yticks(range(len(names)), names)
         grid[0].set_ylim(len(names) - 0.5, -0.5)
@@ -156,6 +164,16 @@ def use_few_dates(axes: Axes) -> None:
     axes.set_xticks(ticks, [num2date(tick).strftime(pattern) for tick in ticks])
 
 
+def _pile(axes: Axes, x: np.ndarray, percents: np.ndarray) -> None:
+    """Draw each row of `percents[asset, x]` as a band on those before it. It is quicker than `stackplot`."""
+    axes.xaxis.update_units(x)
+    across = np.asarray(axes.xaxis.convert_units(x))
+    edges = np.vstack([np.zeros(len(x)), percents.cumsum(axis=0)])
+    there_and_back = np.r_[across, across[::-1]]
+    outlines = [np.column_stack([there_and_back, np.r_[lower, upper[::-1]]]) for lower, upper in pairwise(edges)]
+    axes.add_collection(PolyCollection(outlines, facecolors=ASSET_COLOURS, linewidths=0))
+
+
 def stack(axes: Axes, x: Any, percents: Any, names: list[str]) -> list[tuple[str, Any]]:
     """Draw long positions up from zero, and short ones down."""
     x, percents = np.asarray(x), np.asarray(percents)
@@ -165,13 +183,14 @@ def stack(axes: Axes, x: Any, percents: Any, names: list[str]) -> list[tuple[str
             percents.repeat(2, axis=1),
         )
     long, short = percents.clip(min=0), percents.clip(max=0)
-    areas = axes.stackplot(x, long, colors=ASSET_COLOURS, linewidth=0)
+    _pile(axes, x, long)
     if short.min() < -1e-6:
-        axes.stackplot(x, short, colors=ASSET_COLOURS, linewidth=0)
+        _pile(axes, x, short)
         axes.axhline(0, color="black", linewidth=0.6)
     bottom, top = (0, 100) if axes.get_autoscaley_on() else axes.get_ylim()  # panels share their limits
     axes.set_ylim(min(bottom, short.sum(axis=0).min()), max(top, long.sum(axis=0).max()))
-    return list(zip(names, areas, strict=True))
+    axes.autoscale_view(scaley=False)
+    return [(name, Patch(facecolor=colour)) for name, colour in zip(names, cycle(ASSET_COLOURS))]
 
 
 def mode_line(axes: Axes, mode: str, x: Any, y: Any) -> tuple[str, Any]:
