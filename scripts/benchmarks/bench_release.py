@@ -27,7 +27,8 @@ RELEASE = "d501cf4"
 ROOT = Path(__file__).parents[2]
 # It stays alive, so that turns can be a fraction of a second apart and meet the same drift in speed.
 _JOB_SERVER = """
-import json, sys, tempfile, portfolio_robust
+import json, logging, sys, tempfile, portfolio_robust
+logging.getLogger("portfolio_robust").setLevel(logging.ERROR)  # or it warns of the stocks' splits in every turn
 for line in sys.stdin:
     with tempfile.TemporaryDirectory() as out:
         metrics = portfolio_robust.run(json.loads(line), out, jobs=1)
