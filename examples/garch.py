@@ -1,4 +1,4 @@
-"""A scenario of one's own, for `bootstrap: garch.py:garch`. It needs `pip install arch`."""
+"""A scenario of one's own, for `bootstrap: garch.py:garch`."""
 
 import numpy as np
 from arch import arch_model

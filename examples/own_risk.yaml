@@ -1,4 +1,4 @@
-# Does searching for a risk measure of one's own beat Markowitz? docs/guide/objectives.md goes through it.
+# Does searching for a risk measure of one's own beat Markowitz? docs/guide/risk.md goes through it.
 data: {path: prices.csv}
 window: {size: 120, step: 3}
 risk: measures.py:mean_absolute_deviation

@@ -1,5 +1,5 @@
 # Does any way of drawing scenarios earn more than another, at equal risk and out of sample?
-# docs/evidence/findings.md has the answer, and names the files. It needs `pip install arch`.
+# docs/evidence/findings.md has the answer, and names the files.
 # Limits, operators and budget are the paper's.
 markets:
   industries:

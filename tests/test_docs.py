@@ -1,6 +1,7 @@
 import re
 import shlex
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
 import pandas as pd
@@ -8,16 +9,17 @@ import pytest
 
 import portfolio_robust
 from portfolio_robust.algorithms.catalogue import ENTRANTS
-from portfolio_robust.experiment.config import Config
+from portfolio_robust.experiment.config import Config, MetricSettings
 from portfolio_robust.experiment.config.file import load_config, read_settings
-from portfolio_robust.experiment.markets import parse_markets
+from portfolio_robust.experiment.markets import Draw, parse_markets
 from portfolio_robust.experiment.storage.schema import METRICS_SCHEMA
-from portfolio_robust.model.choices import MODES
-from portfolio_robust.model.constraints import Constraints
+from portfolio_robust.model.choices import MODES, Estimation
+from portfolio_robust.model.constraints import AssetLimits, Constraints, GroupLimits
 from portfolio_robust.model.exposures import ExposureLimits
 from portfolio_robust.model.objectives.settings import ObjectiveSettings
 from portfolio_robust.returns.options import DataSettings
-from portfolio_robust.trading.settings import TradingSettings
+from portfolio_robust.returns.schedule import WindowSettings
+from portfolio_robust.trading.settings import BacktestSettings, TradingSettings
 from tests.helpers import assert_feasible, invoke, made_up_returns
 
 ROOT = Path(__file__).parents[1]
@@ -59,12 +61,8 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("reference/config.md", [*ENTRANTS, *(key for kind in ENTRANTS.values() for key in kind.model_fields)]),
-        ("reference/config.md", ObjectiveSettings.model_fields),
-        ("reference/config.md", TradingSettings.model_fields),
+        ("reference/entrants.md", ENTRANTS),
         ("reference/method.md", MODES),
-        ("guide/mandates.md", [*Constraints.model_fields.keys() - {"assets", "groups"}, *ExposureLimits.model_fields]),
-        ("reference/files.md", DataSettings.model_fields),
         ("reference/results.md", METRICS_SCHEMA.names),
         ("reference/api.md", portfolio_robust.__all__),
     ],
@@ -72,6 +70,49 @@ def test_the_yaml_examples_are_valid_and_the_defaults_are_as_stated(tmp_path):
 def test_every_public_name_is_documented(page, names):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def keys_in_tables(pages):
+    """The keys in the first column of each table that is headed "Key" or "Key of `section`", by section."""
+    keys = defaultdict(list)
+    for page in pages:
+        tables = re.findall(r"(?m)^\| Key(?: of `(.*?)`)? \|.*\n((?:\|.*\n)+)", page.read_text(encoding="utf-8"))
+        for section, rows in tables:
+            first_cells = "".join(re.findall(r"(?m)^\| (.*?) \|", rows))
+            keys[section] += re.findall(r"`(\w+)`", first_cells)
+    return keys
+
+
+def test_the_reference_has_each_key_once_and_the_guides_have_no_tables_of_keys():
+    sections = {
+        "": {*Config.model_fields, "markets"},
+        "data": DataSettings.model_fields,
+        "window": WindowSettings.model_fields,
+        "estimation": Estimation.model_fields,
+        "objectives.NAME": ObjectiveSettings.model_fields,
+        "constraints": Constraints.model_fields,
+        "constraints.assets.NAME": AssetLimits.model_fields,
+        "constraints.groups.NAME": GroupLimits.model_fields,
+        "constraints.exposures.NAME": ExposureLimits.model_fields,
+        "metrics": MetricSettings.model_fields,
+        "backtest": BacktestSettings.model_fields,
+        "trading": TradingSettings.model_fields,
+        "markets.NAME.draw": Draw.model_fields,
+    }
+    of_entrants = {key for kind in ENTRANTS.values() for key in kind.model_fields}
+    sections["algorithms"] = {*of_entrants, "sweep"} - {*Config.model_fields, *Estimation.model_fields}
+
+    documented = keys_in_tables((ROOT / "docs" / "reference").glob("*.md"))
+    assert {name: sorted(keys) for name, keys in documented.items()} == {
+        name: sorted(keys) for name, keys in sections.items()
+    }
+    assert not keys_in_tables((ROOT / "docs" / "guide").glob("*.md"))
+
+
+def test_the_readme_leads_to_every_page():
+    readme, *pages = PAGES
+    text = readme.read_text(encoding="utf-8")
+    assert [page.name for page in pages if f"({page.relative_to(ROOT).as_posix()})" not in text] == []
 
 
 def test_links_between_pages_lead_somewhere():
@@ -103,13 +144,37 @@ def printed_by(page):
 
 
 @pytest.mark.slow
+def test_the_guide_to_risk_measures_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / "risk.md"
+    printed = printed_by(page)
+    (searched,) = blocks(page, "text")
+    assert all(without_figures(line) in without_figures(printed) for line in searched.splitlines())
+
+
+@pytest.mark.slow
 def test_the_guide_to_objectives_runs_and_shows_what_it_prints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs" / "guide" / "objectives.md"
-    printed = printed_by(page)
-    searched, exact = blocks(page, "text")
-    assert all(without_figures(line) in without_figures(printed) for line in searched.splitlines())
-    assert exact in printed
+    (exact,) = blocks(page, "text")
+    assert exact in printed_by(page)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "config", "entrant"),
+    [
+        ("trading.md", "planned.yaml", "patient"),
+        ("methods.md", "mine.yaml", "inverse_volatility"),
+        ("scenarios.md", "garch.yaml", "garch"),
+    ],
+)
+def test_a_guide_backtests_the_entrant_that_it_has_the_reader_save(tmp_path, monkeypatch, name, config, entrant):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "guide" / name
+    Path(config).write_text(blocks(page, "yaml")[0])
+    Path("mine.py").write_text("".join(blocks(page, "python")))
+    assert re.search(rf"(?m)^{entrant} .*\d%", printed_by(page))
 
 
 def test_the_guide_to_costs_finds_a_capacity(tmp_path, monkeypatch):

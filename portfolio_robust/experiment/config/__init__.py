@@ -97,7 +97,7 @@ class MetricSettings(Section):
 
 
 class Config(Goals):
-    """All settings of one results folder. docs/reference/config.md describes each key."""
+    """All settings of one results folder. docs/reference/config.md leads to each key."""
 
     data: DataSettings
     window: WindowSettings = WindowSettings()
