@@ -25,6 +25,7 @@ from scripts.measuring import command_cost, print_header, print_row
 
 RELEASE = "d501cf4"
 ROOT = Path(__file__).parents[2]
+_TURNS_AT_READING = 41  # one such command varies by a fifth on a shared machine, and 5% has to show
 # It stays alive, so that turns can be a fraction of a second apart and meet the same drift in speed.
 _JOB_SERVER = """
 import json, logging, sys, tempfile, portfolio_robust
@@ -89,7 +90,9 @@ def _reading(versions: list[Version], command: str, config: object, name: str = 
     for version in versions:
         version.command("run", config, "--out", version.folder / name)
         version.command(command, version.folder / name)
-    return in_turns(versions, 15, lambda version, _: version.command(command, version.folder / name))[:, 0]
+    return in_turns(versions, _TURNS_AT_READING, lambda version, _: version.command(command, version.folder / name))[
+        :, 0
+    ]
 
 
 def report(versions: list[Version], _: Path) -> None:
