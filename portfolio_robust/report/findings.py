@@ -39,7 +39,7 @@ def _beyond_chance(frame: pd.DataFrame, key: str, level: float, p: str) -> str:
         (tested["relative_low_percent_note"] == NO_POWER).sum() if "relative_low_percent_note" in tested else 0
     )
     if clear.empty and n_powerless:
-        return f"none is significant, but with windows so alike, {n_powerless} of the {len(tested)} tests have no power"
+        return f"none is significant, but windows so alike leave no power in {n_powerless} of the {len(tested)} tests"
     if clear.empty:
         return "that could be chance" if len(tested) == 1 else "each of those could be chance"
     falls = (clear < 0).sum()
