@@ -140,7 +140,7 @@ WITHOUT_PRIVATE_PARTS = """
 import sys
 import numba.experimental.function_type, numpy, statsmodels.stats.diagnostic
 sys.modules["statsmodels.stats._lilliefors"] = sys.modules["joblib._dask"] = None
-del numba.core.caching.FunctionCache
+del numba.core.compiler.CompileResult._reduce, numba.core.compiler.CompileResult._rebuild
 import portfolio_robust.api, portfolio_robust.experiment.execution.cluster
 from portfolio_robust.analysis.comparison.protocol import algorithm_5
 from portfolio_robust.numerics.vectors import dot
