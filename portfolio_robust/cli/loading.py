@@ -4,7 +4,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_NEW_OBJECTS_PER_COLLECTION = 50_000
+_NEW_OBJECTS_PER_COLLECTION = 500_000  # more than a usual report makes
 
 
 @contextmanager
@@ -28,4 +28,7 @@ def collecting_seldom() -> Iterator[None]:
     try:
         yield
     finally:
+        # This makes those objects old. As new ones, they would all be gone through as soon as the threshold is back.
+        gc.freeze()
+        gc.unfreeze()
         gc.set_threshold(*usual)
