@@ -165,7 +165,7 @@ def test_the_guide_to_objectives_runs_and_shows_what_it_prints(tmp_path, monkeyp
     ("name", "config", "entrant"),
     [
         ("trading.md", "planned.yaml", "patient"),
-        ("methods.md", "mine.yaml", "inverse_volatility"),
+        ("methods.md", "own_method.yaml", "inverse_volatility"),
         ("scenarios.md", "garch.yaml", "garch"),
     ],
 )
