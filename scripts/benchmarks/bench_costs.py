@@ -82,7 +82,8 @@ def megabytes(stocks: Stocks, entrant: object, limits: dict, count: int) -> floa
 def impact() -> None:
     titles = "cvxportfolio", "markowitz", "Ratio", "Sparse GDE3, ten holdings", "Ratio", "Memory"
     print_header("CPU time of a daily rebalance with impact", "Assets", *titles)
-    for stocks, count in ((stocks_with_volumes(), 104), (nyse_with_volumes(), 24)):
+    # With fewer rebalances of the many stocks, cvxportfolio's start-up varies by more than they take.
+    for stocks, count in ((stocks_with_volumes(), 104), (nyse_with_volumes(), 204)):
         stocks, n_assets = stocks.head(SIZE + count + 1), stocks.returns.shape[1]
         entrants = ("markowitz", no_limit_on_holdings(n_assets)), (SEARCH, TEN_HOLDINGS)
         backtests = [partial(cvxportfolio, stocks), *(partial(ours, stocks, *entrant) for entrant in entrants)]
