@@ -90,9 +90,8 @@ def _reading(versions: list[Version], command: str, config: object, name: str = 
     for version in versions:
         version.command("run", config, "--out", version.folder / name)
         version.command(command, version.folder / name)
-    return in_turns(versions, _TURNS_AT_READING, lambda version, _: version.command(command, version.folder / name))[
-        :, 0
-    ]
+    costs = in_turns(versions, _TURNS_AT_READING, lambda version, _: version.command(command, version.folder / name))
+    return costs[:, 0]
 
 
 def report(versions: list[Version], _: Path) -> None:
